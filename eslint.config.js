@@ -1,0 +1,35 @@
+import js from '@eslint/js';
+import nx from '@nx/eslint-plugin';
+import { defineConfig } from 'eslint/config';
+import ts from 'typescript-eslint';
+
+const LAYERS = ['foundation', 'edge', 'reactor', 'reader', 'assembly', 'app'];
+
+/** A layer imports from itself and those before it, except that reactors never import each other. */
+const depConstraints = LAYERS.map((layer, index) => ({
+  sourceTag: `layer:${layer}`,
+  onlyDependOnLibsWithTags: LAYERS.slice(0, layer === 'reactor' ? index : index + 1).map((each) => `layer:${each}`),
+}));
+
+export default defineConfig(
+  { ignores: ['dist', '.nx', '.encke', '**/generated'] },
+  js.configs.recommended,
+  ts.configs.recommended,
+  {
+    plugins: { '@nx': nx },
+    rules: {
+      '@nx/enforce-module-boundaries': ['error', { depConstraints, checkDynamicDependenciesExceptions: ['@encke/.*'] }],
+      '@typescript-eslint/no-unused-vars': ['error', { argsIgnorePattern: '^_', ignoreRestSiblings: true }],
+      eqeqeq: 'error',
+    },
+  },
+  {
+    files: ['**/*.ts'],
+    ignores: ['**/*.test.ts'],
+    extends: [ts.configs.recommendedTypeCheckedOnly],
+    languageOptions: { parserOptions: { projectService: true } },
+    rules: {
+      '@typescript-eslint/switch-exhaustiveness-check': ['error', { considerDefaultExhaustiveForUnions: true }],
+    },
+  },
+);

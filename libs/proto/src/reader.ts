@@ -1,0 +1,129 @@
+/** Bytes that are not a well-formed message. */
+export class DecodeError extends Error {
+  override name = 'DecodeError';
+}
+
+const TWO_32 = 2 ** 32;
+const MAX_VARINT_BYTES = 10;
+
+/**
+ * Reads protobuf's wire format with Go's verdicts: what gogoproto accepts has the same value here, because a
+ * Byzantine proposer chooses a block's encoding. Bytes fields are views into the input.
+ */
+export class Reader {
+  at = 0;
+  /** Where the message that is being read ends. */
+  end: number;
+  /** The upper half of the varint that was read last. */
+  private high = 0;
+
+  constructor(private readonly buffer: Buffer) {
+    this.end = buffer.length;
+  }
+
+  /** Reads a varint of any width and returns its lower 32 bits. */
+  uint32(): number {
+    let low = 0;
+    this.high = 0;
+    for (let count = 0; count < MAX_VARINT_BYTES; count++) {
+      if (this.at >= this.end) throw new DecodeError('the message ends inside a number');
+      const byte = this.buffer[this.at++]!;
+      const bits = byte & 0x7f;
+      if (count <= 4) low |= bits << (7 * count);
+      if (count === 4) this.high = bits >> 4;
+      else if (count > 4) this.high |= bits << (7 * count - 32);
+      if (byte < 0x80) return low >>> 0;
+    }
+    throw new DecodeError('a number is longer than 10 bytes');
+  }
+
+  /** Reads a field's number and wire type as `number * 8 + type`. Go keeps 32 bits of the number. */
+  tag(): number {
+    const tag = this.uint32() + (this.high & 7) * TWO_32;
+    if (tag < 8 || tag >= 2 ** 34) throw new DecodeError('a field number is out of range');
+    return tag;
+  }
+
+  int32(): number {
+    return this.uint32() | 0;
+  }
+
+  bool(): boolean {
+    return this.uint32() !== 0 || this.high !== 0;
+  }
+
+  uint64(): bigint {
+    const low = BigInt(this.uint32());
+    return this.high === 0 ? low : (BigInt(this.high >>> 0) << 32n) | low;
+  }
+
+  int64(): bigint {
+    const value = this.uint64();
+    return this.high < 0 ? BigInt.asIntN(64, value) : value;
+  }
+
+  uint64Number(): number {
+    return safe(this.uint32() + (this.high >>> 0) * TWO_32);
+  }
+
+  int64Number(): number {
+    return safe(this.uint32() + this.high * TWO_32);
+  }
+
+  sfixed64Number(): number {
+    return safe(Number(this.buffer.readBigInt64LE(this.advance(8))));
+  }
+
+  bytes(): Buffer {
+    return this.buffer.subarray(this.advance(this.length()), this.at);
+  }
+
+  string(): string {
+    return this.buffer.toString('utf8', this.advance(this.length()), this.at);
+  }
+
+  /** Reads a length-prefixed value. A message that occurs twice is merged `into` its first occurrence. */
+  nested<T>(read: (reader: Reader, into?: T) => T, into?: T): T {
+    const outerEnd = this.end;
+    const start = this.advance(this.length());
+    this.end = this.at;
+    this.at = start;
+    const value = read(this, into);
+    this.end = outerEnd;
+    return value;
+  }
+
+  /** Passes over a field that no case matched. If its number is among `known`, it has the wrong wire type. */
+  skip(tag: number, known: readonly number[]): void {
+    const number = Math.floor(tag / 8);
+    if (known.includes(number)) throw new DecodeError(`field ${number} has the wrong wire type ${tag % 8}`);
+    let groups = 0;
+    for (let type = tag % 8; ; type = this.uint32() & 7) {
+      if (type === 0) this.uint32();
+      else if (type === 1) this.advance(8);
+      else if (type === 2) this.advance(this.length());
+      else if (type === 3) groups++;
+      else if (type === 4 && groups > 0) groups--;
+      else if (type === 5) this.advance(4);
+      else throw new DecodeError(`field ${number} has the illegal wire type ${type}`);
+      if (groups === 0) return;
+    }
+  }
+
+  private length(): number {
+    return this.uint32() + (this.high >>> 0) * TWO_32;
+  }
+
+  /** Moves past `count` bytes and returns where they start. */
+  private advance(count: number): number {
+    const start = this.at;
+    if (count > this.end - start) throw new DecodeError(`a field of ${count} bytes runs past the end of its message`);
+    this.at += count;
+    return start;
+  }
+}
+
+function safe(value: number): number {
+  if (!Number.isSafeInteger(value)) throw new DecodeError(`the number ${value} is too large`);
+  return value;
+}

@@ -1,0 +1,23 @@
+import { fileURLToPath } from 'node:url';
+import { defineConfig } from 'vitest/config';
+import tsconfig from './tsconfig.base.json' with { type: 'json' };
+
+const alias = Object.entries(tsconfig.compilerOptions.paths).map(([name, [file = '']]) => ({
+  find: new RegExp(`^${name}$`),
+  replacement: fileURLToPath(new URL(file, import.meta.url)),
+}));
+
+/** Tests named `*.<suite>.test.ts` need something beyond npm, so each suite has a target of its own. */
+export const SUITES = ['reference', 'postgres', 'package', 'browser'];
+
+export function configure(include: string[], exclude: string[] = []) {
+  return defineConfig({
+    resolve: { alias },
+    test: { include, exclude: ['**/node_modules/**', ...exclude], testTimeout: 60_000, hookTimeout: 60_000 },
+  });
+}
+
+export default configure(
+  ['{libs,apps,tools,test}/**/*.test.ts'],
+  SUITES.map((suite) => `**/*.${suite}.test.ts`),
+);
