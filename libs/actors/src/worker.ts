@@ -1,0 +1,79 @@
+import { parentPort, type ResourceLimits, Worker, workerData } from 'node:worker_threads';
+import { type AnyCatalog, type Control, Host, type Seat } from './host.ts';
+import type { Catalog, Directory } from './protocol.ts';
+
+type Command = { id: number; action: 'start' | 'stop' | 'close'; actor: string };
+type Report = { done: number } | { actor: string; message: string; stack?: string };
+
+/** The body of a worker's entry file: runs the actors that the supervisor placed in this thread. */
+export function runWorker<D extends Directory<D>, Settings>(catalog: Catalog<D, Settings>): void {
+  const port = parentPort;
+  if (!port) throw new Error('runWorker must run in a worker thread');
+  const seat = workerData as Seat;
+  const post = (report: Report) => port.postMessage(report);
+  const report = (actor: string, error: unknown) =>
+    post(
+      error instanceof Error
+        ? { actor, message: error.message, stack: error.stack }
+        : { actor, message: String(error) },
+    );
+  const host = new Host(seat, catalog as AnyCatalog, report);
+  // The thread lives on until it is told to stop, so that its actors can close their handles.
+  process.on('uncaughtException', (error) => report(seat.thread, error));
+  port.on('message', ({ id, action, actor }: Command) => void host[action](actor).then(() => post({ done: id })));
+}
+
+/** The supervisor's handle on a worker thread. */
+export class WorkerControl implements Control {
+  private readonly worker: Worker;
+  private readonly waiting = new Map<number, () => void>();
+  private lastId = 0;
+  private state: 'running' | 'closing' | 'exited' = 'running';
+
+  constructor(
+    file: URL,
+    seat: Seat,
+    resourceLimits: ResourceLimits | undefined,
+    report: (actor: string, error: unknown) => void,
+  ) {
+    const transferList = Object.values(seat.ports);
+    // The host program's flags, such as --input-type, may not suit a worker.
+    this.worker = new Worker(file, { name: seat.thread, workerData: seat, transferList, resourceLimits, execArgv: [] });
+    this.worker.on('message', (message: Report) => {
+      if ('actor' in message)
+        return report(message.actor, Object.assign(new Error(message.message), { stack: message.stack }));
+      this.waiting.get(message.done)?.();
+      this.waiting.delete(message.done);
+    });
+    this.worker.on('error', (error) => report(seat.thread, error));
+    this.worker.on('exit', (code) => {
+      if (this.state === 'running') report(seat.thread, new Error(`its thread exited with code ${code}`));
+      this.state = 'exited';
+      for (const resolve of this.waiting.values()) resolve();
+    });
+  }
+
+  start(actor: string): Promise<void> {
+    return this.command('start', actor);
+  }
+
+  stop(actor: string): Promise<void> {
+    return this.command('stop', actor);
+  }
+
+  async close(): Promise<void> {
+    await this.command('close', '');
+    await this.terminate();
+  }
+
+  async terminate(): Promise<void> {
+    if (this.state === 'running') this.state = 'closing';
+    await this.worker.terminate();
+  }
+
+  private command(action: Command['action'], actor: string): Promise<void> {
+    if (this.state === 'exited') return Promise.resolve();
+    this.worker.postMessage({ id: ++this.lastId, action, actor } satisfies Command);
+    return new Promise((resolve) => this.waiting.set(this.lastId, resolve));
+  }
+}

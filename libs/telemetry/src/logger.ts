@@ -1,0 +1,68 @@
+import fs from 'node:fs';
+import { type Level, LEVELS, parseLogLevel } from './log-level.ts';
+
+/** Values are formatted only if the line is written: bytes as hex, an error as its message. */
+export type Fields = Record<string, unknown>;
+export type Logger = Record<Exclude<Level, 'none'>, (message: string, fields?: Fields) => void>;
+
+export interface LogSettings {
+  logLevel: string;
+  logFormat: 'plain' | 'json';
+}
+
+const STDOUT = 1;
+const RETRY_MS = 5;
+
+/** A worker's `process.stdout` goes through the main thread, and loses what was last said before a crash. */
+function writeToStdout(line: string): void {
+  for (let rest = Buffer.from(line); rest.length > 0;) {
+    try {
+      rest = rest.subarray(fs.writeSync(STDOUT, rest));
+    } catch (error) {
+      // A full pipe is waited for. With a closed one there is nobody to tell, and the node has other work.
+      if ((error as NodeJS.ErrnoException).code !== 'EAGAIN') return;
+      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, RETRY_MS);
+    }
+  }
+}
+
+function printable(value: unknown): unknown {
+  if (value instanceof Uint8Array) return Buffer.from(value).toString('hex').toUpperCase();
+  if (value instanceof Error) return value.message;
+  return typeof value === 'bigint' ? String(value) : value;
+}
+
+/** JSON in which no character can end a line or steer a terminal. */
+function toJson(value: unknown): string {
+  const json = JSON.stringify(value, function (this: Fields, key: string) {
+    return printable(this[key]);
+  });
+  return json.replace(
+    /[\u007f-\u009f\u2028-\u202e]/g,
+    (char) => `\\u${char.charCodeAt(0).toString(16).padStart(4, '0')}`,
+  );
+}
+
+function plainLine(level: Level, message: string, fields: Fields): string {
+  const time = new Date().toISOString().replace('T', '|').slice(0, -1);
+  const pairs = Object.entries(fields)
+    .filter(([, value]) => value !== undefined)
+    .map(([key, value]) => `${key}=${toJson(value).replace(/^"([^\s"\\=]+)"$/, '$1')}`);
+  return `${level.charAt(0).toUpperCase()}[${time}] ${message.replace(/\p{Cc}/gu, ' ').padEnd(44)} ${pairs.join(' ')}`;
+}
+
+function jsonLine(level: Level, message: string, fields: Fields): string {
+  return toJson({ level, ts: new Date().toISOString(), _msg: message, ...fields });
+}
+
+/** Text from peers, clients and apps belongs in fields, where it is quoted. */
+export function createLogger(settings: LogSettings, module: string, write = writeToStdout): Logger {
+  const levels = parseLogLevel(settings.logLevel);
+  const lowest = LEVELS.indexOf(levels.get(module) ?? levels.get('*') ?? 'info');
+  const format = settings.logFormat === 'json' ? jsonLine : plainLine;
+  const method = (level: Level) =>
+    LEVELS.indexOf(level) < lowest
+      ? () => {}
+      : (message: string, fields?: Fields) => write(`${format(level, message, { module, ...fields })}\n`);
+  return { debug: method('debug'), info: method('info'), warn: method('warn'), error: method('error') };
+}
