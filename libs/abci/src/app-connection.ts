@@ -1,0 +1,21 @@
+import type { abci, Header } from '@encke/proto';
+
+export type Method = abci.Request['kind'];
+export type RequestOf<M extends Method> = Extract<abci.Request, { kind: M }>['value'];
+export type ResponseOf<M extends Method> = Extract<abci.Response, { kind: M }>['value'];
+
+export type ConnectionName = 'consensus' | 'mempool' | 'query' | 'snapshot';
+
+/**
+ * One of a node's connections to its app, whatever the transport and dialect. Calls are pipelined, and the app
+ * gets them in the order made. A lost connection or an exception from the app stops the node.
+ */
+export interface AppConnection {
+  call<M extends Exclude<Method, 'finalizeBlock' | 'commit'>>(method: M, request: RequestOf<M>): Promise<ResponseOf<M>>;
+  checkTxs(txs: Buffer[], type: number): Promise<abci.ResponseCheckTx[]>;
+  /** True for the dialects whose app hash comes from `commit`, and is empty in the answer to `finalizeBlock`. */
+  readonly hashesAtCommit: boolean;
+  finalizeBlock(request: abci.RequestFinalizeBlock, header: Header): Promise<abci.ResponseFinalizeBlock>;
+  commit(): Promise<{ retainHeight: number; appHash?: Buffer }>;
+  close(): Promise<void>;
+}
