@@ -1,0 +1,94 @@
+import type { abci } from '@encke/proto';
+import type { Answer, Application, Loose } from './application.ts';
+import { record } from './fields.ts';
+import { andThen, type Eventually, mapInOrder } from './in-order.ts';
+import * as complete from './responses.ts';
+
+type AppMethod = Exclude<keyof Application, 'close'>;
+type RequestTo<M extends AppMethod> = Parameters<Required<Application>[M]>[0];
+
+const QUERY_FAILED = 1;
+const NOTHING = {};
+
+export const messageOf = (error: unknown): string => (error instanceof Error ? error.message : String(error));
+
+const isThenable = (value: unknown): value is PromiseLike<unknown> =>
+  typeof (value as Partial<PromiseLike<unknown>> | undefined)?.then === 'function';
+
+function blame(method: string, cause: unknown): never {
+  throw new Error(`the app failed in ${method}: ${messageOf(cause)}`, { cause });
+}
+
+/** Calls a method of the app if it has it, and makes a whole response of the answer. */
+export function invoke<M extends AppMethod, Response>(
+  app: Application,
+  method: M,
+  request: RequestTo<M>,
+  whole: (answer: Loose<Response>, request: RequestTo<M>) => Response,
+): Eventually<Response> {
+  const finish = (answer: unknown) => whole(record(answer ?? NOTHING, 'its answer') as Loose<Response>, request);
+  try {
+    const answer = (app[method] as ((request: RequestTo<M>) => Answer<Response>) | undefined)?.call(app, request);
+    if (!isThenable(answer)) return finish(answer);
+    return Promise.resolve(answer)
+      .then(finish)
+      .catch((error) => blame(method, error));
+  } catch (error) {
+    return blame(method, error);
+  }
+}
+
+export function checkTxs(app: Application, txs: Buffer[], type: number): Eventually<abci.ResponseCheckTx[]> {
+  return mapInOrder(txs, (tx) => invoke(app, 'checkTx', { tx, type }, complete.txResult));
+}
+
+export function finalizeBlock(
+  app: Application,
+  request: abci.RequestFinalizeBlock,
+): Eventually<abci.ResponseFinalizeBlock> {
+  if (app.finalizeBlock) return invoke(app, 'finalizeBlock', request, complete.finalizeBlock);
+  const { txs, ...start } = request;
+  const deliver = (tx: Buffer) => invoke(app, 'deliverTx', { tx }, complete.txResult);
+  return andThen(invoke(app, 'beginBlock', start, complete.beginBlock), (begun) =>
+    andThen(mapInOrder(txs, deliver), (txResults) =>
+      andThen(invoke(app, 'endBlock', { height: start.height }, complete.endBlock), (ended) => ({
+        ...ended,
+        events: [...begun.events, ...ended.events],
+        txResults,
+      })),
+    ),
+  );
+}
+
+/** Any RPC client can send a query, and a query changes nothing, so its error goes to that client. */
+async function query(app: Application, request: abci.RequestQuery): Promise<abci.ResponseQuery> {
+  try {
+    return await invoke(app, 'query', request, complete.query);
+  } catch (error) {
+    return complete.query({ code: QUERY_FAILED, log: messageOf(error) });
+  }
+}
+
+function responseTo(app: Application, { kind, value }: abci.Request): Eventually<abci.Response['value']> {
+  switch (kind) {
+    case 'echo':
+    case 'flush':
+      return value;
+    case 'query':
+      return query(app, value);
+    case 'finalizeBlock':
+      return finalizeBlock(app, value);
+    case 'checkTx':
+      return invoke(app, kind, value, complete.txResult);
+    case 'processProposal':
+    case 'verifyVoteExtension':
+      return invoke(app, kind, value, complete.verdict);
+    default:
+      return invoke(app, kind, value, complete[kind] as (answer: object, request: object) => object);
+  }
+}
+
+/** The app's whole response to a request of ABCI 0.38. */
+export function answer(app: Application, request: abci.Request): Eventually<abci.Response> {
+  return andThen(responseTo(app, request), (value) => ({ kind: request.kind, value }) as abci.Response);
+}
