@@ -1,28 +1,50 @@
 import type { ChainState, Params } from '@encke/chain';
-import type { abci, Block, BlockMeta, Commit, ExtendedCommit, ValidatorSet } from '@encke/proto';
+import type { abci, Block, BlockMeta, Commit, Evidence, ExtendedCommit, ValidatorSet } from '@encke/proto';
+
+/** A transaction with its encoded ExecTxResult, which is missing before execution and once results are discarded. */
+export interface StoredTx {
+  tx: Buffer;
+  result?: Buffer;
+}
 
 /**
- * The stored chain, read from any thread. Results are the caller's to keep. A getter gives undefined for what is
- * pruned or not there yet.
+ * The stored chain, read from any thread. Results are the caller's to keep, but not to change. A getter gives
+ * undefined for what is pruned or not there yet. Below the base, `blockMeta`, `commit`, `evidence`, `validators` and
+ * `params` still answer for the heights that unexpired evidence can name.
  */
 export interface ChainReader {
   /** Moves on to the latest writes. Call it on hearing of a new height, since a thread's snapshot can be older. */
   refresh(): void;
   /** The lowest and highest stored block, or zeros. The highest may not be executed yet. */
   range(): { base: number; height: number };
+  /** False before execution has first started. */
+  hasState(): boolean;
   /** The state after the last executed block. Throws before execution has first started. */
   state(): ChainState;
   blockMeta(height: number): BlockMeta | undefined;
   blockBytes(height: number): Buffer | undefined;
   block(height: number): Block | undefined;
   heightOf(blockHash: Buffer): number | undefined;
+  /** A block's evidence, without reading its transactions. */
+  evidence(height: number): Evidence[] | undefined;
   /** The commit for `height` that the block after it holds. */
   commit(height: number): Commit | undefined;
-  /** The commit by which this node took the block, with extensions if its height has them. */
+  /**
+   * The commit by which this node took the block, with extensions if its height has them. One without extensions
+   * gives way to `commit(height)` once the next block is stored.
+   */
   seenCommit(height: number): ExtendedCommit | undefined;
   /** With the priorities and proposer of that height's round 0. Known up to two heights past the state's. */
   validators(height: number): ValidatorSet | undefined;
   params(height: number): Params | undefined;
   results(height: number): abci.ResponseFinalizeBlock | undefined;
+  /** The same without `txResults`, and so without reading any transaction. */
+  blockResults(height: number): abci.ResponseFinalizeBlock | undefined;
+  /** One transaction, at the cost of reading a few dozen of its neighbours. */
+  tx(height: number, index: number): StoredTx | undefined;
+  /** All of a block's transactions, and their results unless those are missing. Nothing is decoded further. */
+  txs(height: number): { txs: Buffer[]; results?: Buffer[] } | undefined;
+  /** What reading a height would take. `resultsBytes` is 0 if the results are missing. */
+  sizes(height: number): { txCount: number; blockBytes: number; resultsBytes: number } | undefined;
   close(): Promise<void>;
 }

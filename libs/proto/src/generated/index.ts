@@ -7,3 +7,4 @@ export * as mempool from './mempool.ts';
 export * as p2p from './p2p.ts';
 export * as privval from './privval.ts';
 export * as statesync from './statesync.ts';
+export * as store from './store.ts';

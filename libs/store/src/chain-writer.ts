@@ -1,0 +1,254 @@
+import { type ChainState, nextHeight, type OpenedBlock, withEmptyExtensions } from '@encke/chain';
+import { abci, Block, type BlockId, ConsensusParams, ExtendedCommit, store, ValidatorSet } from '@encke/proto';
+import type { Change, Table } from './database.ts';
+import { heightKey } from './keys.ts';
+import { pageKey, paginate, putPages } from './pages.ts';
+import { StoredChain } from './stored-chain.ts';
+import { entryAt, firstHeight, Mark, openChainDatabase, type StoreConfig } from './tables.ts';
+
+/** An unchanged validator set is stored again after this many heights, which bounds the turns that a reader plays. */
+const CHECKPOINT_HEIGHTS = 32;
+
+/** Opens the chain store for its one writer. Throws if another process is writing to it. */
+export async function openChainWriter(config: StoreConfig): Promise<ChainWriter> {
+  const database = openChainDatabase(config);
+  try {
+    const marks = database.table('marks');
+    // LMDB lists a process once it has read.
+    marks.get(Mark.writer);
+    database.transact(() => {
+      const writer = Number(marks.get(Mark.writer)?.toString());
+      if (database.otherProcesses().includes(writer)) {
+        throw new Error(`the chain store at ${database.path} is in use by process ${writer}: stop that one first`);
+      }
+      marks.putSync(Mark.writer, Buffer.from(String(process.pid)));
+    });
+    return new ChainWriter(database);
+  } catch (error) {
+    await database.close();
+    throw error;
+  }
+}
+
+/** Each write is one transaction, and is on disk when it resolves. */
+export class ChainWriter extends StoredChain {
+  /** Makes `state` the one from which a store without blocks starts: genesis, or a snapshot's with its commit. */
+  async saveFirstState(state: ChainState, seenCommit?: ExtendedCommit): Promise<void> {
+    const { tables } = this;
+    const executed = this.hasState() ? this.state().lastBlockHeight : 0;
+    const held = Math.max(executed, state.lastBlockHeight > 0 ? this.range().height : 0);
+    if (held > 0)
+      throw new Error(`the chain store at ${this.database.path} is not empty: it has reached height ${held}`);
+    const next = nextHeight(state);
+    await this.database.write([
+      ...this.removeRange(tables.validators, 0),
+      ...this.removeRange(tables.params, 0),
+      ...(state.lastBlockHeight > 0 ? [this.putValidators(state.lastBlockHeight, state.lastValidators)] : []),
+      ...(seenCommit ? [this.putSeenCommit(seenCommit)] : []),
+      this.putValidators(next, state.validators),
+      this.putValidators(next + 1, state.nextValidators),
+      [tables.params, heightKey(next), ConsensusParams.encode(state.params)],
+      this.putState(state),
+    ]);
+  }
+
+  /** Stores the block that follows the last one. */
+  async saveBlock(block: OpenedBlock, blockId: BlockId, seenCommit: ExtendedCommit): Promise<void> {
+    const { tables } = this;
+    const { header, data, evidence, lastCommit, bytes } = block;
+    const top = this.range().height;
+    if (top > 0 && header.height !== top + 1) throw new Error(`block ${header.height} can't be stored after ${top}`);
+    const key = heightKey(header.height);
+    const pages = paginate(data.txs);
+    const meta = { blockId, blockSize: bytes.length, header, numTxs: data.txs.length };
+    const changes: Change[] = [
+      [tables.summaries, key, store.Summary.encode({ meta, pages })],
+      [tables.trailers, key, store.Trailer.encode({ evidence, lastCommit })],
+      [tables.heights, blockId.hash, key],
+      this.putSeenCommit(seenCommit),
+      ...putPages(tables, header.height, pages, data.txs),
+    ];
+    // The block's id covers its very bytes, so peers must get those back.
+    if (!Block.encode(block).equals(bytes)) changes.push([tables.verbatim, key, bytes]);
+    if (top === 0) changes.push([tables.marks, Mark.base, key]);
+    else if (!this.seenCommit(top)?.signatures.some((sig) => sig.extensionSignature.length > 0)) {
+      changes.push([tables.seenCommits, heightKey(top)]);
+    }
+    await this.database.write(changes);
+  }
+
+  /** Stores the results of a stored block and, if it is known yet, the state after it. */
+  async saveResults(block: Block, response: abci.ResponseFinalizeBlock, state?: ChainState): Promise<void> {
+    const { height } = block.header;
+    const results = response.txResults.map(abci.ExecTxResult.encode);
+    const txResultsBytes = results.reduce((sum, { length }) => sum + length, 0);
+    await this.database.write([
+      ...putPages(this.tables, height, paginate(block.data.txs), block.data.txs, results),
+      this.putOutcome(height, response, txResultsBytes),
+      ...(state ? this.advance(state, response) : []),
+    ]);
+  }
+
+  /** Completes stored results with the state after them, for an app that tells its hash only at Commit. */
+  async saveState(state: ChainState): Promise<void> {
+    const height = state.lastBlockHeight;
+    const bytes = entryAt(this.tables.outcomes, height);
+    if (!bytes) throw new Error(`the state after block ${height} can't be stored before its results`);
+    const outcome = store.Outcome.decode(bytes);
+    const response = { ...abci.ResponseFinalizeBlock.decode(outcome.response), appHash: state.appHash };
+    await this.database.write([
+      this.putOutcome(height, response, outcome.resultsBytes - outcome.response.length),
+      ...this.advance(state, response),
+    ]);
+  }
+
+  /** Removes the blocks below `height` with their results and extended commits, but not what evidence is checked by. */
+  async pruneBlocks(height: number): Promise<void> {
+    const { base } = this.range();
+    if (base === 0 || height <= base) return;
+    this.ensureExecuted(height);
+    const changes: Change[] = [[this.tables.marks, Mark.base, heightKey(height)]];
+    for (let at = base; at < height; at++) changes.push(...this.removeContents(at));
+    await this.database.write([...changes, ...this.removeRange(this.tables.seenCommits, 0, height)]);
+  }
+
+  /** The lowest height that has a header, or 0. */
+  headerBase(): number {
+    return firstHeight(this.tables.summaries) ?? 0;
+  }
+
+  /** Removes the headers, commits, validators and parameters below `height`, which is at most the base. */
+  async pruneHeaders(height: number): Promise<void> {
+    const { tables } = this;
+    const [validators, params] = [this.validators(height), this.params(height)];
+    if (height > this.range().base || !validators || !params) throw new Error(`can't prune headers up to ${height}`);
+    const pruned = [tables.summaries, tables.trailers, tables.validators, tables.params];
+    await this.database.write([
+      ...pruned.flatMap((table) => this.removeRange(table, 0, height)),
+      this.putValidators(height, validators),
+      [tables.params, heightKey(height), ConsensusParams.encode(params)],
+    ]);
+  }
+
+  /** The lowest height that has results, or 0. */
+  resultsBase(): number {
+    return firstHeight(this.tables.outcomes) ?? 0;
+  }
+
+  /** Removes the results below `height`. */
+  async discardResults(height: number): Promise<void> {
+    this.ensureExecuted(height);
+    const changes = this.removeRange(this.tables.outcomes, 0, height);
+    for (let at = this.resultsBase() || height; at < height; at++) {
+      const txs = this.txs(at)?.txs ?? [];
+      changes.push(...putPages(this.tables, at, paginate(txs), txs));
+    }
+    await this.database.write(changes);
+  }
+
+  /**
+   * Goes back to the state before the highest block, if that block was executed. The block stays, to be executed
+   * again, unless `removeBlock` is set. Returns the state that the store then holds.
+   */
+  async rollBack(removeBlock: boolean): Promise<ChainState> {
+    const { tables } = this;
+    const current = this.state();
+    const { base, height } = this.range();
+    if (height === 0) throw new Error(`the chain store at ${this.database.path} has no block to roll back`);
+    const state = current.lastBlockHeight === height ? this.stateBefore(height, current) : current;
+    const changes = [
+      this.putState(state),
+      ...this.removeRange(tables.validators, height + 2),
+      ...this.removeRange(tables.params, height + 1),
+    ];
+    if (removeBlock) {
+      const key = heightKey(height);
+      const [seen, commit] = [entryAt(tables.seenCommits, height - 1), this.commit(height - 1)];
+      if (base === height && !seen && commit) {
+        throw new Error(`can't remove block ${height}: the block before it is pruned`);
+      }
+      changes.push(...this.removeContents(height), [tables.summaries, key], [tables.trailers, key]);
+      changes.push([tables.seenCommits, key]);
+      if (!seen && commit) changes.push(this.putSeenCommit(withEmptyExtensions(commit)));
+      if (base === height) changes.push([tables.marks, Mark.base]);
+    }
+    await this.database.write(changes);
+    return state;
+  }
+
+  /** A header repeats all that the state before it held, apart from what is stored by height. */
+  private stateBefore(height: number, { chainId, initialHeight }: ChainState): ChainState {
+    const isFirst = height === initialHeight;
+    const header = this.blockMeta(height)?.header;
+    const lastBlockTime = isFirst ? header?.time : this.blockMeta(height - 1)?.header.time;
+    if (!header || lastBlockTime === undefined) {
+      throw new Error(`can't roll back block ${height}: the store lacks the header of block ${height - 1}`);
+    }
+    const { version, lastBlockId, lastResultsHash, appHash } = header;
+    return this.completeState({
+      chainId,
+      initialHeight,
+      appVersion: version.app,
+      lastBlockHeight: isFirst ? 0 : height - 1,
+      lastBlockId,
+      lastBlockTime,
+      lastResultsHash,
+      appHash,
+    });
+  }
+
+  /** Recovery needs the last executed block and its results. */
+  private ensureExecuted(height: number): void {
+    const last = this.state().lastBlockHeight;
+    if (height > last) throw new Error(`can't prune up to height ${height}: the last executed block is ${last}`);
+  }
+
+  private advance(state: ChainState, response: abci.ResponseFinalizeBlock): Change[] {
+    const next = nextHeight(state);
+    const changes = [this.putState(state)];
+    if (response.validatorUpdates.length > 0 || (next + 1) % CHECKPOINT_HEIGHTS === 0) {
+      changes.push(this.putValidators(next + 1, state.nextValidators));
+    }
+    if (response.consensusParamUpdates) {
+      // Some apps return their parameters with every block.
+      const [before, after] = [this.params(state.lastBlockHeight), ConsensusParams.encode(state.params)];
+      if (!before || !ConsensusParams.encode(before).equals(after))
+        changes.push([this.tables.params, heightKey(next), after]);
+    }
+    return changes;
+  }
+
+  private putState(state: ChainState): Change {
+    return [this.tables.marks, Mark.state, store.State.encode(state)];
+  }
+
+  private putValidators(height: number, set: ValidatorSet): Change {
+    return [this.tables.validators, heightKey(height), ValidatorSet.encode(set)];
+  }
+
+  private putSeenCommit(commit: ExtendedCommit): Change {
+    return [this.tables.seenCommits, heightKey(commit.height), ExtendedCommit.encode(commit)];
+  }
+
+  private putOutcome(height: number, whole: abci.ResponseFinalizeBlock, txResultsBytes: number): Change {
+    const response = abci.ResponseFinalizeBlock.encode({ ...whole, txResults: [] });
+    const outcome = { response, resultsBytes: response.length + txResultsBytes };
+    return [this.tables.outcomes, heightKey(height), store.Outcome.encode(outcome)];
+  }
+
+  private removeContents(height: number): Change[] {
+    const { tables } = this;
+    const summary = this.summary(height);
+    if (!summary) throw new Error(`the chain store at ${this.database.path} is damaged: it lacks block ${height}`);
+    return [
+      ...summary.pages.map((start): Change => [tables.pages, pageKey(height, start)]),
+      [tables.heights, summary.meta.blockId.hash],
+      [tables.verbatim, heightKey(height)],
+      [tables.outcomes, heightKey(height)],
+    ];
+  }
+
+  private removeRange(table: Table, from: number, below = Number.MAX_SAFE_INTEGER): Change[] {
+    return Array.from(table.getKeys({ start: heightKey(from), end: heightKey(below) }), (key) => [table, key]);
+  }
+}

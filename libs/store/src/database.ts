@@ -1,0 +1,180 @@
+import { closeSync, fsyncSync, mkdirSync, openSync } from 'node:fs';
+import { dirname, join, resolve } from 'node:path';
+import { type Database as LmdbTable, open, type RootDatabase } from 'lmdb';
+
+/** Bytes to bytes, in the order of the keys. `get` and ranges give copies, which are the caller's to keep. */
+export type Table = LmdbTable<Buffer, Buffer>;
+
+/** A put or, without a value, a removal. */
+export type Change = readonly [table: Table, key: Buffer, value?: Buffer];
+
+export interface DatabaseOptions {
+  /** What errors call it, such as "evidence store". */
+  name: string;
+  formatVersion: number;
+  /**
+   * A `durable` write is on disk before it resolves and before any reader sees it. A `lazy` one is synced soon after:
+   * it survives a crash of the process, and a power cut takes the database back to an earlier, whole commit.
+   * All who open one database must choose alike. The default is `durable`.
+   */
+  commits?: 'durable' | 'lazy';
+}
+
+export interface Database {
+  readonly path: string;
+  /** Opens or creates a table. With `compress`, larger values are stored in LZ4. */
+  table(name: string, options?: { compress?: boolean }): Table;
+  /** Moves on to the latest writes of other threads. */
+  refresh(): void;
+  /** Applies all changes or none, off this thread. Leave their buffers alone until it settles. */
+  write(changes: readonly Change[]): Promise<void>;
+  /** Runs `work` in a transaction on this thread. It reads its own `putSync`s, and a throw undoes them. */
+  transact<T>(work: () => T): T;
+  /** Resolves once all lazy commits are on disk. */
+  flushed(): Promise<void>;
+  /** The other processes that have read from it and still have it open. */
+  otherProcesses(): number[];
+  /** Writes a copy without free pages into an existing, empty directory. */
+  copyTo(directory: string): Promise<void>;
+  /** Finishes pending writes. The database stays open for others in this thread who opened it. */
+  close(): Promise<void>;
+}
+
+interface Environment {
+  root: RootDatabase<Buffer, Buffer>;
+  tables: Map<string, Table>;
+  users: number;
+}
+
+const BINARY = { keyEncoding: 'binary', encoding: 'binary' } as const;
+const FORMAT_KEY = Buffer.from('version');
+export const MAX_KEY_BYTES = 1978;
+const MAX_TABLES = 32;
+const MAX_READERS = 512;
+/** Address space, not disk. LMDB maps more as the file grows. */
+const FIRST_MAP_BYTES = 2 ** 30;
+const COMPRESS_FROM_BYTES = 256;
+
+/** One handle for each path in a thread: opening a second takes the write lock, which the first may be holding. */
+const environments = new Map<string, Environment>();
+
+/** The directory of one of a node's databases. */
+export function databasePath(config: { dbDir: string }, name: string): string {
+  return join(config.dbDir, 'encke', name);
+}
+
+export function syncPath(path: string): void {
+  const descriptor = openSync(path, 'r');
+  try {
+    fsyncSync(descriptor);
+  } finally {
+    closeSync(descriptor);
+  }
+}
+
+function openEnvironment(path: string, { name, commits }: DatabaseOptions): Environment {
+  try {
+    const firstMade = mkdirSync(path, { recursive: true });
+    const root = open<Buffer, Buffer>(path, {
+      ...BINARY,
+      noSubdir: false,
+      maxDbs: MAX_TABLES,
+      maxReaders: MAX_READERS,
+      mapSize: FIRST_MAP_BYTES,
+      overlappingSync: commits === 'lazy',
+      // A write starts at once instead of at the end of the event loop's turn.
+      eventTurnBatching: false,
+      txnStartThreshold: 0,
+    });
+    // A synced file is of no use after a power cut if no directory lists it.
+    if (firstMade && process.platform !== 'win32') {
+      for (let directory = path; directory !== dirname(firstMade); directory = dirname(directory)) syncPath(directory);
+      syncPath(dirname(firstMade));
+    }
+    return { root, tables: new Map(), users: 0 };
+  } catch (cause) {
+    throw new Error(`can't open the ${name} at ${path}: ${(cause as Error).message}`, { cause });
+  }
+}
+
+function checkFormat(database: Database, { name, formatVersion }: DatabaseOptions): void {
+  const format = database.table('format');
+  const found = database.transact(() => {
+    const stored = format.get(FORMAT_KEY);
+    if (!stored) format.putSync(FORMAT_KEY, Buffer.from(String(formatVersion)));
+    return stored ? Number(stored.toString()) : formatVersion;
+  });
+  if (found === formatVersion) return;
+  const remedy = found > formatVersion ? 'A newer Encke wrote it: upgrade' : 'An older Encke wrote it: use that one';
+  throw new Error(
+    `the ${name} at ${database.path} has format version ${found}, and this Encke reads version ${formatVersion}. ${remedy}.`,
+  );
+}
+
+/** lmdb reports why a commit failed in a second promise. */
+async function causeOf(error: unknown): Promise<Error> {
+  const { commitError } = error as { commitError?: Promise<never> };
+  return (commitError ? await commitError.catch((cause: unknown) => cause) : error) as Error;
+}
+
+/** Opens the LMDB database in the directory `directory`, and creates it if need be. */
+export function openDatabase(directory: string, options: DatabaseOptions): Database {
+  const path = resolve(directory);
+  const environment = environments.get(path) ?? openEnvironment(path, options);
+  environments.set(path, environment);
+  environment.users++;
+  const { root, tables } = environment;
+  let lastWrite: Promise<unknown> = Promise.resolve();
+  let closed: Promise<void> | undefined;
+
+  const release = async () => {
+    if (--environment.users > 0) return;
+    environments.delete(path);
+    await root.close();
+  };
+  const commit = async (changes: readonly Change[]) => {
+    try {
+      await root.batch(() => {
+        for (const [table, key, value] of changes) void (value ? table.put(key, value) : table.remove(key));
+      });
+    } catch (error) {
+      const cause = await causeOf(error);
+      throw new Error(`can't write to the ${options.name} at ${path}: ${cause.message}`, { cause: error });
+    }
+  };
+
+  const database: Database = {
+    path,
+    table(name, { compress } = {}) {
+      // Without a dictionary of its own, lmdb reads one from a file beside its source, which a bundle lacks.
+      const compression = compress && { threshold: COMPRESS_FROM_BYTES, dictionary: Buffer.alloc(0) };
+      const table = tables.get(name) ?? root.openDB<Buffer, Buffer>(name, { ...BINARY, compression });
+      tables.set(name, table);
+      return table;
+    },
+    refresh: () => root.resetReadTxn(),
+    write(changes) {
+      // lmdb would commit the changes that come before a bad one.
+      const bad = changes.find(([, key]) => key.length === 0 || key.length > MAX_KEY_BYTES);
+      if (bad) return Promise.reject(new Error(`the ${options.name} can't take a key of ${bad[1].length} bytes`));
+      return (lastWrite = commit(changes));
+    },
+    transact: (work) => root.transactionSync(work),
+    flushed: async () => void (await root.flushed),
+    otherProcesses() {
+      root.readerCheck();
+      const pids = [...root.readerList().matchAll(/^\s*(\d+) /gm)].map(([, pid]) => Number(pid));
+      return [...new Set(pids)].filter((pid) => pid !== process.pid);
+    },
+    copyTo: (target) => root.backup(target, true),
+    // A failed write has been reported to whoever made it.
+    close: () => (closed ??= lastWrite.then(release, release)),
+  };
+  try {
+    checkFormat(database, options);
+  } catch (error) {
+    void release();
+    throw error;
+  }
+  return database;
+}

@@ -1,0 +1,17 @@
+/**
+ * The chain's blocks, results and state in LMDB, with one writer and readers in any thread.
+ * It also opens every other LMDB database of the project, so that all have a format version and close cleanly.
+ */
+export type { ChainReader, StoredTx } from './chain-reader.ts';
+export { type ChainWriter, openChainWriter } from './chain-writer.ts';
+export {
+  type Change,
+  type Database,
+  type DatabaseOptions,
+  databasePath,
+  MAX_KEY_BYTES,
+  openDatabase,
+  type Table,
+} from './database.ts';
+export { HEIGHT_KEY_BYTES, heightKey, heightOfKey } from './keys.ts';
+export { openChain } from './stored-chain.ts';

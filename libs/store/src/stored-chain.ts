@@ -1,0 +1,214 @@
+import {
+  type ChainState,
+  DEFAULT_PARAMS,
+  mergeParams,
+  NO_VALIDATORS,
+  type Params,
+  rotateProposer,
+  withEmptyExtensions,
+} from '@encke/chain';
+import { HASH_BYTES } from '@encke/crypto';
+import {
+  abci,
+  Block,
+  type BlockMeta,
+  type Commit,
+  ConsensusParams,
+  type Evidence,
+  ExtendedCommit,
+  store,
+  ValidatorSet,
+} from '@encke/proto';
+import type { ChainReader, StoredTx } from './chain-reader.ts';
+import type { Database } from './database.ts';
+import { heightOfKey } from './keys.ts';
+import { readPage } from './pages.ts';
+import {
+  entryAt,
+  entryUpTo,
+  lastHeight,
+  Mark,
+  openChainDatabase,
+  openTables,
+  type StoreConfig,
+  type Tables,
+} from './tables.ts';
+
+export function openChain(config: StoreConfig): ChainReader {
+  return new StoredChain(openChainDatabase(config));
+}
+
+/** Each method reads from one snapshot, because lmdb moves a thread's snapshot only between turns of its event loop. */
+export class StoredChain implements ChainReader {
+  protected readonly tables: Tables;
+  private lastState?: { bytes: Buffer; state: ChainState };
+
+  constructor(protected readonly database: Database) {
+    this.tables = openTables(database);
+  }
+
+  refresh(): void {
+    this.database.refresh();
+  }
+
+  range(): { base: number; height: number } {
+    const base = this.base();
+    return { base, height: base && (lastHeight(this.tables.summaries) ?? 0) };
+  }
+
+  hasState(): boolean {
+    return this.tables.marks.doesExist(Mark.state);
+  }
+
+  state(): ChainState {
+    const bytes = this.tables.marks.get(Mark.state);
+    if (!bytes) throw new Error(`the chain store at ${this.database.path} is empty: the node has never started`);
+    if (this.lastState?.bytes.equals(bytes)) return this.lastState.state;
+    const state = this.completeState(store.State.decode(bytes));
+    // Before the first block, InitChain can change the validators and parameters under the same record.
+    if (state.lastBlockHeight > 0) this.lastState = { bytes, state };
+    return state;
+  }
+
+  blockMeta(height: number): BlockMeta | undefined {
+    return this.summary(height)?.meta;
+  }
+
+  blockBytes(height: number): Buffer | undefined {
+    const verbatim = entryAt(this.tables.verbatim, height);
+    if (verbatim) return verbatim;
+    const block = this.block(height);
+    return block && Block.encode(block);
+  }
+
+  block(height: number): Block | undefined {
+    const [summary, trailer] = [this.unprunedSummary(height), this.trailer(height)];
+    if (!summary || !trailer) return undefined;
+    return { header: summary.meta.header, data: { txs: this.allPages(height, summary).txs }, ...trailer };
+  }
+
+  heightOf(blockHash: Buffer): number | undefined {
+    const key = blockHash.length === HASH_BYTES ? this.tables.heights.get(blockHash) : undefined;
+    return key && heightOfKey(key);
+  }
+
+  evidence(height: number): Evidence[] | undefined {
+    return this.trailer(height)?.evidence.evidence;
+  }
+
+  commit(height: number): Commit | undefined {
+    const commit = this.trailer(height + 1)?.lastCommit;
+    return commit?.signatures.length ? commit : undefined;
+  }
+
+  seenCommit(height: number): ExtendedCommit | undefined {
+    const bytes = entryAt(this.tables.seenCommits, height);
+    if (bytes) return ExtendedCommit.decode(bytes);
+    const commit = height >= this.base() ? this.commit(height) : undefined;
+    return commit && withEmptyExtensions(commit);
+  }
+
+  validators(height: number): ValidatorSet | undefined {
+    const entry = height <= this.nextHeight() + 1 ? entryUpTo(this.tables.validators, height) : undefined;
+    if (!entry) return undefined;
+    let set = ValidatorSet.decode(entry.value);
+    // Turn by turn, as the chain went: priorities are rescaled before each, so several turns at once can differ.
+    for (let at = entry.height; at < height; at++) set = rotateProposer(set);
+    return set;
+  }
+
+  params(height: number): Params | undefined {
+    const entry = height <= this.nextHeight() ? entryUpTo(this.tables.params, height) : undefined;
+    return entry && mergeParams(DEFAULT_PARAMS, ConsensusParams.decode(entry.value));
+  }
+
+  results(height: number): abci.ResponseFinalizeBlock | undefined {
+    const response = this.blockResults(height);
+    const results = response && this.txs(height)?.results;
+    return results && { ...response, txResults: results.map(abci.ExecTxResult.decode) };
+  }
+
+  blockResults(height: number): abci.ResponseFinalizeBlock | undefined {
+    const outcome = this.outcome(height);
+    return outcome && abci.ResponseFinalizeBlock.decode(outcome.response);
+  }
+
+  tx(height: number, index: number): StoredTx | undefined {
+    const start = this.unprunedSummary(height)?.pages.findLast(({ txIndex }) => txIndex <= index);
+    if (!start) return undefined;
+    const page = readPage(this.tables, height, start);
+    const [tx, result] = [page.txs[index - start.txIndex], page.results[index - start.txIndex]];
+    // Copies, so that a kept transaction doesn't hold on to its whole page.
+    return tx && { tx: Buffer.from(tx), result: result && Buffer.from(result) };
+  }
+
+  txs(height: number): { txs: Buffer[]; results?: Buffer[] } | undefined {
+    const summary = this.unprunedSummary(height);
+    if (!summary) return undefined;
+    const { txs, results } = this.allPages(height, summary);
+    return { txs, results: this.outcome(height) && results };
+  }
+
+  sizes(height: number): { txCount: number; blockBytes: number; resultsBytes: number } | undefined {
+    const meta = this.unprunedSummary(height)?.meta;
+    const resultsBytes = this.outcome(height)?.resultsBytes ?? 0;
+    return meta && { txCount: meta.numTxs, blockBytes: meta.blockSize, resultsBytes };
+  }
+
+  close(): Promise<void> {
+    return this.database.close();
+  }
+
+  protected summary(height: number): store.Summary | undefined {
+    const bytes = entryAt(this.tables.summaries, height);
+    return bytes && store.Summary.decode(bytes);
+  }
+
+  protected completeState(record: store.State): ChainState {
+    const next = heightAfter(record);
+    const lastValidators = record.lastBlockHeight === 0 ? NO_VALIDATORS : this.validators(record.lastBlockHeight);
+    const [validators, nextValidators, params] = [this.validators(next), this.validators(next + 1), this.params(next)];
+    if (!lastValidators || !validators || !nextValidators || !params) {
+      throw new Error(`the chain store at ${this.database.path} lacks the validators or parameters of height ${next}`);
+    }
+    return { ...record, lastValidators, validators, nextValidators, params };
+  }
+
+  private base(): number {
+    const key = this.tables.marks.get(Mark.base);
+    return key ? heightOfKey(key) : 0;
+  }
+
+  private nextHeight(): number {
+    const bytes = this.tables.marks.get(Mark.state);
+    return bytes ? heightAfter(store.State.decode(bytes)) : 0;
+  }
+
+  private unprunedSummary(height: number): store.Summary | undefined {
+    return height >= this.base() ? this.summary(height) : undefined;
+  }
+
+  private trailer(height: number): store.Trailer | undefined {
+    const bytes = entryAt(this.tables.trailers, height);
+    return bytes && store.Trailer.decode(bytes);
+  }
+
+  private outcome(height: number): store.Outcome | undefined {
+    const bytes = entryAt(this.tables.outcomes, height);
+    return bytes && store.Outcome.decode(bytes);
+  }
+
+  private allPages(height: number, summary: store.Summary): store.Page {
+    const all: store.Page = { txs: [], results: [] };
+    for (const start of summary.pages) {
+      const { txs, results } = readPage(this.tables, height, start);
+      all.txs.push(...txs);
+      all.results.push(...results);
+    }
+    return all;
+  }
+}
+
+function heightAfter({ lastBlockHeight, initialHeight }: store.State): number {
+  return Math.max(lastBlockHeight + 1, initialHeight);
+}

@@ -1,0 +1,69 @@
+// The layout of the chain store. Records are in store.proto.
+import { type Database, databasePath, openDatabase, type Table } from './database.ts';
+import { heightKey, heightOfKey } from './keys.ts';
+
+export interface StoreConfig {
+  dbDir: string;
+}
+
+const FORMAT_VERSION = 1;
+
+/** The keys of the table `marks`. */
+export const Mark = {
+  state: Buffer.from('state'),
+  /** The lowest block that has its transactions. */
+  base: Buffer.from('base'),
+  /** The id of the process that writes. */
+  writer: Buffer.from('writer'),
+};
+
+export function openChainDatabase(config: StoreConfig): Database {
+  return openDatabase(databasePath(config, 'chain'), { name: 'chain store', formatVersion: FORMAT_VERSION });
+}
+
+/** Keys are heights, unless a comment says otherwise. */
+export function openTables(database: Database) {
+  return {
+    marks: database.table('marks'),
+    summaries: database.table('summaries'),
+    trailers: database.table('trailers'),
+    /** By height and the index of the page's first transaction. */
+    pages: database.table('pages', { compress: true }),
+    /** The bytes of a block that its proposer encoded in another way than we would. */
+    verbatim: database.table('verbatim'),
+    /** By block hash. */
+    heights: database.table('heights'),
+    seenCommits: database.table('seenCommits'),
+    outcomes: database.table('outcomes', { compress: true }),
+    /** A height without an entry has the set of the height before, a turn further. */
+    validators: database.table('validators'),
+    /** A height without an entry has the parameters of the height before. */
+    params: database.table('params'),
+  };
+}
+
+export type Tables = ReturnType<typeof openTables>;
+
+/** Heights come from peers and clients, and one that no block can have is simply not found. */
+const isHeight = (height: number) => Number.isSafeInteger(height) && height > 0;
+
+export function entryAt(table: Table, height: number): Buffer | undefined {
+  return isHeight(height) ? table.get(heightKey(height)) : undefined;
+}
+
+/** The entry at `height` or, failing that, the nearest below. */
+export function entryUpTo(table: Table, height: number): { height: number; value: Buffer } | undefined {
+  if (!isHeight(height)) return undefined;
+  const [entry] = table.getRange({ start: heightKey(height), reverse: true, limit: 1 });
+  return entry && { height: heightOfKey(entry.key), value: entry.value };
+}
+
+export function firstHeight(table: Table): number | undefined {
+  const [key] = table.getKeys({ limit: 1 });
+  return key && heightOfKey(key);
+}
+
+export function lastHeight(table: Table): number | undefined {
+  const [key] = table.getKeys({ reverse: true, limit: 1 });
+  return key && heightOfKey(key);
+}
