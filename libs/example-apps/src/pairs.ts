@@ -1,0 +1,25 @@
+/** A key and its value, as the start and the end of a transaction. */
+export interface Pair {
+  tx: Buffer;
+  keyEnd: number;
+  valueStart: number;
+}
+
+/** All that the kvstore knows besides its pairs. */
+export interface Summary {
+  height: number;
+  /** The number of transactions so far. */
+  size: number;
+  /** Encoded validator updates. */
+  validators: Buffer[];
+}
+
+/** Where the kvstore keeps its state. */
+export interface Pairs {
+  /** What an earlier run saved last. */
+  readonly summary: Summary | undefined;
+  get(key: Buffer): Buffer | undefined;
+  /** Saves all or nothing. */
+  save(pairs: Pair[], summary: Summary): void | Promise<void>;
+  close(): void | Promise<void>;
+}
