@@ -1,3 +1,30 @@
-/** Reads and writes the files of a node's home: config.toml, the genesis and the keys. One table defines every setting. */
-export { type Config, defaultConfig } from './config.ts';
+/**
+ * Reads and writes the files of a node's home, as people save them: config.toml, the genesis and the keys.
+ * One table, in keys.ts, defines every setting.
+ */
+export { readConfigFile, writeConfigFile } from './config-file.ts';
+export { type Config, defaultConfig, listSettings } from './config.ts';
+export { OWNER_ONLY, writeDurably } from './durable-file.ts';
+export {
+  type AppStateRange,
+  genesisJson,
+  type GenesisOutline,
+  loadGenesis,
+  loadGenesisOutline,
+  readAppState,
+  writeGenesis,
+} from './genesis-file.ts';
+export { readJsonFile } from './json-file.ts';
+export type { JsonValue } from './json-value.ts';
+export {
+  loadNodeKey,
+  type NodeKey,
+  readNodeKey,
+  readValidatorKey,
+  validatorKeyJson,
+  writeNodeKey,
+  writeValidatorKey,
+} from './key-files.ts';
+export { publicKeyJson } from './key-json.ts';
 export { parseListenAddress, type SocketAddress } from './listen-address.ts';
+export { configFileOf, type ConfigSources, findHome, findSetting, loadConfig } from './load-config.ts';

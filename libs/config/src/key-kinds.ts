@@ -22,6 +22,10 @@ export class Key<T> {
     readonly options: KeyOptions = {},
   ) {}
 
+  get explanation(): string {
+    return this.options.noEffect ? `${this.help} No effect: ${this.options.noEffect}.` : this.help;
+  }
+
   with(options: KeyOptions): Key<T> {
     return new Key(this.form, this.fallback, this.help, this.read, { ...this.options, ...options });
   }

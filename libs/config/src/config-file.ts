@@ -1,0 +1,92 @@
+import { isUtf8 } from 'node:buffer';
+import { parse, TomlError } from 'smol-toml';
+import { listSettings } from './config.ts';
+import { writeDurably } from './durable-file.ts';
+import { detectEncoding, utf8Chunks, withFile } from './saved-text.ts';
+
+/** A value that somebody gave for a key, in a file, a variable or a flag. */
+export interface Assignment {
+  name: string;
+  value: unknown;
+  /** Begins a message about it. */
+  origin: string;
+}
+
+const MAX_CONFIG_BYTES = 4 << 20;
+
+function readLines(file: string): string[] {
+  const pieces: Buffer[] = [];
+  withFile(file, (descriptor) => {
+    let size = 0;
+    for (const chunk of utf8Chunks(descriptor, detectEncoding(file, descriptor))) {
+      if ((size += chunk.length) > MAX_CONFIG_BYTES) throw new Error(`${file} is over ${MAX_CONFIG_BYTES} bytes long`);
+      pieces.push(Buffer.from(chunk));
+    }
+  });
+  const lines = Buffer.concat(pieces)
+    .toString('latin1')
+    .split(/\r\n?|\n/);
+  return lines.map((line, index) => {
+    const bytes = Buffer.from(line, 'latin1');
+    if (isUtf8(bytes) || /^\s*#/.test(line)) return bytes.toString();
+    throw new Error(`${file}, line ${index + 1}: the text is not UTF-8; save the file as UTF-8`);
+  });
+}
+
+/** The key that each line sets, if any. The parser keeps no positions, and these only serve messages. */
+function keysByLine(lines: string[]): (string | undefined)[] {
+  let section = '';
+  return lines.map((line) => {
+    const bare = line.replace(/["'\s]/g, '');
+    const header = /^\[([\w.-]+)\]/.exec(bare)?.[1];
+    if (header) section = `${header}.`;
+    const key = /^([\w.-]+)=/.exec(bare)?.[1];
+    return key && section + key;
+  });
+}
+
+function flatten(table: object, prefix: string): [string, unknown][] {
+  return Object.entries(table).flatMap(([key, value]: [string, unknown]) => {
+    const isTable = typeof value === 'object' && value && !Array.isArray(value) && !(value instanceof Date);
+    return isTable ? flatten(value, `${prefix}${key}.`) : [[prefix + key, value]];
+  });
+}
+
+export function readConfigFile(file: string): Assignment[] {
+  const lines = readLines(file);
+  const keys = keysByLine(lines);
+  const originOf = (line: number, key?: string) => `${file}${line ? `, line ${line}` : ''}${key ? `, key ${key}` : ''}`;
+  try {
+    const table = parse(lines.join('\n'), { integersAsBigInt: 'asNeeded' });
+    return flatten(table, '').map(([name, value]) => ({ name, value, origin: originOf(keys.indexOf(name) + 1, name) }));
+  } catch (error) {
+    if (!(error instanceof TomlError)) throw error;
+    // The rest of the parser's message quotes nearby lines, which may hold a database password.
+    const [problem] = error.message.split('\n');
+    // eslint-disable-next-line preserve-caught-error
+    throw new Error(`${originOf(error.line, keys[error.line - 1])}: ${problem}`);
+  }
+}
+
+function spell(value: unknown): string {
+  if (Array.isArray(value)) return `[${value.map(spell).join(', ')}]`;
+  return typeof value === 'string' ? JSON.stringify(value).replaceAll('\x7f', '\\u007f') : String(value);
+}
+
+/** Writes a config.toml with every key and its explanation. `values` are spelled as in the file or as flags. */
+export function writeConfigFile(file: string, values: Record<string, unknown> = {}): void {
+  const lines = [
+    '# Settings of an Encke node. Relative paths start at the home folder.',
+    '# A flag such as --rpc.laddr, or a variable such as CMT_RPC_LADDR, overrides its key here.',
+  ];
+  let section = '';
+  for (const { name, key } of listSettings()) {
+    const dot = name.lastIndexOf('.');
+    if (dot > 0 && name.slice(0, dot) !== section) lines.push('', `[${(section = name.slice(0, dot))}]`);
+    const given = values[name] ?? key.fallback;
+    // A flag's value is text. Where the file has a number, boolean or array, it gets one.
+    const value = typeof key.fallback === 'string' ? String(given as string) : key.read(given, '');
+    lines.push('', `# ${key.explanation}`, `${name.slice(dot + 1)} = ${spell(value)}`);
+  }
+  writeDurably(file, `${lines.join('\n')}\n`);
+}

@@ -1,0 +1,130 @@
+import { createHash } from 'node:crypto';
+import fs from 'node:fs';
+import { formatTime, type Genesis, hex } from '@encke/chain';
+import { addressOf } from '@encke/crypto';
+import { createLogger } from '@encke/telemetry';
+import type { Config } from './config.ts';
+import { writeDurably } from './durable-file.ts';
+import { GenesisFields } from './genesis-fields.ts';
+import { readJsonFile } from './json-file.ts';
+import { publicKeyJson } from './key-json.ts';
+import { rawChunks, type SavedText, utf8Chunks, withFile } from './saved-text.ts';
+
+/** Where app_state lies. With UTF-8 and no trailing commas, it is the file's `length` bytes from `start` on. */
+export interface AppStateRange {
+  file: string;
+  saved: SavedText;
+  start: number;
+  /** Of app_state as the app gets it. Zero if there is none. */
+  length: number;
+  /** Trailing commas, counted from `start`. They are left out, since an app's parser would refuse them. */
+  commas: number[];
+}
+
+export type GenesisOutline = Genesis & { appStateRange: AppStateRange; warnings: string[] };
+type GenesisSource = Pick<Config, 'genesisFile' | 'genesisHash'>;
+
+function checkGenesisHash({ genesisFile, genesisHash }: GenesisSource): void {
+  if (genesisHash === '') return;
+  const hash = createHash('sha256');
+  withFile(genesisFile, (descriptor) => {
+    for (const chunk of rawChunks(descriptor)) hash.update(chunk);
+  });
+  const [actual, expected] = [hex(hash.digest()), genesisHash.toUpperCase()];
+  if (actual !== expected) throw new Error(`${genesisFile} has the SHA-256 ${actual}, but genesis_hash is ${expected}`);
+}
+
+/** Checks the whole genesis file in a megabyte of memory, and gives all of it but app_state. */
+export function loadGenesisOutline(config: GenesisSource): GenesisOutline {
+  const file = config.genesisFile;
+  if (!fs.existsSync(file)) {
+    throw new Error(`${file} does not exist; put the chain's genesis there, or run "encke init" for a new chain`);
+  }
+  checkGenesisHash(config);
+  const { root, saved, trailingCommaLine } = readJsonFile(file, 'app_state');
+  const fields = new GenesisFields();
+  if (saved.encoding !== 'utf-8') fields.refusedByCometBft(file, 'being saved as UTF-16');
+  else if (saved.markBytes > 0) fields.refusedByCometBft(file, 'its byte-order mark');
+  if (trailingCommaLine) fields.refusedByCometBft(`${file}, line ${trailingCommaLine}`, 'trailing commas');
+  const genesis = fields.read(root, fs.statSync(file, { bigint: true }).mtimeNs);
+
+  const content = root.optional('app_state')?.content;
+  const { start, end, commas } = content?.kind === 'skipped' ? content : { start: 0, end: 0, commas: [] };
+  const appStateRange = {
+    file,
+    saved,
+    start: start + (saved.encoding === 'utf-8' ? saved.markBytes : 0),
+    length: end - start - commas.length,
+    commas: commas.map((position) => position - start),
+  };
+  return { ...genesis, appStateRange, warnings: fields.warnings };
+}
+
+/** The bytes of app_state from `from` up to `to`, however the file is saved. */
+export function readAppState(range: AppStateRange, from = 0, to = range.length): Buffer {
+  const { file, saved, start, commas } = range;
+  const bytes = Buffer.allocUnsafeSlow(Math.max(0, Math.min(to, range.length) - from));
+  let commaIndex = 0;
+  while ((commas[commaIndex] ?? Infinity) <= from + commaIndex) commaIndex++;
+  let wanted = start + from + commaIndex;
+  let filled = 0;
+  withFile(file, (descriptor) => {
+    const seekable = saved.encoding === 'utf-8';
+    let chunkStart = seekable ? wanted : 0;
+    for (const chunk of seekable ? rawChunks(descriptor, wanted) : utf8Chunks(descriptor, saved)) {
+      const chunkEnd = chunkStart + chunk.length;
+      while (wanted < chunkEnd && filled < bytes.length) {
+        const comma = start + (commas[commaIndex] ?? Infinity);
+        const copied = chunk.copy(bytes, filled, wanted - chunkStart, Math.min(comma, chunkEnd) - chunkStart);
+        filled += copied;
+        wanted += copied;
+        if (wanted === comma) [wanted, commaIndex] = [wanted + 1, commaIndex + 1];
+      }
+      if (filled === bytes.length) return;
+      chunkStart = chunkEnd;
+    }
+  });
+  if (filled < bytes.length) throw new Error(`${file} has become shorter since it was checked`);
+  return bytes;
+}
+
+/** The genesis with app_state as the file spells it. Logs what CometBFT would refuse or read otherwise. */
+export function loadGenesis(config: Config, log = createLogger(config, 'main')): Genesis & { appState: Buffer } {
+  const { appStateRange, warnings, ...genesis } = loadGenesisOutline(config);
+  for (const warning of warnings) log.warn(warning);
+  return { ...genesis, appState: readAppState(appStateRange) };
+}
+
+/** The genesis without app_state, with CometBFT's keys in CometBFT's order. */
+export function genesisJson(genesis: Genesis) {
+  const { block, evidence, validator, version, abci } = genesis.params;
+  return {
+    genesis_time: formatTime(genesis.genesisTime),
+    chain_id: genesis.chainId,
+    initial_height: String(genesis.initialHeight),
+    consensus_params: {
+      block: { max_bytes: String(block.maxBytes), max_gas: String(block.maxGas) },
+      evidence: {
+        max_age_num_blocks: String(evidence.maxAgeNumBlocks),
+        max_age_duration: String(evidence.maxAgeDuration),
+        max_bytes: String(evidence.maxBytes),
+      },
+      validator: { pub_key_types: validator.pubKeyTypes },
+      version: { app: String(version.app) },
+      abci: { vote_extensions_enable_height: String(abci.voteExtensionsEnableHeight) },
+    },
+    validators: genesis.validators.map(({ pubKey, power, name = '' }) => ({
+      address: hex(addressOf(pubKey)),
+      pub_key: publicKeyJson(pubKey),
+      power: String(power),
+      name,
+    })),
+    app_hash: hex(genesis.appHash),
+  };
+}
+
+export function writeGenesis(file: string, genesis: Genesis & { appState?: Buffer }): void {
+  const head = JSON.stringify(genesisJson(genesis), null, 2).slice(0, -'\n}'.length);
+  const appState = genesis.appState?.length ? [Buffer.from(',\n  "app_state": '), genesis.appState] : [];
+  writeDurably(file, Buffer.concat([Buffer.from(head), ...appState, Buffer.from('\n}\n')]));
+}

@@ -1,0 +1,51 @@
+// The one place where files are decoded. All else sees UTF-8 without a byte-order mark.
+import fs from 'node:fs';
+
+const CHUNK_BYTES = 1 << 20;
+
+export interface SavedText {
+  encoding: 'utf-8' | 'utf-16le' | 'utf-16be';
+  markBytes: number;
+}
+
+/** Runs `work` on the open file. The system's own messages for a failed read do not name the file. */
+export function withFile<T>(file: string, work: (descriptor: number) => T): T {
+  let descriptor: number | undefined;
+  try {
+    descriptor = fs.openSync(file, 'r');
+    return work(descriptor);
+  } catch (cause) {
+    const { code, syscall, message } = cause as NodeJS.ErrnoException;
+    if (!syscall && code !== 'ERR_ENCODING_INVALID_ENCODED_DATA') throw cause;
+    throw new Error(code === 'ENOENT' ? `${file} does not exist` : `${file} cannot be read: ${message}`, { cause });
+  } finally {
+    if (descriptor !== undefined) fs.closeSync(descriptor);
+  }
+}
+
+/** All of these files begin with an ASCII character, so a zero byte beside it gives unmarked UTF-16 away. */
+export function detectEncoding(file: string, descriptor: number): SavedText {
+  const start = Buffer.alloc(4);
+  const hex = start.toString('hex', 0, fs.readSync(descriptor, start, 0, start.length, 0));
+  if (/^(fffe0000|0000feff)/.test(hex)) throw new Error(`${file} is saved as UTF-32; save it as UTF-8`);
+  if (hex.startsWith('efbbbf')) return { encoding: 'utf-8', markBytes: 3 };
+  if (hex.startsWith('fffe')) return { encoding: 'utf-16le', markBytes: 2 };
+  if (hex.startsWith('feff')) return { encoding: 'utf-16be', markBytes: 2 };
+  if (/^(?!00)..00/.test(hex)) return { encoding: 'utf-16le', markBytes: 0 };
+  return { encoding: /^00(?!00)/.test(hex) ? 'utf-16be' : 'utf-8', markBytes: 0 };
+}
+
+/** The file's bytes from `position` on. Each chunk is overwritten by the next. */
+export function* rawChunks(descriptor: number, position = 0): Generator<Buffer, undefined> {
+  const chunk = Buffer.allocUnsafe(Math.min(CHUNK_BYTES, fs.fstatSync(descriptor).size + 1));
+  for (let size; (size = fs.readSync(descriptor, chunk, 0, chunk.length, position)) > 0; position += size) {
+    yield chunk.subarray(0, size);
+  }
+}
+
+export function* utf8Chunks(descriptor: number, { encoding, markBytes }: SavedText): Generator<Buffer, undefined> {
+  if (encoding === 'utf-8') return yield* rawChunks(descriptor, markBytes);
+  const decoder = new TextDecoder(encoding, { fatal: true });
+  for (const chunk of rawChunks(descriptor, markBytes)) yield Buffer.from(decoder.decode(chunk, { stream: true }));
+  decoder.decode();
+}
