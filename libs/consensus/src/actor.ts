@@ -1,0 +1,65 @@
+import { currentTime } from '@encke/chain';
+import type { NodeActor } from '@encke/messages';
+import { openSigner } from '@encke/signer';
+import { openChain } from '@encke/store';
+import { createLogger } from '@encke/telemetry';
+import { Driver } from './driver.ts';
+import type { Input } from './effects.ts';
+import { FileWal } from './wal.ts';
+
+const MAX_TIMER_MS = 2 ** 31 - 1;
+
+/** Like setTimeout, also for a genesis time that is months away. */
+function setTimer(delayMs: number, ring: () => void): () => void {
+  let timer: NodeJS.Timeout;
+  const wait = (restMs: number) => {
+    timer = restMs > MAX_TIMER_MS ? setTimeout(wait, MAX_TIMER_MS, restMs - MAX_TIMER_MS) : setTimeout(ring, restMs);
+  };
+  wait(delayMs);
+  return () => clearTimeout(timer);
+}
+
+export const consensusActor: NodeActor<'consensus'> = async ({ settings: config, actors, signal, fail }) => {
+  const log = createLogger(config, 'consensus');
+  const wal = new FileWal(config.consensus.walFile, log);
+  const chain = openChain(config);
+  const closeFiles = () => Promise.all([wal.close(), chain.close()]);
+  const signer = await openSigner(config, chain.state().chainId, {
+    signal,
+    log: createLogger(config, 'privval'),
+  }).catch(async (error: unknown) => {
+    await closeFiles();
+    throw error;
+  });
+  const driver = new Driver({
+    config: config.consensus,
+    actors,
+    chain,
+    signer,
+    wal,
+    log,
+    now: currentTime,
+    setTimer,
+    fail,
+  });
+  const feed = (input: Input) => driver.feed(input);
+  return {
+    handlers: {
+      peerUp: feed,
+      peerDown: feed,
+      received: feed,
+      txsAvailable: feed,
+      watch: feed,
+      start: () => driver.start(),
+      pause: () => driver.pause(),
+      status: () => ({ active: driver.core.active, validatorKey: signer.publicKey() }),
+      peerHeights: () => driver.core.peerHeights(),
+      view: () => driver.core.view(),
+    },
+    async stop() {
+      await driver.stop();
+      await signer.close();
+      await closeFiles();
+    },
+  };
+};

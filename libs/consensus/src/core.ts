@@ -1,0 +1,242 @@
+import { isBadData, NANOS_PER_MS } from '@encke/chain';
+import { type PeerId, type RoundEvent, type RoundView, Step } from '@encke/messages';
+import { Block, type consensus, SignedType } from '@encke/proto';
+import { Actions, type Settings } from './actions.ts';
+import { Archive, type History } from './archive.ts';
+import type { Alarm, Answer, Effect, Input, WalRecord } from './effects.ts';
+import { Gossip } from './gossip.ts';
+import { Height, type Origin } from './height.ts';
+import { Intake } from './intake.ts';
+import { PartSet } from './part-set.ts';
+import type { Peer } from './peer.ts';
+import { restore } from './recovery.ts';
+import { applyRules } from './rules.ts';
+import { Turn } from './turn.ts';
+import { viewOf } from './view.ts';
+import { VoteSet } from './vote-set.ts';
+import { readMessage } from './wire.ts';
+
+const SIGN_AGAIN_MS = 1000;
+
+/**
+ * Consensus as a state machine. An input changes what is known, the rules fire on that, and gossip tells the peers.
+ * It has no clock, signer, socket or disk: `driver.ts` carries out the effects.
+ */
+export class ConsensusCore {
+  /** Undefined while the node catches up. */
+  private current?: { h: Height; intake: Intake };
+  private watched = new Set<RoundEvent['name']>();
+  private comparing = false;
+  private readonly archive: Archive;
+  private readonly gossip: Gossip;
+
+  constructor(
+    private readonly settings: Settings,
+    history: History,
+  ) {
+    this.archive = new Archive(history);
+    this.gossip = new Gossip(this.archive);
+  }
+
+  get active(): boolean {
+    return this.current !== undefined;
+  }
+
+  /** Whether a signature for this round would serve nobody any more. The last block still takes precommits. */
+  isLongPast(height: number, round: number): boolean {
+    const h = this.current?.h;
+    return !h || height < h.number - 1 || (height === h.number && round < h.round.number - 1);
+  }
+
+  peerHeights(): { peer: PeerId; height: number }[] {
+    return this.gossip.peers.map(({ id, height }) => ({ peer: id, height }));
+  }
+
+  view(): RoundView | undefined {
+    return this.current && viewOf(this.current.h, this.gossip.peers);
+  }
+
+  handle(input: Input, now: bigint): Effect[] {
+    const turn = new Turn(now, this.watched);
+    this.take(turn, input);
+    if (this.current) applyRules(this.current.h, this.actions(turn, this.current.h));
+    this.gossip.spread(turn, this.current?.h);
+    if (!this.comparing && this.gossip.peers.length > 0) {
+      this.comparing = true;
+      turn.emit({
+        kind: 'setAlarm',
+        alarm: { name: 'compareVotes' },
+        delayMs: this.settings.config.peerQueryMaj23SleepDurationMs,
+      });
+    }
+    return turn.effects;
+  }
+
+  private take(turn: Turn, input: Input): void {
+    switch (input.kind) {
+      case 'start': {
+        const { state, lastCommit, lastAppHash, records } = input;
+        const precommits = lastCommit && VoteSet.ofCommit(lastCommit, state.lastValidators);
+        return this.begin(
+          turn,
+          { state, lastCommit: precommits, appHashChanged: !lastAppHash?.equals(state.appHash) },
+          turn.now,
+          records,
+        );
+      }
+      case 'pause':
+        return (this.current = undefined);
+      case 'watch':
+        return void (this.watched = new Set(input.names));
+      case 'peerUp':
+        return this.gossip.add(input.peer);
+      case 'peerDown':
+        return this.forget(input.peer);
+      case 'drained':
+        return this.gossip.drained(input.peer, input.channel);
+      case 'received':
+        return this.blaming(turn, input.peer, () => {
+          const peer = this.gossip.peer(input.peer);
+          if (peer) for (const bytes of input.messages) this.receive(turn, peer, readMessage(input.channel, bytes));
+        });
+      case 'verifiedSlowly':
+        return this.blaming(turn, input.signed.peer, () =>
+          this.current?.intake.verifiedSlowly(turn, input.signed, input.valid),
+        );
+      case 'voteSigned':
+        return this.current?.intake.addVote(turn, input.vote);
+      case 'alarm':
+        return this.ring(turn, input.alarm);
+      default:
+        return this.answer(turn, input);
+    }
+  }
+
+  private begin(turn: Turn, origin: Origin, lastCommitTime: bigint, records: WalRecord[] = []): void {
+    const afterPause = lastCommitTime + BigInt(Math.round(this.settings.config.timeoutCommitMs)) * NANOS_PER_MS;
+    const { lastBlockHeight, lastBlockTime: genesisTime } = origin.state;
+    const h = new Height(origin, lastBlockHeight === 0 && genesisTime > afterPause ? genesisTime : afterPause);
+    this.current = { h, intake: new Intake(h) };
+    restore(h, records);
+    const act = this.actions(turn, h);
+    act.publish('NewRoundStep');
+    if (h.step === Step.newHeight) return act.schedule('commit');
+    if (h.step === Step.propose) act.schedule('propose');
+    if (h.step === Step.propose && act.isProposer() && !h.round.proposal) act.propose(h.valid);
+    act.settle();
+    act.signChoices();
+  }
+
+  private receive(turn: Turn, peer: Peer, { kind, value }: consensus.Message): void {
+    const { h, intake } = this.current ?? {};
+    switch (kind) {
+      case 'newRoundStep':
+        return peer.moved(value);
+      case 'newValidBlock':
+        return peer.noteBlock(value);
+      case 'hasVote':
+        return peer.noteVote(value, value.index);
+      case 'proposalPol':
+        return peer.notePol(value);
+      case 'proposal':
+        peer.noteProposal(value.proposal);
+        return intake?.offerProposal(turn, peer.id, value.proposal);
+      case 'blockPart':
+        peer.notePart(value);
+        return value.height === h?.number ? intake?.offerPart(turn, value.part) : undefined;
+      case 'vote':
+        if (!value.vote) return;
+        peer.noteVote(value.vote, value.vote.validatorIndex);
+        return intake?.offerVote(turn, peer.id, value.vote);
+      case 'voteSetMaj23':
+        return h && this.gossip.answerClaim(h, peer.id, value);
+      case 'voteSetBits':
+        return h && this.gossip.takeAnswer(h, peer, value);
+    }
+  }
+
+  private ring(turn: Turn, alarm: Alarm): void {
+    const h = this.current?.h;
+    if (alarm.name === 'compareVotes') {
+      this.comparing = false;
+      return h && this.gossip.claimMajorities(h);
+    }
+    if (h?.number !== alarm.height || h.round.number !== alarm.round || h.decision) return;
+    const act = this.actions(turn, h);
+    if (alarm.name === 'signAgain') return act.signChoices();
+    h.round.timeouts.set(alarm.name, 'expired');
+    if (alarm.name === 'propose' && h.step === Step.propose) act.publish('TimeoutPropose');
+    if (alarm.name === 'precommit' || (alarm.name === 'prevote' && h.step === Step.prevote)) act.publish('TimeoutWait');
+  }
+
+  private answer(turn: Turn, answer: Answer): void {
+    if (this.current?.h.number !== answer.height) return;
+    const { h, intake } = this.current;
+    switch (answer.kind) {
+      case 'txsAvailable':
+        return void (h.txsAvailable = true);
+      case 'blockBuilt': {
+        if (answer.round !== h.round.number || h.decision) return;
+        const parts = PartSet.of(answer.bytes);
+        const { blockId } = h.want({ hash: answer.hash, partSetHeader: parts.header }, parts);
+        const act = this.actions(turn, h);
+        // The block is logged first, so that a restart finds it beside the proposal.
+        act.settle();
+        return act.signProposal(blockId, -1);
+      }
+      case 'proposalSigned':
+        h.roundAt(answer.proposal.round).proposing = false;
+        return intake.addProposal(turn, answer.proposal);
+      case 'signingRefused':
+        if (answer.type === SignedType.proposal) return void (h.roundAt(answer.round).proposing = false);
+        // The round may be unable to end without this vote.
+        return turn.emit({
+          kind: 'setAlarm',
+          alarm: { name: 'signAgain', height: h.number, round: h.round.number },
+          delayMs: SIGN_AGAIN_MS,
+        });
+      case 'blockValidated': {
+        const candidate = h.candidate(answer.blockId);
+        if (!candidate?.parts.bytes) return;
+        candidate.validity = answer.valid ? 'valid' : 'invalid';
+        const time = answer.valid ? Block.decode(candidate.parts.bytes).header.time : h.latestBlockTime;
+        if (time > h.latestBlockTime) h.latestBlockTime = time;
+        return;
+      }
+      case 'proposalProcessed':
+        return void (h.roundAt(answer.round).verdict = answer.accepted ? 'accepted' : 'rejected');
+      case 'voteExtended':
+        h.extending--;
+        return turn.emit({ kind: 'signVote', vote: answer.vote, withExtension: true });
+      case 'extensionVerified':
+        return intake.extensionVerified(turn, answer.vote, answer.accepted);
+      case 'blockCommitted': {
+        if (!h.decision) throw new Error(`height ${h.number} was committed without a decision`);
+        const { round, block, time } = h.decision;
+        this.archive.keepLatest(round.precommits, block.parts);
+        const appHashChanged = !answer.state.appHash.equals(h.state.appHash);
+        return this.begin(turn, { state: answer.state, lastCommit: round.precommits, appHashChanged }, time);
+      }
+    }
+  }
+
+  private actions(turn: Turn, h: Height): Actions {
+    return new Actions(h, turn, this.settings);
+  }
+
+  /** Bad data costs the peer its connection, and nothing that it still sends is read. */
+  private blaming(turn: Turn, peer: PeerId, work: () => void): void {
+    try {
+      work();
+    } catch (error) {
+      if (!isBadData(error)) throw error;
+      turn.emit({ kind: 'drop', peer, reason: error.message });
+      this.forget(peer);
+    }
+  }
+
+  private forget(peer: PeerId): void {
+    this.gossip.remove(peer);
+    this.current?.intake.forget(peer);
+  }
+}

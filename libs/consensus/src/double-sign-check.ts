@@ -1,0 +1,25 @@
+import { type ChainState, hex } from '@encke/chain';
+import { addressOf } from '@encke/crypto';
+import { BlockIdFlag, type PublicKey } from '@encke/proto';
+import type { ChainReader } from '@encke/store';
+
+/** Refuses to go on if the key signed one of the last `blocks` blocks, since another node may be running with it. */
+export function checkDoubleSignRisk(
+  chain: Pick<ChainReader, 'seenCommit'>,
+  state: ChainState,
+  key: PublicKey | undefined,
+  blocks: number,
+): void {
+  if (blocks === 0) return;
+  if (!key) throw new Error("consensus.double_sign_check_height is set, and the signer hasn't told its key");
+  const address = addressOf(key);
+  for (let height = state.lastBlockHeight; height > Math.max(0, state.lastBlockHeight - blocks); height--) {
+    const signatures = chain.seenCommit(height)?.signatures ?? [];
+    if (signatures.some((sig) => sig.blockIdFlag === BlockIdFlag.commit && sig.validatorAddress.equals(address))) {
+      throw new Error(
+        `the validator ${hex(address)} signed block ${height}, one of the last ${blocks} ` +
+          '(consensus.double_sign_check_height). Make sure that no other node has this key, then wait or set that to 0',
+      );
+    }
+  }
+}

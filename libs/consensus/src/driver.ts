@@ -1,0 +1,245 @@
+import { type Refs, Refusal } from '@encke/actors';
+import { nextHeight } from '@encke/chain';
+import { addressOf } from '@encke/crypto';
+import type { NodeActors } from '@encke/messages';
+import type { Proposal, Vote } from '@encke/proto';
+import { type Signer, SignerRefusal } from '@encke/signer';
+import type { ChainReader } from '@encke/store';
+import type { Logger } from '@encke/telemetry';
+import type { ConsensusConfig } from './actions.ts';
+import { ConsensusCore } from './core.ts';
+import { checkDoubleSignRisk } from './double-sign-check.ts';
+import type { Alarm, Effect, Input } from './effects.ts';
+import { withLastSigned } from './recovery.ts';
+import type { Wal } from './wal.ts';
+
+/** All that consensus touches. The actor gives the real things, and a simulator its own. */
+export interface Environment {
+  config: ConsensusConfig;
+  actors: Pick<Refs<NodeActors>, 'execution' | 'network' | 'mempool' | 'evidence' | 'verifier' | 'rpc'>;
+  chain: Pick<ChainReader, 'refresh' | 'seenCommit' | 'validators' | 'blockBytes' | 'blockMeta'>;
+  signer: Signer;
+  wal: Wal;
+  log: Logger;
+  now(): bigint;
+  /** Returns a function that cancels the timer. */
+  setTimer(delayMs: number, ring: () => void): () => void;
+  fail(this: void, error: unknown): void;
+}
+
+/** Carries out the core's effects, and feeds it their answers. */
+export class Driver {
+  readonly core: ConsensusCore;
+  private readonly alarms = new Map<Alarm['name'], () => void>();
+  /** Signatures are asked for one at a time, since a signer refuses to go back a step. */
+  private signing: Promise<void> = Promise.resolve();
+  private committing: Promise<void> = Promise.resolve();
+  /** Counts pauses, so that an answer from before one is dropped. */
+  private epoch = 0;
+  private stopped = false;
+  private hasStarted = false;
+  private ownAddress?: Buffer;
+
+  constructor(private readonly env: Environment) {
+    const ownAddress = () => {
+      const key = this.ownAddress ? undefined : env.signer.publicKey();
+      return (this.ownAddress ??= key && addressOf(key));
+    };
+    this.core = new ConsensusCore({ config: env.config, ownAddress }, env.chain);
+  }
+
+  feed(input: Input): void {
+    if (this.stopped) return;
+    try {
+      for (const effect of this.core.handle(input, this.env.now())) this.perform(effect);
+    } catch (error) {
+      this.halt(error);
+    }
+  }
+
+  async start(): Promise<void> {
+    const { actors, chain, config, signer, wal, log } = this.env;
+    const state = await actors.execution.ask({ kind: 'state' });
+    await this.signing;
+    if (this.core.active) return;
+    chain.refresh();
+    if (!this.hasStarted) checkDoubleSignRisk(chain, state, signer.publicKey(), config.doubleSignCheckHeight);
+    this.hasStarted = true;
+    const height = nextHeight(state);
+    const lastCommit = chain.seenCommit(state.lastBlockHeight);
+    if (state.lastBlockHeight > 0 && !lastCommit)
+      throw new Error(`the store lacks the commit for height ${state.lastBlockHeight}`);
+    const logged = wal.recordsOf(height);
+    const records = withLastSigned(logged, height, signer.lastSigned());
+    for (const record of records.slice(logged.length)) wal.append(height, record);
+    log.info('Joining consensus', { height, walRecords: logged.length });
+    this.feed({
+      kind: 'start',
+      state,
+      lastCommit,
+      lastAppHash: chain.blockMeta(state.lastBlockHeight)?.header.appHash,
+      records,
+    });
+  }
+
+  async pause(): Promise<void> {
+    this.epoch++;
+    this.feed({ kind: 'pause' });
+    await this.committing;
+  }
+
+  /** Ends all activity, once the block and the signature that are under way are through. */
+  async stop(): Promise<void> {
+    this.freeze();
+    await Promise.all([this.committing, this.signing]);
+  }
+
+  private freeze(): void {
+    this.stopped = true;
+    for (const cancel of this.alarms.values()) cancel();
+  }
+
+  /** After a failed write the WAL no longer matches the core, so nothing more may be signed. */
+  private readonly halt = (error: unknown): void => {
+    this.freeze();
+    this.env.fail(error);
+  };
+
+  private perform(effect: Effect): void {
+    const { actors, wal, log } = this.env;
+    const { execution, network, mempool, evidence, verifier, rpc } = actors;
+    switch (effect.kind) {
+      case 'log':
+        return wal.append(effect.height, effect.record);
+      case 'signVote':
+        return this.sign(effect.vote, async (signer) => {
+          await wal.sync();
+          return { kind: 'voteSigned', vote: await signer.signVote(effect.vote, effect.withExtension) };
+        });
+      case 'signProposal':
+        return this.sign(effect.proposal, async (signer) => {
+          // Losing a proposal costs one round and no safety, so it waits for no sync.
+          wal.write();
+          return {
+            kind: 'proposalSigned',
+            height: effect.proposal.height,
+            proposal: await signer.signProposal(effect.proposal),
+          };
+        });
+      case 'buildBlock': {
+        const { height, round, lastCommit, proposerAddress } = effect;
+        return void this.when(execution.ask({ kind: 'buildBlock', lastCommit, proposerAddress }), (built) => ({
+          kind: 'blockBuilt',
+          height,
+          round,
+          hash: built.hash,
+          bytes: built.bytes,
+        }));
+      }
+      case 'validateBlock': {
+        const { height, block } = effect;
+        return void this.when(execution.ask({ kind: 'validateBlock', ...block }), ({ problem }) => {
+          if (problem) log.error('A proposed block is invalid', { height, hash: block.blockId.hash, problem });
+          return { kind: 'blockValidated', height, blockId: block.blockId, valid: problem === undefined };
+        });
+      }
+      case 'processProposal': {
+        const { height, round, block } = effect;
+        return void this.when(execution.ask({ kind: 'processProposal', ...block }), (accepted) => ({
+          kind: 'proposalProcessed',
+          height,
+          round,
+          accepted,
+        }));
+      }
+      case 'extendVote':
+        return void this.when(this.extend(effect), (vote) => ({ kind: 'voteExtended', height: vote.height, vote }));
+      case 'verifyExtension': {
+        const { vote } = effect;
+        return void this.when(execution.ask({ kind: 'verifyExtension', vote }), (accepted) => {
+          if (!accepted)
+            log.warn('The app rejected a vote extension', { height: vote.height, validator: vote.validatorAddress });
+          return { kind: 'extensionVerified', height: vote.height, vote, accepted };
+        });
+      }
+      case 'commitBlock': {
+        const { seenCommit, block } = effect;
+        this.committing = this.when(execution.ask({ kind: 'commitBlock', seenCommit, ...block }), (state) => {
+          this.env.chain.refresh();
+          wal.release(seenCommit.height);
+          return { kind: 'blockCommitted', height: seenCommit.height, state };
+        });
+        return;
+      }
+      case 'verifySlowly':
+        return void this.when(verifier.ask({ kind: 'verify', checks: effect.checks }), (valid) => ({
+          kind: 'verifiedSlowly',
+          signed: effect.signed,
+          valid,
+        }));
+      case 'setAlarm': {
+        const { alarm, delayMs } = effect;
+        this.alarms.get(alarm.name)?.();
+        return void this.alarms.set(
+          alarm.name,
+          this.env.setTimer(delayMs, () => this.feed({ kind: 'alarm', alarm })),
+        );
+      }
+      case 'send':
+        return network.tell({ kind: 'send', peers: [effect.peer], channel: effect.channel, messages: effect.messages });
+      case 'drain':
+        return void network.ask(effect).then(() => this.feed({ ...effect, kind: 'drained' }), this.unlessStopping);
+      case 'drop':
+        return network.tell(effect);
+      case 'awaitTxs':
+      case 'peerLags':
+        return mempool.tell(effect);
+      case 'conflict':
+        log.warn('A validator voted twice', {
+          height: effect.votes[0].height,
+          validator: effect.votes[0].validatorAddress,
+        });
+        return evidence.tell(effect);
+      case 'event':
+        // Round events are live only, so a reader that can't keep up misses some.
+        return rpc.congested ? undefined : rpc.tell({ kind: 'roundEvent', event: effect.event });
+    }
+  }
+
+  /** The network stops before consensus does, and then refuses what it was asked. */
+  private readonly unlessStopping = (error: unknown): void => {
+    if (!(error instanceof Refusal)) this.halt(error);
+  };
+
+  private when<T>(answer: Promise<T>, toInput: (value: T) => Input): Promise<void> {
+    const { epoch } = this;
+    return answer
+      .then((value) => (epoch === this.epoch && !this.stopped ? this.feed(toInput(value)) : undefined))
+      .catch(this.halt);
+  }
+
+  private sign({ height, round, type }: Vote | Proposal, ask: (signer: Signer) => Promise<Input>): void {
+    const { signer, log } = this.env;
+    const refused: Input = { kind: 'signingRefused', height, round, type };
+    const attempt = async (): Promise<Input> => {
+      // A slow signer must not build up a queue of requests whose time has passed.
+      if (this.stopped || this.core.isLongPast(height, round)) return refused;
+      try {
+        return await ask(signer);
+      } catch (error) {
+        if (!(error instanceof SignerRefusal)) throw error;
+        log.error("The signer didn't sign", { height, round, type, err: error });
+        return refused;
+      }
+    };
+    this.signing = this.when(this.signing.then(attempt), (input) => input);
+  }
+
+  private async extend({ vote, block }: Extract<Effect, { kind: 'extendVote' }>): Promise<Vote> {
+    const { execution } = this.env.actors;
+    const { epoch } = this;
+    const extended = { ...vote, extension: await execution.ask({ kind: 'extendVote', ...block }) };
+    if (epoch !== this.epoch || (await execution.ask({ kind: 'verifyExtension', vote: extended }))) return extended;
+    throw new Error(`the app rejects the vote extension that it made itself at height ${vote.height}`);
+  }
+}

@@ -1,0 +1,71 @@
+import type { ChainState, VoteType } from '@encke/chain';
+import type { SignatureCheck } from '@encke/crypto';
+import type { BlockBytes, PeerEvent, PeerId, RoundEvent } from '@encke/messages';
+import type { BlockId, ExtendedCommit, Proposal, Vote } from '@encke/proto';
+import type { Timeout } from './height.ts';
+
+/** What the WAL keeps of a height: what this node learned, and what it chose. */
+export type WalRecord =
+  | { kind: 'round'; round: number }
+  | { kind: 'proposal'; proposal: Proposal }
+  | ({ kind: 'block' } & BlockBytes)
+  | { kind: 'vote'; vote: Vote }
+  | { kind: 'choice'; round: number; type: VoteType; blockId: BlockId };
+
+/** A signed message from a peer. */
+export type Signed = { peer: PeerId } & ({ vote: Vote } | { proposal: Proposal });
+
+export interface At {
+  height: number;
+  round: number;
+}
+
+export type Alarm = ({ name: Timeout | 'signAgain' } & At) | { name: 'compareVotes' };
+
+/** Answers to the effects of one height. One that comes too late is ignored. */
+export type Answer = { height: number } & (
+  | { kind: 'blockBuilt'; round: number; hash: Buffer; bytes: Buffer }
+  | { kind: 'blockValidated'; blockId: BlockId; valid: boolean }
+  | { kind: 'proposalProcessed'; round: number; accepted: boolean }
+  | { kind: 'voteExtended'; vote: Vote }
+  | { kind: 'proposalSigned'; proposal: Proposal }
+  | { kind: 'signingRefused'; round: number; type: number }
+  | { kind: 'extensionVerified'; vote: Vote; accepted: boolean }
+  | { kind: 'txsAvailable' }
+  | { kind: 'blockCommitted'; state: ChainState }
+);
+
+export type Input =
+  | PeerEvent
+  | Answer
+  /** `lastCommit` and `lastAppHash` are those of the last block, and `records` the WAL's for the next. */
+  | { kind: 'start'; state: ChainState; lastCommit?: ExtendedCommit; lastAppHash?: Buffer; records: WalRecord[] }
+  | { kind: 'pause' }
+  | { kind: 'watch'; names: RoundEvent['name'][] }
+  | { kind: 'alarm'; alarm: Alarm }
+  | { kind: 'voteSigned'; vote: Vote }
+  | { kind: 'verifiedSlowly'; signed: Signed; valid: boolean }
+  | { kind: 'drained'; peer: PeerId; channel: number };
+
+/** Effects are carried out in order. None is waited for: its answer comes back as an input. */
+export type Effect =
+  | { kind: 'log'; height: number; record: WalRecord }
+  /** The signer may see the vote only once all that was logged before is durable. */
+  | { kind: 'signVote'; vote: Vote; withExtension: boolean }
+  | { kind: 'signProposal'; proposal: Proposal }
+  | ({ kind: 'buildBlock'; lastCommit: ExtendedCommit; proposerAddress: Buffer } & At)
+  | { kind: 'validateBlock'; height: number; block: BlockBytes }
+  | ({ kind: 'processProposal'; block: BlockBytes } & At)
+  | { kind: 'extendVote'; vote: Vote; block: BlockBytes }
+  | { kind: 'verifyExtension'; vote: Vote }
+  | { kind: 'commitBlock'; seenCommit: ExtendedCommit; block: BlockBytes }
+  | { kind: 'verifySlowly'; signed: Signed; checks: SignatureCheck[] }
+  /** Replaces the alarm of the same name. */
+  | { kind: 'setAlarm'; alarm: Alarm; delayMs: number }
+  | { kind: 'awaitTxs'; height: number }
+  | { kind: 'conflict'; votes: [Vote, Vote] }
+  | { kind: 'event'; event: RoundEvent }
+  | { kind: 'send'; peer: PeerId; channel: number; messages: Buffer[] }
+  | { kind: 'drain'; peer: PeerId; channel: number }
+  | { kind: 'drop'; peer: PeerId; reason: string }
+  | { kind: 'peerLags'; peer: PeerId; lags: boolean };

@@ -1,0 +1,183 @@
+import {
+  ensure,
+  extensionSignature,
+  extensionsEnabled,
+  isExtensible,
+  maxBlockBytes,
+  PART_BYTES,
+  proposalSignature,
+  proposerOf,
+  voteSignature,
+} from '@encke/chain';
+import { type SignatureCheck, verifyQuickly } from '@encke/crypto';
+import { type PeerId, Step } from '@encke/messages';
+import { type Part, type Proposal, SignedType, type Vote } from '@encke/proto';
+import type { Signed } from './effects.ts';
+import type { Height } from './height.ts';
+import type { PartSet } from './part-set.ts';
+import type { Turn } from './turn.ts';
+import { VoteSet } from './vote-set.ts';
+
+/** How many rounds past the next one a peer can make this node keep votes for. A commit needs only one. */
+const FAR_ROUNDS_PER_PEER = 2;
+
+interface Allowance {
+  farRounds: number;
+  slowVotes: number;
+  /** The round in which the peer last sent a proposal whose signature needed the slow check. */
+  slowProposalRound?: number;
+}
+
+const slotOf = ({ height, round, validatorIndex }: Vote) => `${height}/${round}/${validatorIndex}`;
+
+/** Decides which proposals, parts and votes enter a height. It throws Invalid at what no honest peer sends. */
+export class Intake {
+  private readonly allowances = new Map<PeerId, Allowance>();
+  /** The round and validator of each precommit whose extension is with the app. */
+  private readonly withApp = new Set<string>();
+
+  constructor(private readonly h: Height) {}
+
+  forget(peer: PeerId): void {
+    this.allowances.delete(peer);
+  }
+
+  offerProposal(turn: Turn, peer: PeerId, proposal: Proposal): void {
+    const { h } = this;
+    if (!this.wantsProposal(proposal)) return;
+    const { total } = proposal.blockId.partSetHeader;
+    ensure(
+      total <= Math.ceil(maxBlockBytes(h.state.params) / PART_BYTES),
+      `a proposal has ${total} parts, over block.max_bytes`,
+    );
+    ensure(proposal.polRound < proposal.round, 'a proposal rests on a round that is not earlier');
+    const check = proposalSignature(h.state.chainId, proposerOf(h.validators).pubKey, proposal);
+    if (verifyQuickly(check)) return this.addProposal(turn, proposal);
+    const allowance = this.allowance(peer);
+    if (allowance.slowProposalRound === proposal.round) return;
+    allowance.slowProposalRound = proposal.round;
+    turn.emit({ kind: 'verifySlowly', signed: { peer, proposal }, checks: [check] });
+  }
+
+  addProposal(turn: Turn, proposal: Proposal): void {
+    if (!this.wantsProposal(proposal)) return;
+    this.h.round.proposal = proposal;
+    const candidate = this.h.want(proposal.blockId);
+    if (candidate.parts.bytes) this.announceWhole(turn, candidate.parts);
+    turn.emit({ kind: 'log', height: this.h.number, record: { kind: 'proposal', proposal } });
+  }
+
+  /** A part that fits no block is no offence: the round may have changed while it was on its way. */
+  offerPart(turn: Turn, part: Part): void {
+    const parts = this.h.allCandidates().find((candidate) => candidate.parts.add(part))?.parts;
+    if (parts?.bytes) this.announceWhole(turn, parts);
+  }
+
+  offerVote(turn: Turn, peer: PeerId, vote: Vote): void {
+    const set = this.setFor(vote);
+    if (!set?.isNews(vote) || (this.isFar(vote) && this.allowance(peer).farRounds >= FAR_ROUNDS_PER_PEER)) return;
+    const checks = this.signaturesOf(set, vote);
+    if (this.withApp.has(slotOf(vote)) && isExtensible(vote)) return;
+    if (checks.every(verifyQuickly)) return this.acceptSigned(turn, peer, vote);
+    const allowance = this.allowance(peer);
+    if (allowance.slowVotes >= 2 * set.size) return;
+    allowance.slowVotes++;
+    turn.emit({ kind: 'verifySlowly', signed: { peer, vote }, checks });
+  }
+
+  verifiedSlowly(turn: Turn, signed: Signed, valid: boolean): void {
+    // Nodes that skipped rounds can disagree on the proposer, so a proposal's bad signature is no offence.
+    if ('proposal' in signed) return valid ? this.addProposal(turn, signed.proposal) : undefined;
+    const allowance = this.allowances.get(signed.peer);
+    if (allowance && allowance.slowVotes > 0) allowance.slowVotes--;
+    ensure(valid, 'a vote has a wrong signature');
+    if (allowance || !this.isFar(signed.vote)) this.acceptSigned(turn, signed.peer, signed.vote);
+  }
+
+  extensionVerified(turn: Turn, vote: Vote, accepted: boolean): void {
+    this.withApp.delete(slotOf(vote));
+    if (accepted) this.addVote(turn, vote);
+  }
+
+  /** Adds a vote that is beyond doubt. */
+  addVote(turn: Turn, vote: Vote, from?: PeerId): void {
+    const { h } = this;
+    const round = vote.height === h.number ? h.roundAt(vote.round) : undefined;
+    const { counted, contradicts } = this.setFor(vote)?.add(vote) ?? {};
+    if (contradicts) turn.emit({ kind: 'conflict', votes: [contradicts, vote] });
+    if (!counted) return;
+    round?.noteVoter(vote.validatorIndex);
+    if (round) turn.emit({ kind: 'log', height: h.number, record: { kind: 'vote', vote } });
+    turn.newVotes.push({ vote, from });
+    turn.publish({ name: 'Vote', vote });
+  }
+
+  private wantsProposal({ height, round }: Proposal): boolean {
+    const { h } = this;
+    return height === h.number && round === h.round.number && !h.round.proposal && !h.decision;
+  }
+
+  /**
+   * Spares peers from sending parts of a block that is whole here. CometBFT would take the announcement in place of
+   * the proposal, and not send the earlier prevotes that a repeated proposal needs, so that case stays silent.
+   */
+  private announceWhole(turn: Turn, parts: PartSet): void {
+    const { proposed, round } = this.h;
+    if (proposed?.parts === parts && parts.header.total > 1 && round.proposal?.polRound === -1)
+      turn.newBlocks.add(proposed);
+  }
+
+  /** The set that the vote belongs in, if this node collects it. A round gets its own only with a verified vote. */
+  private setFor({ height, round, type }: Vote): VoteSet | undefined {
+    const { h } = this;
+    if (height === h.number) {
+      const voteType = type === SignedType.prevote ? type : SignedType.precommit;
+      return h.rounds.get(round)?.votes(type) ?? new VoteSet(height, round, voteType, h.state.validators);
+    }
+    const { lastCommit } = h.origin;
+    const isLatePrecommit =
+      lastCommit?.height === height && lastCommit.round === round && type === SignedType.precommit;
+    return isLatePrecommit && h.step < Step.prevote ? lastCommit : undefined;
+  }
+
+  private isFar({ height, round }: Vote): boolean {
+    return height === this.h.number && round > this.h.round.number + 1 && !this.h.rounds.has(round);
+  }
+
+  private signaturesOf(set: VoteSet, vote: Vote): SignatureCheck[] {
+    const { chainId, params } = this.h.state;
+    const validator = set.validators.validators[vote.validatorIndex];
+    ensure(
+      validator && validator.address.equals(vote.validatorAddress),
+      () => `a vote's address is not that of validator ${vote.validatorIndex}`,
+    );
+    const { pubKey } = validator;
+    const extended = vote.extensionSignature.length > 0;
+    const due = isExtensible(vote) && extensionsEnabled(params, vote.height);
+    ensure(
+      extended === due,
+      due ? 'a precommit lacks its extension' : 'a vote has an extension at a height without them',
+    );
+    const check = voteSignature(chainId, pubKey, vote);
+    return extended ? [check, extensionSignature(chainId, pubKey, vote)] : [check];
+  }
+
+  private acceptSigned(turn: Turn, peer: PeerId, vote: Vote): void {
+    const { h } = this;
+    if (this.isFar(vote)) {
+      if (this.allowance(peer).farRounds++ >= FAR_ROUNDS_PER_PEER) return;
+      h.roundAt(vote.round);
+    }
+    // Once the app has the decided block it is past this height, and ABCI lets later extensions in unasked.
+    const needsApp = vote.extensionSignature.length > 0 && vote.height === h.number && !h.decision?.sent;
+    if (!needsApp) return this.addVote(turn, vote, peer);
+    if (!this.withApp.has(slotOf(vote))) turn.emit({ kind: 'verifyExtension', vote });
+    this.withApp.add(slotOf(vote));
+  }
+
+  private allowance(peer: PeerId): Allowance {
+    const allowance = this.allowances.get(peer) ?? { farRounds: 0, slowVotes: 0 };
+    this.allowances.set(peer, allowance);
+    return allowance;
+  }
+}

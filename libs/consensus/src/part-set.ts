@@ -1,0 +1,58 @@
+import { splitIntoParts } from '@encke/chain';
+import { verifyProof } from '@encke/crypto';
+import type { Part, PartSetHeader } from '@encke/proto';
+
+/** An encoded block, as far as its parts have arrived. */
+export class PartSet {
+  private parts = new Map<number, Part>();
+  /** Set once no part is missing. */
+  bytes?: Buffer;
+
+  constructor(readonly header: PartSetHeader) {}
+
+  static of(bytes: Buffer): PartSet {
+    const { header, parts } = splitIntoParts(bytes);
+    const set = new PartSet(header);
+    set.parts = new Map(parts.entries());
+    set.bytes = bytes;
+    return set;
+  }
+
+  get(index: number): Part | undefined {
+    return this.parts.get(index);
+  }
+
+  held(): boolean[] {
+    return Array.from({ length: this.header.total }, (_, index) => this.parts.has(index));
+  }
+
+  /** Takes the part if it is missing and its proof leads to this set. */
+  add(part: Part): boolean {
+    const { total, hash } = this.header;
+    if (this.parts.has(part.index) || part.proof.total !== total || !verifyProof(hash, part.proof, part.bytes))
+      return false;
+    this.parts.set(part.index, part);
+    if (this.parts.size === total) this.join();
+    return true;
+  }
+
+  private join(): void {
+    const inOrder = [...this.parts.values()].sort((a, b) => a.index - b.index);
+    const bytes = Buffer.concat(inOrder.map((part) => part.bytes));
+    // The parts become views into the block, which frees the messages that they came in.
+    let at = 0;
+    for (const {
+      index,
+      proof,
+      bytes: { length },
+    } of inOrder) {
+      const aunts = proof.aunts.map((aunt) => Buffer.from(aunt));
+      this.parts.set(index, {
+        index,
+        bytes: bytes.subarray(at, (at += length)),
+        proof: { ...proof, leafHash: Buffer.from(proof.leafHash), aunts },
+      });
+    }
+    this.bytes = bytes;
+  }
+}

@@ -1,0 +1,98 @@
+import { MAX_PARTS, sameParts } from '@encke/chain';
+import type { PeerId } from '@encke/messages';
+import { type consensus, type PartSetHeader, type Proposal, SignedType, type Vote } from '@encke/proto';
+import type { VoteSet } from './vote-set.ts';
+import { fromBitArray, MAX_VALIDATORS } from './wire.ts';
+
+/** Gossip draws on five vote sets at a time. Forgetting one costs only votes sent twice. */
+const MAX_VOTE_SETS = 16;
+
+export interface KnownVotes {
+  /** The validators whose votes the peer has, or has been sent. */
+  has: Set<number>;
+  /** How far gossip has gone through the arrivals of `source`. */
+  cursor: number;
+  source?: VoteSet;
+}
+
+type SetId = Pick<Vote, 'height' | 'round' | 'type'>;
+
+/** What a peer has told of its progress, and what it was sent since. */
+export class Peer {
+  /** Zero until the peer takes part in consensus. */
+  height = 0;
+  round = -1;
+  step = 0;
+  lastCommitRound = -1;
+  hasProposal = false;
+  polRound = -1;
+  /** The block that the peer is collecting. */
+  parts?: { header: PartSetHeader; has: Set<number> };
+  lags = true;
+  private readonly votes = new Map<string, KnownVotes>();
+
+  constructor(readonly id: PeerId) {}
+
+  knownVotes({ height, round, type }: SetId): KnownVotes {
+    const key = `${height}/${round}/${type}`;
+    const known = this.votes.get(key) ?? { has: new Set<number>(), cursor: 0 };
+    // The map is kept in the order of last use.
+    this.votes.delete(key);
+    this.votes.set(key, known);
+    for (const oldest of this.votes.keys()) {
+      if (this.votes.size <= MAX_VOTE_SETS) break;
+      this.votes.delete(oldest);
+    }
+    return known;
+  }
+
+  moved({ height, round, step, lastCommitRound }: consensus.NewRoundStep): void {
+    if ((height - this.height || round - this.round || step - this.step) <= 0) return;
+    if (height !== this.height || round !== this.round) {
+      this.hasProposal = false;
+      this.polRound = -1;
+      this.parts = undefined;
+    }
+    Object.assign(this, { height, round, step, lastCommitRound });
+  }
+
+  noteProposal({ height, round, polRound, blockId }: Proposal): void {
+    if (height !== this.height || round !== this.round || this.hasProposal || blockId.partSetHeader.total > MAX_PARTS)
+      return;
+    this.hasProposal = true;
+    this.polRound = polRound;
+    this.parts ??= { header: blockId.partSetHeader, has: new Set() };
+  }
+
+  notePol({ height, polRound, prevotes }: consensus.ProposalPol): void {
+    const { has } = this.knownVotes({ height, round: polRound, type: SignedType.prevote });
+    for (const index of fromBitArray(prevotes)) has.add(index);
+  }
+
+  /** The peer says which parts it has, which replaces any guess. */
+  noteBlock({ height, round, partSetHeader, parts, isCommit }: consensus.NewValidBlock): void {
+    if (parts && height === this.height && (round === this.round || isCommit)) {
+      this.parts = { header: partSetHeader, has: fromBitArray(parts) };
+    }
+  }
+
+  expectBlock(header: PartSetHeader): void {
+    if (!this.parts || !sameParts(this.parts.header, header)) this.parts = { header, has: new Set() };
+  }
+
+  notePart({ height, round, part }: consensus.BlockPart): void {
+    if (height === this.height && round === this.round && part.index < MAX_PARTS) this.parts?.has.add(part.index);
+  }
+
+  noteVote(set: SetId, index: number): void {
+    if (index < MAX_VALIDATORS) this.knownVotes(set).has.add(index);
+  }
+
+  /** The peer lists its votes for one block. Any of `ours` for that block that it lacks are due again. */
+  noteVoters(message: consensus.VoteSetBits, ours: readonly boolean[]): void {
+    const known = this.knownVotes(message);
+    ours.forEach((voted, index) => voted && known.has.delete(index));
+    for (const index of fromBitArray(message.votes)) known.has.add(index);
+    known.cursor = 0;
+  }
+}

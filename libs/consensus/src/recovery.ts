@@ -1,0 +1,62 @@
+import { isVoteType } from '@encke/chain';
+import { Step } from '@encke/messages';
+import type { BlockId } from '@encke/proto';
+import type { At, WalRecord } from './effects.ts';
+import type { Height } from './height.ts';
+import { PartSet } from './part-set.ts';
+
+/**
+ * Rebuilds a height from its WAL records. No rule runs meanwhile: choices are read back and not made again, so
+ * they come out the same whatever the clock, the config or the app would say now.
+ */
+export function restore(h: Height, records: readonly WalRecord[]): void {
+  const enter = (round: number) => {
+    if (round > h.round.number) h.step = Step.propose;
+    h.moveTo(round);
+  };
+  for (const record of records) {
+    switch (record.kind) {
+      case 'round':
+        enter(record.round);
+        break;
+      case 'proposal':
+        h.roundAt(record.proposal.round).proposal = record.proposal;
+        h.want(record.proposal.blockId);
+        break;
+      case 'block':
+        h.want(record.blockId, PartSet.of(record.bytes)).logged = true;
+        break;
+      case 'vote': {
+        const round = h.roundAt(record.vote.round);
+        round.votes(record.vote.type).add(record.vote);
+        round.noteVoter(record.vote.validatorIndex);
+        break;
+      }
+      case 'choice':
+        enter(record.round);
+        h.choose(record.type, record.blockId);
+        break;
+    }
+  }
+  // The valid block serves only liveness, for which it is enough that each validator can propose its own lock.
+  if (h.locked && h.candidate(h.locked.blockId)?.parts.bytes) h.valid = h.locked;
+}
+
+/**
+ * Adds what the signer last signed, if the WAL ends before it. That is so when a validator comes over from CometBFT
+ * or has lost its WAL, and it would otherwise forget its lock and wait in a round in which it can't sign.
+ */
+export function withLastSigned(
+  records: WalRecord[],
+  height: number,
+  last?: At & { type: number; blockId: BlockId },
+): WalRecord[] {
+  if (last?.height !== height) return records;
+  const { round, type, blockId } = last;
+  const reaches = (record: WalRecord) =>
+    (record.kind === 'round' && record.round > round) ||
+    (record.kind === 'choice' &&
+      (record.round > round || (record.round === round && (record.type >= type || !isVoteType(type)))));
+  if (records.some(reaches)) return records;
+  return [...records, isVoteType(type) ? { kind: 'choice', round, type, blockId } : { kind: 'round', round }];
+}

@@ -1,0 +1,184 @@
+// The Tendermint algorithm. Line numbers are those of Algorithm 1 in "The latest gossip on BFT consensus"
+// (Buchman, Kwon and Milosevic, arXiv:1807.04938). Each rule returns whether it fired.
+//
+// A majority of votes names its block, so the rules of lines 36 and 49 need the block and not its proposal.
+import { isNil, NIL_BLOCK_ID, sameBlockId } from '@encke/chain';
+import { Step } from '@encke/messages';
+import type { BlockId } from '@encke/proto';
+import type { Actions } from './actions.ts';
+import type { Height } from './height.ts';
+
+type Rule = (h: Height, act: Actions) => boolean;
+
+const isBlock = (majority: BlockId | undefined): majority is BlockId => majority !== undefined && !isNil(majority);
+const othersHaveBegun = (h: Height) => h.round.hasHonestVoter || h.proposed?.parts.bytes !== undefined;
+
+/** Lines 11 to 21. The proposer starts the timeout too, in case its signer fails it. */
+function startRound(h: Height, act: Actions, round: number): void {
+  if (round > 0) act.enterRound(round);
+  h.step = Step.propose;
+  act.schedule('propose');
+  if (act.isProposer() && !h.round.proposal) act.propose(h.valid);
+}
+
+/** Before line 10: a pause after each block gives the slower precommits time to get into its commit. */
+const uponPauseOver: Rule = (h, act) => {
+  const allAreIn = act.config.skipTimeoutCommit && h.origin.lastCommit?.hasAll;
+  if (h.step !== Step.newHeight || !(h.round.expired('commit') || allAreIn || othersHaveBegun(h))) return false;
+  act.enterRound(0);
+  if (act.waitsForTxs()) act.awaitTxs();
+  return true;
+};
+
+/** Line 10, once there is a reason for a block. */
+const uponReasonForBlock: Rule = (h, act) => {
+  if (h.step !== Step.newRound) return false;
+  if (act.waitsForTxs() && !h.txsAvailable && !h.round.expired('emptyBlock') && !othersHaveBegun(h)) return false;
+  startRound(h, act, 0);
+  return true;
+};
+
+/** Lines 22 to 27 for a new block, and lines 28 to 33 for one that had a majority in the round `polRound`. */
+const uponProposal: Rule = (h, act) => {
+  const { proposal, verdict } = h.round;
+  const validity = h.proposed?.validity;
+  if (h.step !== Step.propose || !proposal || validity === undefined || validity === 'pending') return false;
+  const { blockId, polRound } = proposal;
+  if (polRound >= 0) {
+    const majority = h.rounds.get(polRound)?.prevotes.majority;
+    if (!majority || !sameBlockId(majority, blockId)) return false;
+  }
+  const lockedOnIt = h.locked !== undefined && sameBlockId(h.locked.blockId, blockId);
+  const free = (h.locked?.round ?? -1) <= polRound;
+  if (validity === 'invalid' || !(lockedOnIt || free)) act.prevote(NIL_BLOCK_ID);
+  else if (lockedOnIt) act.prevote(blockId);
+  else if (verdict === undefined) act.askApp();
+  else if (verdict === 'pending') return false;
+  else act.prevote(verdict === 'accepted' ? blockId : NIL_BLOCK_ID);
+  return true;
+};
+
+/** Lines 34 and 35. */
+const uponAnyPrevotes: Rule = (h, act) => {
+  if (h.step !== Step.prevote || !h.round.prevotes.hasQuorum || h.round.timeouts.has('prevote')) return false;
+  act.schedule('prevote');
+  return true;
+};
+
+/** Lines 36 to 43. The precommit takes the lock. */
+const uponPrevotesForBlock: Rule = (h, act) => {
+  const { majority } = h.round.prevotes;
+  if (h.step < Step.prevote || !isBlock(majority) || h.valid?.round === h.round.number) return false;
+  if (h.candidate(majority)?.validity !== 'valid') return false;
+  if (h.step === Step.prevote) act.precommit(majority);
+  h.valid = { round: h.round.number, blockId: majority };
+  act.publish('ValidBlock');
+  return true;
+};
+
+/** Lines 44 to 46. */
+const uponPrevotesForNil: Rule = (h, act) => {
+  const { majority } = h.round.prevotes;
+  if (h.step !== Step.prevote || !majority || !isNil(majority)) return false;
+  act.precommit(NIL_BLOCK_ID);
+  return true;
+};
+
+/** Lines 47 and 48. */
+const uponAnyPrecommits: Rule = (h, act) => {
+  if (!h.round.precommits.hasQuorum || h.round.timeouts.has('precommit')) return false;
+  act.schedule('precommit');
+  return true;
+};
+
+/** Lines 49 to 51, in any round. `uponDecidedBlock` goes on once the block is here. */
+const uponPrecommitsForBlock: Rule = (h, act) => {
+  for (const round of h.rounds.values()) {
+    if (!isBlock(round.precommits.majority)) continue;
+    act.decide(round, round.precommits.majority);
+    return true;
+  }
+  return false;
+};
+
+/** Lines 55 and 56. */
+const uponLaterRound: Rule = (h, act) => {
+  const later = [...h.rounds.values()].filter((round) => round.number > h.round.number && round.hasHonestVoter);
+  if (later.length === 0) return false;
+  startRound(h, act, Math.max(...later.map((round) => round.number)));
+  return true;
+};
+
+/** Lines 57 to 60. The timeout is for the network, so it doesn't cut short this node's own work on a proposal. */
+const onTimeoutPropose: Rule = (h, act) => {
+  const busy = h.round.proposing || h.proposed?.validity === 'pending' || h.round.verdict === 'pending';
+  if (h.step !== Step.propose || !h.round.expired('propose') || busy) return false;
+  act.prevote(NIL_BLOCK_ID);
+  return true;
+};
+
+/** Lines 61 to 64. */
+const onTimeoutPrevote: Rule = (h, act) => {
+  if (h.step !== Step.prevote || !h.round.expired('prevote')) return false;
+  act.precommit(NIL_BLOCK_ID);
+  return true;
+};
+
+/** Lines 65 to 67. */
+const onTimeoutPrecommit: Rule = (h, act) => {
+  if (!h.round.expired('precommit')) return false;
+  startRound(h, act, h.round.number + 1);
+  return true;
+};
+
+/** Not in the paper, where blocks travel whole: asks peers for a block that won the prevotes without its proposal. */
+const uponMissingBlock: Rule = (h, act) => {
+  const { majority } = h.round.prevotes;
+  if (!isBlock(majority) || h.candidate(majority)) return false;
+  act.fetch(majority);
+  return true;
+};
+
+/**
+ * Not in the paper: a validator that the others have outrun still precommits, since chains punish missed blocks.
+ * It is safe, because the decision proves the majority of prevotes that line 36 asks for.
+ */
+const uponOutrun: Rule = (h, act) => {
+  const { decision, round } = h;
+  if (decision?.round !== round || decision.block.validity !== 'valid' || round.choices.has(round.precommits.type))
+    return false;
+  act.precommit(decision.block.blockId);
+  return true;
+};
+
+/** Lines 52 to 54 follow when execution answers. If the block is invalid, execution stops the node instead. */
+const uponDecidedBlock: Rule = (h, act) => {
+  const validity = h.decision?.block.validity;
+  if (h.decision?.sent !== false || validity === undefined || validity === 'pending' || h.extending > 0) return false;
+  act.commit();
+  return true;
+};
+
+// Where two rules hold at once, either may fire. The order only prefers progress to waiting.
+const UNTIL_DECIDED = [
+  uponPrecommitsForBlock,
+  uponLaterRound,
+  uponPauseOver,
+  uponReasonForBlock,
+  uponMissingBlock,
+  uponProposal,
+  uponPrevotesForBlock,
+  uponPrevotesForNil,
+  uponAnyPrevotes,
+  uponAnyPrecommits,
+  onTimeoutPropose,
+  onTimeoutPrevote,
+  onTimeoutPrecommit,
+];
+const ONCE_DECIDED = [uponOutrun, uponDecidedBlock];
+
+/** Fires rules until none holds. */
+export function applyRules(h: Height, act: Actions): void {
+  do act.settle();
+  while ((h.decision ? ONCE_DECIDED : UNTIL_DECIDED).some((rule) => rule(h, act)));
+}

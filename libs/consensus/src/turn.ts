@@ -1,0 +1,25 @@
+import type { RoundEvent } from '@encke/messages';
+import type { Vote } from '@encke/proto';
+import type { Effect } from './effects.ts';
+import type { Candidate } from './height.ts';
+
+/** What comes of one input: its effects, and the news that gossip is to spread at the end. */
+export class Turn {
+  readonly effects: Effect[] = [];
+  readonly newVotes: { vote: Vote; from?: string }[] = [];
+  /** Blocks for which peers should hear which parts this node has. */
+  readonly newBlocks = new Set<Candidate>();
+
+  constructor(
+    readonly now: bigint,
+    private readonly watched: ReadonlySet<RoundEvent['name']>,
+  ) {}
+
+  emit(effect: Effect): void {
+    this.effects.push(effect);
+  }
+
+  publish(event: RoundEvent): void {
+    if (this.watched.has(event.name)) this.emit({ kind: 'event', event });
+  }
+}

@@ -1,0 +1,91 @@
+// The WAL file: a header, then records. Numbers are big-endian.
+//
+//   header   "ENCKEWAL", format version (4), marker (8)
+//   record   marker (8), CRC-32 of all that follows (4), payload length (4), durable length (8), height (8), payload
+//
+// The payload is msgpack. The marker is random, so no transaction inside a logged block can pose as a record. The
+// durable length says how much of the file had been synced when the record was made, which tells a write that a
+// crash cut short from damage to what was safely on disk.
+import { randomBytes } from 'node:crypto';
+import fs from 'node:fs';
+import { crc32 } from 'node:zlib';
+import { Packr } from 'msgpackr';
+import type { WalRecord } from './effects.ts';
+
+const MAGIC = Buffer.from('ENCKEWAL');
+const FORMAT_VERSION = 1;
+const MARKER_BYTES = 8;
+export const HEADER_BYTES = MAGIC.length + 4 + MARKER_BYTES;
+const PREFIX_BYTES = MARKER_BYTES + 24;
+const CHECKED_FROM = MARKER_BYTES + 4;
+const SEARCH_BYTES = 1024 * 1024;
+
+const packr = new Packr({ useRecords: false, useBigIntExtension: true });
+
+export function newHeader(): Buffer {
+  const version = Buffer.alloc(4);
+  version.writeUInt32BE(FORMAT_VERSION);
+  return Buffer.concat([MAGIC, version, randomBytes(MARKER_BYTES)]);
+}
+
+/** Checks a file's header and returns its marker. */
+export function markerOf(file: string, header: Buffer): Buffer {
+  if (header.length < HEADER_BYTES || !header.subarray(0, MAGIC.length).equals(MAGIC)) {
+    throw new Error(`${file} is not an Encke WAL, or its header is damaged`);
+  }
+  const version = header.readUInt32BE(MAGIC.length);
+  if (version !== FORMAT_VERSION) {
+    throw new Error(`${file} has format version ${version}, and this release reads version ${FORMAT_VERSION}`);
+  }
+  return header.subarray(HEADER_BYTES - MARKER_BYTES, HEADER_BYTES);
+}
+
+export function encodeRecord(marker: Buffer, durableBytes: number, height: number, record: WalRecord): Buffer[] {
+  const payload = packr.pack(record);
+  const prefix = Buffer.allocUnsafe(PREFIX_BYTES);
+  marker.copy(prefix);
+  prefix.writeUInt32BE(payload.length, CHECKED_FROM);
+  prefix.writeBigUInt64BE(BigInt(durableBytes), CHECKED_FROM + 4);
+  prefix.writeBigUInt64BE(BigInt(height), CHECKED_FROM + 12);
+  prefix.writeUInt32BE(crc32(payload, crc32(prefix.subarray(CHECKED_FROM))), MARKER_BYTES);
+  return [prefix, payload];
+}
+
+export type WalEntry =
+  | { offset: number; height: number; durableBytes: number; read(this: void): WalRecord }
+  | { offset: number; damagedBytes: number };
+
+export function readAt(fd: number, offset: number, length: number): Buffer {
+  const bytes = Buffer.allocUnsafe(length);
+  return bytes.subarray(0, fs.readSync(fd, bytes, 0, length, offset));
+}
+
+function nextMarker(fd: number, marker: Buffer, from: number, size: number): number {
+  for (let at = from; at < size; at += SEARCH_BYTES) {
+    const found = readAt(fd, at, Math.min(SEARCH_BYTES + MARKER_BYTES, size - at)).indexOf(marker);
+    if (found >= 0) return at + found;
+  }
+  return size;
+}
+
+/** Lists a file's records, and the damaged stretches between them. */
+export function* scan(file: string, fd: number): Generator<WalEntry> {
+  const marker = markerOf(file, readAt(fd, 0, HEADER_BYTES));
+  const { size } = fs.fstatSync(fd);
+  for (let offset = HEADER_BYTES; offset < size;) {
+    const prefix = readAt(fd, offset, PREFIX_BYTES);
+    const length =
+      prefix.length === PREFIX_BYTES && prefix.indexOf(marker) === 0 ? prefix.readUInt32BE(CHECKED_FROM) : 0;
+    const end = offset + PREFIX_BYTES + length;
+    const payload = length > 0 && end <= size ? readAt(fd, end - length, length) : undefined;
+    if (payload && crc32(payload, crc32(prefix.subarray(CHECKED_FROM))) === prefix.readUInt32BE(MARKER_BYTES)) {
+      const numberAt = (at: number) => Number(prefix.readBigUInt64BE(CHECKED_FROM + at));
+      yield { offset, durableBytes: numberAt(4), height: numberAt(12), read: () => packr.unpack(payload) as WalRecord };
+      offset = end;
+    } else {
+      const next = nextMarker(fd, marker, offset + 1, size);
+      yield { offset, damagedBytes: next - offset };
+      offset = next;
+    }
+  }
+}

@@ -1,0 +1,184 @@
+import fs from 'node:fs';
+import path from 'node:path';
+import { promisify } from 'node:util';
+import type { Logger } from '@encke/telemetry';
+import type { WalRecord } from './effects.ts';
+import { encodeRecord, HEADER_BYTES, markerOf, newHeader, readAt, scan } from './wal-format.ts';
+
+/** The write-ahead log, as the driver needs it. */
+export interface Wal {
+  recordsOf(height: number): WalRecord[];
+  append(height: number, record: WalRecord): void;
+  /** Hands what was appended to the operating system, where it outlives the process. */
+  write(): void;
+  /** Resolves once what was appended outlives a power cut. */
+  sync(): Promise<void>;
+  /** Says that the store durably holds this height and all below it. */
+  release(height: number): void;
+}
+
+const ROTATE_BYTES = 8 * 1024 * 1024;
+const MAX_UNWRITTEN_BYTES = 1024 * 1024;
+
+const fdatasync = promisify(fs.fdatasync);
+
+function syncPath(target: string): void {
+  const fd = fs.openSync(target, 'r');
+  try {
+    fs.fsyncSync(fd);
+  } finally {
+    fs.closeSync(fd);
+  }
+}
+
+/** CometBFT's WAL is empty, or starts with a checksum, a length and a protobuf field. */
+function isCometWal(file: string): boolean {
+  const fd = fs.openSync(file, 'r');
+  const start = readAt(fd, 0, 9);
+  fs.closeSync(fd);
+  return start.length === 0 || (start.length === 9 && start.readUInt32BE(4) < 2 ** 21 && start[8] === 0x0a);
+}
+
+function unusedName(name: string): string {
+  let candidate = name;
+  for (let count = 2; fs.existsSync(candidate); count++) candidate = `${name}-${count}`;
+  return candidate;
+}
+
+/**
+ * A checksummed log in one file. Only the current height's records are ever read back, so once the file is large
+ * it is set aside between two heights, in place of the one before.
+ */
+export class FileWal implements Wal {
+  private fd = -1;
+  private marker: Buffer = Buffer.alloc(0);
+  private size = 0;
+  private durableBytes = 0;
+  private highestHeight = 0;
+  private unwritten: Buffer[] = [];
+  private unwrittenBytes = 0;
+  private syncing: Promise<unknown> = Promise.resolve();
+
+  constructor(
+    private readonly file: string,
+    log: Logger,
+    private readonly rotateBytes = ROTATE_BYTES,
+  ) {
+    fs.mkdirSync(path.dirname(file), { recursive: true });
+    if (fs.existsSync(file) && isCometWal(file)) {
+      const kept = unusedName(`${file}.cometbft`);
+      fs.renameSync(file, kept);
+      log.info("Kept CometBFT's WAL under another name", { file: kept });
+    }
+    if (!fs.existsSync(file)) this.create();
+    try {
+      this.open();
+      this.repairTail(log);
+    } catch (error) {
+      if (this.fd >= 0) fs.closeSync(this.fd);
+      throw error;
+    }
+  }
+
+  recordsOf(height: number): WalRecord[] {
+    this.write();
+    const records: WalRecord[] = [];
+    for (const entry of scan(this.file, this.fd))
+      if ('read' in entry && entry.height === height) records.push(entry.read());
+    return records;
+  }
+
+  append(height: number, record: WalRecord): void {
+    this.highestHeight = Math.max(this.highestHeight, height);
+    for (const bytes of encodeRecord(this.marker, this.durableBytes, height, record)) {
+      this.unwritten.push(bytes);
+      this.unwrittenBytes += bytes.length;
+    }
+    if (this.unwrittenBytes > MAX_UNWRITTEN_BYTES) this.write();
+  }
+
+  write(): void {
+    const { unwritten, unwrittenBytes } = this;
+    if (unwrittenBytes === 0) return;
+    this.unwritten = [];
+    this.unwrittenBytes = 0;
+    try {
+      const written = fs.writevSync(this.fd, unwritten, this.size);
+      if (written < unwrittenBytes) throw new Error(`only ${written} of ${unwrittenBytes} bytes fit on the disk`);
+    } catch (error) {
+      throw this.failure(error);
+    }
+    this.size += unwrittenBytes;
+  }
+
+  async sync(): Promise<void> {
+    this.write();
+    const { fd, size } = this;
+    if (size === this.durableBytes) return;
+    const synced = fdatasync(fd);
+    this.syncing = Promise.allSettled([this.syncing, synced]).then(() => {});
+    await synced.catch((error: unknown) => Promise.reject(this.failure(error)));
+    if (fd === this.fd) this.durableBytes = Math.max(this.durableBytes, size);
+  }
+
+  release(height: number): void {
+    this.write();
+    if (this.size < this.rotateBytes || this.highestHeight > height) return;
+    const { fd } = this;
+    fs.renameSync(this.file, `${this.file}.previous`);
+    this.create();
+    this.open();
+    this.syncing = this.syncing.then(() => fs.closeSync(fd));
+  }
+
+  async close(): Promise<void> {
+    try {
+      await this.sync();
+    } finally {
+      await this.syncing;
+      fs.closeSync(this.fd);
+    }
+  }
+
+  /** The file appears with its whole header, or not at all. */
+  private create(): void {
+    const draft = `${this.file}.new`;
+    fs.writeFileSync(draft, newHeader(), { mode: 0o600, flush: true });
+    fs.renameSync(draft, this.file);
+    syncPath(path.dirname(this.file));
+  }
+
+  private open(): void {
+    this.fd = fs.openSync(this.file, 'r+');
+    this.marker = markerOf(this.file, readAt(this.fd, 0, HEADER_BYTES));
+    this.size = this.durableBytes = HEADER_BYTES;
+  }
+
+  /** Cuts off what a crash left half written. Damage to anything older could hide a lock, so it stops the node. */
+  private repairTail(log: Logger): void {
+    let damagedAt: number | undefined;
+    for (const entry of scan(this.file, this.fd)) {
+      if (!('read' in entry)) damagedAt ??= entry.offset;
+      else if (damagedAt === undefined) this.highestHeight = Math.max(this.highestHeight, entry.height);
+      else if (entry.durableBytes > damagedAt) {
+        throw new Error(
+          `${this.file} is damaged at byte ${damagedAt}, in records that had been safely written. Check the disk. ` +
+            'Once the network is past the height at which this node stopped, move the file away and start again',
+        );
+      }
+    }
+    if (damagedAt !== undefined) {
+      const copy = unusedName(`${this.file}.torn`);
+      fs.copyFileSync(this.file, copy);
+      fs.ftruncateSync(this.fd, damagedAt);
+      log.warn('Cut a half-written tail off the WAL', { file: this.file, offset: damagedAt, copy });
+    }
+    // What the last process wrote may still be only in memory.
+    fs.fsyncSync(this.fd);
+    this.size = this.durableBytes = fs.fstatSync(this.fd).size;
+  }
+
+  private failure(cause: unknown): Error {
+    return new Error(`can't write ${this.file}: ${cause instanceof Error ? cause.message : String(cause)}`, { cause });
+  }
+}

@@ -1,0 +1,2 @@
+/** Assembles a node: which actors run, in which threads, and in what order they start. */
+export { launchNode } from './launch.ts';

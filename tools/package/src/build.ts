@@ -1,0 +1,25 @@
+// Bundles the libraries into dist/. Dependencies stay in node_modules, since some are native.
+import fs from 'node:fs';
+import { build } from 'esbuild';
+
+const outdir = process.argv[2] ?? 'dist';
+
+/** All files land in one folder, so that any chunk finds a worker's entry file beside itself. */
+const ENTRY_POINTS = {
+  encke: 'apps/node/src/main.ts',
+  worker: 'libs/engine/src/worker.ts',
+  'verify-task': 'libs/engine/src/verify-task.ts',
+};
+
+fs.rmSync(outdir, { recursive: true, force: true });
+await build({
+  entryPoints: ENTRY_POINTS,
+  outdir,
+  bundle: true,
+  splitting: true,
+  format: 'esm',
+  platform: 'node',
+  target: 'node20.19',
+  packages: 'external',
+  logLevel: 'warning',
+});
