@@ -1,9 +1,6 @@
 import { DecodeError, Reader } from './reader.ts';
 import { Writer } from './writer.ts';
 
-/** The value of every bytes field that is not set. */
-export const EMPTY: Buffer = Buffer.alloc(0);
-
 export interface Codec<T> {
   encode(this: void, message: T): Buffer;
   /** The encoding behind its length as an unsigned varint. */
@@ -36,7 +33,7 @@ export function codec<T>(
     },
     decode(bytes) {
       try {
-        return read(new Reader(bytes));
+        return new Reader(bytes).whole(read);
       } catch (error) {
         throw error instanceof DecodeError ? new DecodeError(`malformed ${name}: ${error.message}`) : error;
       }
@@ -53,7 +50,7 @@ export function messageCodec<T>(
   return { ...codec(name, write, read), create };
 }
 
-/** Fails the decoding of a message that lacks something without a default. */
+/** Fails the making of a message that lacks something without a default. */
 export function missing(what: string): never {
   throw new DecodeError(`${what} is missing`);
 }

@@ -3,8 +3,18 @@ export class DecodeError extends Error {
   override name = 'DecodeError';
 }
 
+/** The value of every bytes field that is not set. */
+export const EMPTY: Buffer = Buffer.alloc(0);
+
 const TWO_32 = 2 ** 32;
 const MAX_VARINT_BYTES = 10;
+/** Makes what `subarray` makes, without that method's look-ups and checks. */
+const View = Reflect.get(Buffer, Symbol.species) as new (memory: ArrayBufferLike, at: number, size: number) => Buffer;
+
+/** Holds the place of a value that has no default and was not found. */
+class Gap {
+  constructor(readonly what: string) {}
+}
 
 /**
  * Reads protobuf's wire format with Go's verdicts: what gogoproto accepts has the same value here, because a
@@ -16,15 +26,37 @@ export class Reader {
   end: number;
   /** The upper half of the varint that was read last. */
   private high = 0;
+  /** Whether a gap or an inexact number was handed out. A later occurrence of its field may still replace it. */
+  private doubtful = false;
+  private readonly offset: number;
+  private memory: ArrayBufferLike | undefined;
 
   constructor(private readonly buffer: Buffer) {
     this.end = buffer.length;
+    this.offset = buffer.byteOffset;
+  }
+
+  /** Reads the whole input as one message. */
+  whole<T>(read: (reader: Reader) => T): T {
+    const message = read(this);
+    if (this.doubtful) refuseDoubtful(message);
+    return message;
+  }
+
+  missing<T>(what: string): T {
+    this.doubtful = true;
+    return new Gap(what) as T;
   }
 
   /** Reads a varint of any width and returns its lower 32 bits. */
   uint32(): number {
-    let low = 0;
     this.high = 0;
+    if (this.at < this.end && this.buffer[this.at]! < 0x80) return this.buffer[this.at++]!;
+    return this.longVarint();
+  }
+
+  private longVarint(): number {
+    let low = 0;
     for (let count = 0; count < MAX_VARINT_BYTES; count++) {
       if (this.at >= this.end) throw new DecodeError('the message ends inside a number');
       const byte = this.buffer[this.at++]!;
@@ -39,13 +71,18 @@ export class Reader {
 
   /** Reads a field's number and wire type as `number * 8 + type`. Go keeps 32 bits of the number. */
   tag(): number {
-    const tag = this.uint32() + (this.high & 7) * TWO_32;
+    const low = this.uint32();
+    const tag = this.high === 0 ? low : low + (this.high & 7) * TWO_32;
     if (tag < 8 || tag >= 2 ** 34) throw new DecodeError('a field number is out of range');
     return tag;
   }
 
   int32(): number {
     return this.uint32() | 0;
+  }
+
+  lowByte(): number {
+    return this.uint32() & 0xff;
   }
 
   bool(): boolean {
@@ -63,19 +100,20 @@ export class Reader {
   }
 
   uint64Number(): number {
-    return safe(this.uint32() + (this.high >>> 0) * TWO_32);
+    return this.exact(this.uint32() + (this.high >>> 0) * TWO_32);
   }
 
   int64Number(): number {
-    return safe(this.uint32() + this.high * TWO_32);
+    return this.exact(this.uint32() + this.high * TWO_32);
   }
 
   sfixed64Number(): number {
-    return safe(Number(this.buffer.readBigInt64LE(this.advance(8))));
+    return this.exact(Number(this.buffer.readBigInt64LE(this.advance(8))));
   }
 
   bytes(): Buffer {
-    return this.buffer.subarray(this.advance(this.length()), this.at);
+    const size = this.length();
+    return size === 0 ? EMPTY : new View((this.memory ??= this.buffer.buffer), this.offset + this.advance(size), size);
   }
 
   string(): string {
@@ -111,7 +149,13 @@ export class Reader {
   }
 
   private length(): number {
-    return this.uint32() + (this.high >>> 0) * TWO_32;
+    const low = this.uint32();
+    return this.high === 0 ? low : low + (this.high >>> 0) * TWO_32;
+  }
+
+  private exact(value: number): number {
+    if (!Number.isSafeInteger(value)) this.doubtful = true;
+    return value;
   }
 
   /** Moves past `count` bytes and returns where they start. */
@@ -123,7 +167,10 @@ export class Reader {
   }
 }
 
-function safe(value: number): number {
-  if (!Number.isSafeInteger(value)) throw new DecodeError(`the number ${value} is too large`);
-  return value;
+function refuseDoubtful(value: unknown): void {
+  if (value instanceof Gap) throw new DecodeError(`${value.what} is missing`);
+  if (typeof value === 'number' && !Number.isSafeInteger(value)) {
+    throw new DecodeError(`the number ${value} is too large`);
+  }
+  if (typeof value === 'object' && value && !Buffer.isBuffer(value)) Object.values(value).forEach(refuseDoubtful);
 }

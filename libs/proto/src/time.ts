@@ -9,6 +9,8 @@ const END_SECONDS = 253_402_300_800n;
 /** Go's zero time, the start of year 1, in nanoseconds from the Unix epoch. */
 export const ZERO_TIME = MIN_SECONDS * NANOS;
 
+const isInCalendar = (seconds: bigint) => seconds >= MIN_SECONDS && seconds < END_SECONDS;
+
 function writePair(writer: Writer, seconds: bigint, nanos: bigint): void {
   if (nanos !== 0n) writer.int32(Number(nanos)).uint32(16);
   if (seconds !== 0n) writer.int64(seconds).uint32(8);
@@ -28,12 +30,14 @@ function readPair(reader: Reader): [seconds: bigint, nanos: bigint] {
 
 export function writeTimestamp(writer: Writer, time: bigint): void {
   const nanos = ((time % NANOS) + NANOS) % NANOS;
-  writePair(writer, (time - nanos) / NANOS, nanos);
+  const seconds = (time - nanos) / NANOS;
+  if (!isInCalendar(seconds)) throw new RangeError(`the time of ${time} ns is outside the years 1 to 9999`);
+  writePair(writer, seconds, nanos);
 }
 
 export function readTimestamp(reader: Reader): bigint {
   const [seconds, nanos] = readPair(reader);
-  if (seconds < MIN_SECONDS || seconds >= END_SECONDS || nanos < 0n || nanos >= NANOS) {
+  if (!isInCalendar(seconds) || nanos < 0n || nanos >= NANOS) {
     throw new DecodeError(`the time of ${seconds} s and ${nanos} ns is out of range`);
   }
   return seconds * NANOS + nanos;

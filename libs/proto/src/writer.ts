@@ -42,6 +42,11 @@ export class Writer {
     return this.int64Number(value);
   }
 
+  lowByte(value: number): this {
+    if ((value & 0xff) !== value) throw new RangeError(`${value} is not a byte`);
+    return this.uint32(value);
+  }
+
   bool(value: boolean): this {
     return this.uint32(value ? 1 : 0);
   }

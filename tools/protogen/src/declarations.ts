@@ -6,11 +6,11 @@ const tagOf = (field: protobuf.Field, wireType = valueCode(field).wireType) => f
 const isPacked = (field: protobuf.Field) => field.repeated && valueCode(field).wireType !== 2;
 const isOptional = (field: protobuf.Field) => !field.repeated && valueCode(field).nested && !isAlways(field);
 
-/** The expression for an unset field, which throws if the field must be there and has no default. */
-function defaultOf(field: protobuf.Field): string {
+/** The expression for an unset field, which calls `missing` if the field must be there and has no default. */
+function defaultOf(field: protobuf.Field, missing = 'missing'): string {
   if (field.repeated) return '[]';
   if (isOptional(field)) return 'undefined';
-  return valueCode(field).zero ?? `missing('${field.name}')`;
+  return valueCode(field).zero ?? `${missing}('${field.name}')`;
 }
 
 function writeField(field: protobuf.Field): string {
@@ -52,8 +52,8 @@ export function declareMessage(type: protobuf.Type): string[] {
   const fields = type.fieldsArray.toSorted((a, b) => a.id - b.id);
   const member = (field: protobuf.Field) =>
     `${field.name}${isOptional(field) ? '?' : ''}: ${valueCode(field).type}${field.repeated ? '[]' : ''};`;
-  const literal = (prefix: string) => {
-    const fallback = (field: protobuf.Field) => (isOptional(field) ? '' : ` ?? ${defaultOf(field)}`);
+  const literal = (prefix: string, missing?: string) => {
+    const fallback = (field: protobuf.Field) => (isOptional(field) ? '' : ` ?? ${defaultOf(field, missing)}`);
     return ['return {', ...fields.map((field) => `  ${field.name}: ${prefix}${field.name}${fallback(field)},`), '};'];
   };
   return [
@@ -63,7 +63,7 @@ export function declareMessage(type: protobuf.Type): string[] {
     ...block(`export function read${name}(r: Reader, m?: ${name}): ${name}`, [
       ...fields.map((field) => `let $${field.name} = m?.${field.name};`),
       ...readLoop(type, fields.flatMap(readField)),
-      ...literal('$'),
+      ...literal('$', 'r.missing'),
     ]),
     `export const ${name} = /* @__PURE__ */ messageCodec<${name}>('${name}', write${name}, read${name}, create${name});`,
   ];
@@ -81,7 +81,7 @@ export function declareUnion(type: protobuf.Type): string[] {
     ...block(`export function write${name}(w: Writer, m: ${name}): void`, block('switch (m.kind)', fields.map(write))),
     ...block(`export function read${name}(r: Reader, m?: ${name}): ${name}`, [
       ...readLoop(type, fields.map(read)),
-      `return m ?? missing('the body of a ${name}');`,
+      `return m ?? r.missing('the ${name} body');`,
     ]),
     `export const ${name} = /* @__PURE__ */ codec<${name}>('${name}', write${name}, read${name});`,
   ];

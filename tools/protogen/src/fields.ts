@@ -14,6 +14,7 @@ export interface ValueCode {
 
 const SCALARS: Record<string, [type: string, zero: string, wireType: number]> = {
   bool: ['boolean', 'false', 0],
+  lowByte: ['number', '0', 0],
   int32: ['number', '0', 0],
   uint32: ['number', '0', 0],
   int64: ['bigint', '0n', 0],
@@ -64,7 +65,7 @@ export function valueCode(field: protobuf.Field): ValueCode {
   const target = field.resolvedType;
   if (!target) return scalar(field, field.type + (field.getOption('jstype') === 'JS_NUMBER' ? 'Number' : ''));
   // An enum stays a number, since a peer can send a value that it doesn't list.
-  if (target instanceof protobuf.Enum) return scalar(field, 'int32');
+  if (target instanceof protobuf.Enum) return scalar(field, field.getOption('(low_byte)') ? 'lowByte' : 'int32');
   const prefix = target.parent === field.parent?.parent ? '' : `${target.parent?.name}.`;
   const zero = isUnion(target) ? undefined : `${prefix}create${target.name}()`;
   return nested(prefix + target.name, target.name, prefix, zero);
