@@ -2,7 +2,7 @@ import { merkleRootOfHashes, sha256Each, type SignatureCheck } from '@encke/cryp
 import { Block, type Commit, type Evidence, varintSize } from '@encke/proto';
 import { sameBlockId } from './block-id.ts';
 import { checkCommit, commitSignatures, hashCommit, medianTime } from './commits.ts';
-import { checkEvidence, evidenceBytes, hashEvidenceList } from './evidence.ts';
+import { canonicalEvidence, checkEvidence, evidenceBytes, hashEvidenceList } from './evidence.ts';
 import { checkHeader, hashHeader } from './header.ts';
 import { ensure, ensureSame, hex } from './invalid.ts';
 import { hashParams, maxBlockBytes } from './params.ts';
@@ -76,7 +76,7 @@ export function makeBlock(
     proposerAddress,
     ...hashesOfState(state),
   };
-  const block = { header, data: { txs }, evidence: { evidence }, lastCommit };
+  const block = { header, data: { txs }, evidence: { evidence: evidence.map(canonicalEvidence) }, lastCommit };
   return { ...block, bytes: Block.encode(block), hash: hashHeader(header), txHashes };
 }
 

@@ -1,4 +1,4 @@
-import { HASH_BYTES, merkleRoot, sha256 } from '@encke/crypto';
+import { addressOf, HASH_BYTES, merkleRoot, sha256 } from '@encke/crypto';
 import {
   abci,
   DuplicateVoteEvidence,
@@ -29,12 +29,22 @@ export function evidenceHeight({ kind, value }: Evidence): number {
   return kind === 'duplicateVote' ? (value.voteA?.height ?? 0) : value.commonHeight;
 }
 
-/** What a block's evidence hash covers. CometBFT hashes a validator set with its total power left at zero. */
-function encodeBody({ kind, value }: Evidence): Buffer {
-  if (kind === 'duplicateVote') return DuplicateVoteEvidence.encode(value);
+/**
+ * The evidence as CometBFT encodes it, with its validator set's total power left at zero. Its block sync encodes
+ * each block again to find the parts, so it could never get past a block that held any other form.
+ */
+export function canonicalEvidence(evidence: Evidence): Evidence {
+  if (evidence.kind === 'duplicateVote') return evidence;
+  const { kind, value } = evidence;
   const set = value.conflictingBlock?.validatorSet;
   const conflictingBlock = { ...value.conflictingBlock, validatorSet: set && { ...set, totalVotingPower: 0n } };
-  return LightClientAttackEvidence.encode({ ...value, conflictingBlock });
+  return { kind, value: { ...value, conflictingBlock } };
+}
+
+/** What a block's evidence hash covers. */
+function encodeBody(evidence: Evidence): Buffer {
+  const { kind, value } = canonicalEvidence(evidence);
+  return kind === 'duplicateVote' ? DuplicateVoteEvidence.encode(value) : LightClientAttackEvidence.encode(value);
 }
 
 /** Identifies checked evidence. All reports of one attack on light clients share a hash, whoever signed. */
@@ -89,7 +99,10 @@ export function misbehaviorOf(evidence: Evidence): abci.Misbehavior[] {
   const accused =
     kind === 'duplicateVote'
       ? [abci.Validator.create({ address: value.voteA?.validatorAddress, power: value.validatorPower })]
-      : value.byzantineValidators.map(({ address, votingPower }) => ({ address, power: votingPower }));
+      : value.byzantineValidators.map(({ pubKey, votingPower }) => ({
+          address: addressOf(pubKey),
+          power: votingPower,
+        }));
   const { timestamp: time, totalVotingPower } = value;
   const height = evidenceHeight(evidence);
   return accused.map((validator) => ({ type: abci.MisbehaviorType[kind], validator, height, time, totalVotingPower }));

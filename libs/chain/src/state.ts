@@ -84,7 +84,8 @@ export function stateAfter(
   for (const { pubKey, power } of response.validatorUpdates) {
     ensure(
       power === 0n || state.params.validator.pubKeyTypes.includes(pubKey.kind),
-      () => `the validator ${hex(addressOf(pubKey))} has a ${pubKey.kind} key, which validator.pub_key_types lacks`,
+      () =>
+        `the validator ${hex(addressOf(pubKey))} has a key of type ${pubKey.kind}, which validator.pub_key_types lacks`,
     );
   }
   const update = response.consensusParamUpdates;

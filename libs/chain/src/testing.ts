@@ -61,7 +61,8 @@ export function signedVote(state: ChainState, validatorIndex: number, fields: Pa
   const defaults = {
     type: SignedType.precommit,
     height: nextHeight(state),
-    timestamp: state.lastBlockTime + 1_000_000_000n,
+    // A second after the block voted on. The first has the genesis time, and each other is a second after the last.
+    timestamp: state.lastBlockTime + (state.lastBlockHeight === 0 ? 1n : 2n) * 1_000_000_000n,
   };
   const vote = Vote.create({ ...defaults, validatorAddress: address, validatorIndex, ...fields });
   vote.signature = sign(privateKey, voteSignBytes(state.chainId, vote));

@@ -107,7 +107,7 @@ export function createValidators(members: readonly abci.ValidatorUpdate[]): Vali
 }
 
 export function checkPublicKey({ kind, value }: PublicKey): void {
-  ensure(value.length === PUBLIC_KEY_BYTES[kind], () => `an ${kind} public key has ${value.length} bytes`);
+  ensure(value.length === PUBLIC_KEY_BYTES[kind], () => `a public key of type ${kind} has ${value.length} bytes`);
 }
 
 function checkValidator({ address, pubKey, votingPower }: Validator): void {
