@@ -26,5 +26,5 @@ export {
   writeValidatorKey,
 } from './key-files.ts';
 export { publicKeyJson } from './key-json.ts';
-export { parseListenAddress, type SocketAddress } from './listen-address.ts';
+export { listenOn, parseListenAddress, type SocketAddress } from './listen-address.ts';
 export { configFileOf, type ConfigSources, findHome, findSetting, loadConfig } from './load-config.ts';

@@ -1,3 +1,7 @@
+import { once } from 'node:events';
+import fs from 'node:fs';
+import net from 'node:net';
+
 /** Options for `listen` and `connect` of node:net. Without a host, `listen` takes every interface. */
 export type SocketAddress = { host?: string; port: number } | { path: string };
 
@@ -15,4 +19,29 @@ export function parseListenAddress(text: string): SocketAddress {
   }
   const host = match[1] ?? match[2];
   return host ? { host, port } : { port };
+}
+
+/** A killed process leaves its socket file behind. It is stale if it refuses connections. */
+async function removeStaleSocket(path: string): Promise<void> {
+  if (!fs.statSync(path, { throwIfNoEntry: false })?.isSocket()) return;
+  const probe = net.connect(path);
+  try {
+    await once(probe, 'connect');
+  } catch (error) {
+    if ((error as NodeJS.ErrnoException).code !== 'ECONNREFUSED') throw error;
+    fs.rmSync(path);
+  } finally {
+    probe.destroy();
+  }
+}
+
+/** Starts a server on the address that `setting` gave, which a failure names. */
+export async function listenOn(server: net.Server, text: string, setting: string): Promise<void> {
+  try {
+    const address = parseListenAddress(text);
+    if ('path' in address) await removeStaleSocket(address.path);
+    await once(server.listen(address), 'listening');
+  } catch (cause) {
+    throw new Error(`cannot listen on ${text} (${setting}): ${(cause as Error).message}`, { cause });
+  }
 }

@@ -1,0 +1,19 @@
+import type { Command } from 'commander';
+
+/** A command's file adds its help, flags and action to the Command that it is given. */
+export type CommandModule = { define(command: Command): void };
+
+/** Each key lists a command's name and its aliases. A name with hyphens also works with underscores. */
+export const COMMANDS: Record<string, () => Promise<CommandModule>> = {
+  init: () => import('./commands/init.ts'),
+  'start node run': () => import('./commands/start.ts'),
+  testnet: () => import('./commands/testnet.ts'),
+  'show-node-id': () => import('./commands/show-node-id.ts'),
+  'show-validator': () => import('./commands/show-validator.ts'),
+  'gen-node-key': () => import('./commands/gen-node-key.ts'),
+  'gen-validator': () => import('./commands/gen-validator.ts'),
+  'reset-state': () => import('./commands/reset-state.ts'),
+  'unsafe-reset-all': () => import('./commands/unsafe-reset-all.ts'),
+  'unsafe-reset-priv-validator': () => import('./commands/unsafe-reset-priv-validator.ts'),
+  version: () => import('./commands/version.ts'),
+};

@@ -1,0 +1,79 @@
+import type { Socket } from 'node:net';
+import { generatePrivateKey } from '@encke/crypto';
+import { openSecretConnection } from '@encke/p2p';
+import { privval } from '@encke/proto';
+import { plainWire, type Wire } from './plain-wire.ts';
+
+export interface LinkTiming {
+  /** For the handshake and for each answer. */
+  answerMs: number;
+  /** Signers hang up after some seconds of silence. */
+  pingMs: number;
+}
+
+/** The largest vote extension, with room for its vote. */
+const MAX_ANSWER_BYTES = 1024 * 1024 + 1024;
+
+type Answers = { [Message in privval.Message as Message['kind']]: Message['value'] };
+
+/** One connection from a signer. The protocol has no request ids, so after any failure the connection is closed. */
+export class SignerLink {
+  /** Resolves with the reason. */
+  readonly closed: Promise<Error>;
+  private readonly wire: Promise<Wire>;
+  private turn: Promise<unknown> = Promise.resolve();
+  private pingTimer: NodeJS.Timeout | undefined;
+  private failure: Error | undefined;
+
+  constructor(
+    private readonly socket: Socket,
+    encrypted: boolean,
+    private readonly timing: LinkTiming,
+  ) {
+    this.closed = new Promise((resolve) =>
+      socket.once('close', () => {
+        clearTimeout(this.pingTimer);
+        resolve(this.failure ?? new Error('the connection was closed'));
+      }),
+    );
+    this.wire = encrypted ? openSecretConnection(socket, generatePrivateKey()) : Promise.resolve(plainWire(socket));
+  }
+
+  get isOpen(): boolean {
+    return !this.socket.destroyed;
+  }
+
+  ask<Kind extends keyof Answers>(request: privval.Message, expected: Kind): Promise<Answers[Kind]> {
+    const answer = this.turn.then(() => this.exchange(request, expected));
+    this.turn = answer.catch((error: Error) => this.close(error));
+    return answer;
+  }
+
+  close(reason: Error): void {
+    this.failure ??= reason;
+    this.socket.destroy();
+  }
+
+  private async exchange<Kind extends keyof Answers>(request: privval.Message, expected: Kind): Promise<Answers[Kind]> {
+    const { answerMs, pingMs } = this.timing;
+    clearTimeout(this.pingTimer);
+    const deadline = setTimeout(() => this.close(new Error(`no answer came within ${answerMs} ms`)), answerMs);
+    try {
+      const wire = await this.wire;
+      wire.write(privval.Message.encodeDelimited(request));
+      const answer = privval.Message.decode(await wire.readDelimited(MAX_ANSWER_BYTES));
+      if (answer.kind !== expected) throw new Error(`a ${answer.kind} came in place of a ${expected}`);
+      if (this.isOpen) this.pingTimer = setTimeout(() => this.ping(), pingMs);
+      return answer.value as Answers[Kind];
+    } catch (error) {
+      this.close(error as Error);
+      throw this.failure ?? error;
+    } finally {
+      clearTimeout(deadline);
+    }
+  }
+
+  private ping(): void {
+    this.ask({ kind: 'pingRequest', value: {} }, 'pingResponse').catch((error: Error) => this.close(error));
+  }
+}

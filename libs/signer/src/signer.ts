@@ -1,0 +1,34 @@
+import type { BlockId, Proposal, PublicKey, Vote } from '@encke/proto';
+import type { Logger } from '@encke/telemetry';
+
+/** A signer's refusal, or the absence of a remote one. It costs a vote; any other error must stop the node. */
+export class SignerRefusal extends Error {
+  override name = 'SignerRefusal';
+}
+
+export interface LastSigned {
+  height: number;
+  round: number;
+  type: Vote['type'];
+  blockId: BlockId;
+}
+
+/** Asked again for what it signed last, a signer answers with the earlier timestamp: use the message it returns. */
+export interface Signer {
+  /** Undefined until a remote signer has told it. */
+  publicKey(): PublicKey | undefined;
+  /** With `withExtension`, a precommit for a block also gets its extension signed. */
+  signVote(vote: Vote, withExtension: boolean): Promise<Vote>;
+  signProposal(proposal: Proposal): Promise<Proposal>;
+  /** Known only to a file signer, from the bytes that it signed. */
+  lastSigned(): LastSigned | undefined;
+  close(): Promise<void>;
+}
+
+export interface SignerOptions {
+  /** Ends every wait for a remote signer. */
+  signal?: AbortSignal;
+  log: Logger;
+  /** Called whenever a remote signer has connected: the time to ask again for what was refused in its absence. */
+  onConnect?: () => void;
+}
