@@ -1,7 +1,10 @@
 import { connectApp } from '@encke/abci';
 import { isBadData } from '@encke/chain';
-import type { NodeActor } from '@encke/messages';
+import { Channel, type NodeActor, type PeerId } from '@encke/messages';
+import type { statesync } from '@encke/proto';
 import { createLogger } from '@encke/telemetry';
+import { removeStaleChunks } from './chunk-files.ts';
+import type { Restorer } from './restorer.ts';
 import { SnapshotServer } from './server.ts';
 import { readMessage } from './wire.ts';
 
@@ -9,27 +12,48 @@ export const statesyncActor: NodeActor<'statesync'> = async (context) => {
   const { settings: config, actors, signal } = context;
   const log = createLogger(config, 'statesync');
   const app = await connectApp(context, 'snapshot');
-  const server = new SnapshotServer(app, actors.network, log, (error) => {
-    if (!signal.aborted) context.fail(error);
-  });
+  // A stop cuts work short, and that is no failure.
+  const fail = (error: unknown) => (signal.aborted ? log.debug('Stopped early', { error }) : context.fail(error));
+  const server = new SnapshotServer(app, actors.network, log, fail);
+  const peers = new Set<PeerId>();
+  let restorer: Restorer | undefined;
+  let starting: Promise<void> | undefined;
+
+  async function start(): Promise<void> {
+    if (config.statesync.enable) removeStaleChunks(config);
+    if (await actors.execution.ask({ kind: 'awaitsSnapshot' })) {
+      // A node needs the light client once in its life.
+      const { Restorer } = await import('./restorer.ts');
+      restorer = new Restorer(context, app, log, peers);
+      await restorer.restore().finally(() => (restorer = undefined));
+    }
+    actors.blocksync.tell({ kind: 'start' });
+  }
+
+  function route(peer: PeerId, { kind, value }: statesync.Message): void {
+    if (kind === 'snapshotsRequest') server.requestList(peer);
+    else if (kind === 'chunkRequest') server.requestChunk(peer, value);
+    else if (kind === 'snapshotsResponse') restorer?.handle({ kind: 'snapshot', peer, snapshot: value });
+    else restorer?.handle({ kind: 'chunk', peer, response: value });
+  }
 
   return {
     handlers: {
-      async start() {
-        if (await actors.execution.ask({ kind: 'awaitsSnapshot' }))
-          await actors.execution.ask({ kind: 'startFromGenesis' });
-        actors.blocksync.tell({ kind: 'start' });
+      start: () => void (starting ??= start().catch(fail)),
+      progress: () => restorer?.core.progress,
+      peerUp({ peer, channels }) {
+        if (!channels.includes(Channel.snapshot) || !channels.includes(Channel.chunk)) return;
+        peers.add(peer);
+        restorer?.handle({ kind: 'peerUp', peer });
       },
-      progress: () => undefined,
-      peerUp() {},
-      peerDown: ({ peer }) => server.forget(peer),
+      peerDown({ peer }) {
+        peers.delete(peer);
+        server.forget(peer);
+        restorer?.handle({ kind: 'peerDown', peer });
+      },
       received({ peer, channel, messages }) {
         try {
-          for (const bytes of messages) {
-            const message = readMessage(channel, bytes, config.statesync.maxSnapshotChunks);
-            if (message.kind === 'snapshotsRequest') server.requestList(peer);
-            if (message.kind === 'chunkRequest') server.requestChunk(peer, message.value);
-          }
+          for (const bytes of messages) route(peer, readMessage(channel, bytes, config.statesync.maxSnapshotChunks));
         } catch (error) {
           if (!isBadData(error)) throw error;
           actors.network.tell({ kind: 'drop', peer, reason: error.message });
@@ -38,6 +62,7 @@ export const statesyncActor: NodeActor<'statesync'> = async (context) => {
     },
     async stop() {
       server.stop();
+      await starting;
       await app.close();
     },
   };
