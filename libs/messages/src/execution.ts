@@ -11,7 +11,10 @@ export interface BlockBytes {
 /** Execution serves these one at a time, in the order of arrival. Each is about the state's next height. */
 export type ExecutionProtocol =
   | Ask<{ kind: 'state' }, ChainState>
-  /** Gathers evidence and transactions and calls PrepareProposal. `lastCommit` is empty at the first height. */
+  /**
+   * Gathers evidence and transactions and calls PrepareProposal. The sender has verified every signature of
+   * `lastCommit`, which is empty at the first height.
+   */
   | Ask<{ kind: 'buildBlock'; lastCommit: ExtendedCommit; proposerAddress: Buffer }, { hash: Buffer; bytes: Buffer }>
   /**
    * Validates a block in full: that it has the id's hash, follows the state and holds only good evidence. Returns
@@ -29,11 +32,17 @@ export type ExecutionProtocol =
    * exception is a Refusal for bytes that are no well-formed block with the id's hash.
    */
   | Ask<{ kind: 'commitBlock'; seenCommit: ExtendedCommit } & BlockBytes, ChainState>
-  /** Whether the node has no block yet and its app is empty, so that a snapshot may be restored. */
+  /**
+   * Whether state sync is enabled and the node has no block yet, so that a snapshot may be restored. The app is
+   * empty, unless the node was killed between restoring a snapshot and `bootstrap`.
+   */
   | Ask<{ kind: 'awaitsSnapshot' }, boolean>
-  /** Adopts the light-verified state of a restored snapshot. */
+  /** Adopts the light-verified state of a restored snapshot. Refused unless execution awaits one. */
   | Ask<{ kind: 'bootstrap'; state: ChainState; seenCommit: ExtendedCommit }, void>
   /** Ends the wait for a snapshot, so that the chain starts from genesis. */
   | Ask<{ kind: 'startFromGenesis' }, void>
-  /** A cursor's promise that it has no more need for blocks below `height`. Pruning waits for each one that runs. */
+  /**
+   * A cursor's promise that it has no more need for blocks and results below `height`. Pruning and
+   * `discard_abci_responses` wait for each one that runs.
+   */
   | { kind: 'release'; cursor: 'indexer' | 'companion'; height: number };

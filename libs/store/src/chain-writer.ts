@@ -11,32 +11,54 @@ const CHECKPOINT_HEIGHTS = 32;
 
 /** Opens the chain store for its one writer. Throws if another process is writing to it. */
 export async function openChainWriter(config: StoreConfig): Promise<ChainWriter> {
-  const database = openChainDatabase(config);
+  const writer = new ChainWriter(openChainDatabase(config));
   try {
-    const marks = database.table('marks');
-    // LMDB lists a process once it has read.
-    marks.get(Mark.writer);
-    database.transact(() => {
-      const writer = Number(marks.get(Mark.writer)?.toString());
-      if (database.otherProcesses().includes(writer)) {
-        throw new Error(`the chain store at ${database.path} is in use by process ${writer}: stop that one first`);
-      }
-      marks.putSync(Mark.writer, Buffer.from(String(process.pid)));
-    });
-    return new ChainWriter(database);
+    writer.claim();
   } catch (error) {
-    await database.close();
+    await writer.close();
     throw error;
   }
+  return writer;
 }
 
 /** Each write is one transaction, and is on disk when it resolves. */
 export class ChainWriter extends StoredChain {
+  private claimed = false;
+
+  /** The claim of a process that has died is void, since LMDB lists only live ones. */
+  claim(): void {
+    const { database, tables } = this;
+    // LMDB lists this process once it has read.
+    this.hasState();
+    database.transact(() => {
+      const writer = Number(tables.marks.get(Mark.writer)?.toString());
+      if (database.otherProcesses().includes(writer)) {
+        throw new Error(`the chain store at ${database.path} is in use by process ${writer}: stop that one first`);
+      }
+      tables.marks.putSync(Mark.writer, Buffer.from(String(process.pid)));
+    });
+    this.claimed = true;
+  }
+
+  override async close(): Promise<void> {
+    const { claimed } = this;
+    this.claimed = false;
+    try {
+      if (claimed) await this.database.write([[this.tables.marks, Mark.writer]]);
+    } finally {
+      await super.close();
+    }
+  }
+
   /** Makes `state` the one from which a store without blocks starts: genesis, or a snapshot's with its commit. */
   async saveFirstState(state: ChainState, seenCommit?: ExtendedCommit): Promise<void> {
     const { tables } = this;
-    const executed = this.hasState() ? this.state().lastBlockHeight : 0;
-    const held = Math.max(executed, state.lastBlockHeight > 0 ? this.range().height : 0);
+    const { chainId, lastBlockHeight } = this.hasState() ? this.state() : { ...state, lastBlockHeight: 0 };
+    if (chainId !== state.chainId) {
+      throw new Error(`the chain store at ${this.database.path} is for "${chainId}", not for "${state.chainId}"`);
+    }
+    // InitChain is repeated after a crash within the first block, so a genesis state may meet that block.
+    const held = Math.max(lastBlockHeight, state.lastBlockHeight > 0 ? this.range().height : 0);
     if (held > 0)
       throw new Error(`the chain store at ${this.database.path} is not empty: it has reached height ${held}`);
     const next = nextHeight(state);

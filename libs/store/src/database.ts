@@ -72,7 +72,7 @@ export function syncPath(path: string): void {
   }
 }
 
-function openEnvironment(path: string, { name, commits }: DatabaseOptions): Environment {
+function openEnvironment(path: string, { name, commits }: Omit<DatabaseOptions, 'formatVersion'>): Environment {
   try {
     const firstMade = mkdirSync(path, { recursive: true });
     const root = open<Buffer, Buffer>(path, {
@@ -82,9 +82,8 @@ function openEnvironment(path: string, { name, commits }: DatabaseOptions): Envi
       maxReaders: MAX_READERS,
       mapSize: FIRST_MAP_BYTES,
       overlappingSync: commits === 'lazy',
-      // A write starts at once instead of at the end of the event loop's turn.
+      // Its batches have a promise that nobody holds, so a failed commit would be an unhandled rejection.
       eventTurnBatching: false,
-      txnStartThreshold: 0,
     });
     // A synced file is of no use after a power cut if no directory lists it.
     if (firstMade && process.platform !== 'win32') {
@@ -117,8 +116,20 @@ async function causeOf(error: unknown): Promise<Error> {
   return (commitError ? await commitError.catch((cause: unknown) => cause) : error) as Error;
 }
 
-/** Opens the LMDB database in the directory `directory`, and creates it if need be. */
+/** Opens the LMDB database in `directory`, and creates it if need be. */
 export function openDatabase(directory: string, options: DatabaseOptions): Database {
+  const database = openAnyFormat(directory, options);
+  try {
+    checkFormat(database, options);
+  } catch (error) {
+    void database.close();
+    throw error;
+  }
+  return database;
+}
+
+/** Only for work that doesn't look into the records. */
+export function openAnyFormat(directory: string, options: Omit<DatabaseOptions, 'formatVersion'>): Database {
   const path = resolve(directory);
   const environment = environments.get(path) ?? openEnvironment(path, options);
   environments.set(path, environment);
@@ -143,7 +154,7 @@ export function openDatabase(directory: string, options: DatabaseOptions): Datab
     }
   };
 
-  const database: Database = {
+  return {
     path,
     table(name, { compress } = {}) {
       // Without a dictionary of its own, lmdb reads one from a file beside its source, which a bundle lacks.
@@ -170,11 +181,4 @@ export function openDatabase(directory: string, options: DatabaseOptions): Datab
     // A failed write has been reported to whoever made it.
     close: () => (closed ??= lastWrite.then(release, release)),
   };
-  try {
-    checkFormat(database, options);
-  } catch (error) {
-    void release();
-    throw error;
-  }
-  return database;
 }

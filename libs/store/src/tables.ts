@@ -6,6 +6,7 @@ export interface StoreConfig {
   dbDir: string;
 }
 
+export const CHAIN_DATABASE = 'chain';
 const FORMAT_VERSION = 1;
 
 /** The keys of the table `marks`. */
@@ -18,7 +19,7 @@ export const Mark = {
 };
 
 export function openChainDatabase(config: StoreConfig): Database {
-  return openDatabase(databasePath(config, 'chain'), { name: 'chain store', formatVersion: FORMAT_VERSION });
+  return openDatabase(databasePath(config, CHAIN_DATABASE), { name: 'chain store', formatVersion: FORMAT_VERSION });
 }
 
 /** Keys are heights, unless a comment says otherwise. */

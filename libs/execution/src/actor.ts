@@ -1,0 +1,133 @@
+import { type AppConnection, connectApp } from '@encke/abci';
+import { Refusal } from '@encke/actors';
+import { currentTime } from '@encke/chain';
+import { loadGenesis } from '@encke/config';
+import { type SignatureCheck, verify, verifyQuickly } from '@encke/crypto';
+import type { NodeActor, NodeContext } from '@encke/messages';
+import { type ChainWriter, openChainWriter } from '@encke/store';
+import { createLogger } from '@encke/telemetry';
+import { Execution } from './execution.ts';
+import type { Ports } from './ports.ts';
+import { Pruner } from './pruner.ts';
+
+/** Up to this many signatures are verified faster here than by way of another thread. */
+const MAX_LOCAL_CHECKS = 8;
+/** How long a stopping node lets the app finish its call. Cutting it short costs only a replay. */
+const STOP_GRACE_MS = 3000;
+const CURSORS = ['indexer', 'companion'] as const;
+
+export const executionActor: NodeActor<'execution'> = async (context) => {
+  const { settings: config, actors, signal, fail } = context;
+  const store = await openChainWriter(config);
+  const cursors = CURSORS.filter((cursor) => actors[cursor].present);
+  const pruner = new Pruner(store, { cursors, discardResults: config.storage.discardAbciResponses, fail });
+  let app: AppConnection | undefined;
+  let queue: Promise<unknown> = Promise.resolve();
+
+  const stop = async () => {
+    await withinGrace(queue);
+    await pruner.stop();
+    try {
+      await app?.close();
+    } finally {
+      await store.close();
+    }
+  };
+  const inTurn = <T>(work: () => T | Promise<T>): Promise<T> => {
+    const done = queue.then(() => {
+      if (signal.aborted) throw new Refusal('execution has stopped');
+      return work();
+    });
+    // A failure aborts the signal before the next message gets its turn. The asker hears of it through `done`.
+    queue = done.catch((error: unknown) => error instanceof Refusal || fail(error));
+    return done;
+  };
+
+  let execution: Execution;
+  try {
+    app = await connectApp(context, 'consensus');
+    const options = { stateSync: config.statesync.enable, blockTimeToleranceMs: config.consensus.blockTimeToleranceMs };
+    const starting = Execution.start(portsOf(context, app, store, pruner), options);
+    queue = starting.catch(() => undefined);
+    execution = await unlessAborted(starting, signal);
+  } catch (error) {
+    await stop();
+    throw error;
+  }
+
+  return {
+    handlers: {
+      state: () => inTurn(() => execution.state),
+      buildBlock: ({ lastCommit, proposerAddress }) => inTurn(() => execution.buildBlock(lastCommit, proposerAddress)),
+      validateBlock: (block) => inTurn(() => execution.validateBlock(block)),
+      processProposal: (block) => inTurn(() => execution.processProposal(block)),
+      extendVote: (block) => inTurn(() => execution.extendVote(block)),
+      verifyExtension: ({ vote }) => inTurn(() => execution.verifyExtension(vote)),
+      commitBlock: (block) => inTurn(() => execution.commitBlock(block, block.seenCommit)),
+      awaitsSnapshot: () => inTurn(() => execution.awaitsSnapshot),
+      bootstrap: ({ state, seenCommit }) => inTurn(() => execution.bootstrap(state, seenCommit)),
+      startFromGenesis: () => inTurn(() => execution.startFromGenesis()),
+      release: ({ cursor, height }) => pruner.release(cursor, height),
+    },
+    stop,
+  };
+};
+
+function portsOf(context: NodeContext, app: AppConnection, store: ChainWriter, pruner: Pruner): Ports {
+  const { settings: config, actors, signal } = context;
+  const log = createLogger(config, 'state');
+  return {
+    app,
+    store,
+    signal,
+    log,
+    now: currentTime,
+    loadGenesis: () => loadGenesis(config),
+    verify: (checks) => verifyAll(context, checks),
+    mempool: {
+      reap: (maxBytes, maxGas) => actors.mempool.ask({ kind: 'reap', maxBytes, maxGas }),
+      // A mempool that has stopped sends no CheckTx either, so the block in hand can be finished.
+      lock: () => actors.mempool.ask({ kind: 'lock' }).catch(whenRefused(() => undefined)),
+      update: (update) => actors.mempool.tell(update),
+    },
+    evidence: {
+      pending: (maxBytes) => actors.evidence.ask({ kind: 'pending', maxBytes }),
+      verify: (evidence) => actors.evidence.ask({ kind: 'verify', evidence }),
+    },
+    committed(state, retainHeight) {
+      const height = state.lastBlockHeight;
+      for (const name of ['evidence', 'rpc', ...CURSORS] as const) actors[name].tell({ kind: 'committed', height });
+      if (retainHeight > height) log.error("Ignored a retain height above the app's own", { retainHeight, height });
+      pruner.committed(state, retainHeight > height ? 0 : retainHeight);
+    },
+  };
+}
+
+async function verifyAll({ actors }: NodeContext, checks: SignatureCheck[]): Promise<boolean> {
+  const quick = checks.length <= MAX_LOCAL_CHECKS && checks.every(({ pubKey }) => pubKey.kind === 'ed25519');
+  if (quick && checks.every(verifyQuickly)) return true;
+  // A block's validity can't depend on whether the verifier has room.
+  return actors.verifier.ask({ kind: 'verify', checks }).catch(whenRefused(() => checks.every(verify)));
+}
+
+function whenRefused<T>(otherwise: () => T): (error: unknown) => T {
+  return (error) => {
+    if (error instanceof Refusal) return otherwise();
+    throw error;
+  };
+}
+
+function withinGrace(work: Promise<unknown>): Promise<unknown> {
+  let timer: NodeJS.Timeout;
+  const timeout = new Promise((resolve) => (timer = setTimeout(resolve, STOP_GRACE_MS)));
+  return Promise.race([work, timeout]).finally(() => clearTimeout(timer));
+}
+
+function unlessAborted<T>(work: Promise<T>, signal: AbortSignal): Promise<T> {
+  return new Promise((resolve, reject) => {
+    const abort = () => reject(signal.reason as Error);
+    if (signal.aborted) abort();
+    signal.addEventListener('abort', abort, { once: true });
+    void work.then(resolve, reject).finally(() => signal.removeEventListener('abort', abort));
+  });
+}

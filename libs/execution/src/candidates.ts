@@ -1,0 +1,63 @@
+import { type ChainState, ensureSame, isBadData, openBlock, type OpenedBlock, validateBlock } from '@encke/chain';
+import type { BlockBytes } from '@encke/messages';
+import type { Commit } from '@encke/proto';
+import type { Ports } from './ports.ts';
+
+/** A locked block, the current round's proposal and one more. Others are opened again if they come back. */
+const MAX_CANDIDATES = 3;
+
+/** A block is missing if the bytes are no well-formed block with the id's hash. */
+export type Examined = { block: OpenedBlock; problem?: undefined } | { block?: OpenedBlock; problem: string };
+
+interface Candidate {
+  block: OpenedBlock;
+  verified?: Commit;
+  isValid?: boolean;
+}
+
+/** The blocks that may follow one state. Each is decoded, hashed and validated once, however often it is asked about. */
+export class Candidates {
+  /** The one used last comes first. */
+  private recent: Candidate[] = [];
+
+  /** `verified` is a commit of the state's last block whose signatures need no second look. */
+  constructor(
+    private readonly ports: Pick<Ports, 'verify' | 'evidence'>,
+    private readonly state: ChainState,
+    private readonly verified?: Commit,
+  ) {}
+
+  /** Remembers a block that this node has made of verified precommits. */
+  addOwn(block: OpenedBlock): void {
+    this.remember({ block, verified: block.lastCommit });
+  }
+
+  async examine({ blockId, bytes }: BlockBytes): Promise<Examined> {
+    let block: OpenedBlock | undefined;
+    try {
+      // By the bytes, since one hash can have several encodings, and comparing them costs far less than hashing.
+      const known = this.recent.find((each) => each.block.bytes.equals(bytes));
+      const candidate = known ?? { block: openBlock(bytes), verified: this.verified };
+      ensureSame("the block's hash", candidate.block.hash, blockId.hash);
+      block = candidate.block;
+      this.remember(candidate);
+      const problem = candidate.isValid ? undefined : await this.findProblem(candidate);
+      candidate.isValid = problem === undefined;
+      return problem === undefined ? { block } : { block, problem };
+    } catch (error) {
+      if (isBadData(error)) return { block, problem: error.message };
+      throw error;
+    }
+  }
+
+  private async findProblem({ block, verified }: Candidate): Promise<string | undefined> {
+    const checks = validateBlock(this.state, block, verified);
+    const { evidence } = block.evidence;
+    if (checks.length > 0 && !(await this.ports.verify(checks))) return 'a signature in its last commit is wrong';
+    return evidence.length > 0 ? (await this.ports.evidence.verify(evidence)).problem : undefined;
+  }
+
+  private remember(candidate: Candidate): void {
+    this.recent = [candidate, ...this.recent.filter((each) => each !== candidate)].slice(0, MAX_CANDIDATES);
+  }
+}

@@ -1,0 +1,185 @@
+import { Refusal } from '@encke/actors';
+import {
+  type ChainState,
+  evidenceBytes,
+  formatTime,
+  genesisState,
+  hashValidators,
+  makeBlock,
+  maxDataBytes,
+  misbehaviorOf,
+  NANOS_PER_MS,
+  nextBlockTime,
+  nextHeight,
+  sameBlockId,
+  withoutExtensions,
+} from '@encke/chain';
+import type { BlockBytes } from '@encke/messages';
+import { type abci, type Commit, EMPTY, type ExtendedCommit, type Vote } from '@encke/proto';
+import { checkAppHash, checkPreparedTxs, isAccepted } from './app-answers.ts';
+import { type Applied, applyBlock } from './apply-block.ts';
+import { Candidates } from './candidates.ts';
+import { handshake, lastExecuted } from './handshake.ts';
+import { loadOwnGenesis } from './init-chain.ts';
+import type { Ports } from './ports.ts';
+import { extendedCommitInfo, proposalRequest } from './requests.ts';
+
+export interface ExecutionOptions {
+  stateSync: boolean;
+  blockTimeToleranceMs: number;
+}
+
+/**
+ * Makes, validates and executes blocks, one method for each message of ExecutionProtocol. Call one at a time. After
+ * a failure other than a Refusal, or any failure past a block's validation, only a new start brings things in step.
+ */
+export class Execution {
+  private candidates: Candidates;
+
+  private constructor(
+    private readonly ports: Ports,
+    private readonly options: ExecutionOptions,
+    public state: ChainState,
+    public awaitsSnapshot: boolean,
+  ) {
+    this.candidates = new Candidates(ports, state);
+  }
+
+  /** Asks nothing of the mempool or the evidence pool, which start later. */
+  static async start(ports: Ports, options: ExecutionOptions): Promise<Execution> {
+    const { store } = ports;
+    // The app is not asked: it may hold a snapshot whose state a kill kept from the store, and is then restored again.
+    const awaitsSnapshot = options.stateSync && store.range().height === 0 && lastExecuted(store) === 0;
+    if (awaitsSnapshot) await store.saveFirstState(genesisState(loadOwnGenesis(ports)));
+    const first = awaitsSnapshot ? { state: store.state(), retainHeight: 0 } : await handshake(ports);
+    const execution = new Execution(ports, options, first.state, awaitsSnapshot);
+    execution.adopt(first);
+    return execution;
+  }
+
+  async bootstrap(state: ChainState, seenCommit: ExtendedCommit): Promise<void> {
+    if (!this.awaitsSnapshot) throw new Refusal('the node awaits no snapshot');
+    await this.ports.store.saveFirstState(state, seenCommit);
+    this.awaitsSnapshot = false;
+    this.adopt({ state, retainHeight: 0 });
+  }
+
+  async startFromGenesis(): Promise<void> {
+    if (!this.awaitsSnapshot) return;
+    const first = await handshake(this.ports);
+    this.awaitsSnapshot = false;
+    this.adopt(first);
+  }
+
+  async buildBlock(extendedCommit: ExtendedCommit, proposerAddress: Buffer): Promise<{ hash: Buffer; bytes: Buffer }> {
+    const { app, mempool } = this.ports;
+    const state = this.runningState();
+    const height = nextHeight(state);
+    const room = maxDataBytes(state);
+    if (room < 0) throw new Error(`block.max_bytes is ${-room} too small for an empty block at height ${height}`);
+    const evidence = await this.ports.evidence.pending(Math.min(state.params.evidence.maxBytes, room));
+    const maxTxBytes = maxDataBytes(state, evidenceBytes(evidence));
+    const { maxBytes, maxGas } = state.params.block;
+    const lastCommit = withoutExtensions(extendedCommit);
+    const { txs } = await app.call('prepareProposal', {
+      maxTxBytes,
+      // With a `max_bytes` of -1 the app sees the whole mempool, and chooses.
+      txs: await mempool.reap(maxBytes === -1 ? -1 : maxTxBytes, maxGas),
+      localLastCommit: extendedCommitInfo(extendedCommit, state.lastValidators),
+      misbehavior: evidence.flatMap(misbehaviorOf),
+      height,
+      time: nextBlockTime(state, lastCommit),
+      nextValidatorsHash: hashValidators(state.nextValidators),
+      proposerAddress,
+    });
+    checkPreparedTxs(txs, height, maxTxBytes);
+    const block = makeBlock(state, { txs, evidence, lastCommit, proposerAddress });
+    this.candidates.addOwn(block);
+    return { hash: block.hash, bytes: block.bytes };
+  }
+
+  async validateBlock(proposal: BlockBytes): Promise<{ problem?: string }> {
+    const { problem } = await this.candidates.examine(proposal);
+    return problem === undefined ? {} : { problem };
+  }
+
+  async processProposal(proposal: BlockBytes): Promise<boolean> {
+    const { app, log } = this.ports;
+    const { lastValidators } = this.runningState();
+    const { block, problem } = await this.candidates.examine(proposal);
+    if (problem !== undefined) return false;
+    const { height, time } = block.header;
+    if (time >= this.ports.now() + BigInt(Math.round(this.options.blockTimeToleranceMs)) * NANOS_PER_MS) {
+      log.error("A proposal is further ahead of this node's clock than block_time_tolerance", {
+        height,
+        time: formatTime(time),
+      });
+      return false;
+    }
+    return isAccepted(
+      'ProcessProposal',
+      height,
+      await app.call('processProposal', proposalRequest(block, lastValidators)),
+    );
+  }
+
+  async extendVote(proposal: BlockBytes): Promise<Buffer> {
+    const { lastValidators } = this.runningState();
+    const { block, problem } = await this.candidates.examine(proposal);
+    if (problem !== undefined) throw new Error(`can't extend a vote for an invalid block: ${problem}`);
+    const { voteExtension } = await this.ports.app.call('extendVote', proposalRequest(block, lastValidators));
+    return voteExtension;
+  }
+
+  async verifyExtension({ blockId, validatorAddress, height, extension }: Vote): Promise<boolean> {
+    const request = { hash: blockId.hash, validatorAddress, height, voteExtension: extension };
+    return isAccepted('VerifyVoteExtension', height, await this.ports.app.call('verifyVoteExtension', request));
+  }
+
+  async commitBlock(decided: BlockBytes, seenCommit: ExtendedCommit): Promise<ChainState> {
+    const { store, mempool, log } = this.ports;
+    const { blockId } = decided;
+    const before = this.runningState();
+    const { block, problem } = await this.candidates.examine(decided);
+    if (!block) throw new Refusal(problem);
+    const { height, appHash } = block.header;
+    if (height === nextHeight(before)) checkAppHash(before.lastBlockHeight, before.appHash, appHash, 'both');
+    if (problem !== undefined)
+      throw new Error(`block ${height} is decided, but this node finds it invalid: ${problem}`);
+    if (seenCommit.height !== height || !sameBlockId(seenCommit.blockId, blockId)) {
+      throw new Error(`block ${height} came with the commit of another block`);
+    }
+
+    // FinalizeBlock waits for this sync, since an app may act on a block that a restarted node must then still have.
+    await store.saveBlock(block, blockId, seenCommit);
+    const { response, ...applied } = await applyBlock(this.ports, before, block, blockId, () => mempool.lock());
+    this.adopt(applied, { txHashes: block.txHashes, results: response.txResults, seenCommit });
+    log.debug('Executed a block', { height, txs: block.data.txs.length, appHash: applied.state.appHash });
+    return applied.state;
+  }
+
+  /** An app that has had neither InitChain nor a snapshot must see no block. */
+  private runningState(): ChainState {
+    if (this.awaitsSnapshot) throw new Error('a block came while the node awaits a snapshot');
+    return this.state;
+  }
+
+  private adopt(
+    { state, retainHeight }: Applied,
+    block?: { txHashes: Buffer; results: abci.ExecTxResult[]; seenCommit: Commit },
+  ): void {
+    this.state = state;
+    this.candidates = new Candidates(this.ports, state, block?.seenCommit);
+    const failed: number[] = [];
+    block?.results.forEach(({ code }, index) => code !== 0 && failed.push(index));
+    this.ports.mempool.update({
+      kind: 'update',
+      height: state.lastBlockHeight,
+      txHashes: block?.txHashes ?? EMPTY,
+      failed,
+      maxDataBytes: maxDataBytes(state),
+      maxGas: state.params.block.maxGas,
+    });
+    this.ports.committed(state, retainHeight);
+  }
+}

@@ -1,0 +1,46 @@
+import { type ChainState, checkParams, createValidators, type Genesis, genesisState, mergeParams } from '@encke/chain';
+import { fromAnswer } from './app-answers.ts';
+import type { Ports } from './ports.ts';
+
+/** Loads the genesis, which must be that of the stored chain if there is one. */
+export function loadOwnGenesis(ports: Pick<Ports, 'store' | 'loadGenesis'>): Genesis & { appState: Buffer } {
+  const genesis = ports.loadGenesis();
+  const stored = ports.store.hasState() ? ports.store.state() : genesis;
+  if (stored.chainId === genesis.chainId && stored.initialHeight === genesis.initialHeight) return genesis;
+  const [inFile, inStore] = [genesis, stored].map((each) => `"${each.chainId}" from height ${each.initialHeight}`);
+  throw new Error(
+    `the genesis file is for the chain ${inFile}, and the node's data is for ${inStore}. ` +
+      'Put the right genesis file back, or use another home for the other chain.',
+  );
+}
+
+/** Calls InitChain, and returns the state before the first block. What the app returns overrides the genesis. */
+export async function initChain(
+  { app }: Pick<Ports, 'app'>,
+  genesis: Genesis & { appState: Buffer },
+  appVersion: bigint,
+): Promise<ChainState> {
+  const { validators } = createValidators(genesis.validators);
+  const answer = await app.call('initChain', {
+    time: genesis.genesisTime,
+    chainId: genesis.chainId,
+    consensusParams: genesis.params,
+    validators: validators.map(({ pubKey, votingPower }) => ({ pubKey, power: votingPower })),
+    appStateBytes: genesis.appState,
+    initialHeight: genesis.initialHeight,
+  });
+  if (answer.validators.length === 0 && validators.length === 0) {
+    throw new Error("neither the genesis file nor the app's answer to InitChain names a validator");
+  }
+  return fromAnswer('InitChain', () => {
+    const params = mergeParams(genesis.params, answer.consensusParams ?? {});
+    checkParams(params);
+    const amended = {
+      ...genesis,
+      params,
+      validators: answer.validators.length > 0 ? answer.validators : genesis.validators,
+      appHash: answer.appHash.length > 0 ? Buffer.from(answer.appHash) : genesis.appHash,
+    };
+    return genesisState(amended, answer.consensusParams ? params.version.app : appVersion);
+  });
+}

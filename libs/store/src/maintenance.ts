@@ -1,0 +1,83 @@
+// What commands do to the stores of a stopped node. Each throws if the node is running.
+import { existsSync, mkdirSync, readdirSync, renameSync, rmSync, statSync } from 'node:fs';
+import { join } from 'node:path';
+import type { ChainState } from '@encke/chain';
+import type { ExtendedCommit } from '@encke/proto';
+import { type ChainWriter, openChainWriter } from './chain-writer.ts';
+import { databasePath, openAnyFormat, syncPath } from './database.ts';
+import { CHAIN_DATABASE, type StoreConfig } from './tables.ts';
+
+export interface Compacted {
+  name: string;
+  bytesBefore: number;
+  bytesAfter: number;
+}
+
+const DATA_FILE = 'data.mdb';
+
+async function withWriter<T>(config: StoreConfig, work: (writer: ChainWriter) => Promise<T>): Promise<T> {
+  const writer = await openChainWriter(config);
+  try {
+    return await work(writer);
+  } finally {
+    await writer.close();
+  }
+}
+
+function ensureStoreExists(config: StoreConfig): void {
+  const path = databasePath(config, CHAIN_DATABASE);
+  if (!existsSync(join(path, DATA_FILE))) throw new Error(`there is no chain store at ${path}`);
+}
+
+/** Gives a node without blocks the verified state after some block, and that block's commit. */
+export function bootstrapChain(config: StoreConfig, state: ChainState, seenCommit: ExtendedCommit): Promise<void> {
+  return withWriter(config, (writer) => writer.saveFirstState(state, seenCommit));
+}
+
+/**
+ * Takes the state back by one block, and returns it. The next start executes that block again. With `hard` the block
+ * is removed, so that the node fetches it anew and another rollback goes further back. The app is not touched.
+ */
+export async function rollBackChain(config: StoreConfig, { hard = false } = {}): Promise<ChainState> {
+  ensureStoreExists(config);
+  return withWriter(config, (writer) => writer.rollBack(hard));
+}
+
+/** Rewrites each of the node's databases without its free pages. A kill leaves each either old or new. */
+export async function compactDatabases(config: StoreConfig): Promise<Compacted[]> {
+  ensureStoreExists(config);
+  const others = readdirSync(databasePath(config, '')).filter(
+    (name) => name !== CHAIN_DATABASE && existsSync(join(databasePath(config, name), DATA_FILE)),
+  );
+  // The claim on the chain store keeps a node from starting meanwhile, so that store comes last.
+  return withWriter(config, async () => {
+    const compacted = [];
+    for (const name of [...others, CHAIN_DATABASE]) compacted.push(await compact(databasePath(config, name), name));
+    return compacted;
+  });
+}
+
+async function compact(path: string, name: string): Promise<Compacted> {
+  // Only a lazy opening finds the last synced commit of a lazy database, and it does a durable one no harm.
+  const database = openAnyFormat(path, { name: `database ${name}`, commits: 'lazy' });
+  const scratch = join(path, 'compacting');
+  const [file, copy] = [join(path, DATA_FILE), join(scratch, DATA_FILE)];
+  try {
+    const [user] = database.otherProcesses();
+    if (user) throw new Error(`the database at ${path} is in use by process ${user}: stop that one first`);
+    const bytesBefore = statSync(file).size;
+    rmSync(scratch, { recursive: true, force: true });
+    mkdirSync(scratch);
+    try {
+      await database.copyTo(scratch);
+      syncPath(copy);
+      renameSync(copy, file);
+      syncPath(path);
+    } finally {
+      rmSync(scratch, { recursive: true, force: true });
+    }
+    return { name, bytesBefore, bytesAfter: statSync(file).size };
+  } finally {
+    await database.close();
+  }
+}
