@@ -128,10 +128,10 @@ export class Gossip {
   }
 
   private postLacking(h: Height, link: Link, sent: Set<Vote>): void {
+    // The proposal goes first, since it decides which prevotes and parts the peer takes.
+    if (link.postbox.hasRoom('proposal')) this.postProposal(h, link);
     if (link.postbox.hasRoom('vote')) for (const set of this.setsFor(h, link.peer)) this.postVotes(set, link, sent);
-    if (!link.postbox.hasRoom('blockPart')) return;
-    this.postProposal(h, link);
-    const parts = this.partsFor(h, link.peer);
+    const parts = link.postbox.hasRoom('blockPart') && this.partsFor(h, link.peer);
     if (parts) this.postParts(h, parts, link);
   }
 

@@ -1,0 +1,86 @@
+import { DEFAULT_PARAMS } from '@encke/chain';
+import { signedVote, TestChain, testGenesis, testKey } from '@encke/chain/testing';
+import { defaultConfig } from '@encke/config';
+import { SignedType } from '@encke/proto';
+import { createLogger } from '@encke/telemetry';
+import { expect, test, vi } from 'vitest';
+import { Driver } from './driver.ts';
+
+/** A lone validator, whose `steps` list what it did to its WAL, signer and app. It stops short of committing. */
+function solo({ chain = new TestChain(testGenesis([10])), config, wal, execution } = {}) {
+  const steps = [];
+  const failures = [];
+  const answers = {
+    state: () => chain.state,
+    buildBlock: () => chain.propose().block,
+    validateBlock: () => ({}),
+    processProposal: () => true,
+    extendVote: () => Buffer.from('x'),
+    verifyExtension: () => true,
+    commitBlock: () => (steps.push('commit'), new Promise(() => {})),
+    ...execution,
+  };
+  const driver = new Driver({
+    config: { ...defaultConfig('.').consensus, timeoutCommitMs: 0, ...config },
+    actors: { execution: { ask: async (message) => answers[message.kind](message) } },
+    chain: { refresh() {}, seenCommit: (height) => chain.blocks[height - 1]?.seenCommit, blockMeta: () => undefined },
+    signer: {
+      publicKey: () => testKey(0).pubKey,
+      lastSigned: () => undefined,
+      signProposal: async (proposal) => proposal,
+      signVote: async (vote) => (
+        steps.push(vote.type === SignedType.prevote ? 'prevote' : 'precommit'),
+        signedVote(chain.state, 0, vote)
+      ),
+    },
+    wal: {
+      recordsOf: () => [],
+      append: (_, { kind }) => kind === 'choice' && steps.push(kind),
+      write() {},
+      sync: () => new Promise((resolve) => setImmediate(() => resolve(steps.push('synced')))),
+      ...wal,
+    },
+    log: createLogger({ logLevel: 'none', logFormat: 'plain' }, 'test'),
+    now: () => chain.state.lastBlockTime,
+    setTimer: () => () => {},
+    fail: (error) => failures.push(error.message),
+  });
+  return { driver, steps, failures };
+}
+
+test('the signer sees a vote only after its choice is durable', async () => {
+  const { driver, steps } = solo();
+  await driver.start();
+  await vi.waitFor(() =>
+    expect(steps).toEqual(['choice', 'synced', 'prevote', 'choice', 'synced', 'precommit', 'commit']),
+  );
+});
+
+test('a failed sync stops the node, and nothing is signed', async () => {
+  const { driver, steps, failures } = solo({ wal: { sync: () => Promise.reject(new Error('disk full')) } });
+  await driver.start();
+  await vi.waitFor(() => expect(failures).toEqual(['disk full']));
+  expect(steps).toEqual(['choice']);
+});
+
+test('an app that rejects its own vote extension stops the node with that reason', async () => {
+  const params = { ...DEFAULT_PARAMS, abci: { voteExtensionsEnableHeight: 1n } };
+  const { driver, steps, failures } = solo({
+    chain: new TestChain(testGenesis([10], { params })),
+    execution: { verifyExtension: () => false },
+  });
+  await driver.start();
+  await vi.waitFor(() =>
+    expect(failures).toEqual(['the app rejects the vote extension that it made itself at height 1']),
+  );
+  expect(steps).not.toContain('precommit');
+});
+
+test('double_sign_check_height looks at that many blocks, the last one included', async () => {
+  const chain = new TestChain(testGenesis([10, 10]));
+  chain.extend([], { validatorUpdates: [{ pubKey: testKey(0).pubKey, power: 0n }] });
+  for (let i = 0; i < 3; i++) chain.extend();
+  const start = (doubleSignCheckHeight) => solo({ chain, config: { doubleSignCheckHeight } }).driver.start();
+  await expect(start(2)).resolves.toBeUndefined();
+  await expect(start(3)).rejects.toThrow('signed block 2, one of the last 3');
+});

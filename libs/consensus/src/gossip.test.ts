@@ -1,0 +1,134 @@
+import { Channel, Step } from '@encke/messages';
+import { consensus, SignedType } from '@encke/proto';
+import { expect, test } from 'vitest';
+import { Scene } from './testing.ts';
+import { fromBitArray, toBitArray } from './wire.ts';
+
+const NEWS = ['newRoundStep', 'hasVote'];
+const kinds = (messages) => messages.map(({ kind }) => kind).filter((kind) => !NEWS.includes(kind));
+const announce = (scene, fields) =>
+  scene.receive(
+    {
+      kind: 'newRoundStep',
+      value: consensus.NewRoundStep.create({ height: 1, step: Step.propose, lastCommitRound: -1, ...fields }),
+    },
+    'other',
+  );
+
+function withOther(options, fields) {
+  const scene = new Scene({ proposesIn: null, ...options });
+  scene.connect('other');
+  announce(scene, fields);
+  scene.sent('other');
+  return scene;
+}
+
+test('bit arrays keep their bits across words', () => {
+  const bits = Array.from({ length: 130 }, (_, index) => [0, 63, 64, 129].includes(index));
+  expect(toBitArray(bits)).toEqual({ bits: 130, elems: [2n ** 63n + 1n, 1n, 2n] });
+  expect([...fromBitArray(toBitArray(bits))]).toEqual([0, 63, 64, 129]);
+});
+
+test('a new peer hears where this node is', () => {
+  expect(new Scene().sent()).toMatchObject([
+    { kind: 'newRoundStep', value: { height: 1, round: 0, step: Step.newHeight, lastCommitRound: -1 } },
+  ]);
+});
+
+test('a node that is no validator passes everything on, once, and not back', () => {
+  const scene = withOther();
+  scene.receive({ kind: 'newRoundStep', value: consensus.NewRoundStep.create({ height: 1, step: Step.propose }) });
+  for (let i = 0; i < 2; i++) {
+    scene.propose(0, 'A');
+    scene.votes('prevote', 0, 'A');
+  }
+  expect(kinds(scene.sent('other'))).toEqual(['proposal', 'blockPart', 'vote']);
+  expect(kinds(scene.sent('peer'))).toEqual([]);
+});
+
+test('a vote that the peer has is only mentioned', () => {
+  const scene = withOther();
+  const value = { height: 1, round: 0, type: SignedType.prevote, index: 0 };
+  scene.receive({ kind: 'hasVote', value }, 'other');
+  scene.votes('prevote', 0, 'nil');
+  expect(scene.sent('other')).toEqual([{ kind: 'hasVote', value }]);
+});
+
+test("a round's messages wait until the peer is in it, and bring the prevotes that its proposal rests on", () => {
+  const scene = withOther({}, { round: 1 });
+  scene.votes('prevote', 0, 'A', 'A', 'A');
+  scene.votes('prevote', 2, 'nil', 'nil');
+  scene.propose(2, 'A', 0);
+  expect(kinds(scene.sent('other'))).not.toContain('vote');
+  announce(scene, { round: 2 });
+  const sent = scene.sent('other');
+  expect(kinds(sent)).toEqual(expect.arrayContaining(['proposal', 'proposalPol', 'blockPart']));
+  expect(sent.flatMap(({ value }) => value.vote?.round ?? []).sort()).toEqual([0, 0, 0, 2, 2]);
+});
+
+test('a peer that is heights behind gets each commit, and then its block', () => {
+  const scene = new Scene({ proposesIn: null });
+  const blocks = [1, 2, 3].map(() => scene.chain.extend([Buffer.from('tx')]));
+  scene.restart();
+  scene.connect('other');
+  for (const height of [1, 2, 3]) {
+    announce(scene, { height });
+    expect(scene.sent('other').flatMap(({ value }) => value.vote?.height ?? [])).toEqual(Array(4).fill(height));
+    announce(scene, { height, step: Step.commit });
+    expect(scene.sent('other').map(({ value }) => value.part.bytes)).toEqual([blocks[height - 1].block.bytes]);
+  }
+  expect(scene.take('peerLags')).toEqual([{ kind: 'peerLags', peer: 'other', lags: false }]);
+});
+
+test('a node that decides without the block says which parts it needs', () => {
+  const scene = withOther();
+  scene.votes('precommit', 0, 'A', 'A', 'A');
+  const { value } = scene.sent('other').find(({ kind }) => kind === 'newValidBlock');
+  expect(value).toEqual({
+    height: 1,
+    round: 0,
+    partSetHeader: scene.block('A').blockId.partSetHeader,
+    parts: { bits: 1, elems: [0n] },
+    isCommit: true,
+  });
+});
+
+test('a large block goes out no faster than the peer reads', () => {
+  const scene = withOther();
+  scene.block('A', 30 * 65_536);
+  scene.propose(0, 'A');
+  const partsSent = () => kinds(scene.sent('other')).filter((kind) => kind === 'blockPart').length;
+  const drain = () => scene.feed({ kind: 'drained', peer: 'other', channel: Channel.consensusData });
+  expect([partsSent(), (drain(), partsSent()), (drain(), partsSent())]).toEqual([16, 8, 7]);
+});
+
+test('comparing majorities uncovers a vote that the peer lost', () => {
+  const scene = withOther();
+  scene.votes('prevote', 0, 'nil', 'nil', 'nil');
+  scene.sent('other');
+  scene.ring('compareVotes');
+  const [{ kind, value }] = scene.sent('other');
+  expect(kind).toBe('voteSetMaj23');
+  scene.receive({ kind: 'voteSetBits', value: { ...value, votes: toBitArray([true, false, true, false]) } }, 'other');
+  expect(scene.sent('other').map((message) => message.value.vote.validatorIndex)).toEqual([1]);
+});
+
+test("a peer's claim of a majority is answered with the votes for that block", () => {
+  const scene = withOther();
+  scene.votes('precommit', 0, 'A', 'nil', 'A');
+  const claim = { height: 1, round: 0, type: SignedType.precommit, blockId: scene.block('A').blockId };
+  scene.receive({ kind: 'voteSetMaj23', value: claim }, 'other');
+  expect(scene.sent('other').at(-1)).toEqual({
+    kind: 'voteSetBits',
+    value: { ...claim, votes: { bits: 4, elems: [0b101n] } },
+  });
+});
+
+test('round events are made only while they are watched', () => {
+  const scene = new Scene();
+  scene.propose(0, 'A');
+  expect(scene.take('event')).toEqual([]);
+  scene.feed({ kind: 'watch', names: ['Polka', 'Lock', 'NewRoundStep'] });
+  scene.votes('prevote', 0, 'A', 'A');
+  expect(scene.take('event').map(({ event }) => event.name)).toEqual(['Polka', 'Lock', 'NewRoundStep']);
+});

@@ -1,0 +1,93 @@
+import { SignedType } from '@encke/proto';
+import { expect, test } from 'vitest';
+import { withLastSigned } from './recovery.ts';
+import { Scene } from './testing.ts';
+
+function lockedOnA(options) {
+  const scene = new Scene(options);
+  scene.propose(0, 'A');
+  scene.votes('prevote', 0, 'A', 'A');
+  scene.said();
+  return scene;
+}
+
+function passRound(scene, round) {
+  scene.votes('precommit', round, 'nil', 'nil', 'nil');
+  scene.ring('precommit');
+}
+
+test('a choice is logged before its signature is asked for', () => {
+  const order = lockedOnA().effects.map((effect) => effect.record?.kind ?? effect.kind);
+  expect(order.filter((kind) => ['block', 'choice', 'signVote'].includes(kind))).toEqual([
+    'block',
+    'choice',
+    'signVote',
+    'choice',
+    'signVote',
+  ]);
+});
+
+test('a restart keeps the lock, and signs nothing again', () => {
+  const scene = lockedOnA();
+  scene.restart();
+  passRound(scene, 0);
+  scene.restart();
+  scene.propose(1, 'B');
+  expect(scene.said()).toEqual(['prevote 1 nil']);
+});
+
+test('a restart keeps the locked block, to propose it', () => {
+  const scene = lockedOnA({ proposesIn: 2 });
+  passRound(scene, 0);
+  scene.restart();
+  passRound(scene, 1);
+  expect(scene.said()).toEqual(['propose 2 A from 0', 'prevote 2 A']);
+});
+
+test('a choice whose signature was lost is signed again, even if the app would now say otherwise', () => {
+  const scene = new Scene();
+  scene.holding.add('signVote');
+  scene.propose(0, 'A');
+  scene.holding.clear();
+  scene.rejected.add('A');
+  scene.restart();
+  expect(scene.said()).toEqual(['prevote 0 A']);
+});
+
+test('a proposer makes no second proposal after a restart', () => {
+  const scene = new Scene({ proposesIn: 0 });
+  scene.holding.add('processProposal');
+  scene.ring('commit');
+  scene.holding.clear();
+  scene.restart();
+  expect(scene.said()).toEqual(['propose 0 own', 'prevote 0 own']);
+});
+
+test('a decided block that was not stored is committed from the WAL', () => {
+  const scene = lockedOnA();
+  scene.holding.add('commitBlock');
+  scene.votes('precommit', 0, 'A', 'A');
+  scene.holding.clear();
+  scene.restart();
+  expect(scene.said()).toEqual(['commit A']);
+});
+
+test("without a WAL, the signer's last precommit is the lock", () => {
+  const scene = new Scene();
+  const last = { height: 1, round: 1, type: SignedType.precommit, blockId: scene.block('A').blockId };
+  scene.wal.push(...withLastSigned([], 1, last).map((record) => ({ height: 1, record })));
+  scene.restart();
+  passRound(scene, 1);
+  scene.propose(2, 'B');
+  expect(scene.said()).toEqual(['precommit 1 A', 'prevote 2 nil']);
+});
+
+test("the signer's state adds nothing that the WAL has, or that is for another height", () => {
+  const scene = lockedOnA();
+  const records = scene.wal.map(({ record }) => record);
+  const last = { height: 1, round: 0, blockId: scene.block('A').blockId };
+  for (const type of [SignedType.proposal, SignedType.prevote, SignedType.precommit]) {
+    expect(withLastSigned(records, 1, { ...last, type })).toBe(records);
+  }
+  expect(withLastSigned([], 2, { ...last, type: SignedType.precommit })).toEqual([]);
+});

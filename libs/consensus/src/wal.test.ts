@@ -1,0 +1,126 @@
+import fs from 'node:fs';
+import os from 'node:os';
+import path from 'node:path';
+import { createLogger } from '@encke/telemetry';
+import { expect, onTestFinished, test } from 'vitest';
+import { FileWal } from './wal.ts';
+
+const log = createLogger({ logLevel: 'none', logFormat: 'plain' }, 'test');
+const round = (number) => ({ kind: 'round', round: number });
+
+function newFile() {
+  const dir = fs.mkdtempSync(path.join(os.tmpdir(), 'wal-'));
+  onTestFinished(() => fs.rmSync(dir, { recursive: true }));
+  return path.join(dir, 'wal');
+}
+
+/** Writes each list of rounds and syncs after it. Returns the file's size after each. */
+async function fill(file, ...lots) {
+  const wal = new FileWal(file, log);
+  const sizes = [];
+  for (const lot of lots) {
+    for (const number of lot) wal.append(1, round(number));
+    await wal.sync();
+    sizes.push(fs.statSync(file).size);
+  }
+  await wal.close();
+  return sizes;
+}
+
+async function roundsIn(file, height = 1) {
+  const wal = new FileWal(file, log);
+  const records = wal.recordsOf(height);
+  await wal.close();
+  return records.map((record) => record.round);
+}
+
+function flip(file, at) {
+  const bytes = fs.readFileSync(file);
+  bytes[at] ^= 1;
+  fs.writeFileSync(file, bytes);
+}
+
+test('records come back by height, with their bytes and times', async () => {
+  const file = newFile();
+  const record = { kind: 'vote', vote: { timestamp: -62135596800n * 10n ** 9n, signature: Buffer.from('s') } };
+  const wal = new FileWal(file, log);
+  wal.append(1, round(1));
+  wal.append(2, record);
+  expect(wal.recordsOf(2)).toEqual([record]);
+  await wal.close();
+  expect(await roundsIn(file)).toEqual([1]);
+});
+
+test('a tail that is cut anywhere is repaired, and a copy is kept', async () => {
+  const file = newFile();
+  const [first, second] = await fill(file, [1], [2]);
+  const whole = fs.readFileSync(file);
+  for (let size = first + 1; size < second; size += 7) {
+    fs.writeFileSync(file, whole.subarray(0, size));
+    await fill(file, [3]);
+    expect(await roundsIn(file)).toEqual([1, 3]);
+  }
+  expect(fs.readFileSync(`${file}.torn`)).toEqual(whole.subarray(0, first + 1));
+});
+
+test('a tail of zeros is repaired', async () => {
+  const file = newFile();
+  await fill(file, [1]);
+  fs.appendFileSync(file, Buffer.alloc(4096));
+  expect(await roundsIn(file)).toEqual([1]);
+});
+
+test('a hole in the last write is a torn tail, though whole records follow it', async () => {
+  const file = newFile();
+  const [first] = await fill(file, [1], [2, 3, 4]);
+  flip(file, first + 10);
+  expect(await roundsIn(file)).toEqual([1]);
+});
+
+test('damage to any synced byte stops the node and changes nothing', async () => {
+  const file = newFile();
+  const [first, second] = await fill(file, [1], [2], [3]);
+  for (let at = first; at < second; at++) {
+    flip(file, at);
+    const damaged = fs.readFileSync(file);
+    expect(() => new FileWal(file, log)).toThrow(`${file} is damaged at byte ${first}`);
+    expect(fs.readFileSync(file)).toEqual(damaged);
+    flip(file, at);
+  }
+});
+
+test.each([
+  [10, 'has format version 257'],
+  [0, 'is not an Encke WAL'],
+])('a header changed at byte %i is refused', async (at, message) => {
+  const file = newFile();
+  await fill(file, [1]);
+  flip(file, at);
+  expect(() => new FileWal(file, log)).toThrow(`${file} ${message}`);
+});
+
+test("CometBFT's WAL is kept under another name", async () => {
+  const file = newFile();
+  const theirs = Buffer.from('a1b2c3d4000000120a0c08ade29cd90610e48fd1a203', 'hex');
+  fs.writeFileSync(file, theirs);
+  expect(await roundsIn(file)).toEqual([]);
+  expect(fs.readFileSync(`${file}.cometbft`)).toEqual(theirs);
+});
+
+test('a full file is set aside, but never while it holds an undecided height', async () => {
+  const file = newFile();
+  const wal = new FileWal(file, log, 50);
+  for (const height of [1, 2]) wal.append(height, round(height));
+  wal.release(1);
+  expect(wal.recordsOf(2)).toEqual([round(2)]);
+  const syncing = wal.sync();
+  wal.release(2);
+  wal.append(3, round(3));
+  await syncing;
+  await wal.close();
+  expect([await roundsIn(file, 2), await roundsIn(file, 3), await roundsIn(`${file}.previous`, 2)]).toEqual([
+    [],
+    [3],
+    [2],
+  ]);
+});
