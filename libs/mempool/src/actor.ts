@@ -1,0 +1,175 @@
+import { randomInt } from 'node:crypto';
+import { once } from 'node:events';
+import { type AppConnection, connectApp } from '@encke/abci';
+import { Refusal } from '@encke/actors';
+import { maxDataBytes } from '@encke/chain';
+import { Channel, type NodeActor, type NodeContext, type PeerId, type TxOutcome } from '@encke/messages';
+import { EMPTY } from '@encke/proto';
+import { createLogger, type Logger } from '@encke/telemetry';
+import { BATCH_TXS } from './intake.ts';
+import type { Journal } from './journal.ts';
+import { Mempool } from './mempool.ts';
+import type { MempoolEffect, MempoolInput } from './protocol.ts';
+
+/** Well within what may wait for the app. */
+const RESTORE_STEP_BYTES = 32 * 1024 * 1024;
+
+/** Feeds the core and performs its effects. */
+class Driver {
+  readonly core: Mempool;
+  readonly submits = new Map<number, (outcomes: TxOutcome[]) => void>();
+  readonly reaps = new Map<number, (txs: Buffer[]) => void>();
+  readonly locks = new Map<number, () => void>();
+  private readonly log: Logger;
+  private journal?: Journal;
+  private lastTicket = 0;
+  private recheckTimer?: NodeJS.Timeout;
+
+  constructor(
+    private readonly context: NodeContext,
+    private readonly app: AppConnection,
+  ) {
+    const { mempool, p2p } = context.settings;
+    this.log = createLogger(context.settings, 'mempool');
+    this.core = new Mempool({ ...mempool, unconditionalPeers: p2p.unconditionalPeerIds, salt: randomInt(2 ** 32) });
+  }
+
+  readonly feed = (input: MempoolInput): void => {
+    if (this.context.signal.aborted) return;
+    for (const effect of this.core.handle(input, performance.now())) this.perform(effect);
+  };
+
+  ask<T>(askers: Map<number, (answer: T) => void>, question: (ticket: number) => MempoolInput): Promise<T> {
+    return new Promise((resolve) => {
+      askers.set(++this.lastTicket, resolve);
+      this.feed(question(this.lastTicket));
+    });
+  }
+
+  submit(txs: Buffer[], dryRun = false): Promise<TxOutcome[]> {
+    return this.ask(this.submits, (ticket) => ({ kind: 'submit', ticket, txs, dryRun }));
+  }
+
+  /** Offers the last run's transactions to the app again. */
+  async restore(directory: string): Promise<void> {
+    const [{ Journal }, { openChain }] = await Promise.all([import('./journal.ts'), import('@encke/store')]);
+    const journal = (this.journal = new Journal(directory));
+    const chain = openChain(this.context.settings);
+    chain.refresh();
+    const [state, txs] = [chain.state(), journal.uncommitted(chain)];
+    await chain.close();
+    const limits = { maxDataBytes: maxDataBytes(state), maxGas: state.params.block.maxGas };
+    this.feed({ kind: 'update', height: state.lastBlockHeight, txHashes: EMPTY, failed: [], ...limits });
+    if (!txs) this.log.warn('Discarding the journal: the blocks since its last entry are pruned', { directory });
+    const { signal, settings } = this.context;
+    const aborted = once(signal, 'abort');
+    const step = Math.min(BATCH_TXS, Math.ceil(RESTORE_STEP_BYTES / settings.mempool.maxTxBytes));
+    for (let at = 0; txs && at < txs.length && !signal.aborted; at += step) {
+      await Promise.race([this.submit(txs.slice(at, at + step)), aborted]);
+    }
+    signal.throwIfAborted();
+    await journal.forgetLastRun(state.lastBlockHeight);
+    this.log.info('Restored transactions from the journal', { count: this.core.list(0).count });
+  }
+
+  async stop(): Promise<void> {
+    clearTimeout(this.recheckTimer);
+    await this.app.close();
+    await this.journal?.close();
+  }
+
+  private perform(effect: MempoolEffect): void {
+    const { network, consensus } = this.context.actors;
+    switch (effect.kind) {
+      case 'send':
+      case 'drop':
+        return network.tell(effect);
+      case 'txsAvailable':
+        return consensus.tell(effect);
+      case 'drain':
+        return this.awaitDrain(effect.peer);
+      case 'checkTxs':
+        return this.later(this.app.checkTxs(effect.txs, effect.type), (responses) => ({
+          kind: 'checked',
+          batch: effect.batch,
+          responses,
+        }));
+      case 'submitted':
+        return answer(this.submits, effect.ticket, effect.outcomes);
+      case 'reaped':
+        return answer(this.reaps, effect.ticket, effect.txs);
+      case 'locked':
+        return answer(this.locks, effect.ticket, undefined);
+      case 'journal':
+        return void this.journal?.record(effect).catch(this.context.fail);
+      case 'recheckTimer':
+        return this.setRecheckTimer(effect.delayMs);
+    }
+  }
+
+  private awaitDrain(peer: PeerId): void {
+    this.context.actors.network
+      .ask({ kind: 'drain', peer, channel: Channel.mempool })
+      .then(() => this.feed({ kind: 'drained', peer }))
+      .catch((error: unknown) => {
+        // When the node stops, the network goes before this actor and refuses what it was asked.
+        if (!(error instanceof Refusal)) this.fail(error);
+      });
+  }
+
+  private readonly fail = (error: unknown): void => {
+    // Stopping closes the app connection under the checks that are in flight.
+    if (!this.context.signal.aborted) this.context.fail(error);
+  };
+
+  private setRecheckTimer(delayMs?: number): void {
+    clearTimeout(this.recheckTimer);
+    if (delayMs === undefined) return;
+    this.recheckTimer = setTimeout(() => {
+      this.log.warn('The recheck took longer than mempool.recheck_timeout', { txs: this.core.list(0).count });
+      this.later(Promise.resolve(), () => ({ kind: 'recheckTimedOut' }));
+    }, delayMs);
+  }
+
+  private later<T>(work: Promise<T>, toInput: (result: T) => MempoolInput): void {
+    work.then((result) => this.feed(toInput(result))).catch(this.fail);
+  }
+}
+
+function answer<T>(askers: Map<number, (value: T) => void>, ticket: number, value: T): void {
+  askers.get(ticket)?.(value);
+  askers.delete(ticket);
+}
+
+export const mempoolActor: NodeActor<'mempool'> = async (context) => {
+  const driver = new Driver(context, await connectApp(context, 'mempool'));
+  const { feed } = driver;
+  const { walDir, type } = context.settings.mempool;
+  try {
+    if (walDir && type !== 'nop') await driver.restore(walDir);
+  } catch (error) {
+    await driver.stop();
+    throw error;
+  }
+  return {
+    handlers: {
+      peerUp: feed,
+      peerDown: feed,
+      peerLags: feed,
+      received: feed,
+      update: feed,
+      awaitTxs: feed,
+      flush: feed,
+      submit: ({ txs }) => driver.submit(txs),
+      async checkTx({ tx }) {
+        const outcome = (await driver.submit([tx], true))[0]!;
+        if ('error' in outcome) throw new Refusal(outcome.error);
+        return outcome.response;
+      },
+      reap: (message) => driver.ask(driver.reaps, (ticket) => ({ ...message, ticket })),
+      lock: (message) => driver.ask<void>(driver.locks, (ticket) => ({ ...message, ticket })),
+      list: ({ limit }) => driver.core.list(limit),
+    },
+    stop: () => driver.stop(),
+  };
+};

@@ -1,0 +1,104 @@
+import { framedTxBytes } from '@encke/chain';
+import { Channel, type PeerId } from '@encke/messages';
+import { mempool } from '@encke/proto';
+import type { Pool } from './pool.ts';
+import type { MempoolEffect, MempoolSettings } from './protocol.ts';
+
+/** A peer refuses a message over its own `max_tx_bytes`, which it doesn't tell, so batches stay far below usual ones. */
+const BATCH_BYTES = 16 * 1024;
+/** What may be queued for a peer before its queue has to drain. */
+const WINDOW_BYTES = 256 * 1024;
+const MAX_REMEMBERED_PEERS = 4096;
+
+interface Listener {
+  persistent: boolean;
+  unconditional: boolean;
+  /** The sequence number of the first entry that it has not been offered. */
+  cursor: number;
+  queuedBytes: number;
+}
+
+/** Floods the pool to peers, each at its own pace. */
+export class Gossip {
+  private readonly listeners = new Map<PeerId, Listener>();
+  /** Consensus and the network tell of a peer in either order, so this outlives a connection. */
+  private readonly keepingUp = new Set<PeerId>();
+
+  constructor(
+    private readonly settings: MempoolSettings,
+    private readonly pool: Pool,
+  ) {}
+
+  addPeer(peer: PeerId, persistent: boolean): void {
+    const unconditional = this.settings.unconditionalPeers.includes(peer);
+    this.listeners.set(peer, { persistent, unconditional, cursor: 0, queuedBytes: 0 });
+  }
+
+  removePeer(peer: PeerId): void {
+    this.listeners.delete(peer);
+  }
+
+  setLag(peer: PeerId, lags: boolean): void {
+    if (this.keepingUp.size >= MAX_REMEMBERED_PEERS) {
+      for (const known of this.keepingUp) if (!this.listeners.has(known)) this.keepingUp.delete(known);
+    }
+    if (lags) this.keepingUp.delete(peer);
+    else this.keepingUp.add(peer);
+  }
+
+  drained(peer: PeerId): void {
+    const listener = this.listeners.get(peer);
+    if (listener) listener.queuedBytes = 0;
+  }
+
+  /** Sends what is due. Peers that are due the same transactions share one encoding. */
+  spread(effects: MempoolEffect[]): void {
+    const groups: { peers: PeerId[]; txs: Buffer[] }[] = [];
+    const full: PeerId[] = [];
+    let persistentRoom = this.settings.experimentalMaxGossipConnectionsToPersistentPeers || Infinity;
+    let otherRoom = this.settings.experimentalMaxGossipConnectionsToNonPersistentPeers || Infinity;
+    for (const [peer, listener] of this.listeners) {
+      if (!this.keepingUp.has(peer)) continue;
+      if (!listener.unconditional && (listener.persistent ? persistentRoom-- : otherRoom--) <= 0) continue;
+      if (listener.cursor === this.pool.end || listener.queuedBytes >= WINDOW_BYTES) continue;
+      const txs = this.advance(peer, listener);
+      const group = groups.find((each) => each.txs.length === txs.length && each.txs.every((tx, i) => tx === txs[i]));
+      if (group) group.peers.push(peer);
+      else if (txs.length > 0) groups.push({ peers: [peer], txs });
+      if (listener.queuedBytes >= WINDOW_BYTES) full.push(peer);
+    }
+    for (const { peers, txs } of groups) {
+      effects.push({ kind: 'send', peers, channel: Channel.mempool, messages: this.encode(txs) });
+    }
+    for (const peer of full) effects.push({ kind: 'drain', peer });
+  }
+
+  private advance(peer: PeerId, listener: Listener): Buffer[] {
+    const txs: Buffer[] = [];
+    listener.cursor = this.pool.scan(listener.cursor, ({ tx, senders }) => {
+      if (listener.queuedBytes >= WINDOW_BYTES) return false;
+      // CometBFT disconnects whoever gossips an empty transaction.
+      if (tx.length === 0 || senders.includes(peer)) return true;
+      listener.queuedBytes += framedTxBytes(tx.length);
+      txs.push(tx);
+      return true;
+    });
+    return txs;
+  }
+
+  private encode(all: Buffer[]): Buffer[] {
+    const limit = Math.min(BATCH_BYTES, this.settings.maxTxBytes);
+    const batches: Buffer[][] = [];
+    let bytes = Infinity;
+    for (const tx of all) {
+      const framed = framedTxBytes(tx.length);
+      if (bytes + framed > limit) {
+        batches.push([]);
+        bytes = 0;
+      }
+      batches.at(-1)!.push(tx);
+      bytes += framed;
+    }
+    return batches.map((txs) => mempool.Message.encode({ kind: 'txs', value: { txs } }));
+  }
+}

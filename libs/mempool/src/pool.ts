@@ -1,0 +1,78 @@
+import { EMPTY } from '@encke/proto';
+import type { PeerId } from '@encke/messages';
+
+/** A transaction, from its arrival until it is committed or turned away. */
+export class Entry {
+  stage: 'candidate' | 'pooled' | 'gone' = 'candidate';
+  /** Its place in the order of admission. This and the next three are set when it is pooled. */
+  sequence = 0;
+  gasWanted = 0n;
+  height = 0;
+  pooledAtMs = 0;
+
+  constructor(
+    readonly key: string,
+    public tx: Buffer,
+    /** The peers that are known to have it. */
+    readonly senders: PeerId[],
+  ) {}
+}
+
+/** The transactions that the app accepted, oldest first. Adding and removing take constant time on average. */
+export class Pool {
+  count = 0;
+  bytes = 0;
+  /** The sequence number that the next entry gets. */
+  end = 0;
+  /** Removed entries stay as gaps until they are the majority. All before `head` are gaps. */
+  private entries: Entry[] = [];
+  private head = 0;
+
+  add(entry: Entry): void {
+    entry.stage = 'pooled';
+    entry.sequence = this.end++;
+    // It arrived as a view into a whole batch of messages.
+    entry.tx = Buffer.from(entry.tx);
+    this.entries.push(entry);
+    this.count++;
+    this.bytes += entry.tx.length;
+  }
+
+  remove(entry: Entry): void {
+    this.count--;
+    this.bytes -= entry.tx.length;
+    entry.stage = 'gone';
+    entry.tx = EMPTY;
+    if (this.entries.length <= 2 * this.count) return;
+    this.entries = this.entries.filter(({ stage }) => stage === 'pooled');
+    this.head = 0;
+  }
+
+  oldest(): Entry | undefined {
+    while (this.entries[this.head]?.stage === 'gone') this.head++;
+    return this.entries[this.head];
+  }
+
+  /** Visits entries from the sequence number `from` on, until `visit` says false. Returns where to go on from. */
+  scan(from: number, visit: (entry: Entry) => boolean): number {
+    const { entries } = this;
+    let [low, high] = [this.head, entries.length];
+    while (low < high) {
+      const middle = (low + high) >>> 1;
+      if (entries[middle]!.sequence < from) low = middle + 1;
+      else high = middle;
+    }
+    for (let index = low; index < entries.length; index++) {
+      const entry = entries[index]!;
+      if (entry.stage === 'pooled' && !visit(entry)) return entry.sequence;
+    }
+    return this.end;
+  }
+
+  /** The oldest transactions, for as long as `fits` accepts each. */
+  takeWhile(fits: (entry: Entry, index: number) => boolean): Buffer[] {
+    const txs: Buffer[] = [];
+    this.scan(0, (entry) => fits(entry, txs.length) && txs.push(entry.tx) > 0);
+    return txs;
+  }
+}
