@@ -22,21 +22,28 @@ export interface ChannelSpec {
   /** The channel's share of a busy connection. */
   priority: number;
   maxMessageBytes: number;
+  /** A peer is disconnected once more than this waits to be sent to it. */
+  maxQueuedBytes: number;
+  /** Incoming messages are shed if the owner stays congested, rather than hold up the peer's other channels. */
+  lossy: boolean;
 }
 
 const MIB = 1024 * 1024;
 
 export function channelSpecs(maxTxBytes: number): ChannelSpec[] {
-  return [
-    { id: Channel.blocksync, owner: 'blocksync', priority: 5, maxMessageBytes: MAX_BLOCK_BYTES + 5 },
-    { id: Channel.consensusState, owner: 'consensus', priority: 6, maxMessageBytes: MIB },
-    { id: Channel.consensusData, owner: 'consensus', priority: 10, maxMessageBytes: MIB },
-    { id: Channel.consensusVote, owner: 'consensus', priority: 7, maxMessageBytes: MIB },
-    { id: Channel.consensusVoteBits, owner: 'consensus', priority: 1, maxMessageBytes: MIB },
-    { id: Channel.mempool, owner: 'mempool', priority: 5, maxMessageBytes: maxTxBytes + 12 },
-    { id: Channel.evidence, owner: 'evidence', priority: 6, maxMessageBytes: MIB },
-    { id: Channel.snapshot, owner: 'statesync', priority: 5, maxMessageBytes: 4_000_000 },
-    { id: Channel.chunk, owner: 'statesync', priority: 3, maxMessageBytes: 16_000_000 },
-    { id: Channel.pex, owner: 'network', priority: 1, maxMessageBytes: 64_000 },
+  const table: [id: number, ChannelSpec['owner'], priority: number, maxMessage: number, maxQueued: number][] = [
+    [Channel.blocksync, 'blocksync', 5, MAX_BLOCK_BYTES + 5, 512 * MIB],
+    [Channel.consensusState, 'consensus', 6, MIB, 16 * MIB],
+    [Channel.consensusData, 'consensus', 10, MIB, 256 * MIB],
+    [Channel.consensusVote, 'consensus', 7, MIB, 64 * MIB],
+    [Channel.consensusVoteBits, 'consensus', 1, MIB, 16 * MIB],
+    [Channel.mempool, 'mempool', 5, maxTxBytes + 12, 64 * MIB + 2 * maxTxBytes],
+    [Channel.evidence, 'evidence', 6, MIB, 64 * MIB],
+    [Channel.snapshot, 'statesync', 5, 4_000_000, 64 * MIB],
+    [Channel.chunk, 'statesync', 3, 16_000_000, 256 * MIB],
+    [Channel.pex, 'network', 1, 64_000, MIB],
   ];
+  return table.map(([id, owner, priority, maxMessageBytes, maxQueuedBytes]) => {
+    return { id, owner, priority, maxMessageBytes, maxQueuedBytes, lossy: id === Channel.mempool };
+  });
 }

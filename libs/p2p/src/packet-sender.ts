@@ -1,0 +1,74 @@
+import { RateLimit } from './rate-limit.ts';
+import type { SecretConnection } from './secret-connection.ts';
+import type { SendQueues } from './send-queues.ts';
+
+/** After this much, the event loop gets a turn, in which a vote can arrive and go first. */
+const TURN_BYTES = 256 * 1024;
+
+/**
+ * Moves a peer's queues to its socket. One write of at most 64 frames is under way at a time, so the order of all
+ * that waits is still ours to choose, and the sealer's buffer can be written without a copy.
+ */
+export class PacketSender {
+  bytesSent = 0;
+  /** True from the moment a flush is planned until one finds nothing to send. */
+  busy = false;
+  private readonly signals = new Set<Buffer>();
+  private readonly rate: RateLimit;
+  private timer?: NodeJS.Timeout;
+  private ending = false;
+
+  constructor(
+    private readonly secret: SecretConnection,
+    private readonly queues: SendQueues,
+    bytesPerSecond: number,
+  ) {
+    this.rate = new RateLimit(bytesPerSecond);
+    secret.socket.once('close', () => clearTimeout(this.timer));
+  }
+
+  /** Sends a ping or pong ahead of all messages. Those of a kind that wait together go as one. */
+  signal(packet: Buffer): void {
+    this.signals.add(packet);
+    this.wake();
+  }
+
+  /** Flushes at the end of this turn of the event loop, so that all its messages share a write. */
+  wake(): void {
+    if (this.busy) return;
+    this.busy = true;
+    setImmediate(() => this.flush(0));
+  }
+
+  /** Ends our half of the connection once the queues are empty. */
+  end(): void {
+    this.ending = true;
+    this.wake();
+  }
+
+  private flush(turnBytes: number): void {
+    const { socket, sealer } = this.secret;
+    if (!socket.writable) return;
+    if (this.signals.size === 0 && this.queues.empty) {
+      this.busy = false;
+      if (this.ending) socket.end();
+      return;
+    }
+    const nowMs = performance.now();
+    for (const packet of this.signals) sealer.add(packet);
+    this.signals.clear();
+    this.queues.fill(sealer, Math.min(sealer.room, this.rate.burstBytes), nowMs);
+    const batch = sealer.take();
+    const waitMs = this.rate.spend(batch.length, nowMs);
+    this.bytesSent += batch.length;
+    // A failed write closes the socket, whose reader reports why.
+    socket.write(batch, () => this.continueAfter(waitMs, turnBytes + batch.length));
+  }
+
+  private continueAfter(waitMs: number, turnBytes: number): void {
+    if (!this.secret.socket.writable) return;
+    if (waitMs > 0) this.timer = setTimeout(() => this.flush(0), waitMs);
+    else if (turnBytes >= TURN_BYTES) setImmediate(() => this.flush(0));
+    else this.flush(turnBytes);
+  }
+}

@@ -1,0 +1,75 @@
+import type { PeerId } from '@encke/messages';
+import type { Logger } from '@encke/telemetry';
+import { formatPeerAddress, type PeerAddress } from './address.ts';
+import type { Peer, PeerObserver, Switchboard } from './switchboard.ts';
+
+/** A connection that ends sooner counts as a failure, so a peer that keeps hanging up isn't hammered. */
+const STEADY_MS = 10_000;
+const EAGER_RETRIES = 40;
+
+/** The pause doubles from 0.1 s to 3 s, and after about a minute and a half becomes 30 s. */
+export function retryDelayMs(failures: number, maxDialPeriodMs: number, random: number): number {
+  const delayMs = failures < EAGER_RETRIES ? Math.min(100 * 2 ** failures, 3000) : 30_000;
+  // Without jitter, two nodes that lose each other would keep dialling at the same instant.
+  return Math.min(delayMs, maxDialPeriodMs || Infinity) * (0.5 + random / 2);
+}
+
+interface Target {
+  address: PeerAddress;
+  failures: number;
+  lastProblem?: string;
+  timer?: NodeJS.Timeout;
+}
+
+/** Dials some peers again whenever they are not connected, for as long as the node runs. */
+export class PersistentPeers implements PeerObserver {
+  private readonly targets = new Map<PeerId, Target>();
+
+  constructor(
+    private readonly switchboard: Pick<Switchboard, 'dial' | 'peers'>,
+    private readonly maxDialPeriodMs: number,
+    private readonly log: Logger,
+    private readonly fail: (error: unknown) => void,
+  ) {}
+
+  add(address: PeerAddress): void {
+    clearTimeout(this.targets.get(address.id)?.timer);
+    const target = { address, failures: 0 };
+    this.targets.set(address.id, target);
+    this.dial(target).catch(this.fail);
+  }
+
+  peerUp({ id }: Peer): void {
+    clearTimeout(this.targets.get(id)?.timer);
+  }
+
+  peerDown({ id, connectedAtMs }: Peer): void {
+    const target = this.targets.get(id);
+    if (!target) return;
+    if (Date.now() - connectedAtMs >= STEADY_MS) target.failures = 0;
+    target.lastProblem = undefined;
+    this.retry(target);
+  }
+
+  stop(): void {
+    for (const { timer } of this.targets.values()) clearTimeout(timer);
+    this.targets.clear();
+  }
+
+  private async dial(target: Target): Promise<void> {
+    const { address } = target;
+    const reason = await this.switchboard.dial(address);
+    if (this.targets.get(address.id) !== target || this.switchboard.peers.has(address.id)) return;
+    if (reason && reason.message !== target.lastProblem) {
+      this.log.info("Can't reach a persistent peer, will keep trying", { address: formatPeerAddress(address), reason });
+    }
+    target.lastProblem = reason?.message;
+    this.retry(target);
+  }
+
+  private retry(target: Target): void {
+    clearTimeout(target.timer);
+    const delayMs = retryDelayMs(target.failures++, this.maxDialPeriodMs, Math.random());
+    target.timer = setTimeout(() => void this.dial(target).catch(this.fail), delayMs);
+  }
+}

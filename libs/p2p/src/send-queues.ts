@@ -1,0 +1,150 @@
+import type { ChannelSpec, PeerStatus } from '@encke/messages';
+import { type ByteSink, MAX_HEADER_BYTES, writePacket } from './packets.ts';
+
+/** Stands for the objects behind a queued message, so that tiny ones are bounded in number too. */
+const MESSAGE_WEIGHT = 128;
+const RECENT_HALF_LIFE_MS = 5000;
+
+/** The messages of one `send`. Their array and bytes are shared with other peers' queues. */
+interface Batch {
+  messages: Buffer[];
+  next?: Batch;
+  onSent?: (() => void)[];
+}
+
+class ChannelQueue {
+  /** The bytes sent, divided by the priority. The busy channel with the lowest goes next. */
+  turn = 0;
+  count = 0;
+  weight = 0;
+  recentBytes = 0;
+  private first?: Batch;
+  private last?: Batch;
+  private index = 0;
+  private offset = 0;
+
+  constructor(readonly spec: ChannelSpec) {}
+
+  push(messages: Buffer[]): void {
+    const batch = { messages };
+    if (this.last) this.last.next = batch;
+    else this.first = batch;
+    this.last = batch;
+    this.count += messages.length;
+    for (const message of messages) this.weight += message.length + MESSAGE_WEIGHT;
+  }
+
+  whenSent(callback: () => void): void {
+    if (this.last) (this.last.onSent ??= []).push(callback);
+    else callback();
+  }
+
+  /** Writes the next packet, and returns the most that it can have taken. */
+  writeNext(sink: ByteSink, maxPayloadBytes: number): number {
+    const batch = this.first!;
+    const message = batch.messages[this.index]!;
+    const end = Math.min(message.length, this.offset + maxPayloadBytes);
+    const size = end - this.offset + MAX_HEADER_BYTES;
+    writePacket(sink, this.spec.id, message, this.offset, end);
+    this.turn += size / this.spec.priority;
+    this.recentBytes += end - this.offset;
+    this.offset = end;
+    if (end === message.length) {
+      this.offset = 0;
+      this.count--;
+      this.weight -= message.length + MESSAGE_WEIGHT;
+      if (++this.index === batch.messages.length) this.finish(batch);
+    }
+    return size;
+  }
+
+  clear(): void {
+    while (this.first) this.finish(this.first);
+    this.count = this.weight = this.offset = 0;
+  }
+
+  private finish(batch: Batch): void {
+    this.index = 0;
+    this.first = batch.next;
+    if (!this.first) this.last = undefined;
+    batch.onSent?.forEach((callback) => callback());
+  }
+}
+
+/**
+ * One peer's unsent messages. Busy channels share the connection in proportion to their priorities, and one that
+ * was idle waits for at most a packet of each other.
+ */
+export class SendQueues {
+  private readonly queues: ChannelQueue[];
+  private turn = 0;
+  private agedAtMs = 0;
+
+  constructor(
+    specs: ChannelSpec[],
+    private readonly maxPayloadBytes: number,
+  ) {
+    this.queues = specs.map((spec) => new ChannelQueue(spec)).sort((a, b) => b.spec.priority - a.spec.priority);
+  }
+
+  get empty(): boolean {
+    return this.nextQueue() === undefined;
+  }
+
+  /** Tells whether the channel's queue is still within its bound. Ignores a channel that the peer lacks. */
+  push(channel: number, messages: Buffer[]): boolean {
+    const queue = this.queueOf(channel);
+    if (!queue || messages.length === 0) return true;
+    // Time spent idle earns no credit.
+    queue.turn = Math.max(queue.turn, this.turn);
+    queue.push(messages);
+    return queue.weight <= queue.spec.maxQueuedBytes;
+  }
+
+  /** Resolves once all that the channel holds now is written or cleared. */
+  drain(channel: number): Promise<void> {
+    const queue = this.queueOf(channel);
+    return queue ? new Promise((resolve) => queue.whenSent(resolve)) : Promise.resolve();
+  }
+
+  /** Writes packets of at most `maxBytes` in all. */
+  fill(sink: ByteSink, maxBytes: number, nowMs: number): void {
+    this.age(nowMs);
+    for (let room = maxBytes; room > MAX_HEADER_BYTES;) {
+      const queue = this.nextQueue();
+      if (!queue) return;
+      this.turn = queue.turn;
+      room -= queue.writeNext(sink, Math.min(this.maxPayloadBytes, room - MAX_HEADER_BYTES));
+    }
+  }
+
+  clear(): void {
+    for (const queue of this.queues) queue.clear();
+  }
+
+  status(nowMs: number): PeerStatus['channels'] {
+    this.age(nowMs);
+    return this.queues.map(({ spec: { id, priority }, count, recentBytes }) => ({
+      id,
+      priority,
+      queuedMessages: count,
+      recentlySentBytes: Math.round(recentBytes),
+    }));
+  }
+
+  private queueOf(channel: number): ChannelQueue | undefined {
+    return this.queues.find((queue) => queue.spec.id === channel);
+  }
+
+  private nextQueue(): ChannelQueue | undefined {
+    let next: ChannelQueue | undefined;
+    for (const queue of this.queues) if (queue.count > 0 && (!next || queue.turn < next.turn)) next = queue;
+    return next;
+  }
+
+  private age(nowMs: number): void {
+    const kept = 0.5 ** ((nowMs - this.agedAtMs) / RECENT_HALF_LIFE_MS);
+    for (const queue of this.queues) queue.recentBytes *= kept;
+    this.agedAtMs = nowMs;
+  }
+}
