@@ -7,6 +7,7 @@ import * as complete from './responses.ts';
 type AppMethod = Exclude<keyof Application, 'close'>;
 type RequestTo<M extends AppMethod> = Parameters<Required<Application>[M]>[0];
 
+export const APP_FAILED = 'the app failed in';
 const QUERY_FAILED = 1;
 const NOTHING = {};
 
@@ -16,7 +17,7 @@ const isThenable = (value: unknown): value is PromiseLike<unknown> =>
   typeof (value as Partial<PromiseLike<unknown>> | undefined)?.then === 'function';
 
 function blame(method: string, cause: unknown): never {
-  throw new Error(`the app failed in ${method}: ${messageOf(cause)}`, { cause });
+  throw new Error(`${APP_FAILED} ${method}: ${messageOf(cause)}`, { cause });
 }
 
 /** Calls a method of the app if it has it, and makes a whole response of the answer. */

@@ -6,4 +6,7 @@ export { appActor } from './app-actor.ts';
 export type { AppConnection, ConnectionName, Method, RequestOf, ResponseOf } from './app-connection.ts';
 export { connectApp } from './app-connection.ts';
 export type { Answer, Application, BlockEnd, BlockStart, Loose } from './application.ts';
-export { fittingTxs } from './responses.ts';
+export { dialApp, GREETING_TIMEOUT_MS, type RemoteApp } from './dial.ts';
+export { DIALECT_NAMES, type DialectName } from './dialect.ts';
+export { type AppServer, DEFAULT_ADDRESS, serve, type ServeOptions } from './serve.ts';
+export { type TransportName, TRANSPORTS } from './transport.ts';

@@ -1,40 +1,35 @@
-import { once } from 'node:events';
-import net from 'node:net';
-import { Refusal } from '@encke/actors';
+import type net from 'node:net';
 import type { abci } from '@encke/proto';
-import type { Endpoint } from './address.ts';
+import type { Dialect } from './dialect.ts';
 import { FrameReader, joinFrames } from './frames.ts';
 import { messageOf } from './hosted-app.ts';
-import type { Envelope, Transport, Wire } from './transport.ts';
+import { closedError, type Envelope, type Explain, type Transport } from './transport.ts';
 
-/** Makes the error that calls fail with, from what the app did and the kind of request that it was answering. */
-export type Explain = (what: string, during?: string) => Error;
-
-interface Batch<Request, Response> {
-  requests: Request[];
-  responses: Response[];
-  resolve(responses: Response[]): void;
+interface Batch {
+  requests: Envelope[];
+  responses: Envelope[];
+  resolve(responses: Envelope[]): void;
   reject(error: Error): void;
 }
 
 const FLUSH = { kind: 'flush', value: {} };
 
 /** Sends each batch of requests in one write that ends with a Flush, without waiting for earlier batches. */
-class SocketClient<Request extends Envelope, Response extends Envelope> implements Transport<Request, Response> {
-  private readonly batches: Batch<Request, Response>[] = [];
+export class SocketClient implements Transport {
+  private readonly batches: Batch[] = [];
   private readonly flush: Buffer;
   private ended?: Error;
 
   constructor(
     private readonly socket: net.Socket,
-    private readonly wire: Wire<Request, Response>,
+    private readonly dialect: Dialect,
     private readonly explain: Explain,
   ) {
-    this.flush = wire.request.encode(FLUSH as Request);
-    const frames = new FrameReader(wire.framing);
+    this.flush = dialect.request.encode(FLUSH);
+    const frames = new FrameReader(dialect.framing);
     socket.on('data', (chunk) => {
       try {
-        for (const frame of frames.push(chunk)) this.receive(wire.response.decode(frame));
+        for (const frame of frames.push(chunk)) this.receive(dialect.response.decode(frame));
       } catch (error) {
         this.lose(`sent bytes that can't be read (${messageOf(error)})`);
       }
@@ -43,18 +38,22 @@ class SocketClient<Request extends Envelope, Response extends Envelope> implemen
     socket.on('close', () => this.lose('died or closed the connection'));
   }
 
-  send(requests: Request[]): Promise<Response[]> {
+  send(requests: Envelope[]): Promise<Envelope[]> {
     return new Promise((resolve, reject) => {
       if (this.ended) return reject(this.ended);
-      const messages = requests.map(this.wire.request.encode);
+      const messages = requests.map(this.dialect.request.encode);
       messages.push(this.flush);
       this.batches.push({ requests, responses: [], resolve, reject });
-      this.socket.write(joinFrames(messages, this.wire.framing));
+      this.socket.write(joinFrames(messages, this.dialect.framing));
     });
   }
 
+  lose(what: string): void {
+    if (!this.ended) this.end(this.explain(what, this.due));
+  }
+
   async close(): Promise<void> {
-    this.end(new Refusal('the connection to the app is closed'));
+    this.end(closedError());
     if (!this.socket.closed) await new Promise((resolve) => this.socket.once('close', resolve));
   }
 
@@ -64,7 +63,7 @@ class SocketClient<Request extends Envelope, Response extends Envelope> implemen
     return batch && (batch.requests[batch.responses.length] ?? FLUSH).kind;
   }
 
-  private receive(response: Response): void {
+  private receive(response: Envelope): void {
     const [batch] = this.batches;
     if (response.kind === 'exception') {
       return this.lose(`raised the exception ${JSON.stringify((response.value as abci.ResponseException).error)}`);
@@ -75,30 +74,9 @@ class SocketClient<Request extends Envelope, Response extends Envelope> implemen
     batch.resolve(batch.responses);
   }
 
-  private lose(what: string): void {
-    if (!this.ended) this.end(this.explain(what, this.due));
-  }
-
   private end(error: Error): void {
     this.ended ??= error;
     this.socket.destroy();
-    for (const batch of this.batches.splice(0)) batch.reject(error);
+    for (const batch of this.batches.splice(0)) batch.reject(this.ended);
   }
-}
-
-/** Rejects if nothing listens there. */
-export async function dialSocket<Request extends Envelope, Response extends Envelope>(
-  endpoint: Endpoint,
-  wire: Wire<Request, Response>,
-  explain: Explain,
-  signal?: AbortSignal,
-): Promise<Transport<Request, Response>> {
-  const socket = net.connect({ ...endpoint, noDelay: true });
-  try {
-    await once(socket, 'connect', { signal });
-  } catch (error) {
-    socket.destroy();
-    throw error;
-  }
-  return new SocketClient(socket, wire, explain);
 }

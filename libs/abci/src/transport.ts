@@ -1,5 +1,8 @@
-import type { Codec } from '@encke/proto';
-import type { Framing } from './frames.ts';
+import { Refusal } from '@encke/actors';
+import type { Eventually } from './in-order.ts';
+
+export const TRANSPORTS = ['socket', 'grpc'] as const;
+export type TransportName = (typeof TRANSPORTS)[number];
 
 /** A request or response of any dialect. A response has the kind of its request, or `exception`. */
 export interface Envelope {
@@ -7,16 +10,23 @@ export interface Envelope {
   value: object;
 }
 
-/** How one dialect's messages travel. */
-export interface Wire<Request extends Envelope, Response extends Envelope> {
-  framing: Framing;
-  request: Codec<Request>;
-  response: Codec<Response>;
-}
-
 /** One open connection to an app in another process. */
-export interface Transport<Request, Response> {
+export interface Transport {
   /** Resolves with one response for each request. The app gets all requests in the order sent. */
-  send(requests: Request[]): Promise<Response[]>;
+  send(requests: Envelope[]): Promise<Envelope[]>;
+  /** Ends the connection as lost, because the app did `what`. */
+  lose(what: string): void;
   close(): Promise<void>;
 }
+
+/**
+ * A transport calls this once, when it is lost, with what the app did and the kind of request that was due.
+ * All calls then fail with the error that it returns.
+ */
+export type Explain = (what: string, during?: string) => Error;
+
+/** What calls fail with after `close`. An actor that is stopping doesn't count a Refusal as a failure. */
+export const closedError = (): Error => new Refusal('the connection to the app is closed');
+
+/** A server's side of one connection. It returns the responses that a request makes due: mostly just its own. */
+export type Session = (request: Envelope) => Eventually<Envelope[]>;

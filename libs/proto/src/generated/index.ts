@@ -3,6 +3,8 @@ export * as abci from './abci.ts';
 export * as blocksync from './blocksync.ts';
 export * from './chain.ts';
 export * as consensus from './consensus.ts';
+export * as ics23 from './ics23.ts';
+export * as legacy from './legacy.ts';
 export * as mempool from './mempool.ts';
 export * as p2p from './p2p.ts';
 export * as privval from './privval.ts';

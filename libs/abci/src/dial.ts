@@ -1,0 +1,111 @@
+import { once } from 'node:events';
+import net from 'node:net';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { type Endpoint, parseAddress } from './address.ts';
+import type { AppConnection } from './app-connection.ts';
+import { type DialectName, DIALECTS } from './dialect.ts';
+import { directConnection, routeOver } from './direct-connection.ts';
+import { messageOf } from './hosted-app.ts';
+import { type LegacyCalls, legacyConnection } from './legacy-connection.ts';
+import { type Spell, suggestion } from './mismatch.ts';
+import { SocketClient } from './socket-client.ts';
+import type { Explain, Transport, TransportName } from './transport.ts';
+
+export const GREETING_TIMEOUT_MS = 10_000;
+const RETRY_MS = 200;
+const REMINDER_MS = 10_000;
+
+export interface DialOptions {
+  address: string;
+  transport: TransportName;
+  dialect: DialectName;
+  /** Ends the wait for the app. It has no effect on an open connection. */
+  signal: AbortSignal;
+  /** How long an app that accepts the connection may take over its first answer. */
+  greetingTimeoutMs?: number;
+  spell: Spell;
+  /** Called when the wait begins, and every so often while it lasts. */
+  onWait(reason: string): void;
+  /** Called once if an open connection is lost, with the error that all its calls fail with. */
+  onLoss?(error: Error): unknown;
+}
+
+export type RemoteApp = AppConnection & Partial<LegacyCalls>;
+
+async function connectWhenUp(endpoint: Endpoint, options: DialOptions): Promise<net.Socket> {
+  const { signal } = options;
+  for (let attempt = 0; ; attempt++) {
+    const socket = net.connect({ ...endpoint, noDelay: true });
+    try {
+      await once(socket, 'connect', { signal });
+      return socket;
+    } catch (error) {
+      socket.destroy();
+      signal.throwIfAborted();
+      // A name with several addresses fails with an error that has a code and no message.
+      const reason = messageOf(error) || String((error as NodeJS.ErrnoException).code);
+      if (attempt % (REMINDER_MS / RETRY_MS) === 0) options.onWait(reason);
+    }
+    await sleep(RETRY_MS, undefined, { signal });
+  }
+}
+
+async function openTransport(options: DialOptions, explain: Explain): Promise<Transport> {
+  const endpoint = parseAddress(options.address);
+  const dialect = DIALECTS[options.dialect];
+  if (options.transport === 'socket') return new SocketClient(await connectWhenUp(endpoint, options), dialect, explain);
+  const { GrpcClient } = await import('./grpc-client.ts');
+  // gRPC makes its own connection, and can't tell an app that isn't up yet from one that doesn't speak gRPC.
+  (await connectWhenUp(endpoint, options)).destroy();
+  return new GrpcClient(endpoint, dialect, explain);
+}
+
+/**
+ * The Echo is empty so that a server with the other framing fails at once. It misreads the length as half or twice
+ * what it is, and with a longer message it would wait for bytes that never come.
+ */
+async function greet(transport: Transport, options: DialOptions): Promise<void> {
+  const { signal, greetingTimeoutMs: limitMs } = options;
+  const giveUp = () => void transport.close();
+  signal.addEventListener('abort', giveUp);
+  const reminder = setInterval(() => options.onWait('it is connected, but has not answered'), REMINDER_MS);
+  const deadline = limitMs && setTimeout(() => transport.lose(`gave no answer within ${limitMs} ms`), limitMs);
+  try {
+    if (signal.aborted) giveUp();
+    await transport.send([{ kind: 'echo', value: { message: '' } }]);
+  } catch (error) {
+    signal.throwIfAborted();
+    throw error;
+  } finally {
+    signal.removeEventListener('abort', giveUp);
+    clearInterval(reminder);
+    clearTimeout(deadline);
+  }
+}
+
+/** Opens one connection to an app in another process, waiting until it is up. */
+export async function dialApp(options: DialOptions): Promise<RemoteApp> {
+  /** A wrong setting is suspected only of the first request of a kind. */
+  const understood = new Set<string | undefined>();
+  let isOpen = false;
+  const raw = await openTransport(options, (what, due) => {
+    const during = isOpen ? due : 'echo';
+    const tips = during && !understood.has(during) ? suggestion(options, during, what) : '';
+    const error = new Error(`the app at ${options.address} ${what}${during ? `, during ${during}` : ''}${tips}`);
+    if (isOpen) options.onLoss?.(error);
+    return error;
+  });
+  const transport: Transport = {
+    async send(requests) {
+      const responses = await raw.send(requests);
+      understood.add(requests[0]?.kind);
+      return responses;
+    },
+    lose: (what) => raw.lose(what),
+    close: () => raw.close(),
+  };
+  await greet(transport, options);
+  isOpen = true;
+  if (options.dialect === '0.38') return directConnection(routeOver(transport));
+  return legacyConnection(transport, DIALECTS[options.dialect]);
+}

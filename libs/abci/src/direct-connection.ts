@@ -1,0 +1,36 @@
+import type { abci } from '@encke/proto';
+import type { AppConnection, Method, RequestOf, ResponseOf } from './app-connection.ts';
+import type { Envelope, Transport } from './transport.ts';
+
+/** A way to reach an app, inside the node or outside. */
+export interface Route extends Pick<AppConnection, 'checkTxs' | 'close'> {
+  ask(this: void, request: abci.Request): Promise<Envelope>;
+}
+
+export async function sendOne(transport: Transport, request: Envelope): Promise<Envelope> {
+  return (await transport.send([request]))[0]!;
+}
+
+export function routeOver(transport: Transport): Route {
+  return {
+    ask: (request) => sendOne(transport, request),
+    async checkTxs(txs, type) {
+      const responses = await transport.send(txs.map((tx) => ({ kind: 'checkTx', value: { tx, type } })));
+      return responses.map(({ value }) => value as abci.ResponseCheckTx);
+    },
+    close: () => transport.close(),
+  };
+}
+
+/** A connection to an app that speaks ABCI 0.38, as the node does. */
+export function directConnection({ ask, ...route }: Route): AppConnection {
+  const call = async <M extends Method>(kind: M, value: RequestOf<M>) =>
+    (await ask({ kind, value } as abci.Request)).value as ResponseOf<M>;
+  return {
+    ...route,
+    call,
+    hashesAtCommit: false,
+    finalizeBlock: (request) => call('finalizeBlock', request),
+    commit: () => call('commit', {}),
+  };
+}

@@ -1,0 +1,62 @@
+import type net from 'node:net';
+import { DecodeError } from '@encke/proto';
+import type { Dialect } from './dialect.ts';
+import { FrameReader, joinFrames } from './frames.ts';
+import { messageOf } from './hosted-app.ts';
+import type { Session } from './transport.ts';
+
+function drained(socket: net.Socket): Promise<void> {
+  return new Promise((resolve) => {
+    const done = () => {
+      socket.off('drain', done).off('close', done);
+      resolve();
+    };
+    socket.on('drain', done).on('close', done);
+  });
+}
+
+/**
+ * Answers the requests on one connection in order, with one write for all that arrived together. It reads no more
+ * while the app is busy or the client isn't reading. An error goes to the client as an exception, and ends the connection.
+ */
+export function serveSocket(
+  socket: net.Socket,
+  dialect: Dialect,
+  session: Session,
+  onError: (error: unknown) => void,
+): void {
+  const frames = new FrameReader(dialect.framing);
+  const due: Buffer[] = [];
+
+  async function take(chunk: Buffer): Promise<void> {
+    for (const frame of frames.push(chunk)) {
+      if (socket.destroyed) return;
+      const request = dialect.request.decode(frame);
+      if (dialect.lacks.includes(request.kind)) throw new DecodeError(`${request.kind} is not among its calls`);
+      const responses = session(request);
+      for (const response of responses instanceof Promise ? await responses : responses) {
+        due.push(dialect.response.encode(response));
+      }
+    }
+    if (due.length === 0 || socket.destroyed) return;
+    if (!socket.write(joinFrames(due.splice(0), dialect.framing))) await drained(socket);
+  }
+
+  function raise(cause: unknown): void {
+    const error =
+      cause instanceof DecodeError
+        ? new Error(`this app speaks ABCI ${dialect.name}, and can't read a request: ${cause.message}`)
+        : cause;
+    due.push(dialect.response.encode({ kind: 'exception', value: { error: messageOf(error) } }));
+    // Closing with bytes unread would reset the connection, and the client might never see the exception.
+    socket.off('data', onData).resume().end(joinFrames(due, dialect.framing));
+    onError(error);
+  }
+
+  function onData(chunk: Buffer): void {
+    socket.pause();
+    take(chunk).then(() => socket.resume(), raise);
+  }
+
+  socket.on('data', onData);
+}
