@@ -7,6 +7,7 @@ const outdir = process.argv[2] ?? 'dist';
 /** All files land in one folder, so that any chunk finds a worker's entry file beside itself. */
 const ENTRY_POINTS = {
   encke: 'apps/node/src/main.ts',
+  'abci-cli': 'apps/abci-cli/src/main.ts',
   worker: 'libs/engine/src/worker.ts',
   'verify-task': 'libs/engine/src/verify-task.ts',
 };

@@ -1,0 +1,113 @@
+import fs from 'node:fs';
+import path from 'node:path';
+import { parse, stringify, type TomlTable, type TomlValue } from 'smol-toml';
+import { type Command, Program, run } from './program.ts';
+import { until } from './until.ts';
+
+/** Values for config.toml, by `key` or `section.key`. */
+export type Settings = Record<string, TomlValue>;
+
+interface Status {
+  sync_info: { latest_block_height: string; earliest_block_height: string; catching_up: boolean };
+}
+interface Committed {
+  check_tx: { code: number };
+  tx_result: { code: number };
+  hash: string;
+  height: string;
+}
+
+/** A node in a process of its own, driven as an operator would: through its files, its command and its RPC. */
+export class TestNode {
+  program?: Program;
+
+  constructor(
+    public command: Command,
+    readonly home: string,
+    readonly rpcPort: number,
+    /** `id@host:port` */
+    readonly p2pAddress: string,
+  ) {}
+
+  get rpcUrl(): string {
+    return `http://127.0.0.1:${this.rpcPort}`;
+  }
+
+  /** What the node has printed since it last started. */
+  get output(): string {
+    return this.program?.output ?? '';
+  }
+
+  configure(settings: Settings): void {
+    const file = path.join(this.home, 'config/config.toml');
+    const config = parse(fs.readFileSync(file, 'utf8'));
+    for (const [name, value] of Object.entries(settings)) {
+      const sections = name.split('.');
+      const key = sections.pop() ?? name;
+      sections.reduce((table, section) => (table[section] ??= {}) as TomlTable, config)[key] = value;
+    }
+    fs.writeFileSync(file, stringify(config));
+  }
+
+  cli(...args: string[]): ReturnType<typeof run> {
+    return run(this.command, [...args, '--home', this.home]);
+  }
+
+  /** Starts the process without waiting for it. */
+  launch(args: Command = [], env?: NodeJS.ProcessEnv): Program {
+    return (this.program = new Program(this.command, ['start', '--home', this.home, ...args], env));
+  }
+
+  /** Starts the process and waits until its RPC answers. */
+  async start(args: Command = [], env?: NodeJS.ProcessEnv): Promise<this> {
+    const program = this.launch(args, env);
+    await until(`the RPC of ${this.home} answers`, async () => !program.isRunning || (await this.status()));
+    if (!program.isRunning) throw new Error(`${this.home} exited while starting:\n${program.output}`);
+    return this;
+  }
+
+  async stop(signal?: NodeJS.Signals): Promise<number | string | undefined> {
+    return this.program?.stop(signal);
+  }
+
+  async rpc<Result = unknown>(method: string, params: object = {}): Promise<Result> {
+    const response = await fetch(this.rpcUrl, {
+      method: 'POST',
+      body: JSON.stringify({ jsonrpc: '2.0', id: 1, method, params }),
+    });
+    const { result, error } = (await response.json()) as { result: Result; error?: { message: string; data?: string } };
+    if (error) throw new Error(`${method}: ${error.data ?? error.message}`);
+    return result;
+  }
+
+  status(): Promise<Status> {
+    return this.rpc('status');
+  }
+
+  async height(): Promise<number> {
+    return Number((await this.status()).sync_info.latest_block_height);
+  }
+
+  async reach(height: number): Promise<void> {
+    await until(`${this.home} reaches height ${height}`, async () => (await this.height()) >= height);
+  }
+
+  async caughtUp(): Promise<void> {
+    await until(`${this.home} has caught up`, async () => !(await this.status()).sync_info.catching_up);
+  }
+
+  async blockHash(height: number): Promise<string> {
+    return (await this.rpc<{ block_id: { hash: string } }>('block', { height: String(height) })).block_id.hash;
+  }
+
+  commit(tx: string | Buffer): Promise<Committed> {
+    return this.rpc('broadcast_tx_commit', { tx: Buffer.from(tx).toString('base64') });
+  }
+
+  async query(key: string): Promise<string> {
+    const { response } = await this.rpc<{ response: { value: string | null } }>('abci_query', {
+      data: Buffer.from(key).toString('hex'),
+    });
+    return Buffer.from(response.value ?? '', 'base64').toString();
+  }
+}
