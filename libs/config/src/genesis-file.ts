@@ -1,3 +1,4 @@
+import { isUtf8 } from 'node:buffer';
 import { createHash } from 'node:crypto';
 import fs from 'node:fs';
 import { formatTime, type Genesis, hex } from '@encke/chain';
@@ -92,7 +93,9 @@ export function readAppState(range: AppStateRange, from = 0, to = range.length):
 export function loadGenesis(config: Config, log = createLogger(config, 'main')): Genesis & { appState: Buffer } {
   const { appStateRange, warnings, ...genesis } = loadGenesisOutline(config);
   for (const warning of warnings) log.warn(warning);
-  return { ...genesis, appState: readAppState(appStateRange) };
+  const appState = readAppState(appStateRange);
+  if (!isUtf8(appState)) log.warn(`${config.genesisFile}: app_state is not UTF-8; the app gets its bytes as they are`);
+  return { ...genesis, appState };
 }
 
 /** The genesis without app_state, with CometBFT's keys in CometBFT's order. */

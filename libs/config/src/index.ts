@@ -27,4 +27,4 @@ export {
 } from './key-files.ts';
 export { publicKeyJson } from './key-json.ts';
 export { listenOn, parseListenAddress, type SocketAddress } from './listen-address.ts';
-export { configFileOf, type ConfigSources, findHome, findSetting, loadConfig } from './load-config.ts';
+export { configFileOf, type ConfigSources, findHome, findSetting, loadConfig, nearestSetting } from './load-config.ts';

@@ -27,6 +27,11 @@ const variableOf = (name: string) => `CMT_${plain(name).replaceAll('.', '_').toU
 const SETTINGS = new Map(listSettings().map((setting) => [plain(setting.name), setting]));
 
 export const findSetting = (name: string): Setting | undefined => SETTINGS.get(plain(name));
+export const nearestSetting = (name: string): string =>
+  nearestName(
+    name,
+    [...SETTINGS.values()].map((each) => each.name),
+  );
 export const configFileOf = (home: string): string => path.join(home, 'config', 'config.toml');
 
 /** The home folder: the one given, else that of CMTHOME or TMHOME, else CometBFT's default. */
@@ -49,8 +54,7 @@ function fromVariables(env: NodeJS.ProcessEnv, warnings: string[]): Assignment[]
 function explainUnknown({ name, value, origin }: Assignment): string[] {
   const retired = RETIRED_KEYS.get(plain(name));
   if (retired) return String(retired[0]) === String(value) ? [] : [`${origin}: it has no effect here: ${retired[1]}`];
-  const known = [...SETTINGS.values()].map((setting) => setting.name);
-  return [`${origin}: the key is unknown and ignored; the nearest is ${nearestName(name, known)}`];
+  return [`${origin}: the key is unknown and ignored; the nearest is ${nearestSetting(name)}`];
 }
 
 /** Each key's winning assignment. Later layers override earlier ones. */
