@@ -8,7 +8,10 @@ export type PeerId = string;
 export type PeerEvent =
   | { kind: 'peerUp'; peer: PeerId; channels: number[]; persistent: boolean }
   | { kind: 'peerDown'; peer: PeerId }
-  /** The whole messages that one read from the socket brought on one channel. */
+  /**
+   * The whole messages that one read from the socket brought on one channel. They can be views into that read.
+   * None is lost while the peer stays, except on a `lossy` channel whose owner stays congested.
+   */
   | { kind: 'received'; peer: PeerId; channel: number; messages: Buffer[] };
 
 export interface PeerStatus {

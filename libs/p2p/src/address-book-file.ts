@@ -28,7 +28,7 @@ const isCount = (value: unknown): value is number => Number.isSafeInteger(value)
 
 function fieldsOf(value: unknown, name: string): Fields {
   ensure(typeof value === 'object' && value !== null && !Array.isArray(value), `${name} is not an object`);
-  return value as Fields;
+  return value;
 }
 
 function readTime(value: unknown): number | undefined {

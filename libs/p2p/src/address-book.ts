@@ -113,7 +113,7 @@ export class AddressBook {
   /** Random addresses whose back-off has run out. */
   pick(count: number, nowMs: number, wanted: (entry: Entry) => boolean): PeerAddress[] {
     return this.sample(count, (entry) => {
-      const waitMs = Math.min(FIRST_RETRY_MS * 2 ** entry.attempts, MAX_RETRY_MS);
+      const waitMs = entry.attempts === 0 ? 0 : Math.min(FIRST_RETRY_MS * 2 ** entry.attempts, MAX_RETRY_MS);
       // The distance counts either way, since the clock may have been set back.
       return Math.abs(nowMs - (entry.lastAttemptMs ?? -Infinity)) >= waitMs && wanted(entry);
     });

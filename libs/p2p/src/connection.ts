@@ -36,7 +36,6 @@ export class Connection {
   private unreadBytes = 0;
   private state: 'open' | 'leaving' | 'closed' = 'open';
   private pauses = 0;
-  private refusedOffers = 0;
   private beatsWithoutPong = 0;
   private beatsWithoutWrite = 0;
   private bytesSentAtBeat = 0;
@@ -119,12 +118,10 @@ export class Connection {
   private deliver(channel: number, messages: Buffer[]): void {
     const later = this.state === 'open' ? this.listener.offer(channel, messages) : undefined;
     if (!later) return;
-    this.refusedOffers++;
     this.pause();
     later
       .then(() => {
         this.deliver(channel, messages);
-        this.refusedOffers--;
         this.resume();
       })
       .catch((error: unknown) => this.close(error));
@@ -144,7 +141,7 @@ export class Connection {
     this.bytesSentAtBeat = this.sender.bytesSent;
     if (this.beatsWithoutWrite >= MAX_BEATS_WITHOUT_WRITE)
       return this.close(new Disconnected('the peer reads nothing'));
-    if (this.refusedOffers > 0) {
+    if (this.pauses > 0) {
       // While we don't read, a pong for us may wait in the socket, and so may a ping. Neither is the peer's fault.
       this.beatsWithoutPong = 0;
       return this.sender.signal(PONG);

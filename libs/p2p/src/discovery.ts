@@ -6,7 +6,7 @@ import type { AddressBook, Entry } from './address-book.ts';
 import { writeAddressBook } from './address-book-file.ts';
 import type { Standing } from './admission.ts';
 import { PeerExchange } from './peer-exchange.ts';
-import type { Peer, PeerObserver, Switchboard } from './switchboard.ts';
+import { hasLasted, type Peer, type PeerObserver, type Switchboard } from './switchboard.ts';
 
 const ROUND_MS = 30_000;
 /** A round comes early once a dial has failed or a peer has gone. */
@@ -54,7 +54,10 @@ export class Discovery implements PeerObserver {
   }
 
   peerDown(peer: Peer): void {
+    const { book, settings } = this.parts;
     this.exchange.peerDown(peer);
+    if (peer.outbound && !settings.seedMode && !hasLasted(peer))
+      book.markFailed({ id: peer.id, ...peer.remote }, Date.now());
     this.planRound(EARLY_ROUND_MS);
   }
 

@@ -75,7 +75,7 @@ test('with filter_peers, the app decides by address and by id', async () => {
     paths.push(value.path);
     return { kind: 'query', value: abci.ResponseQuery.create({ code: Number(value.path.includes(refused)) }) };
   };
-  const node = await startTestNode({ filterPeers: true }, { cast: { app: { call } } });
+  const node = await startTestNode({ filterPeers: true }, { app: { call } });
   const welcome = await rawPeer(node);
   await node.meets(welcome);
   expect(paths).toEqual([

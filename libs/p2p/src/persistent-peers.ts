@@ -1,10 +1,8 @@
 import type { PeerId } from '@encke/messages';
 import type { Logger } from '@encke/telemetry';
 import { formatPeerAddress, type PeerAddress } from './address.ts';
-import type { Peer, PeerObserver, Switchboard } from './switchboard.ts';
+import { hasLasted, type Peer, type PeerObserver, type Switchboard } from './switchboard.ts';
 
-/** A connection that ends sooner counts as a failure, so a peer that keeps hanging up isn't hammered. */
-const STEADY_MS = 10_000;
 const EAGER_RETRIES = 40;
 
 /** The pause doubles from 0.1 s to 3 s, and after about a minute and a half becomes 30 s. */
@@ -43,10 +41,10 @@ export class PersistentPeers implements PeerObserver {
     clearTimeout(this.targets.get(id)?.timer);
   }
 
-  peerDown({ id, connectedAtMs }: Peer): void {
-    const target = this.targets.get(id);
+  peerDown(peer: Peer): void {
+    const target = this.targets.get(peer.id);
     if (!target) return;
-    if (Date.now() - connectedAtMs >= STEADY_MS) target.failures = 0;
+    if (hasLasted(peer)) target.failures = 0;
     target.lastProblem = undefined;
     this.retry(target);
   }

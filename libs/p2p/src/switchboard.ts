@@ -14,6 +14,11 @@ export interface Peer extends Candidate {
   connection: Pick<Connection, 'send' | 'drain' | 'ping' | 'leave' | 'close' | 'status'>;
 }
 
+const STEADY_MS = 10_000;
+
+/** A connection that ends sooner counts as a failed dial, so that a peer which keeps hanging up isn't hammered. */
+export const hasLasted = (peer: Peer): boolean => Date.now() - peer.connectedAtMs >= STEADY_MS;
+
 export interface PeerObserver {
   peerUp(peer: Peer): void;
   peerDown(peer: Peer): void;

@@ -20,10 +20,10 @@ export type TestNode = Awaited<ReturnType<typeof startTestNode>>;
 export const until = <T>(holds: () => T | Promise<T>) => vi.waitUntil(holds, { timeout: 20_000, interval: 5 });
 
 /** A network actor on loopback, whose reactors record what they are told. It stops when the test ends. */
-export async function startTestNode(overrides: Overrides = {}, { chainId = 'test-chain', cast = {} as Cast } = {}) {
+export async function startTestNode(overrides: Overrides = {}, cast: Cast = {}) {
   const p2pSettings = { pex: false, allowDuplicateIp: true, addrBookStrict: false, ...overrides.p2p };
   const config = testConfig({ ...overrides, p2p: p2pSettings });
-  await storeTestChain(config, new TestChain(testGenesis([10], { chainId })));
+  await storeTestChain(config, new TestChain(testGenesis([10])));
   const events: (PeerEvent & { to: Reactor })[] = [];
   const reactors = (['consensus', 'mempool', 'evidence', 'blocksync', 'statesync'] as const).map((to) => {
     const record = (event: PeerEvent) => void events.push({ ...event, to });

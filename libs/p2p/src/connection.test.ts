@@ -1,0 +1,173 @@
+import { Duplex } from 'node:stream';
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { generatePrivateKey } from '@encke/crypto';
+import { Channel, channelSpecs } from '@encke/messages';
+import { createLogger } from '@encke/telemetry';
+import { afterEach, beforeEach, expect, test, vi } from 'vitest';
+import { Standing } from './admission.ts';
+import { Connection, HEARTBEAT_MS } from './connection.ts';
+import { Reactors } from './reactors.ts';
+import { openSecretConnection } from './secret-connection.ts';
+
+const SPECS = channelSpecs(1_000_000).filter(({ id }) => id !== Channel.pex);
+const CHANNELS = { ours: SPECS, theirs: Buffer.from(SPECS.map(({ id }) => id)) };
+const SETTINGS = { maxPacketMsgPayloadSize: 1024, sendRate: 0, recvRate: 0 };
+const SILENT = createLogger({ logLevel: 'none', logFormat: 'plain' }, 'p2p');
+
+beforeEach(() =>
+  vi.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout', 'setInterval', 'clearInterval', 'performance'] }),
+);
+afterEach(() => vi.useRealTimers());
+
+async function elapse(ms, steps = 1) {
+  for (let step = 0; step < steps; step++) {
+    await vi.advanceTimersByTimeAsync(ms / steps);
+    for (let turn = 0; turn < 10; turn++) await nextTurn();
+  }
+}
+
+function socketPair() {
+  const sockets = [0, 1].map(
+    (index) =>
+      new Duplex({
+        read() {},
+        write(chunk, _, done) {
+          sockets[1 - index].push(Buffer.from(chunk));
+          if (!this.blocked) done();
+        },
+      }),
+  );
+  return sockets;
+}
+
+function mailbox() {
+  const waiting = [];
+  return {
+    congested: false,
+    received: [],
+    tell({ messages }) {
+      this.received.push(...messages.map(String));
+    },
+    drained: () => new Promise((resolve) => waiting.push(resolve)),
+    relieve() {
+      this.congested = false;
+      for (const resolve of waiting.splice(0)) resolve();
+    },
+  };
+}
+
+async function connectedPair(settings = [{}, {}]) {
+  const secrets = await Promise.all(socketPair().map((socket) => openSecretConnection(socket, generatePrivateKey())));
+  return secrets.map((secret, index) => {
+    const mailboxes = { consensus: mailbox(), mempool: mailbox(), blocksync: mailbox() };
+    const reactors = new Reactors(mailboxes, SPECS, new Standing(), SILENT);
+    const closed = vi.fn();
+    const offer = (channel, messages) => reactors.offer('peer', channel, messages);
+    const connection = new Connection(secret, CHANNELS, { ...SETTINGS, ...settings[index] }, { offer, closed });
+    connection.start();
+    const send = (channel, text) => connection.send(channel, [Buffer.from(text)]);
+    return { ...mailboxes, socket: secret.socket, connection, closed, send };
+  });
+}
+
+test('the messages of one turn share a write', async () => {
+  const [a, b] = await connectedPair();
+  const write = vi.spyOn(a.socket, 'write');
+  for (let count = 0; count < 100; count++) a.send(Channel.consensusVote, 'v'.repeat(200));
+  await elapse(0);
+  expect([write.mock.calls.length, b.consensus.received.length]).toEqual([1, 100]);
+});
+
+test('a peer that answers pings stays, and one that stops is dropped', async () => {
+  const [a, b] = await connectedPair();
+  await elapse(10 * HEARTBEAT_MS, 10);
+  expect(a.closed).not.toHaveBeenCalled();
+  b.socket.blocked = true;
+  await elapse(6 * HEARTBEAT_MS, 6);
+  expect(a.closed).toHaveBeenCalledExactlyOnceWith(expect.objectContaining({ message: 'the peer answers no ping' }));
+});
+
+test('a full socket holds one batch, and a peer that sends pongs but reads nothing is dropped', async () => {
+  const [a, b] = await connectedPair();
+  b.blocksync.congested = true;
+  a.send(Channel.blocksync, 'makes the peer send pongs unasked');
+  await elapse(0);
+  a.socket.blocked = true;
+  a.send(Channel.consensusData, 'p'.repeat(1e6));
+  await elapse(0);
+  expect(a.socket.writableLength).toBe(64 * 1044);
+  await elapse(10 * HEARTBEAT_MS, 10);
+  expect(a.closed).toHaveBeenCalledExactlyOnceWith(expect.objectContaining({ message: 'the peer reads nothing' }));
+});
+
+test('a congested reactor pauses the socket, loses nothing, and times out neither side', async () => {
+  const [a, b] = await connectedPair();
+  b.blocksync.congested = true;
+  for (const text of ['one', 'two']) {
+    a.send(Channel.blocksync, text);
+    await elapse(10 * HEARTBEAT_MS, 10);
+  }
+  expect([b.socket.isPaused(), b.blocksync.received]).toEqual([true, []]);
+  b.blocksync.relieve();
+  await elapse(0);
+  expect(b.blocksync.received).toEqual(['one', 'two']);
+  expect([a.closed.mock.calls, b.closed.mock.calls]).toEqual([[], []]);
+});
+
+test('a congested mempool holds up votes for a moment, and after that its gossip is shed', async () => {
+  const [a, b] = await connectedPair();
+  const sendInTurn = async (...sends) => {
+    for (const [channel, text] of sends) {
+      a.send(channel, text);
+      await elapse(0);
+    }
+  };
+  b.mempool.congested = true;
+  await sendInTurn([Channel.mempool, 'waits']);
+  b.mempool.relieve();
+  await elapse(0);
+  b.mempool.congested = true;
+  await sendInTurn([Channel.mempool, 'shed'], [Channel.consensusVote, 'first']);
+  expect(b.consensus.received).toEqual([]);
+  await elapse(100);
+  await sendInTurn([Channel.mempool, 'shed too'], [Channel.consensusVote, 'second']);
+  b.mempool.relieve();
+  await sendInTurn([Channel.mempool, 'taken']);
+  expect([b.consensus.received, b.mempool.received]).toEqual([
+    ['first', 'second'],
+    ['waits', 'taken'],
+  ]);
+});
+
+test.each([
+  ['send', [{ sendRate: 200_000 }, {}]],
+  ['receive', [{}, { recvRate: 200_000 }]],
+])('the %s rate is kept', async (_, settings) => {
+  const [a, b] = await connectedPair(settings);
+  a.send(Channel.consensusData, 'p'.repeat(1e6));
+  await elapse(4000, 40);
+  expect(b.consensus.received).toHaveLength(0);
+  await elapse(1500, 15);
+  expect(b.consensus.received).toHaveLength(1);
+});
+
+test.each([
+  ['a point of low order', [34, 10, 32, ...Buffer.alloc(32)], /low order/],
+  ['a short key', [3, 10, 1, 9], /malformed/],
+  ['another protocol', Buffer.from('GET / HTTP/1.1\r\n\r\n'), /over the limit/],
+])('the secret handshake refuses %s', async (_, bytes, problem) => {
+  const [ours, theirs] = socketPair();
+  theirs.write(Buffer.from(bytes));
+  await expect(openSecretConnection(ours, generatePrivateKey())).rejects.toThrow(problem);
+  expect(ours.destroyed).toBe(true);
+});
+
+test('the secret handshake refuses an echo, a key that is not ed25519, and a closed socket', async () => {
+  const [looped, echo] = socketPair();
+  echo.pipe(echo);
+  await expect(openSecretConnection(looped, generatePrivateKey())).rejects.toThrow(/echo/);
+  await expect(openSecretConnection(looped, generatePrivateKey())).rejects.toThrow(/closed/);
+  const [ours, theirs] = socketPair();
+  const other = openSecretConnection(theirs, generatePrivateKey('secp256k1'));
+  await expect(Promise.all([other, openSecretConnection(ours, generatePrivateKey())])).rejects.toThrow(/ed25519/);
+});
