@@ -171,3 +171,35 @@ export function readStatusResponse(r: Reader, m?: StatusResponse): StatusRespons
   };
 }
 export const StatusResponse = /* @__PURE__ */ messageCodec<StatusResponse>('StatusResponse', writeStatusResponse, readStatusResponse, createStatusResponse);
+
+export interface BlockOutline {
+  header: chain.Header;
+  lastCommit?: chain.Commit;
+}
+export function createBlockOutline(m?: Partial<BlockOutline>): BlockOutline {
+  return {
+    header: m?.header ?? chain.createHeader(),
+    lastCommit: m?.lastCommit,
+  };
+}
+export function writeBlockOutline(w: Writer, m: BlockOutline): void {
+  if (m.lastCommit !== undefined) w.nested(chain.writeCommit, m.lastCommit).uint32(34);
+  w.nested(chain.writeHeader, m.header).uint32(10);
+}
+export function readBlockOutline(r: Reader, m?: BlockOutline): BlockOutline {
+  let $header = m?.header;
+  let $lastCommit = m?.lastCommit;
+  while (r.at < r.end) {
+    const tag = r.tag();
+    switch (tag) {
+      case 10: $header = r.nested(chain.readHeader, $header); break;
+      case 34: $lastCommit = r.nested(chain.readCommit, $lastCommit); break;
+      default: r.skip(tag, [1, 4]);
+    }
+  }
+  return {
+    header: $header ?? chain.createHeader(),
+    lastCommit: $lastCommit,
+  };
+}
+export const BlockOutline = /* @__PURE__ */ messageCodec<BlockOutline>('BlockOutline', writeBlockOutline, readBlockOutline, createBlockOutline);

@@ -6,4 +6,5 @@ export {
   BlockResponse,
   StatusRequest,
   StatusResponse,
+  BlockOutline,
 } from './blocksync.codecs.ts';

@@ -1,0 +1,95 @@
+import { Refusal } from '@encke/actors';
+import { Channel, type NodeActor } from '@encke/messages';
+import { openChain } from '@encke/store';
+import { createLogger, type Logger } from '@encke/telemetry';
+import { Blocksync } from './blocksync.ts';
+import type { BlocksyncEffect, BlocksyncInput } from './protocol.ts';
+
+function logProgress(log: Logger, progress: BlocksyncEffect & { kind: 'progress' }): void {
+  const { height, targetHeight, blocksPerSecond, peers } = progress;
+  if (blocksPerSecond === 0) return log.info('Waiting for a peer with the next block', { height, targetHeight, peers });
+  const secondsLeft = Math.ceil(Math.max(0, targetHeight - height) / blocksPerSecond);
+  const timeLeft = `${Math.floor(secondsLeft / 3600)}h${Math.floor(secondsLeft / 60) % 60}m${secondsLeft % 60}s`;
+  log.info('Syncing blocks', { height, targetHeight, blocksPerSecond: +blocksPerSecond.toFixed(1), timeLeft, peers });
+}
+
+export const blocksyncActor: NodeActor<'blocksync'> = (context) => {
+  const { network, consensus, execution, verifier } = context.actors;
+  const log = createLogger(context.settings, 'blocksync');
+  const chain = openChain(context.settings);
+  chain.refresh();
+  const core = new Blocksync(chain);
+  let timer: NodeJS.Timeout | undefined;
+  /** A pause must not overtake the start before it. */
+  let consensusStarted = Promise.resolve();
+  let started = false;
+
+  function feed(input: BlocksyncInput | undefined): void {
+    if (!input || context.signal.aborted) return;
+    chain.refresh();
+    for (const effect of core.handle(input, performance.now())) perform(effect)?.then(feed).catch(context.fail);
+  }
+
+  async function takeOver(): Promise<BlocksyncInput> {
+    const [state, { validatorKey }] = await Promise.all([
+      execution.ask({ kind: 'state' }),
+      consensus.ask({ kind: 'status' }),
+    ]);
+    return { kind: 'start', state, validatorKey };
+  }
+
+  function perform(effect: BlocksyncEffect): Promise<BlocksyncInput | undefined> | undefined {
+    switch (effect.kind) {
+      case 'send':
+      case 'drop':
+        return void network.tell(effect);
+      case 'drain':
+        return network.ask({ ...effect, channel: Channel.blocksync }).then(
+          () => ({ kind: 'drained', peer: effect.peer }),
+          (error: unknown) => {
+            // When the node stops, the network goes before this actor and refuses what it was asked.
+            if (error instanceof Refusal) return undefined;
+            throw error;
+          },
+        );
+      case 'verify':
+        return verifier
+          .ask({ kind: 'verify', checks: effect.checks })
+          .then((valid) => ({ kind: 'verified', ticket: effect.ticket, valid }));
+      case 'commitBlock':
+        // These are the bytes that over two thirds signed for, so a refusal is no peer's fault, and stops the node.
+        return execution.ask(effect).then((state) => ({ kind: 'committed', state }));
+      case 'askValidatorKey':
+        return consensus.ask({ kind: 'status' }).then(({ validatorKey }) => ({ kind: 'validatorKey', validatorKey }));
+      case 'startConsensus':
+        log.info('Caught up, switching to consensus', { height: effect.height });
+        consensusStarted = consensus.ask({ kind: 'start' });
+        return consensusStarted.then(() => undefined);
+      case 'pauseConsensus':
+        log.info('Far behind, going back to block sync', { height: effect.height, targetHeight: effect.targetHeight });
+        return consensusStarted.then(() => consensus.ask({ kind: 'pause' })).then(takeOver);
+      case 'timer':
+        clearTimeout(timer);
+        return new Promise((resolve) => (timer = setTimeout(resolve, effect.delayMs, { kind: 'tick' })));
+      case 'progress':
+        return void logProgress(log, effect);
+    }
+  }
+
+  return {
+    handlers: {
+      peerUp: feed,
+      peerDown: feed,
+      received: feed,
+      start() {
+        if (!started) takeOver().then(feed).catch(context.fail);
+        started = true;
+      },
+      progress: () => core.progress(),
+    },
+    stop() {
+      clearTimeout(timer);
+      return chain.close();
+    },
+  };
+};

@@ -1,0 +1,38 @@
+import type { MessageOf } from '@encke/actors';
+import type { ChainState } from '@encke/chain';
+import type { SignatureCheck } from '@encke/crypto';
+import type { BlockBytes, NetworkProtocol, PeerEvent, PeerId } from '@encke/messages';
+import type { ExtendedCommit, PublicKey } from '@encke/proto';
+import type { ChainReader } from '@encke/store';
+
+/** What the core reads of the stored chain. */
+export type BlocksyncChain = Pick<ChainReader, 'range' | 'state' | 'params' | 'blockBytes' | 'seenCommit'>;
+
+export type BlocksyncInput =
+  | PeerEvent
+  /** The chain is block sync's from this state on: at first, and in answer to `pauseConsensus`. */
+  | { kind: 'start'; state: ChainState; validatorKey?: PublicKey }
+  | { kind: 'validatorKey'; validatorKey?: PublicKey }
+  | { kind: 'verified'; ticket: number; valid: boolean }
+  | { kind: 'committed'; state: ChainState }
+  | { kind: 'drained'; peer: PeerId }
+  | { kind: 'tick' };
+
+export type BlocksyncEffect =
+  | MessageOf<NetworkProtocol, 'send' | 'drop'>
+  /** Asks for `drained` once the peer's queue is empty. */
+  | { kind: 'drain'; peer: PeerId }
+  /** Asks for `verified`. */
+  | { kind: 'verify'; ticket: number; checks: SignatureCheck[] }
+  /** Asks for `committed`. */
+  | ({ kind: 'commitBlock'; seenCommit: ExtendedCommit } & BlockBytes)
+  /** Asks for `validatorKey`. */
+  | { kind: 'askValidatorKey' }
+  | { kind: 'startConsensus'; height: number }
+  /** Asks for `start`. */
+  | { kind: 'pauseConsensus'; height: number; targetHeight: number }
+  /** Replaces the timer that brings `tick`. */
+  | { kind: 'timer'; delayMs: number }
+  | { kind: 'progress'; height: number; targetHeight: number; blocksPerSecond: number; peers: number };
+
+export type Emit = (effect: BlocksyncEffect) => void;
