@@ -1,7 +1,10 @@
 /**
- * The language in which clients ask for events, as a parser to a plain syntax tree and exact comparisons.
- * Subscriptions match with it, and the indexer plans its searches over the same tree.
+ * Subscriptions to the chain's events: each is a cursor over the store, so a slow reader falls behind and loses
+ * nothing. The query language that they match with is here too, and the indexer plans its searches over its tree.
  */
+export { CommittedChain } from './committed-chain.ts';
+export { EventHub, type Subscription } from './event-hub.ts';
+export { iterateEvents, type IterateOptions, serveFeeds } from './feeds.ts';
 export { compareNumbers, readDate, readNumber, readTime, satisfies } from './query/compare.ts';
 export { evaluate, matches, type Tags } from './query/match.ts';
 export { parseQuery } from './query/parse.ts';

@@ -1,4 +1,5 @@
 import type { Ask } from '@encke/actors';
+import type { abci, Block, BlockId, Evidence, Header } from '@encke/proto';
 import type { RoundEvent } from './consensus.ts';
 
 /**
@@ -37,4 +38,29 @@ export type IndexerProtocol =
 
 export type CompanionProtocol = Committed;
 
-export type RpcProtocol = Committed | { kind: 'roundEvent'; event: RoundEvent };
+/** What a committed block gives rise to, in this order. These are read from the store, so they can be replayed. */
+export type StoredEvent = { height: number } & (
+  | { name: 'NewBlock'; block: Block; blockId: BlockId; results: abci.ResponseFinalizeBlock }
+  | { name: 'NewBlockHeader'; header: Header }
+  | { name: 'NewBlockEvents'; events: abci.Event[]; numTxs: number }
+  | { name: 'NewEvidence'; evidence: Evidence }
+  | { name: 'Tx'; index: number; tx: Buffer; result: abci.ExecTxResult }
+  | { name: 'ValidatorSetUpdates'; updates: abci.ValidatorUpdate[] }
+);
+
+export type ChainEvent = StoredEvent | RoundEvent;
+
+/** Subscriptions for code in the node's own process. `iterateEvents` of the events library speaks this. */
+export type FeedProtocol =
+  /** Gives the feed's number. A bad query or a pruned height is refused. */
+  | Ask<{ kind: 'openFeed'; query: string; fromHeight?: number }, number>
+  /** Waits for at least one event, and gives none once the feed is closed. A feed that can't go on is refused. */
+  | Ask<{ kind: 'readFeed'; feed: number }, ChainEvent[]>
+  | { kind: 'closeFeed'; feed: number };
+
+export type RpcProtocol =
+  | Committed
+  | { kind: 'roundEvent'; event: RoundEvent }
+  /** Where it listens, as `tcp://host:port` or `unix://path`. It tells the port that 0 stood for. */
+  | Ask<{ kind: 'addresses' }, string[]>
+  | FeedProtocol;

@@ -1,0 +1,41 @@
+import type { StoredEvent } from '@encke/messages';
+import type { OpenBlocks } from './open-blocks.ts';
+import type { SharedEvent } from './shared-event.ts';
+
+/** A place among the stored events of some kinds. It is three numbers, however far behind the chain it is. */
+export class Cursor {
+  private nameIndex = 0;
+  private eventIndex = 0;
+
+  constructor(
+    private readonly blocks: OpenBlocks,
+    private readonly names: StoredEvent['name'][],
+    private currentHeight: number,
+  ) {
+    blocks.enter(currentHeight);
+  }
+
+  get height(): number {
+    return this.currentHeight;
+  }
+
+  /** Offers up to `limit` events of one kind from the current block, and stops early once `take` returns false. */
+  read(limit: number, take: (event: SharedEvent) => boolean): void {
+    const events = this.blocks.at(this.currentHeight).named(this.names[this.nameIndex]!);
+    const end = Math.min(events.length, this.eventIndex + limit);
+    for (let wantsMore = true; wantsMore && this.eventIndex < end;) wantsMore = take(events[this.eventIndex++]!);
+    if (this.eventIndex < events.length) return;
+    this.eventIndex = 0;
+    this.nameIndex = (this.nameIndex + 1) % this.names.length;
+    if (this.nameIndex === 0) this.moveTo(this.currentHeight + 1);
+  }
+
+  moveTo(height: number): void {
+    this.blocks.leave(this.currentHeight);
+    this.blocks.enter((this.currentHeight = height));
+  }
+
+  close(): void {
+    this.blocks.leave(this.currentHeight);
+  }
+}

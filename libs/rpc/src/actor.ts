@@ -1,0 +1,56 @@
+import { connectApp } from '@encke/abci';
+import { CommittedChain, EventHub, serveFeeds } from '@encke/events';
+import type { NodeActor } from '@encke/messages';
+import { openChain } from '@encke/store';
+import { createLogger } from '@encke/telemetry';
+import { Committer } from './committer.ts';
+import { nodeRoutes } from './node-routes.ts';
+import { serveRpc } from './server/server.ts';
+import { Submitter } from './submitter.ts';
+
+export const rpcActor: NodeActor<'rpc'> = async (context) => {
+  const { actors, settings, fail } = context;
+  const { rpc } = settings;
+  const opened: { close(): unknown }[] = [];
+  function own<Part extends (typeof opened)[number]>(part: Part): Part {
+    opened.push(part);
+    return part;
+  }
+  async function stop(): Promise<void> {
+    for (const part of opened.splice(0).reverse()) await part.close();
+  }
+
+  try {
+    const chain = new CommittedChain(own(openChain(settings)));
+    const app = own(await connectApp(context, 'query'));
+    const hub = own(
+      new EventHub(chain, {
+        roundBuffer: { size: rpc.experimentalSubscriptionBufferSize, abortWhenFull: rpc.experimentalCloseOnSlowClient },
+        watch: (names) => actors.consensus.ask({ kind: 'watch', names }),
+        fail,
+      }),
+    );
+    const feeds = own(serveFeeds(hub));
+    const submitter = new Submitter(actors.mempool, fail);
+    const committer = own(new Committer(chain, submitter, rpc.timeoutBroadcastTxCommitMs));
+    const routes = nodeRoutes(context, { chain, app, hub, submitter, committer });
+    const { addresses } = own(await serveRpc({ settings: rpc, routes, log: createLogger(settings, 'rpc') }));
+    return {
+      handlers: {
+        committed({ height }) {
+          if (height <= chain.tip) return;
+          hub.advance(height);
+          committer.blockCommitted(height);
+        },
+        roundEvent: ({ event }) => hub.publish(event),
+        addresses: () => addresses,
+        ...feeds.handlers,
+      },
+      stop,
+    };
+  } catch (error) {
+    // An open handle would keep the thread from ending, and the reason from being told.
+    await stop();
+    throw error;
+  }
+};

@@ -1,0 +1,80 @@
+import { Refusal } from '@encke/actors';
+import { sha256Key } from '@encke/crypto';
+import type { CommittedChain } from '@encke/events';
+import { abci } from '@encke/proto';
+import type { Submitter } from './submitter.ts';
+
+export interface Inclusion {
+  /** Zero for a transaction that CheckTx rejected. */
+  height: number;
+  result: abci.ExecTxResult;
+}
+
+type Waiter = (outcome: Inclusion | Refusal) => void;
+
+/** Submits transactions and waits for their blocks. It reads blocks itself, so it needs no index. */
+export class Committer {
+  /** By the transaction's hash. */
+  private readonly waiters = new Map<string, Set<Waiter>>();
+
+  constructor(
+    private readonly chain: CommittedChain,
+    private readonly submitter: Submitter,
+    private readonly timeoutMs: number,
+  ) {}
+
+  commit(tx: Buffer): Promise<Inclusion & { checkTx: abci.ResponseCheckTx }> {
+    const key = sha256Key(tx);
+    let waiter: Waiter;
+    let timer: NodeJS.Timeout;
+    return new Promise<Inclusion & { checkTx: abci.ResponseCheckTx }>((resolve, reject) => {
+      // The block can come before the answer to CheckTx does, so the wait begins first.
+      let checkTx: abci.ResponseCheckTx | undefined;
+      let inclusion: Inclusion | undefined;
+      const resolveOnceBothCame = () => checkTx && inclusion && resolve({ ...inclusion, checkTx });
+      waiter = (outcome) => {
+        if (outcome instanceof Refusal) return reject(outcome);
+        inclusion ??= outcome;
+        resolveOnceBothCame();
+      };
+      this.waiters.set(key, (this.waiters.get(key) ?? new Set<Waiter>()).add(waiter));
+      timer = setTimeout(
+        () => waiter(new Refusal('timed out waiting for tx to be included in a block')),
+        this.timeoutMs,
+      );
+      this.submitter.submit({
+        tx,
+        checked(response) {
+          checkTx = response;
+          if (response.code !== 0) inclusion = { height: 0, result: abci.ExecTxResult.create() };
+          resolveOnceBothCame();
+        },
+        failed: reject,
+      });
+    }).finally(() => {
+      clearTimeout(timer);
+      const others = this.waiters.get(key);
+      others?.delete(waiter);
+      if (others?.size === 0) this.waiters.delete(key);
+    });
+  }
+
+  /** Call it once the chain has advanced to `height`. */
+  blockCommitted(height: number): void {
+    if (this.waiters.size === 0) return;
+    // A snapshot's height has no block.
+    const { txs = [], results } = this.chain.store.txs(height) ?? {};
+    txs.forEach((tx, index) => {
+      for (const waiter of this.waiters.get(sha256Key(tx)) ?? []) {
+        const result = results?.[index];
+        if (result) waiter({ height, result: abci.ExecTxResult.decode(result) });
+        else waiter(new Refusal(`the tx is in block ${height}, whose results were not kept`));
+      }
+    });
+  }
+
+  close(): void {
+    for (const waiters of this.waiters.values())
+      for (const waiter of waiters) waiter(new Refusal('the node is stopping'));
+  }
+}

@@ -1,0 +1,108 @@
+import { Refusal } from '@encke/actors';
+import type { Config } from '@encke/config';
+import { type EventHub, parseQuery, type Query, type Subscription } from '@encke/events';
+import { errorReply, replyHead, RpcError } from '../server/envelope.ts';
+import { param } from '../server/params.ts';
+import { type Channel, route, type Routes } from '../server/route.ts';
+
+type Limits = Pick<
+  Config['rpc'],
+  'maxSubscriptionClients' | 'maxSubscriptionsPerClient' | 'experimentalCloseOnSlowClient'
+>;
+
+const MESSAGE_TAIL = Buffer.from('}}');
+
+/** Two spellings of one query are one subscription. */
+function keyOf(query: Query): string {
+  return JSON.stringify(query, (_, value: unknown) => (typeof value === 'bigint' ? String(value) : value));
+}
+
+/** Which WebSocket has which subscriptions, within the configured limits. */
+class Clients {
+  private readonly clients = new Map<Channel, Map<string, Subscription>>();
+  private readonly followed = new WeakSet<Channel>();
+
+  constructor(
+    private readonly hub: EventHub,
+    private readonly limits: Limits,
+  ) {}
+
+  /** Events are sent under the id of the call that subscribed. */
+  subscribe(channel: Channel, id: string, text: string, fromHeight: number | undefined): Subscription {
+    const query = parseQuery(text);
+    const key = keyOf(query);
+    const subscriptions = this.clients.get(channel) ?? new Map<string, Subscription>();
+    const { maxSubscriptionClients: maxClients, maxSubscriptionsPerClient: maxEach } = this.limits;
+    if (subscriptions.has(key)) throw new Refusal('already subscribed');
+    if (subscriptions.size >= maxEach) throw new Refusal(`max_subscriptions_per_client ${maxEach} reached`);
+    if (subscriptions.size === 0 && this.clients.size >= maxClients) {
+      throw new Refusal(`max_subscription_clients ${maxClients} reached`);
+    }
+    const head = Buffer.from(`${replyHead(id)}{"query":${JSON.stringify(text)},`);
+    const subscription = this.hub.subscribe(query, fromHeight, {
+      get ready() {
+        return channel.ready;
+      },
+      deliver: (event) => channel.push(head, event.jsonFields, MESSAGE_TAIL),
+      abort: ({ message }) => {
+        this.remove(channel, [key]);
+        channel.send(errorReply(id, new RpcError('server', `subscription was canceled (reason: ${message})`)));
+        if (this.limits.experimentalCloseOnSlowClient) channel.close();
+      },
+    });
+    this.clients.set(channel, subscriptions.set(key, subscription));
+    this.follow(channel);
+    return subscription;
+  }
+
+  /** Without a query, it ends all of the client's. */
+  unsubscribe(channel: Channel, text?: string): object {
+    const keys = text === undefined ? undefined : [keyOf(parseQuery(text))];
+    if (!this.remove(channel, keys)) throw new Refusal('subscription not found');
+    return {};
+  }
+
+  /** Returns whether there was any to remove. */
+  private remove(channel: Channel, keys?: string[]): boolean {
+    const subscriptions = this.clients.get(channel);
+    if (!subscriptions) return false;
+    const before = subscriptions.size;
+    for (const key of keys ?? subscriptions.keys()) {
+      subscriptions.get(key)?.close();
+      subscriptions.delete(key);
+    }
+    if (subscriptions.size === 0) this.clients.delete(channel);
+    return subscriptions.size < before;
+  }
+
+  private follow(channel: Channel): void {
+    if (this.followed.has(channel)) return;
+    this.followed.add(channel);
+    channel.on('ready', () => this.clients.get(channel)?.forEach((subscription) => subscription.resume()));
+    channel.on('close', () => this.remove(channel));
+  }
+}
+
+export function subscriptionRoutes(hub: EventHub, limits: Limits): Routes {
+  const clients = new Clients(hub, limits);
+  return {
+    subscribe: route({
+      params: { query: param.text, from_height: param.integer },
+      webSocketOnly: true,
+      async answer({ query = '', from_height }, { channel, id }) {
+        await clients.subscribe(channel!, id, query, from_height).start();
+        return {};
+      },
+    }),
+    unsubscribe: route({
+      params: { query: param.text },
+      webSocketOnly: true,
+      answer: ({ query = '' }, { channel }) => clients.unsubscribe(channel!, query),
+    }),
+    unsubscribe_all: route({
+      params: {},
+      webSocketOnly: true,
+      answer: (_, { channel }) => clients.unsubscribe(channel!),
+    }),
+  };
+}

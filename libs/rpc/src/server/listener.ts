@@ -1,0 +1,84 @@
+// One listening socket, plain or TLS, with the limits that hold before a request is read.
+import { once } from 'node:events';
+import fs from 'node:fs/promises';
+import http from 'node:http';
+import net from 'node:net';
+import { type Config, parseListenAddress } from '@encke/config';
+
+export type ListenerSettings = Pick<
+  Config['rpc'],
+  'maxOpenConnections' | 'maxHeaderBytes' | 'tlsCertFile' | 'tlsKeyFile'
+>;
+
+const READ_TIMEOUT_MS = 10_000;
+const IDLE_TIMEOUT_MS = 30_000;
+
+/** Node takes any `Upgrade` header for the end of HTTP, yet some clients offer h2c with every plain call. */
+class Message extends http.IncomingMessage {
+  declare private offersUpgrade: boolean;
+
+  get upgrade(): boolean {
+    return this.offersUpgrade && this.headers.upgrade?.toLowerCase() === 'websocket';
+  }
+
+  set upgrade(offered: boolean) {
+    this.offersUpgrade = offered;
+  }
+}
+
+const reasonOf = (error: unknown) => (error instanceof Error ? error.message : String(error));
+
+export async function createServer(settings: ListenerSettings): Promise<http.Server> {
+  const { tlsCertFile, tlsKeyFile } = settings;
+  const options = {
+    IncomingMessage: Message as typeof http.IncomingMessage,
+    maxHeaderSize: settings.maxHeaderBytes,
+    requestTimeout: READ_TIMEOUT_MS,
+    connectionsCheckingInterval: READ_TIMEOUT_MS,
+    keepAliveTimeout: IDLE_TIMEOUT_MS,
+    // Finds the peers of WebSockets that vanished without a word.
+    keepAlive: true,
+    keepAliveInitialDelay: IDLE_TIMEOUT_MS,
+  };
+  if (!tlsCertFile && !tlsKeyFile) return http.createServer(options);
+  if (!tlsCertFile || !tlsKeyFile) throw new Error('rpc.tls_cert_file and rpc.tls_key_file must be set together');
+  try {
+    const [https, cert, key] = await Promise.all([
+      import('node:https'),
+      fs.readFile(tlsCertFile),
+      fs.readFile(tlsKeyFile),
+    ]);
+    return https.createServer({ ...options, cert, key, handshakeTimeout: READ_TIMEOUT_MS });
+  } catch (cause) {
+    throw new Error(`the RPC can't serve TLS with ${tlsCertFile} and ${tlsKeyFile}: ${reasonOf(cause)}`, { cause });
+  }
+}
+
+/** Whether the path is a Unix socket that a killed process has left behind. */
+async function isAbandoned(path: string): Promise<boolean> {
+  if (!(await fs.lstat(path)).isSocket()) return false;
+  return new Promise((resolve) => {
+    const probe = net.connect(path);
+    probe.on('connect', () => probe.destroy()).on('close', () => resolve(false));
+    probe.on('error', (error: NodeJS.ErrnoException) => resolve(error.code === 'ECONNREFUSED'));
+  });
+}
+
+/** Returns the address as bound, which tells the port if it was 0. */
+export async function listen(server: http.Server, laddr: string, settings: ListenerSettings): Promise<string> {
+  if (settings.maxOpenConnections > 0) server.maxConnections = settings.maxOpenConnections;
+  const address = parseListenAddress(laddr);
+  const bind = () => once(server.listen(address), 'listening');
+  try {
+    await bind().catch(async (error: NodeJS.ErrnoException) => {
+      if (error.code !== 'EADDRINUSE' || !('path' in address) || !(await isAbandoned(address.path))) throw error;
+      await fs.unlink(address.path);
+      await bind();
+    });
+  } catch (cause) {
+    throw new Error(`the RPC can't listen on ${laddr} (rpc.laddr): ${reasonOf(cause)}`, { cause });
+  }
+  const bound = server.address()!;
+  if (typeof bound === 'string') return `unix://${bound}`;
+  return `tcp://${bound.family === 'IPv6' ? `[${bound.address}]` : bound.address}:${bound.port}`;
+}

@@ -1,0 +1,90 @@
+import type http from 'node:http';
+import type { Socket } from 'node:net';
+import type { Logger } from '@encke/telemetry';
+import { WebSocketServer } from 'ws';
+import { Dispatcher } from './dispatcher.ts';
+import { HttpEndpoint, type HttpSettings, type Page } from './http.ts';
+import { createServer, listen, type ListenerSettings } from './listener.ts';
+import type { Routes } from './route.ts';
+import { SocketSession } from './websocket.ts';
+
+export interface ServerOptions {
+  /** The `[rpc]` section. `laddr` is a comma list, and may be empty. */
+  settings: HttpSettings & ListenerSettings & { laddr: string };
+  routes: Routes;
+  /** By path, such as `/dashboard`. */
+  pages?: Record<string, Page>;
+  log: Logger;
+}
+
+export interface RpcServer {
+  /** As bound: `tcp://host:port` or `unix://path`. */
+  readonly addresses: string[];
+  /** Stops listening and drops every connection. */
+  close(): Promise<void>;
+}
+
+const MAX_PIPELINED_REQUESTS = 64;
+
+/** Serves a connection's requests one at a time, or else a client could pipeline many large answers into memory. */
+function serveInTurn(endpoint: HttpEndpoint): http.RequestListener {
+  const waiting = new WeakMap<Socket, number>();
+  const count = (socket: Socket, change: number) => {
+    waiting.set(socket, (waiting.get(socket) ?? 0) + change);
+    return waiting.get(socket)!;
+  };
+  return (request, response) => {
+    const serve = () => void endpoint.serve(request, response).catch((error) => endpoint.abandon(response, error));
+    if (response.socket) return serve();
+    if (count(request.socket, 1) > MAX_PIPELINED_REQUESTS) return void request.socket.destroy();
+    response.once('socket', () => {
+      count(request.socket, -1);
+      // Node is still handing the socket over, and would finish a response twice that ended now.
+      queueMicrotask(serve);
+    });
+  };
+}
+
+/** Serves a table of routes by URI, JSON-RPC over POST, and JSON-RPC over `/websocket`. */
+export async function serveRpc({ settings, routes, pages = {}, log }: ServerOptions): Promise<RpcServer> {
+  const dispatcher = new Dispatcher(routes, log);
+  const onRequest = serveInTurn(new HttpEndpoint(settings, dispatcher, pages));
+  const upgrader = new WebSocketServer({
+    noServer: true,
+    path: '/websocket',
+    // To ws, zero means no limit.
+    maxPayload: Math.max(1, settings.maxBodyBytes),
+    clientTracking: false,
+    autoPong: false,
+  });
+  const servers: http.Server[] = [];
+  const sockets = new Set<Socket>();
+  const addresses: string[] = [];
+
+  async function open(laddr: string): Promise<void> {
+    const server = await createServer(settings);
+    server.on('connection', (socket) => sockets.add(socket.once('close', () => sockets.delete(socket))));
+    server.on('drop', () => log.debug('Refused a connection over max_open_connections'));
+    server.on('request', onRequest);
+    server.on('upgrade', (request, socket, head) => {
+      upgrader.handleUpgrade(request, socket, head, (ws) => new SocketSession(ws, socket, dispatcher));
+    });
+    addresses.push(await listen(server, laddr, settings));
+    servers.push(server.on('error', (error) => log.error('Could not accept a connection', { error })));
+  }
+
+  async function close(): Promise<void> {
+    const closed = servers.map((server) => new Promise((resolve) => server.close(resolve)));
+    for (const socket of sockets) socket.destroy();
+    await Promise.all(closed);
+  }
+
+  try {
+    for (const laddr of settings.laddr.split(',')) if (laddr.trim()) await open(laddr.trim());
+  } catch (error) {
+    await close();
+    throw error;
+  }
+  for (const address of addresses) log.info('Serving RPC', { address });
+  return { addresses, close };
+}

@@ -1,0 +1,47 @@
+import { type Ref, Refusal } from '@encke/actors';
+import type { MempoolProtocol } from '@encke/messages';
+import type { abci } from '@encke/proto';
+
+export interface Submission {
+  tx: Buffer;
+  checked(response: abci.ResponseCheckTx): void;
+  failed(error: unknown): void;
+}
+
+/** A batch goes early at this size, so that the mempool's congestion shows before many more bytes are read. */
+const MAX_BATCH_BYTES = 1024 * 1024;
+
+/** Gathers the transactions of one turn of the event loop, from all clients, into one message to the mempool. */
+export class Submitter {
+  private batch: Submission[] = [];
+  private batchBytes = 0;
+
+  constructor(
+    private readonly mempool: Ref<MempoolProtocol>,
+    private readonly fail: (error: unknown) => void,
+  ) {}
+
+  submit(submission: Submission): void {
+    if (this.batch.push(submission) === 1) setImmediate(() => this.flush());
+    this.batchBytes += submission.tx.length;
+    if (this.batchBytes >= MAX_BATCH_BYTES) this.flush();
+  }
+
+  private flush(): void {
+    const { batch } = this;
+    if (batch.length === 0) return;
+    this.batch = [];
+    this.batchBytes = 0;
+    this.mempool
+      .ask({ kind: 'submit', txs: batch.map(({ tx }) => tx) })
+      .then(
+        (outcomes) =>
+          outcomes.forEach((outcome, index) => {
+            if ('error' in outcome) batch[index]!.failed(new Refusal(outcome.error));
+            else batch[index]!.checked(outcome.response);
+          }),
+        (error) => batch.forEach((submission) => submission.failed(error)),
+      )
+      .catch(this.fail);
+  }
+}
