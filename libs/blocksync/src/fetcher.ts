@@ -28,8 +28,9 @@ export class Fetcher {
     const all = [...this.sources.values()];
     let idle = all.filter((source) => source.hasRoom() && source.isResponsive(nowMs));
     if (idle.length === 0) return;
-    const awaited = new Set<number>();
-    for (const { requests } of all) for (const [height, dueMs] of requests) if (nowMs < dueMs) awaited.add(height);
+    // A peer that is late with one block is not counted on for any.
+    const punctual = all.filter((source) => source.overdueMs(nowMs) < 0);
+    const awaited = new Set(punctual.flatMap(({ requests }) => [...requests.keys()]));
     const end = Math.min(next + count, Math.max(...idle.map(({ status }) => status?.height ?? 0)) + 1);
     const batches = new Map<PeerId, blocksync.Message[]>();
     for (let height = next; height < end && idle.length > 0; height++) {
