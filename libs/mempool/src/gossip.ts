@@ -21,8 +21,11 @@ interface Listener {
 /** Floods the pool to peers, each at its own pace. */
 export class Gossip {
   private readonly listeners = new Map<PeerId, Listener>();
-  /** Consensus and the network tell of a peer in either order, so this outlives a connection. */
-  private readonly keepingUp = new Set<PeerId>();
+  /**
+   * Consensus and the network tell of a peer in either order. Consensus tells only of changes, so the same news twice
+   * is about a new connection, and must outlast the `peerDown` that is still to come for the old one.
+   */
+  private readonly keepingUp = new Map<PeerId, 'this connection' | 'the next'>();
 
   constructor(
     private readonly settings: MempoolSettings,
@@ -36,14 +39,16 @@ export class Gossip {
 
   removePeer(peer: PeerId): void {
     this.listeners.delete(peer);
+    if (this.keepingUp.get(peer) === 'the next') this.keepingUp.set(peer, 'this connection');
+    else this.keepingUp.delete(peer);
   }
 
   setLag(peer: PeerId, lags: boolean): void {
     if (this.keepingUp.size >= MAX_REMEMBERED_PEERS) {
-      for (const known of this.keepingUp) if (!this.listeners.has(known)) this.keepingUp.delete(known);
+      for (const known of this.keepingUp.keys()) if (!this.listeners.has(known)) this.keepingUp.delete(known);
     }
     if (lags) this.keepingUp.delete(peer);
-    else this.keepingUp.add(peer);
+    else this.keepingUp.set(peer, this.keepingUp.has(peer) ? 'the next' : 'this connection');
   }
 
   drained(peer: PeerId): void {

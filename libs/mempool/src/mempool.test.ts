@@ -251,6 +251,18 @@ describe('gossip', () => {
     expect(bench.gossiped()).toEqual({ p: ['b'] });
   });
 
+  test('a peer that reconnects lags again, unless consensus has already said otherwise', () => {
+    const bench = new Bench();
+    for (const peer of 'pq') bench.connect(peer);
+    bench.feed({ kind: 'peerLags', peer: 'q', lags: false });
+    for (const peer of 'pq') {
+      bench.feed({ kind: 'peerDown', peer });
+      bench.connect(peer, { lags: true });
+    }
+    bench.submit('a');
+    expect(bench.gossiped()).toEqual({ q: ['a'] });
+  });
+
   test('waits for the queue to drain, and keeps its place while the pool shrinks', () => {
     const bench = new Bench();
     const txs = numbered(1000, 1021);
