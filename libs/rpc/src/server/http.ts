@@ -49,8 +49,7 @@ export class HttpEndpoint {
     response.setHeader('X-Server-Time', Math.floor(Date.now() / 1000));
     response.setHeader('X-Content-Type-Options', 'nosniff');
     if (applyCors(this.settings, request, response)) return;
-    // Node reads the target as latin1, and curl sends UTF-8 without escaping it.
-    const target = Buffer.from(request.url ?? '/', 'latin1').toString();
+    const target = request.url ?? '/';
     const path = target.split('?', 1)[0]!;
     if (Object.hasOwn(this.pages, path)) return this.pages[path]!(request, response);
     if (path === '/websocket') return send(response, 400, TYPE.text, 'This path takes WebSocket connections only.\n');

@@ -1,4 +1,5 @@
 // One listening socket, plain or TLS, with the limits that hold before a request is read.
+import { isAscii } from 'node:buffer';
 import { once } from 'node:events';
 import fs from 'node:fs/promises';
 import http from 'node:http';
@@ -26,6 +27,29 @@ class Message extends http.IncomingMessage {
   }
 }
 
+function escapeFirstLine(chunk: Buffer): Buffer {
+  const end = chunk.includes('\n') ? chunk.indexOf('\n') : chunk.length;
+  if (isAscii(chunk.subarray(0, end))) return chunk;
+  const line = chunk
+    .toString('latin1', 0, end)
+    .replace(/[\x80-\xff]/g, (byte) => `%${byte.charCodeAt(0).toString(16)}`);
+  return Buffer.concat([Buffer.from(line), chunk.subarray(end)]);
+}
+
+/** curl sends `?tx="€5"` as it is. Go takes that and Node's parser doesn't, so a connection's first line is escaped. */
+function takingRawUtf8(server: http.Server, event: 'connection' | 'secureConnection'): http.Server {
+  const startParsing = server.listeners(event);
+  return server.removeAllListeners(event).on(event, (socket: net.Socket) => {
+    const drop = () => socket.destroy();
+    socket.setTimeout(READ_TIMEOUT_MS).on('timeout', drop).on('error', drop).on('end', drop);
+    socket.once('data', (chunk: Buffer) => {
+      socket.setTimeout(0).off('timeout', drop).off('error', drop).off('end', drop);
+      for (const listener of startParsing) listener.call(server, socket);
+      socket.emit('data', escapeFirstLine(chunk));
+    });
+  });
+}
+
 const reasonOf = (error: unknown) => (error instanceof Error ? error.message : String(error));
 
 export async function createServer(settings: ListenerSettings): Promise<http.Server> {
@@ -40,7 +64,7 @@ export async function createServer(settings: ListenerSettings): Promise<http.Ser
     keepAlive: true,
     keepAliveInitialDelay: IDLE_TIMEOUT_MS,
   };
-  if (!tlsCertFile && !tlsKeyFile) return http.createServer(options);
+  if (!tlsCertFile && !tlsKeyFile) return takingRawUtf8(http.createServer(options), 'connection');
   if (!tlsCertFile || !tlsKeyFile) throw new Error('rpc.tls_cert_file and rpc.tls_key_file must be set together');
   try {
     const [https, cert, key] = await Promise.all([
@@ -48,7 +72,8 @@ export async function createServer(settings: ListenerSettings): Promise<http.Ser
       fs.readFile(tlsCertFile),
       fs.readFile(tlsKeyFile),
     ]);
-    return https.createServer({ ...options, cert, key, handshakeTimeout: READ_TIMEOUT_MS });
+    const server = https.createServer({ ...options, cert, key, handshakeTimeout: READ_TIMEOUT_MS });
+    return takingRawUtf8(server, 'secureConnection');
   } catch (cause) {
     throw new Error(`the RPC can't serve TLS with ${tlsCertFile} and ${tlsKeyFile}: ${reasonOf(cause)}`, { cause });
   }
