@@ -8,6 +8,8 @@ export const COMMANDS: Record<string, () => Promise<CommandModule>> = {
   init: () => import('./commands/init.ts'),
   'start node run': () => import('./commands/start.ts'),
   testnet: () => import('./commands/testnet.ts'),
+  light: () => import('./commands/light.ts'),
+  'bootstrap-state': () => import('./commands/bootstrap-state.ts'),
   'show-node-id': () => import('./commands/show-node-id.ts'),
   'show-validator': () => import('./commands/show-validator.ts'),
   'gen-node-key': () => import('./commands/gen-node-key.ts'),

@@ -28,7 +28,7 @@ const MAX_ERROR_CHARACTERS = 1000;
 const INTERNAL_ERROR = -32603;
 
 /** Reads an RPC address as config.toml spells it: `host:port`, or a URL with tcp, http or https. */
-export function rpcUrl(address: string): URL {
+function rpcUrl(address: string): URL {
   const text = address.includes('://') ? address.replace(/^tcp:/, 'http:') : `http://${address}`;
   if (!/^https?:/.test(text) || !URL.canParse(text)) {
     throw new RangeError(`"${address}" is not an RPC address such as host:26657 or https://host`);
@@ -69,7 +69,7 @@ export class RpcClient {
 
   /** Throws Unavailable for all that goes wrong, unless `signal` ended the call. */
   async call<T>(method: string, params: object, result: Pick<Shape<T>, 'fromJson'>, signal?: AbortSignal): Promise<T> {
-    const json = resultOf(...(await this.callText(method, params, signal)));
+    const json = resultOf(...(await this.post(method, params, signal)));
     try {
       return result.fromJson(json);
     } catch (cause) {
@@ -78,8 +78,7 @@ export class RpcClient {
     }
   }
 
-  /** The HTTP status and the whole answer as the server spelled it. */
-  async callText(
+  private async post(
     method: string,
     params: object,
     signal?: AbortSignal,

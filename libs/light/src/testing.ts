@@ -6,8 +6,10 @@ import { text } from 'node:stream/consumers';
 import { commitOfVotes, hashHeader, hex, type WholeLightBlock, withoutExtensions } from '@encke/chain';
 import { signedVote, TestChain, testGenesis } from '@encke/chain/testing';
 import * as json from '@encke/chain-json';
-import type { abci, Evidence, Header } from '@encke/proto';
+import { merkleTree } from '@encke/crypto';
+import { type abci, type Evidence, type Header, type ProofOp, ValueOp } from '@encke/proto';
 import { NoSuchBlock } from './errors.ts';
+import { keyValueLeaf } from './ics23.ts';
 import type { Provider } from './provider.ts';
 import type { TrustPoint } from './store.ts';
 
@@ -120,4 +122,11 @@ export function serveRpc(routes: TestRoutes): Promise<TestServer> {
       .catch((error: Error) => ({ error: { code: -32603, message: 'Internal error', data: error.message } }))
       .then((answer) => response.end(JSON.stringify({ jsonrpc: '2.0', id: 1, ...answer })));
   });
+}
+
+/** A `simple:v` proof for one of the entries, which are keys and values in order. */
+export function simpleValueOp(entries: [string, string | Buffer][], index: number): { root: Buffer; op: ProofOp } {
+  const tree = merkleTree(entries.map(([key, value]) => keyValueLeaf(Buffer.from(key), Buffer.from(value))));
+  const key = Buffer.from(entries[index]![0]);
+  return { root: tree.root, op: { type: 'simple:v', key, data: ValueOp.encode({ key, proof: tree.proof(index) }) } };
 }

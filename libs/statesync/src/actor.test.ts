@@ -124,7 +124,7 @@ describe('restoring', () => {
   test.each([
     [/statesync.trust_hash is not the hash/, { trustHash: 'ab'.repeat(32) }, appHashAt(10)],
     [/statesync.trust_height is older than statesync.trust_period/, { trustPeriodMs: 1000 }, appHashAt(10)],
-    [/the restored app is at height 10 with the hash/, {}, appHashAt(9)],
+    [/the app is at height 10 with the hash/, {}, appHashAt(9)],
   ])('stops the node: %s', async (problem, changes, appHash) => {
     const settings = { rpcServers: [await rpcServer()], ...changes };
     const node = await startNode({ app: restoringApp(0, appHash), peers: ['good'], settings });

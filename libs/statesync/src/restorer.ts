@@ -1,9 +1,9 @@
 import type { AppConnection } from '@encke/abci';
-import { ABCI_VERSION, BLOCK_PROTOCOL, COMETBFT_VERSION, hex, isBadData, P2P_PROTOCOL } from '@encke/chain';
+import { isBadData } from '@encke/chain';
 import { Unavailable } from '@encke/light';
 import type { NodeContext, PeerId } from '@encke/messages';
-import type { abci } from '@encke/proto';
 import type { Logger } from '@encke/telemetry';
+import { ensureAppHolds, INFO_REQUEST } from './app-state.ts';
 import { ChunkFiles } from './chunk-files.ts';
 import { RestoreCore } from './core.ts';
 import type { Effect, Input, Outcome } from './effects.ts';
@@ -39,7 +39,7 @@ export class Restorer {
       signal,
     });
     try {
-      const { lastBlockHeight } = await this.appInfo();
+      const { lastBlockHeight } = await this.app.call('info', INFO_REQUEST);
       if (lastBlockHeight > 0) {
         // A kill after the last chunk leaves the app restored and the store empty.
         this.log.info('The app already holds a state, so only that is verified', { height: lastBlockHeight });
@@ -130,24 +130,14 @@ export class Restorer {
     }
   }
 
-  private appInfo(): Promise<abci.ResponseInfo> {
-    const versions = { blockVersion: BLOCK_PROTOCOL, p2pVersion: P2P_PROTOCOL, abciVersion: ABCI_VERSION };
-    return this.app.call('info', { version: COMETBFT_VERSION, ...versions });
-  }
-
   private async adopt({ state, seenCommit }: VerifiedState): Promise<void> {
-    const { lastBlockHeight: height, lastBlockAppHash: appHash, appVersion } = await this.appInfo();
-    if (height !== state.lastBlockHeight || !appHash.equals(state.appHash)) {
-      throw new Error(
-        `the restored app is at height ${height} with the hash ${hex(appHash)}, but the chain has ` +
-          `${hex(state.appHash)} after height ${state.lastBlockHeight}. Empty the app's data before the next start`,
-      );
-    }
+    const info = await this.app.call('info', INFO_REQUEST);
+    ensureAppHolds(info, state);
     // Not an error, since a parameter update makes headers carry another version than Info gives.
-    if (appVersion !== state.appVersion) {
-      this.log.warn("The app's version is not the chain's", { app: appVersion, chain: state.appVersion });
+    if (info.appVersion !== state.appVersion) {
+      this.log.warn("The app's version is not the chain's", { app: info.appVersion, chain: state.appVersion });
     }
     await this.context.actors.execution.ask({ kind: 'bootstrap', state, seenCommit });
-    this.log.info('Restored a snapshot', { height, appHash });
+    this.log.info('Restored a snapshot', { height: state.lastBlockHeight, appHash: state.appHash });
   }
 }

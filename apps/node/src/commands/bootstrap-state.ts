@@ -1,23 +1,32 @@
 import type { Config } from '@encke/config';
-import type { NodeActors } from '@encke/messages';
 import { createLogger } from '@encke/telemetry';
 import type { Command } from 'commander';
 import { wholeNumber } from '../flag-values.ts';
 import { configOf } from '../settings.ts';
 
-/** Reaches the app just as a running node does, whether it is built in or behind a socket. */
-async function bootstrapFromApp(config: Config, signal: AbortSignal) {
-  const [{ appActor, connectApp }, { MAIN_THREAD, supervise }, { builtInApp }, { bootstrapState }] = await Promise.all([
-    import('@encke/abci'),
-    import('@encke/actors'),
-    import('@encke/example-apps'),
-    import('@encke/statesync'),
-  ]);
-  const app = builtInApp(config.proxyApp, config);
-  const system = supervise<Pick<NodeActors, 'app'>, Config>({
-    placement: { app: app && MAIN_THREAD },
-    catalog: { app: app && (() => appActor(app)) },
-    settings: config,
-  });
-  await system.started;
+async function bootstrap(config: Config, height: number | undefined): Promise<void> {
+  const { bootstrapState } = await import('@encke/statesync');
+  const { builtInApp } = await import('@encke/example-apps');
+  const app = height === undefined ? builtInApp(config.proxyApp, config) : undefined;
+  try {
+    // The one write is a single transaction, so a signal may simply end the process.
+    const state = await bootstrapState(config, { app, height, signal: new AbortController().signal });
+    createLogger(config, 'main').info('Stored the verified state', {
+      height: state.lastBlockHeight,
+      appHash: state.appHash,
+    });
+  } finally {
+    await app?.close?.();
+  }
+}
+
+export function define(command: Command): void {
+  command
+    .summary('Give an empty node the state at the height that its app has')
+    .description(
+      "Verify the chain's state at the app's height and store it, so that the node goes on from there without the " +
+        'earlier blocks. It needs statesync.rpc_servers, statesync.trust_height and statesync.trust_hash.',
+    )
+    .option('--height <height>', "the app's height (default: ask the app)", wholeNumber(1))
+    .action(({ height }: { height?: number }) => bootstrap(configOf(command), height));
 }

@@ -26,11 +26,20 @@ function init(config: Config, flags: Record<string, string>, keyType: KeyKind): 
 
 export function define(command: Command): void {
   command
-    .summary('Make a home for a new chain of one validator')
+    .summary('Make a home for a new chain of one validator, or for joining one')
     .description(
       'Write config.toml, a validator key with its signing state, a node key and a genesis. Files that exist are ' +
         'kept. Settings given as flags, such as --moniker, go into a new config.toml.',
     )
     .addOption(keyTypeOption())
-    .action(({ keyType }: { keyType: KeyKind }) => init(configOf(command), flagsOf(command), keyType));
+    .option(
+      '--join <rpc-address>',
+      'join the chain of this node by state sync; more addresses, after commas, cross-check it',
+    )
+    .action(async ({ keyType, join }: { keyType: KeyKind; join?: string }) => {
+      const config = configOf(command);
+      const joined = join === undefined ? undefined : await (await import('../join.ts')).join(config, join);
+      init(config, { ...joined?.settings, ...flagsOf(command) }, keyType);
+      if (joined) console.log(joined.notice);
+    });
 }

@@ -1,0 +1,39 @@
+import { setMaxListeners } from 'node:events';
+import { type LightClient, RpcClient, Unavailable } from '@encke/light';
+import { type RpcServer, serveRpc } from '@encke/rpc';
+import type { Logger } from '@encke/telemetry';
+import { blockRoutes } from './block-routes.ts';
+import { forwardedRoutes } from './forwarded-routes.ts';
+import { proofRoutes } from './proof-routes.ts';
+import { subscriptionRoutes } from './subscriptions.ts';
+
+/** `broadcast_tx_commit` waits for a block, and the largest block takes this much in base64. */
+const LIMITS = { timeoutMs: 30_000, maxResponseBytes: 160 * 1024 * 1024 };
+
+export interface ProxyOptions {
+  client: LightClient;
+  /** The RPC address of the node that is asked for all but headers. */
+  primary: string;
+  settings: Parameters<typeof serveRpc>[0]['settings'];
+  log: Logger;
+}
+
+export async function serveProxy({ client, primary, settings, log }: ProxyOptions): Promise<RpcServer> {
+  const stopping = new AbortController();
+  setMaxListeners(0, stopping.signal);
+  const upstream = { client, node: new RpcClient(primary, LIMITS), signal: stopping.signal };
+  const routes = {
+    ...blockRoutes(upstream),
+    ...proofRoutes(upstream),
+    ...forwardedRoutes(upstream),
+    ...subscriptionRoutes(upstream.node.url, log),
+  };
+  const server = await serveRpc({ settings, routes, log });
+  return {
+    addresses: server.addresses,
+    close() {
+      stopping.abort(new Unavailable('the proxy is stopping'));
+      return server.close();
+    },
+  };
+}
