@@ -1,6 +1,14 @@
-import { type ChainState, ensureSame, isBadData, openBlock, type OpenedBlock, validateBlock } from '@encke/chain';
+import {
+  type ChainState,
+  ensureSame,
+  evidenceHeight,
+  isBadData,
+  openBlock,
+  type OpenedBlock,
+  validateBlock,
+} from '@encke/chain';
 import type { BlockBytes } from '@encke/messages';
-import type { Commit } from '@encke/proto';
+import type { Commit, Evidence } from '@encke/proto';
 import type { Ports } from './ports.ts';
 
 /** A locked block, the current round's proposal and one more. Others are opened again if they come back. */
@@ -22,7 +30,7 @@ export class Candidates {
 
   /** `verified` is a commit of the state's last block whose signatures need no second look. */
   constructor(
-    private readonly ports: Pick<Ports, 'verify' | 'evidence'>,
+    private readonly ports: Pick<Ports, 'verify' | 'evidence' | 'store'>,
     private readonly state: ChainState,
     private readonly verified?: Commit,
   ) {}
@@ -32,7 +40,11 @@ export class Candidates {
     this.remember({ block, verified: block.lastCommit });
   }
 
-  async examine({ blockId, bytes }: BlockBytes): Promise<Examined> {
+  /**
+   * A node that began from a snapshot lacks the headers by which older evidence is judged. It votes for no block with
+   * such evidence, but takes one that `isDecided` on the word of its signers, or it could never get past that block.
+   */
+  async examine({ blockId, bytes }: BlockBytes, isDecided = false): Promise<Examined> {
     let block: OpenedBlock | undefined;
     try {
       // By the bytes, since one hash can have several encodings, and comparing them costs far less than hashing.
@@ -41,8 +53,8 @@ export class Candidates {
       ensureSame("the block's hash", candidate.block.hash, blockId.hash);
       block = candidate.block;
       this.remember(candidate);
-      const problem = candidate.isValid ? undefined : await this.findProblem(candidate);
-      candidate.isValid = problem === undefined;
+      const problem = candidate.isValid ? undefined : await this.findProblem(candidate, isDecided);
+      if (!isDecided) candidate.isValid = problem === undefined;
       return problem === undefined ? { block } : { block, problem };
     } catch (error) {
       if (isBadData(error)) return { block, problem: error.message };
@@ -50,11 +62,17 @@ export class Candidates {
     }
   }
 
-  private async findProblem({ block, verified }: Candidate): Promise<string | undefined> {
+  private async findProblem({ block, verified }: Candidate, isDecided: boolean): Promise<string | undefined> {
     const checks = validateBlock(this.state, block, verified);
-    const { evidence } = block.evidence;
+    const evidence = block.evidence.evidence.filter((each) => !(isDecided && this.predatesStore(each)));
     if (checks.length > 0 && !(await this.ports.verify(checks))) return 'a signature in its last commit is wrong';
     return evidence.length > 0 ? (await this.ports.evidence.verify(evidence)).problem : undefined;
+  }
+
+  private predatesStore(evidence: Evidence): boolean {
+    const height = evidenceHeight(evidence);
+    const { initialHeight, lastBlockHeight } = this.state;
+    return height >= initialHeight && height <= lastBlockHeight && !this.ports.store.blockMeta(height);
   }
 
   private remember(candidate: Candidate): void {

@@ -13,7 +13,7 @@ import { signedVote, testKey } from '@encke/chain/testing';
 import { sha256Each } from '@encke/crypto';
 import { ExtendedCommit } from '@encke/proto';
 import { expect, test } from 'vitest';
-import { chainOf, Rig } from './test-rig.ts';
+import { chainOf, hashAt, Rig } from './test-rig.ts';
 
 const CHAIN = chainOf(3);
 const [FIRST, SECOND] = CHAIN.blocks;
@@ -127,6 +127,18 @@ test.each([
   const error = await execution.commitBlock(proposal, SECOND.seenCommit).catch((each) => each);
   expect([error.name, error.message]).toEqual(['Error', expect.stringContaining(problem)]);
   expect(rig.steps).toEqual([]);
+});
+
+test('after a snapshot, evidence from before it gets no vote, but does not hold up a decided block', async () => {
+  const chain = chainOf(1);
+  const { block, seenCommit, after } = chain.extend([], { appHash: hashAt(2) }, [EVIDENCE]);
+  const rig = await Rig.of(chain);
+  const execution = await rig.start({ stateSync: true });
+  rig.appHeight = 1;
+  await execution.bootstrap(FIRST.after, FIRST.seenCommit);
+  rig.ports.evidence.verify.mockResolvedValue({ problem: 'no header' });
+  expect(await execution.validateBlock(bytesOf(block))).toEqual({ problem: 'no header' });
+  expect(await execution.commitBlock(bytesOf(block), seenCommit)).toEqual(after);
 });
 
 test("bytes that are no block with the id's hash are refused, also if either is known", async () => {

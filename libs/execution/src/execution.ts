@@ -140,7 +140,7 @@ export class Execution {
     const { store, mempool, log } = this.ports;
     const { blockId } = decided;
     const before = this.runningState();
-    const { block, problem } = await this.candidates.examine(decided);
+    const { block, problem } = await this.candidates.examine(decided, true);
     if (!block) throw new Refusal(problem);
     const { height, appHash } = block.header;
     if (height === nextHeight(before)) checkAppHash(before.lastBlockHeight, before.appHash, appHash, 'both');

@@ -100,6 +100,15 @@ test('keeps the very bytes of a block with an unknown field', async () => {
   expect(reader.txs(1)).toEqual({ txs: block.data.txs, results: undefined });
 });
 
+test('reads a block that is not executed yet', async () => {
+  const chain = new TestChain();
+  const { writer, reader } = await stored(chain);
+  const { block, blockId, seenCommit } = chain.extend([...txsOf(300), ...txsOf(2, 20_000), ...txsOf(2, 3_000_000)]);
+  await writer.saveBlock(block, blockId, seenCommit);
+  expect(reader.blockBytes(1).equals(block.bytes)).toBe(true);
+  expect([reader.tx(1, 7), reader.results(1)]).toEqual([{ tx: block.data.txs[7] }, undefined]);
+});
+
 test('refuses a gap between blocks', async () => {
   const chain = eventfulChain(1);
   const { writer } = await stored(chain);

@@ -88,7 +88,7 @@ export class ChainWriter extends StoredChain {
       [tables.trailers, key, store.Trailer.encode({ evidence, lastCommit })],
       [tables.heights, blockId.hash, key],
       this.putSeenCommit(seenCommit),
-      ...putPages(tables, header.height, pages, data.txs),
+      ...putPages(tables.pendingPages, header.height, pages, data.txs),
     ];
     // The block's id covers its very bytes, so peers must get those back.
     if (!Block.encode(block).equals(bytes)) changes.push([tables.verbatim, key, bytes]);
@@ -105,7 +105,7 @@ export class ChainWriter extends StoredChain {
     const results = response.txResults.map(abci.ExecTxResult.encode);
     const txResultsBytes = results.reduce((sum, { length }) => sum + length, 0);
     await this.database.write([
-      ...putPages(this.tables, height, paginate(block.data.txs), block.data.txs, results),
+      ...putPages(this.tables.pages, height, paginate(block.data.txs), block.data.txs, results),
       this.putOutcome(height, response, txResultsBytes),
       ...(state ? this.advance(state, response) : []),
     ]);
@@ -163,7 +163,7 @@ export class ChainWriter extends StoredChain {
     const changes = this.removeRange(this.tables.outcomes, 0, height);
     for (let at = this.resultsBase() || height; at < height; at++) {
       const txs = this.txs(at)?.txs ?? [];
-      changes.push(...putPages(this.tables, at, paginate(txs), txs));
+      changes.push(...putPages(this.tables.pages, at, paginate(txs), txs));
     }
     await this.database.write(changes);
   }

@@ -159,8 +159,9 @@ export function openAnyFormat(directory: string, options: Omit<DatabaseOptions, 
     table(name, { compress } = {}) {
       // Without a dictionary of its own, lmdb reads one from a file beside its source, which a bundle lacks.
       const compression = compress && { threshold: COMPRESS_FROM_BYTES, dictionary: Buffer.alloc(0) };
-      const table = tables.get(name) ?? root.openDB<Buffer, Buffer>(name, { ...BINARY, compression });
-      tables.set(name, table);
+      const id = compress ? `${name}/lz4` : name;
+      const table = tables.get(id) ?? root.openDB<Buffer, Buffer>(name, { ...BINARY, compression });
+      tables.set(id, table);
       return table;
     },
     refresh: () => root.resetReadTxn(),

@@ -2,7 +2,7 @@
 // their events, and within one record compression stores those bytes once. Small records also let a reader fetch one
 // transaction cheaply, and fit into the gaps that pruning leaves.
 import { store } from '@encke/proto';
-import type { Change } from './database.ts';
+import type { Change, Table } from './database.ts';
 import { heightKey } from './keys.ts';
 import type { Tables } from './tables.ts';
 
@@ -32,7 +32,7 @@ export function paginate(txs: readonly Buffer[]): store.PageStart[] {
 
 /** Writes a block's pages, over any that it had. */
 export function putPages(
-  tables: Tables,
+  table: Table,
   height: number,
   starts: store.PageStart[],
   txs: Buffer[],
@@ -41,7 +41,7 @@ export function putPages(
   return starts.map((start, number) => {
     const [from, to] = [start.txIndex, starts[number + 1]?.txIndex];
     const page = { txs: txs.slice(from, to), results: results.slice(from, to) };
-    return [tables.pages, pageKey(height, start), store.Page.encode(page)];
+    return [table, pageKey(height, start), store.Page.encode(page)];
   });
 }
 

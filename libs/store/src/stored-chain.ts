@@ -44,7 +44,8 @@ export class StoredChain implements ChainReader {
   private lastState?: { bytes: Buffer; state: ChainState };
 
   constructor(protected readonly database: Database) {
-    this.tables = openTables(database);
+    // One transaction, where each table would take the write lock, and a sync if it is new.
+    this.tables = database.transact(() => openTables(database));
   }
 
   refresh(): void {

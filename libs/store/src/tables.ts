@@ -30,6 +30,11 @@ export function openTables(database: Database) {
     trailers: database.table('trailers'),
     /** By height and the index of the page's first transaction. */
     pages: database.table('pages', { compress: true }),
+    /**
+     * The same table, for writing pages that execution is about to replace, which are not worth compressing. `pages`
+     * reads them too: lmdb marks a compressed value by a first byte that no page has.
+     */
+    pendingPages: database.table('pages'),
     /** The bytes of a block that its proposer encoded in another way than we would. */
     verbatim: database.table('verbatim'),
     /** By block hash. */
