@@ -9,7 +9,7 @@ import { messageOf } from './hosted-app.ts';
 import { type LegacyCalls, legacyConnection } from './legacy-connection.ts';
 import { type Spell, suggestion } from './mismatch.ts';
 import { SocketClient } from './socket-client.ts';
-import type { Explain, Transport, TransportName } from './transport.ts';
+import { type Explain, FLUSH, type Transport, type TransportName } from './transport.ts';
 
 export const GREETING_TIMEOUT_MS = 10_000;
 const RETRY_MS = 200;
@@ -61,8 +61,9 @@ async function openTransport(options: DialOptions, explain: Explain): Promise<Tr
 }
 
 /**
- * The Echo is empty so that a server with the other framing fails at once. It misreads the length as half or twice
- * what it is, and with a longer message it would wait for bytes that never come.
+ * The greeting is a Flush, because some ABCI libraries have no Echo. With the Flush that ends its batch, it also makes
+ * a server with the other framing fail at once: after a longer message, whose length it may read as twice what it is,
+ * that server would wait for bytes that never come.
  */
 async function greet(transport: Transport, options: DialOptions): Promise<void> {
   const { signal, greetingTimeoutMs: limitMs } = options;
@@ -72,7 +73,7 @@ async function greet(transport: Transport, options: DialOptions): Promise<void> 
   const deadline = limitMs && setTimeout(() => transport.lose(`gave no answer within ${limitMs} ms`), limitMs);
   try {
     if (signal.aborted) giveUp();
-    await transport.send([{ kind: 'echo', value: { message: '' } }]);
+    await transport.send([FLUSH]);
   } catch (error) {
     signal.throwIfAborted();
     throw error;
@@ -89,9 +90,10 @@ export async function dialApp(options: DialOptions): Promise<RemoteApp> {
   const understood = new Set<string | undefined>();
   let isOpen = false;
   const raw = await openTransport(options, (what, due) => {
-    const during = isOpen ? due : 'echo';
-    const tips = during && !understood.has(during) ? suggestion(options, during, what) : '';
-    const error = new Error(`the app at ${options.address} ${what}${during ? `, during ${during}` : ''}${tips}`);
+    const kind = isOpen ? due : FLUSH.kind;
+    const when = isOpen ? kind && `, during ${kind}` : ', at the first request';
+    const tips = kind && !understood.has(kind) ? suggestion(options, kind, what) : '';
+    const error = new Error(`the app at ${options.address} ${what}${when ?? ''}${tips}`);
     if (isOpen) options.onLoss?.(error);
     return error;
   });

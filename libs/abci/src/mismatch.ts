@@ -11,15 +11,15 @@ type Suspects = Record<DialectName, Record<string, DialectName[]>>;
 const SUSPECTS: Record<TransportName, Suspects> = {
   // 0.34 differs from the start, in its framing. The others differ once a block is executed.
   socket: {
-    '0.38': { echo: ['0.34'], finalizeBlock: ['0.37'] },
-    '0.37': { echo: ['0.34'], beginBlock: ['0.38'] },
-    '0.34': { echo: ['0.38', '0.37'] },
+    '0.38': { flush: ['0.34'], finalizeBlock: ['0.37'] },
+    '0.37': { flush: ['0.34'], beginBlock: ['0.38'] },
+    '0.34': { flush: ['0.38', '0.37'] },
   },
   // 0.38 differs from the start, in the name of its service.
   grpc: {
-    '0.38': { echo: ['0.37', '0.34'] },
-    '0.37': { echo: ['0.38'], prepareProposal: ['0.34'], processProposal: ['0.34'] },
-    '0.34': { echo: ['0.38'], setOption: ['0.37'] },
+    '0.38': { flush: ['0.37', '0.34'] },
+    '0.37': { flush: ['0.38'], prepareProposal: ['0.34'], processProposal: ['0.34'] },
+    '0.34': { flush: ['0.38'], setOption: ['0.37'] },
   },
 };
 
@@ -33,6 +33,6 @@ export function suggestion(
   const names = SUSPECTS[transport][dialect][kind] ?? [];
   const tips = names.map((name) => `. If it speaks ABCI ${name}, use ${spell('dialect', name)}`);
   const other = transport === 'socket' ? 'grpc' : 'socket';
-  if (kind === 'echo') tips.push(`. If it is a ${other} server, use ${spell('transport', other)}`);
+  if (kind === 'flush') tips.push(`. If it is a ${other} server, use ${spell('transport', other)}`);
   return tips.join('');
 }

@@ -255,12 +255,12 @@ test('a batch is one write with one Flush, and an answer out of turn ends the co
   const address = await startRaw((socket) =>
     socket.on('data', (chunk) => {
       chunks.push(chunk.toString('hex'));
-      socket.write(Buffer.from('021200021a00', 'hex'));
+      socket.write(Buffer.from('021a00021a00', 'hex'));
     }),
   );
   const app = await connect(address);
-  await expect(app.checkTxs(txs('a', 'b'), 0)).rejects.toThrow('sent an answer to echo out of turn, during checkTx');
-  expect(chunks).toEqual(['020a00021200', '0542030a01610542030a0162021200']);
+  await expect(app.checkTxs(txs('a', 'b'), 0)).rejects.toThrow('sent an answer to flush out of turn, during checkTx');
+  expect(chunks).toEqual(['021200021200', '0542030a01610542030a0162021200']);
 });
 
 test('an app that goes away while the node stops is no failure', async () => {

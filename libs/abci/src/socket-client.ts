@@ -3,7 +3,7 @@ import type { abci } from '@encke/proto';
 import type { Dialect } from './dialect.ts';
 import { FrameReader, joinFrames } from './frames.ts';
 import { messageOf } from './hosted-app.ts';
-import { closedError, type Envelope, type Explain, type Transport } from './transport.ts';
+import { closedError, type Envelope, type Explain, FLUSH, type Transport } from './transport.ts';
 
 interface Batch {
   requests: Envelope[];
@@ -11,8 +11,6 @@ interface Batch {
   resolve(responses: Envelope[]): void;
   reject(error: Error): void;
 }
-
-const FLUSH = { kind: 'flush', value: {} };
 
 /** Sends each batch of requests in one write that ends with a Flush, without waiting for earlier batches. */
 export class SocketClient implements Transport {

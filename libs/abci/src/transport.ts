@@ -10,6 +10,8 @@ export interface Envelope {
   value: object;
 }
 
+export const FLUSH: Envelope = { kind: 'flush', value: {} };
+
 /** One open connection to an app in another process. */
 export interface Transport {
   /** Resolves with one response for each request. The app gets all requests in the order sent. */
