@@ -5,3 +5,4 @@
 export { BUILT_IN_APPS, builtInApp } from './built-in.ts';
 export { counter } from './counter.ts';
 export { kvstore } from './kvstore.ts';
+export { merkleKvstore } from './merkle-kvstore.ts';

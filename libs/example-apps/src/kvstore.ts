@@ -20,6 +20,11 @@ function event(creator: abci.EventAttribute, value: string): abci.Event {
   return { type: 'app', attributes: [creator, { key: 'key', value, index: true }, INDEXED, NOT_INDEXED] };
 }
 
+/** One event that names the key, and one that names the value. */
+export function pairEvents({ tx, keyEnd, valueStart }: Pair): abci.Event[] {
+  return [event(KEY_CREATOR, tx.toString('utf8', 0, keyEnd)), event(VALUE_CREATOR, tx.toString('utf8', valueStart))];
+}
+
 /** The number of transactions as a zigzag varint, padded to 8 bytes. */
 function appHashOf(size: number): Buffer {
   const hash = Buffer.alloc(8);
@@ -111,8 +116,7 @@ export function kvstore({ dir }: { dir?: string } = {}): Application {
         block.pairs.push(pair);
       }
       block.txCount++;
-      const key = tx.toString('utf8', 0, pair.keyEnd);
-      return { events: [event(KEY_CREATOR, key), event(VALUE_CREATOR, tx.toString('utf8', pair.valueStart))] };
+      return { events: pairEvents(pair) };
     },
 
     endBlock(request) {
