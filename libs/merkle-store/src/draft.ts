@@ -1,0 +1,119 @@
+import type { Change } from '@encke/store';
+import { EMPTY_ROOT, hashInner, hashLeaf } from './hashes.ts';
+import { adopt, inner, join, leaf, type Link, type Node, UNSAVED } from './node.ts';
+import { memoryOf, type NodeCache } from './node-cache.ts';
+import type { Tables } from './tables.ts';
+
+/**
+ * The changes since the last commit. A saved node is copied when it first changes and is then changed in place,
+ * and nothing is hashed until the root is asked for. Every choice of shape here is part of the root's definition.
+ */
+export class Draft {
+  /** The ids of the saved nodes that the tree no longer has. */
+  readonly orphans: number[] = [];
+  private orphanBytes = 0;
+
+  constructor(
+    private readonly cache: NodeCache,
+    public root: Node | undefined,
+  ) {}
+
+  set(key: string, value: string): void {
+    this.root = this.root ? this.insert(this.root, leaf(key, value)) : leaf(key, value);
+  }
+
+  /** The key must be in the tree. */
+  delete(key: string): void {
+    this.root &&= this.remove(this.root, key);
+  }
+
+  rootHash(): string {
+    return this.root ? this.hash(this.root) : EMPTY_ROOT;
+  }
+
+  /** Gives the new nodes their ids, and returns the changes that save them. */
+  save(tables: Tables): Change[] {
+    this.rootHash();
+    const changes: Change[] = [];
+    const visit = (node: Link) => {
+      if (typeof node === 'number' || node.id !== UNSAVED) return;
+      visit(node.left);
+      visit(node.right);
+      changes.push(tables.save(node));
+      this.cache.heldBytes += memoryOf(node);
+    };
+    if (this.root) visit(this.root);
+    this.cache.heldBytes -= this.orphanBytes;
+    return changes;
+  }
+
+  private hash(node: Node): string {
+    return (node.hash ||=
+      node.height === 0
+        ? hashLeaf(node.key, node.value)
+        : hashInner(node.height, node.size, this.hash(this.cache.left(node)), this.hash(this.cache.right(node))));
+  }
+
+  private insert(node: Node, added: Node): Node {
+    if (node.height > 0) {
+      const parent = this.own(node);
+      const left = this.cache.left(parent);
+      const right = this.cache.right(parent);
+      return added.key < parent.key
+        ? this.balance(parent, this.insert(left, added), right)
+        : this.balance(parent, left, this.insert(right, added));
+    }
+    if (added.key < node.key) return join(node.key, added, node);
+    if (added.key > node.key) return join(added.key, node, added);
+    this.drop(node);
+    return added;
+  }
+
+  private remove(node: Node, key: string): Node | undefined {
+    if (node.height === 0) return void this.drop(node);
+    const parent = this.own(node);
+    let left: Node | undefined = this.cache.left(parent);
+    let right: Node | undefined = this.cache.right(parent);
+    if (key < parent.key) left = this.remove(left, key);
+    else right = this.remove(right, key);
+    if (!left || !right) return left ?? right;
+    if (key === parent.key) parent.key = this.firstKey(right);
+    return this.balance(parent, left, right);
+  }
+
+  private firstKey(node: Node): string {
+    return node.height === 0 ? node.key : this.firstKey(this.cache.left(node));
+  }
+
+  private balance(parent: Node, left: Node, right: Node): Node {
+    const { cache } = this;
+    if (left.height > right.height + 1) {
+      const heavy = this.own(left);
+      const [outer, middle] = [cache.left(heavy), cache.right(heavy)];
+      if (outer.height >= middle.height) return adopt(heavy, outer, adopt(parent, middle, right));
+      const top = this.own(middle);
+      return adopt(top, adopt(heavy, outer, cache.left(top)), adopt(parent, cache.right(top), right));
+    }
+    if (right.height > left.height + 1) {
+      const heavy = this.own(right);
+      const [middle, outer] = [cache.left(heavy), cache.right(heavy)];
+      if (outer.height >= middle.height) return adopt(heavy, adopt(parent, left, middle), outer);
+      const top = this.own(middle);
+      return adopt(top, adopt(parent, left, cache.left(top)), adopt(heavy, cache.right(top), outer));
+    }
+    return adopt(parent, left, right);
+  }
+
+  /** The inner node in a form that may be changed. */
+  private own(node: Node): Node {
+    if (node.id === UNSAVED) return node;
+    this.drop(node);
+    return inner(node.key, node.left, node.right, node.height, node.size, node.snapshotBytes);
+  }
+
+  private drop(node: Node): void {
+    if (node.id === UNSAVED) return;
+    this.orphans.push(node.id);
+    this.orphanBytes += memoryOf(node);
+  }
+}
