@@ -1,9 +1,11 @@
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
 import fs from 'node:fs';
 import path from 'node:path';
 import { loadConfig, loadGenesis, loadNodeKey } from '@encke/config';
 import { testConfig } from '@encke/config/testing';
 import { loadValidator } from '@encke/signer';
-import { beforeEach, expect, test, vi } from 'vitest';
+import { beforeEach, expect, onTestFinished, test, vi } from 'vitest';
 import { COMMANDS } from './command-table.ts';
 import { runProgram } from './program.ts';
 
@@ -127,6 +129,28 @@ test("a reset leaves CometBFT's WAL with its databases", async () => {
   for (const file of ['data/state.db/CURRENT', 'data/cs.wal/wal']) put(file, 'foreign');
   await encke('reset-state');
   expect(read('data/cs.wal/wal')).toBe('foreign');
+});
+
+test('no reset touches a home that another process is using', async () => {
+  await encke('init');
+  const script = `import('@encke/store').then((store) => store.openChainWriter({ dbDir: process.argv[1] }))
+    .then((writer) => process.on('message', () => writer.close()).send('open'))`;
+  const other = spawn(process.execPath, ['--import', 'tsx', '-e', script, at('data')], { stdio: [0, 1, 2, 'ipc'] });
+  onTestFinished(() => other.kill());
+  await once(other, 'message');
+  for (const name of ['reset-state', 'unsafe-reset-all', 'unsafe-reset-priv-validator']) {
+    expect(await encke(name)).toMatchObject({ code: 1, err: expect.stringContaining(`process ${other.pid}`) });
+  }
+});
+
+test.each(['SIGINT', 'SIGTERM'])('%s stops a node that has not finished starting, with code 0', async (signal) => {
+  engine.launchNode.mockImplementation(() => {
+    let stop;
+    const ended = new Promise((resolve) => (stop = resolve));
+    process.listeners(signal).at(-1)(signal);
+    return { started: new Promise(() => {}), ended, stop };
+  });
+  expect((await encke('start')).code).toBe(0);
 });
 
 test('start takes any setting as a flag, in either spelling', async () => {

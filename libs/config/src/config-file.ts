@@ -68,6 +68,8 @@ export function readConfigFile(file: string): Assignment[] {
   }
 }
 
+const asText = (value: unknown) => String(value);
+
 function spell(value: unknown): string {
   if (Array.isArray(value)) return `[${value.map(spell).join(', ')}]`;
   return typeof value === 'string' ? JSON.stringify(value).replaceAll('\x7f', '\\u007f') : String(value);
@@ -85,7 +87,7 @@ export function writeConfigFile(file: string, values: Record<string, unknown> = 
     if (dot > 0 && name.slice(0, dot) !== section) lines.push('', `[${(section = name.slice(0, dot))}]`);
     const given = values[name] ?? key.fallback;
     // A flag's value is text. Where the file has a number, boolean or array, it gets one.
-    const value = typeof key.fallback === 'string' ? String(given as string) : key.read(given, '');
+    const value = typeof key.fallback === 'string' ? asText(given) : key.read(given, '');
     lines.push('', `# ${key.explanation}`, `${name.slice(dot + 1)} = ${spell(value)}`);
   }
   writeDurably(file, `${lines.join('\n')}\n`);

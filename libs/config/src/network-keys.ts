@@ -44,7 +44,9 @@ export const P2P_KEYS = {
   maxNumOutboundPeers: count(10, 'Most peers that this node dials, beside persistent ones.'),
   unconditionalPeerIds: list('', 'IDs of peers that are exempt from both limits.').checked(nodeIds),
   persistentPeersMaxDialPeriodMs: timer('0s', 'Longest pause between dials of a persistent peer. 0s sets no cap.'),
-  flushThrottleTimeoutMs: timer('100ms', 'How long outgoing messages may wait to be sent together.'),
+  flushThrottleTimeoutMs: timer('100ms', 'How long outgoing messages may wait to be sent together.').with({
+    noEffect: 'messages leave in one write as soon as the work at hand is done',
+  }),
   maxPacketMsgPayloadSize: count(1024, 'Largest packet payload. All nodes of a network must agree on it.', 1),
   sendRate: count(5120000, 'Bytes a second sent to one peer.'),
   recvRate: count(5120000, 'Bytes a second taken from one peer.'),

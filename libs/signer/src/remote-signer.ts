@@ -127,15 +127,13 @@ export class RemoteSigner implements Signer {
   }
 
   private async serve(link: SignerLink): Promise<void> {
-    const { log, onConnect } = this.options;
+    const { log } = this.options;
     this.links.add(link);
     try {
       const key = await this.askKey(link);
       this.introduced.add(link);
       this.endGrace();
       log.info('A remote signer connected', { validator: addressOf(key) });
-      // What the listener throws is not the signer's fault, so it runs outside this `try`.
-      if (onConnect) queueMicrotask(onConnect);
     } catch (error) {
       link.close(error as Error);
     }

@@ -29,6 +29,4 @@ export interface SignerOptions {
   /** Ends every wait for a remote signer. */
   signal?: AbortSignal;
   log: Logger;
-  /** Called whenever a remote signer has connected: the time to ask again for what was refused in its absence. */
-  onConnect?: () => void;
 }
