@@ -19,15 +19,19 @@ export class Cursor {
     return this.currentHeight;
   }
 
-  /** Offers up to `limit` events of one kind from the current block, and stops early once `take` returns false. */
+  /** Offers up to `limit` events of the current block, and stops early once `take` returns false. */
   read(limit: number, take: (event: SharedEvent) => boolean): void {
-    const events = this.blocks.at(this.currentHeight).named(this.names[this.nameIndex]!);
-    const end = Math.min(events.length, this.eventIndex + limit);
-    for (let wantsMore = true; wantsMore && this.eventIndex < end;) wantsMore = take(events[this.eventIndex++]!);
-    if (this.eventIndex < events.length) return;
-    this.eventIndex = 0;
-    this.nameIndex = (this.nameIndex + 1) % this.names.length;
-    if (this.nameIndex === 0) this.moveTo(this.currentHeight + 1);
+    const block = this.blocks.at(this.currentHeight);
+    let left = limit;
+    for (; this.nameIndex < this.names.length; this.nameIndex++, this.eventIndex = 0) {
+      const events = block.named(this.names[this.nameIndex]!);
+      while (this.eventIndex < events.length) {
+        if (left === 0) return;
+        left = take(events[this.eventIndex++]!) ? left - 1 : 0;
+      }
+    }
+    this.nameIndex = 0;
+    this.moveTo(this.currentHeight + 1);
   }
 
   moveTo(height: number): void {

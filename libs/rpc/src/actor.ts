@@ -11,6 +11,7 @@ import { Submitter } from './submitter.ts';
 export const rpcActor: NodeActor<'rpc'> = async (context) => {
   const { actors, settings, fail } = context;
   const { rpc } = settings;
+  const log = createLogger(settings, 'rpc');
   const opened: { close(): unknown }[] = [];
   function own<Part extends (typeof opened)[number]>(part: Part): Part {
     opened.push(part);
@@ -34,7 +35,8 @@ export const rpcActor: NodeActor<'rpc'> = async (context) => {
     const submitter = new Submitter(actors.mempool, fail);
     const committer = own(new Committer(chain, submitter, rpc.timeoutBroadcastTxCommitMs));
     const routes = nodeRoutes(context, { chain, app, hub, submitter, committer });
-    const { addresses } = own(await serveRpc({ settings: rpc, routes, log: createLogger(settings, 'rpc') }));
+    const { addresses } = own(await serveRpc({ settings: rpc, routes, log }));
+    if (rpc.grpcLaddr) own(await (await import('./grpc.ts')).serveGrpc(rpc, actors.mempool, committer, log));
     return {
       handlers: {
         committed({ height }) {

@@ -1,10 +1,12 @@
-import { genesisState, openBlock, partSetHeaderOf, stateAfter, votesOfCommit } from '@encke/chain';
+import { genesisState, openBlock, partSetHeaderOf, stateAfter } from '@encke/chain';
 import * as json from '@encke/chain-json';
 import { loadGenesis } from '@encke/config';
 import { testConfig } from '@encke/config/testing';
-import { abci, ExtendedCommit, p2p } from '@encke/proto';
+import { abci, ExtendedCommit } from '@encke/proto';
 import fs from 'node:fs';
 import { expect, test } from 'vitest';
+import { TEST_PEER, viewOf } from './test-busy-node.ts';
+import { scanningIndexer } from './test-indexer.ts';
 import { startTestNode } from './test-node.ts';
 
 const shared = new URL('../../../../shared/', import.meta.url);
@@ -47,10 +49,9 @@ function startRecorded(others) {
 }
 
 test('every recorded answer is reproduced', async () => {
-  const { client } = await startRecorded({ mempool: { checkTx: ({ tx }) => checkTx(tx) } });
+  const { client } = await startRecorded({ indexer: scanningIndexer, mempool: { checkTx: ({ tx }) => checkTx(tx) } });
   const node = { request: (_, target, body) => client.request(target, body) };
   for (const { get, post, ...recorded } of lines('chain/rpc.jsonl')) {
-    if (/tx_search|block_search|\/tx\?|"tx",/.test(get ?? post)) continue;
     const answer = await ask(node, { get, post });
     // CometBFT refuses a height that is a JSON number.
     if (post?.includes('{"height":2}')) expect(answer.body.result.block.header.height).toBe('2');
@@ -95,31 +96,15 @@ test('answers that vary have the recorded shapes', async () => {
   const samples = lines('samples/rpc-live.jsonl');
   const config = testConfig();
   const chain = recordedChain(config);
-  const { validators, lastValidators } = chain.state;
-  const { seenCommit } = chain.blocks.at(-1);
-  const none = { votes: [] };
-  const at = { height: 35, round: 0, step: 1 };
-  const bits = [false];
-  const view = {
-    ...at,
-    startTime: 1n,
-    validators,
-    lastValidators,
-    rounds: [{ round: 0, prevotes: none, precommits: none }],
-    lastCommit: { votes: votesOfCommit(seenCommit) },
-    peers: [{ ...at, peer: 'a', hasProposal: false, prevotes: bits, precommits: bits }],
-  };
-  const channels = [{ id: 48, priority: 5, queuedMessages: 0, recentlySentBytes: 0.5 }];
-  const nodeInfo = p2p.NodeInfo.create();
-  const peer = { nodeInfo, outbound: true, remoteIp: '', connectedAt: 0n, bytesSent: 1, bytesReceived: 1, channels };
+  const view = viewOf(chain);
   const seen = new Set();
   const submit = (tx) =>
     seen.size === seen.add(String(tx)).size ? { error: 'tx already exists in cache' } : { response: checkTx(tx) };
   const info = { data: 'probe', version: '1', appVersion: 1n, lastBlockHeight: 1, lastBlockAppHash: Buffer.of(1) };
   const { client } = await startTestNode(config, chain, {
     app: { info: () => info, query: ({ data }) => ({ key: data, value: String(data) === 'name' ? data : undefined }) },
-    consensus: { status: () => ({ active: true, validatorKey: validators.proposer.pubKey }), view: () => view },
-    network: { nodeInfo: () => nodeInfo, peers: () => [peer] },
+    consensus: { status: () => ({ active: true, validatorKey: view.validators.proposer.pubKey }), view: () => view },
+    network: { nodeInfo: () => TEST_PEER.nodeInfo, peers: () => [TEST_PEER] },
     mempool: { submit: ({ txs }) => txs.map(submit), list: () => ({ count: 0, bytes: 0, txs: [] }) },
   });
   // Gossip doesn't report these of a peer, and null is CometBFT's own spelling of not knowing.

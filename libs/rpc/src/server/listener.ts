@@ -1,82 +1,23 @@
-// One listening socket, plain or TLS, with the limits that hold before a request is read.
-import { isAscii } from 'node:buffer';
 import { once } from 'node:events';
 import fs from 'node:fs/promises';
-import http from 'node:http';
 import net from 'node:net';
-import { type Config, parseListenAddress } from '@encke/config';
+import { parseListenAddress } from '@encke/config';
+import type { Logger } from '@encke/telemetry';
 
-export type ListenerSettings = Pick<
-  Config['rpc'],
-  'maxOpenConnections' | 'maxHeaderBytes' | 'tlsCertFile' | 'tlsKeyFile'
->;
-
-const READ_TIMEOUT_MS = 10_000;
-const IDLE_TIMEOUT_MS = 30_000;
-
-/** Node takes any `Upgrade` header for the end of HTTP, yet some clients offer h2c with every plain call. */
-class Message extends http.IncomingMessage {
-  declare private offersUpgrade: boolean;
-
-  get upgrade(): boolean {
-    return this.offersUpgrade && this.headers.upgrade?.toLowerCase() === 'websocket';
-  }
-
-  set upgrade(offered: boolean) {
-    this.offersUpgrade = offered;
-  }
+export interface Listener {
+  /** As bound, which tells the port that 0 stood for. */
+  address: string;
+  /** Stops listening and drops every connection. */
+  close(): Promise<void>;
 }
 
-function escapeFirstLine(chunk: Buffer): Buffer {
-  const end = chunk.includes('\n') ? chunk.indexOf('\n') : chunk.length;
-  if (isAscii(chunk.subarray(0, end))) return chunk;
-  const line = chunk
-    .toString('latin1', 0, end)
-    .replace(/[\x80-\xff]/g, (byte) => `%${byte.charCodeAt(0).toString(16)}`);
-  return Buffer.concat([Buffer.from(line), chunk.subarray(end)]);
-}
-
-/** curl sends `?tx="€5"` as it is. Go takes that and Node's parser doesn't, so a connection's first line is escaped. */
-function takingRawUtf8(server: http.Server, event: 'connection' | 'secureConnection'): http.Server {
-  const startParsing = server.listeners(event);
-  return server.removeAllListeners(event).on(event, (socket: net.Socket) => {
-    const drop = () => socket.destroy();
-    socket.setTimeout(READ_TIMEOUT_MS).on('timeout', drop).on('error', drop).on('end', drop);
-    socket.once('data', (chunk: Buffer) => {
-      socket.setTimeout(0).off('timeout', drop).off('error', drop).off('end', drop);
-      for (const listener of startParsing) listener.call(server, socket);
-      socket.emit('data', escapeFirstLine(chunk));
-    });
-  });
-}
-
-const reasonOf = (error: unknown) => (error instanceof Error ? error.message : String(error));
-
-export async function createServer(settings: ListenerSettings): Promise<http.Server> {
-  const { tlsCertFile, tlsKeyFile } = settings;
-  const options = {
-    IncomingMessage: Message as typeof http.IncomingMessage,
-    maxHeaderSize: settings.maxHeaderBytes,
-    requestTimeout: READ_TIMEOUT_MS,
-    connectionsCheckingInterval: READ_TIMEOUT_MS,
-    keepAliveTimeout: IDLE_TIMEOUT_MS,
-    // Finds the peers of WebSockets that vanished without a word.
-    keepAlive: true,
-    keepAliveInitialDelay: IDLE_TIMEOUT_MS,
-  };
-  if (!tlsCertFile && !tlsKeyFile) return takingRawUtf8(http.createServer(options), 'connection');
-  if (!tlsCertFile || !tlsKeyFile) throw new Error('rpc.tls_cert_file and rpc.tls_key_file must be set together');
-  try {
-    const [https, cert, key] = await Promise.all([
-      import('node:https'),
-      fs.readFile(tlsCertFile),
-      fs.readFile(tlsKeyFile),
-    ]);
-    const server = https.createServer({ ...options, cert, key, handshakeTimeout: READ_TIMEOUT_MS });
-    return takingRawUtf8(server, 'secureConnection');
-  } catch (cause) {
-    throw new Error(`the RPC can't serve TLS with ${tlsCertFile} and ${tlsKeyFile}: ${reasonOf(cause)}`, { cause });
-  }
+export interface ListenOptions {
+  laddr: string;
+  /** The setting that the address is from. */
+  key: string;
+  /** Zero is no limit. */
+  maxConnections: number;
+  log: Logger;
 }
 
 /** Whether the path is a Unix socket that a killed process has left behind. */
@@ -89,9 +30,20 @@ async function isAbandoned(path: string): Promise<boolean> {
   });
 }
 
-/** Returns the address as bound, which tells the port if it was 0. */
-export async function listen(server: http.Server, laddr: string, settings: ListenerSettings): Promise<string> {
-  if (settings.maxOpenConnections > 0) server.maxConnections = settings.maxOpenConnections;
+function boundAddress(server: net.Server): string {
+  const bound = server.address()!;
+  if (typeof bound === 'string') return `unix://${bound}`;
+  return `tcp://${bound.family === 'IPv6' ? `[${bound.address}]` : bound.address}:${bound.port}`;
+}
+
+export async function listen(
+  server: net.Server,
+  { laddr, key, maxConnections, log }: ListenOptions,
+): Promise<Listener> {
+  const sockets = new Set<net.Socket>();
+  if (maxConnections > 0) server.maxConnections = maxConnections;
+  server.on('connection', (socket) => sockets.add(socket.once('close', () => sockets.delete(socket))));
+  server.on('drop', () => log.debug('Refused a connection over the limit', { laddr, maxConnections }));
   const address = parseListenAddress(laddr);
   const bind = () => once(server.listen(address), 'listening');
   try {
@@ -101,9 +53,15 @@ export async function listen(server: http.Server, laddr: string, settings: Liste
       await bind();
     });
   } catch (cause) {
-    throw new Error(`the RPC can't listen on ${laddr} (rpc.laddr): ${reasonOf(cause)}`, { cause });
+    throw new Error(`the RPC can't listen on ${laddr} (${key}): ${(cause as Error).message}`, { cause });
   }
-  const bound = server.address()!;
-  if (typeof bound === 'string') return `unix://${bound}`;
-  return `tcp://${bound.family === 'IPv6' ? `[${bound.address}]` : bound.address}:${bound.port}`;
+  server.on('error', (error) => log.error('Could not accept a connection', { laddr, error }));
+  return {
+    address: boundAddress(server),
+    async close() {
+      const closed = new Promise((resolve) => server.close(resolve));
+      for (const socket of sockets) socket.destroy();
+      await closed;
+    },
+  };
 }

@@ -4,13 +4,14 @@ import type { Logger } from '@encke/telemetry';
 import { WebSocketServer } from 'ws';
 import { Dispatcher } from './dispatcher.ts';
 import { HttpEndpoint, type HttpSettings, type Page } from './http.ts';
-import { createServer, listen, type ListenerSettings } from './listener.ts';
+import { createServer, type HttpServerSettings } from './http-server.ts';
+import { listen, type Listener } from './listener.ts';
 import type { Routes } from './route.ts';
 import { SocketSession } from './websocket.ts';
 
 export interface ServerOptions {
   /** The `[rpc]` section. `laddr` is a comma list, and may be empty. */
-  settings: HttpSettings & ListenerSettings & { laddr: string };
+  settings: HttpSettings & HttpServerSettings & { laddr: string; maxOpenConnections: number };
   routes: Routes;
   /** By path, such as `/dashboard`. */
   pages?: Record<string, Page>;
@@ -57,26 +58,19 @@ export async function serveRpc({ settings, routes, pages = {}, log }: ServerOpti
     clientTracking: false,
     autoPong: false,
   });
-  const servers: http.Server[] = [];
-  const sockets = new Set<Socket>();
-  const addresses: string[] = [];
+  const listeners: Listener[] = [];
 
   async function open(laddr: string): Promise<void> {
     const server = await createServer(settings);
-    server.on('connection', (socket) => sockets.add(socket.once('close', () => sockets.delete(socket))));
-    server.on('drop', () => log.debug('Refused a connection over max_open_connections'));
     server.on('request', onRequest);
     server.on('upgrade', (request, socket, head) => {
       upgrader.handleUpgrade(request, socket, head, (ws) => new SocketSession(ws, socket, dispatcher));
     });
-    addresses.push(await listen(server, laddr, settings));
-    servers.push(server.on('error', (error) => log.error('Could not accept a connection', { error })));
+    listeners.push(await listen(server, { laddr, key: 'rpc.laddr', maxConnections: settings.maxOpenConnections, log }));
   }
 
   async function close(): Promise<void> {
-    const closed = servers.map((server) => new Promise((resolve) => server.close(resolve)));
-    for (const socket of sockets) socket.destroy();
-    await Promise.all(closed);
+    await Promise.all(listeners.map((listener) => listener.close()));
   }
 
   try {
@@ -85,6 +79,7 @@ export async function serveRpc({ settings, routes, pages = {}, log }: ServerOpti
     await close();
     throw error;
   }
+  const addresses = listeners.map(({ address }) => address);
   for (const address of addresses) log.info('Serving RPC', { address });
   return { addresses, close };
 }

@@ -1,0 +1,75 @@
+import { TestChain } from '@encke/chain/testing';
+import { testConfig } from '@encke/config/testing';
+import { openChain } from '@encke/store';
+import { storeTestChain } from '@encke/store/testing';
+import fs from 'node:fs';
+import { expect, onTestFinished, test, vi } from 'vitest';
+import { CommittedChain, EventHub, parseQuery } from './index.ts';
+
+async function start(blocks) {
+  const [config, chain] = [testConfig(), new TestChain()];
+  for (let count = 0; count < blocks; count++) chain.extend([Buffer.from('a'), Buffer.from('b')]);
+  await storeTestChain(config, chain);
+  const store = openChain(config);
+  const options = { roundBuffer: { size: 10 }, watch: async () => {}, fail: expect.fail };
+  const hub = new EventHub(new CommittedChain(store), options);
+  onTestFinished(async () => {
+    hub.close();
+    await store.close();
+    fs.rmSync(config.home, { recursive: true });
+  });
+  /** Its sink is ready until it has `room` events. */
+  async function subscribe(query, fromHeight, room = Infinity) {
+    const sink = {
+      room,
+      events: [],
+      get ready() {
+        return this.events.length < this.room;
+      },
+      deliver: (event) => sink.events.push(event),
+      has: (count) => vi.waitUntil(() => sink.events.length >= count, { interval: 1, timeout: 30_000 }),
+    };
+    const subscription = hub.subscribe(parseQuery(query), fromHeight, sink);
+    await subscription.start();
+    return Object.assign(sink, subscription);
+  }
+  return { hub, store, subscribe };
+}
+
+test('subscribers at one block share its decoding and its JSON', async () => {
+  const { store, subscribe } = await start(3);
+  const results = vi.spyOn(store, 'results');
+  const [one, other] = await Promise.all([subscribe("tm.event='Tx'", 1), subscribe('tx.height>0', 1)]);
+  await Promise.all([one.has(6), other.has(6)]);
+  expect(results.mock.calls).toEqual([[1], [2], [3]]);
+  expect(one.events[5].jsonFields).toBe(other.events[5].jsonFields);
+});
+
+test('a subscriber to headers reads no transactions', async () => {
+  const { store, subscribe } = await start(2);
+  const reads = ['block', 'results'].map((getter) => vi.spyOn(store, getter));
+  await (await subscribe("tm.event='NewBlockHeader'", 1)).has(2);
+  for (const read of reads) expect(read).not.toHaveBeenCalled();
+});
+
+test('a stalled subscriber loses its block to the bound on memory, but not its place', async () => {
+  const { store, subscribe } = await start(2);
+  vi.spyOn(store, 'sizes').mockReturnValue({ resultsBytes: 2 ** 30 });
+  const results = vi.spyOn(store, 'results');
+  const stalled = await subscribe("tm.event='Tx'", 1, 1);
+  await stalled.has(1);
+  await (await subscribe("tm.event='Tx'", 2)).has(2);
+  stalled.room = 2;
+  stalled.resume();
+  await stalled.has(2);
+  expect(results.mock.calls).toEqual([[1], [2], [1]]);
+  expect(stalled.events.map(({ event }) => `${event.height}${event.tx}`)).toEqual(['1a', '1b']);
+});
+
+test("a round's events wait for the blocks below it", async () => {
+  const { hub, subscribe } = await start(2);
+  const sink = await subscribe("tm.event='NewBlockHeader' OR tm.event='Lock'", 1);
+  hub.publish({ name: 'Lock', height: 3, round: 0, step: 4 });
+  await sink.has(3);
+  expect(sink.events.map(({ event }) => event.height)).toEqual([1, 2, 3]);
+});
