@@ -1,9 +1,17 @@
-import { Refusal } from '@encke/actors';
-import { Channel, type NodeActor } from '@encke/messages';
-import { openChain } from '@encke/store';
+import { Refusal, type Running } from '@encke/actors';
+import { type BlocksyncProtocol, Channel, type NodeActor, type NodeContext } from '@encke/messages';
+import { type ChainReader, openChain } from '@encke/store';
 import { createLogger, type Logger } from '@encke/telemetry';
 import { Blocksync } from './blocksync.ts';
-import type { BlocksyncEffect, BlocksyncInput } from './protocol.ts';
+import type { BlocksyncChain, BlocksyncEffect, BlocksyncInput } from './protocol.ts';
+
+/** What block sync touches besides other actors. The actor gives the real things, and a simulator its own. */
+export interface BlocksyncEnvironment {
+  chain: BlocksyncChain & Pick<ChainReader, 'refresh' | 'close'>;
+  log: Logger;
+  nowMs(this: void): number;
+  setTimer(this: void, ring: () => void, delayMs: number): { close(): unknown };
+}
 
 function logProgress(log: Logger, progress: BlocksyncEffect & { kind: 'progress' }): void {
   const { height, targetHeight, blocksPerSecond, peers } = progress;
@@ -13,13 +21,20 @@ function logProgress(log: Logger, progress: BlocksyncEffect & { kind: 'progress'
   log.info('Syncing blocks', { height, targetHeight, blocksPerSecond: +blocksPerSecond.toFixed(1), timeLeft, peers });
 }
 
-export const blocksyncActor: NodeActor<'blocksync'> = (context) => {
+export const blocksyncActor: NodeActor<'blocksync'> = (context) =>
+  runBlocksync(context, {
+    chain: openChain(context.settings),
+    log: createLogger(context.settings, 'blocksync'),
+    nowMs: () => performance.now(),
+    setTimer: setTimeout,
+  });
+
+export function runBlocksync(context: NodeContext, env: BlocksyncEnvironment): Running<BlocksyncProtocol> {
   const { network, consensus, execution, verifier } = context.actors;
-  const log = createLogger(context.settings, 'blocksync');
-  const chain = openChain(context.settings);
+  const { chain, log, nowMs, setTimer } = env;
   chain.refresh();
   const core = new Blocksync(chain);
-  let timer: NodeJS.Timeout | undefined;
+  let timer: { close(): unknown } | undefined;
   /** A pause must not overtake the start before it. */
   let consensusStarted = Promise.resolve();
   let started = false;
@@ -27,7 +42,7 @@ export const blocksyncActor: NodeActor<'blocksync'> = (context) => {
   function feed(input: BlocksyncInput | undefined): void {
     if (!input || context.signal.aborted) return;
     chain.refresh();
-    for (const effect of core.handle(input, performance.now())) perform(effect)?.then(feed).catch(context.fail);
+    for (const effect of core.handle(input, nowMs())) perform(effect)?.then(feed).catch(context.fail);
   }
 
   async function takeOver(): Promise<BlocksyncInput> {
@@ -69,8 +84,8 @@ export const blocksyncActor: NodeActor<'blocksync'> = (context) => {
         log.info('Far behind, going back to block sync', { height: effect.height, targetHeight: effect.targetHeight });
         return consensusStarted.then(() => consensus.ask({ kind: 'pause' })).then(takeOver);
       case 'timer':
-        clearTimeout(timer);
-        return new Promise((resolve) => (timer = setTimeout(resolve, effect.delayMs, { kind: 'tick' })));
+        timer?.close();
+        return new Promise((resolve) => (timer = setTimer(() => resolve({ kind: 'tick' }), effect.delayMs)));
       case 'progress':
         return void logProgress(log, effect);
     }
@@ -88,8 +103,8 @@ export const blocksyncActor: NodeActor<'blocksync'> = (context) => {
       progress: () => core.progress(),
     },
     stop() {
-      clearTimeout(timer);
+      timer?.close();
       return chain.close();
     },
   };
-};
+}

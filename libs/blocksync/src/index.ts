@@ -2,6 +2,6 @@
  * Serves stored blocks to peers, and catches a node up by fetching, verifying and executing theirs.
  * `Blocksync` is the pure core, and `blocksyncActor` runs it in a node.
  */
-export { blocksyncActor } from './actor.ts';
+export { blocksyncActor, runBlocksync } from './actor.ts';
 export { Blocksync } from './blocksync.ts';
 export type { BlocksyncChain, BlocksyncEffect, BlocksyncInput } from './protocol.ts';

@@ -1,6 +1,7 @@
+import type { Handlers } from '@encke/actors';
 import { currentTime } from '@encke/chain';
-import type { NodeActor } from '@encke/messages';
-import { openSigner } from '@encke/signer';
+import type { ConsensusProtocol, NodeActor } from '@encke/messages';
+import { openSigner, type Signer } from '@encke/signer';
 import { openChain } from '@encke/store';
 import { createLogger } from '@encke/telemetry';
 import { Driver } from './driver.ts';
@@ -17,6 +18,22 @@ function setTimer(delayMs: number, ring: () => void): () => void {
   };
   wait(delayMs);
   return () => clearTimeout(timer);
+}
+
+export function handlersOf(driver: Driver, signer: Signer): Handlers<ConsensusProtocol> {
+  const feed = (input: Input) => driver.feed(input);
+  return {
+    peerUp: feed,
+    peerDown: feed,
+    received: feed,
+    txsAvailable: feed,
+    watch: feed,
+    start: () => driver.start(),
+    pause: () => driver.pause(),
+    status: () => ({ active: driver.core.active, validatorKey: signer.publicKey() }),
+    peerHeights: () => driver.core.peerHeights(),
+    view: () => driver.core.view(),
+  };
 }
 
 export const consensusActor: NodeActor<'consensus'> = async ({ settings: config, actors, signal, fail }) => {
@@ -42,20 +59,8 @@ export const consensusActor: NodeActor<'consensus'> = async ({ settings: config,
     setTimer,
     fail,
   });
-  const feed = (input: Input) => driver.feed(input);
   return {
-    handlers: {
-      peerUp: feed,
-      peerDown: feed,
-      received: feed,
-      txsAvailable: feed,
-      watch: feed,
-      start: () => driver.start(),
-      pause: () => driver.pause(),
-      status: () => ({ active: driver.core.active, validatorKey: signer.publicKey() }),
-      peerHeights: () => driver.core.peerHeights(),
-      view: () => driver.core.view(),
-    },
+    handlers: handlersOf(driver, signer),
     async stop() {
       await driver.stop();
       await signer.close();

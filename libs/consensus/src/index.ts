@@ -2,7 +2,7 @@
  * Agrees on one block at each height, by the Tendermint algorithm that `rules.ts` spells out.
  * A pure core holds the rules and the gossip, and a driver carries out its effects with a WAL and a signer.
  */
-export { consensusActor } from './actor.ts';
+export { consensusActor, handlersOf } from './actor.ts';
 export { Driver, type Environment } from './driver.ts';
 export type { WalRecord } from './effects.ts';
 export type { Wal } from './wal.ts';

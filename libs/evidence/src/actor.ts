@@ -1,19 +1,32 @@
-import { Refusal } from '@encke/actors';
-import { Channel, type NodeActor } from '@encke/messages';
-import { openChain } from '@encke/store';
-import { createLogger } from '@encke/telemetry';
+import { Refusal, type Running } from '@encke/actors';
+import { Channel, type EvidenceProtocol, type NodeActor, type NodeContext } from '@encke/messages';
+import { type ChainReader, openChain } from '@encke/store';
+import { createLogger, type Logger } from '@encke/telemetry';
 import { EvidencePool } from './evidence-pool.ts';
-import type { EvidenceEffect, EvidenceInput } from './protocol.ts';
-import { openEvidenceStore } from './store.ts';
+import type { EvidenceChain, EvidenceEffect, EvidenceInput } from './protocol.ts';
+import { type EvidenceStore, openEvidenceStore } from './store.ts';
+
+/** What the pool touches besides other actors. The actor gives the real things, and a simulator its own. */
+export interface EvidenceEnvironment {
+  chain: EvidenceChain & Pick<ChainReader, 'refresh' | 'close'>;
+  store: EvidenceStore;
+  log: Logger;
+  setTimer(this: void, ring: () => void, delayMs: number): { close(): unknown };
+}
 
 export const evidenceActor: NodeActor<'evidence'> = (context) => {
-  const { network, consensus } = context.actors;
-  const log = createLogger(context.settings, 'evidence');
   const chain = openChain(context.settings);
   chain.refresh();
   const store = openEvidenceStore(context.settings, chain.state().lastBlockHeight);
+  const log = createLogger(context.settings, 'evidence');
+  return runEvidence(context, { chain, store, log, setTimer: setTimeout });
+};
+
+export function runEvidence(context: NodeContext, env: EvidenceEnvironment): Running<EvidenceProtocol> {
+  const { network, consensus } = context.actors;
+  const { chain, store, log, setTimer } = env;
   const core = new EvidencePool(chain, store);
-  let timer: NodeJS.Timeout | undefined;
+  let timer: { close(): unknown } | undefined;
 
   function feed(input: EvidenceInput): void {
     if (context.signal.aborted) return;
@@ -44,8 +57,8 @@ export const evidenceActor: NodeActor<'evidence'> = (context) => {
           network.ask({ ...effect, channel: Channel.evidence }).then(() => ({ kind: 'drained', peer: effect.peer })),
         );
       case 'askPeerHeights':
-        clearTimeout(timer);
-        timer = setTimeout(askPeerHeights, effect.delayMs);
+        timer?.close();
+        timer = setTimer(askPeerHeights, effect.delayMs);
         return;
       case 'refuse':
         throw new Refusal(effect.problem);
@@ -74,8 +87,8 @@ export const evidenceActor: NodeActor<'evidence'> = (context) => {
       verify: ({ evidence }) => ({ problem: evidence.length === 0 ? undefined : upToDate().verify(evidence) }),
     },
     async stop() {
-      clearTimeout(timer);
+      timer?.close();
       await Promise.all([store.close(), chain.close()]);
     },
   };
-};
+}

@@ -1,9 +1,16 @@
 import { randomInt } from 'node:crypto';
 import { once } from 'node:events';
 import { type AppConnection, connectApp } from '@encke/abci';
-import { Refusal } from '@encke/actors';
+import { Refusal, type Running } from '@encke/actors';
 import { maxDataBytes } from '@encke/chain';
-import { Channel, type NodeActor, type NodeContext, type PeerId, type TxOutcome } from '@encke/messages';
+import {
+  Channel,
+  type MempoolProtocol,
+  type NodeActor,
+  type NodeContext,
+  type PeerId,
+  type TxOutcome,
+} from '@encke/messages';
 import { EMPTY } from '@encke/proto';
 import { createLogger, type Logger } from '@encke/telemetry';
 import { BATCH_TXS } from './intake.ts';
@@ -14,29 +21,36 @@ import type { MempoolEffect, MempoolInput } from './protocol.ts';
 /** Well within what may wait for the app. */
 const RESTORE_STEP_BYTES = 32 * 1024 * 1024;
 
+/** What the mempool touches besides other actors. The actor gives the real things, and a simulator its own. */
+export interface MempoolEnvironment {
+  app: Pick<AppConnection, 'checkTxs' | 'close'>;
+  log: Logger;
+  salt: number;
+  nowMs(): number;
+  setTimer(this: void, ring: () => void, delayMs: number): { close(): unknown };
+}
+
 /** Feeds the core and performs its effects. */
 class Driver {
   readonly core: Mempool;
   readonly submits = new Map<number, (outcomes: TxOutcome[]) => void>();
   readonly reaps = new Map<number, (txs: Buffer[]) => void>();
   readonly locks = new Map<number, () => void>();
-  private readonly log: Logger;
   private journal?: Journal;
   private lastTicket = 0;
-  private recheckTimer?: NodeJS.Timeout;
+  private recheckTimer?: { close(): unknown };
 
   constructor(
     private readonly context: NodeContext,
-    private readonly app: AppConnection,
+    private readonly env: MempoolEnvironment,
   ) {
     const { mempool, p2p } = context.settings;
-    this.log = createLogger(context.settings, 'mempool');
-    this.core = new Mempool({ ...mempool, unconditionalPeers: p2p.unconditionalPeerIds, salt: randomInt(2 ** 32) });
+    this.core = new Mempool({ ...mempool, unconditionalPeers: p2p.unconditionalPeerIds, salt: env.salt });
   }
 
   readonly feed = (input: MempoolInput): void => {
     if (this.context.signal.aborted) return;
-    for (const effect of this.core.handle(input, performance.now())) this.perform(effect);
+    for (const effect of this.core.handle(input, this.env.nowMs())) this.perform(effect);
   };
 
   ask<T>(askers: Map<number, (answer: T) => void>, question: (ticket: number) => MempoolInput): Promise<T> {
@@ -60,7 +74,7 @@ class Driver {
     await chain.close();
     const limits = { maxDataBytes: maxDataBytes(state), maxGas: state.params.block.maxGas };
     this.feed({ kind: 'update', height: state.lastBlockHeight, txHashes: EMPTY, failed: [], ...limits });
-    if (!txs) this.log.warn('Discarding the journal: the blocks since its last entry are pruned', { directory });
+    if (!txs) this.env.log.warn('Discarding the journal: the blocks since its last entry are pruned', { directory });
     const { signal, settings } = this.context;
     const aborted = once(signal, 'abort');
     const step = Math.min(BATCH_TXS, Math.ceil(RESTORE_STEP_BYTES / settings.mempool.maxTxBytes));
@@ -69,12 +83,12 @@ class Driver {
     }
     signal.throwIfAborted();
     await journal.forgetLastRun(state.lastBlockHeight);
-    this.log.info('Restored transactions from the journal', { count: this.core.list(0).count });
+    this.env.log.info('Restored transactions from the journal', { count: this.core.list(0).count });
   }
 
   async stop(): Promise<void> {
-    clearTimeout(this.recheckTimer);
-    await this.app.close();
+    this.recheckTimer?.close();
+    await this.env.app.close();
     await this.journal?.close();
   }
 
@@ -89,7 +103,7 @@ class Driver {
       case 'drain':
         return this.awaitDrain(effect.peer);
       case 'checkTxs':
-        return this.later(this.app.checkTxs(effect.txs, effect.type), (responses) => ({
+        return this.later(this.env.app.checkTxs(effect.txs, effect.type), (responses) => ({
           kind: 'checked',
           batch: effect.batch,
           responses,
@@ -123,10 +137,10 @@ class Driver {
   };
 
   private setRecheckTimer(delayMs?: number): void {
-    clearTimeout(this.recheckTimer);
+    this.recheckTimer?.close();
     if (delayMs === undefined) return;
-    this.recheckTimer = setTimeout(() => {
-      this.log.warn('The recheck took longer than mempool.recheck_timeout', { txs: this.core.list(0).count });
+    this.recheckTimer = this.env.setTimer(() => {
+      this.env.log.warn('The recheck took longer than mempool.recheck_timeout', { txs: this.core.list(0).count });
       this.later(Promise.resolve(), () => ({ kind: 'recheckTimedOut' }));
     }, delayMs);
   }
@@ -141,8 +155,17 @@ function answer<T>(askers: Map<number, (value: T) => void>, ticket: number, valu
   askers.delete(ticket);
 }
 
-export const mempoolActor: NodeActor<'mempool'> = async (context) => {
-  const driver = new Driver(context, await connectApp(context, 'mempool'));
+export const mempoolActor: NodeActor<'mempool'> = async (context) =>
+  runMempool(context, {
+    app: await connectApp(context, 'mempool'),
+    log: createLogger(context.settings, 'mempool'),
+    salt: randomInt(2 ** 32),
+    nowMs: () => performance.now(),
+    setTimer: setTimeout,
+  });
+
+export async function runMempool(context: NodeContext, env: MempoolEnvironment): Promise<Running<MempoolProtocol>> {
+  const driver = new Driver(context, env);
   const { feed } = driver;
   const { walDir, type } = context.settings.mempool;
   try {
@@ -172,4 +195,4 @@ export const mempoolActor: NodeActor<'mempool'> = async (context) => {
     },
     stop: () => driver.stop(),
   };
-};
+}

@@ -2,6 +2,6 @@
  * Holds the transactions that the app has accepted until a block commits them, and gossips them to peers.
  * `Mempool` is the pure core, and `mempoolActor` runs it in a node.
  */
-export { mempoolActor } from './actor.ts';
+export { mempoolActor, runMempool } from './actor.ts';
 export { Mempool } from './mempool.ts';
 export type { MempoolEffect, MempoolInput, MempoolSettings } from './protocol.ts';
