@@ -36,11 +36,11 @@ class Feed implements Sink {
     this.wake?.();
   }
 
-  async read(): Promise<ChainEvent[]> {
+  async read(): Promise<{ events: ChainEvent[]; problem?: string }> {
     if (this.batch.length === 0 && !this.ending) await new Promise<void>((resolve) => (this.wake = resolve));
-    if (this.batch.length === 0 && this.ending instanceof Refusal) throw this.ending;
+    if (this.batch.length === 0 && this.ending instanceof Refusal) return { events: [], problem: this.ending.message };
     this.subscription.resume();
-    return this.batch.splice(0);
+    return { events: this.batch.splice(0) };
   }
 }
 
@@ -63,7 +63,7 @@ export function serveFeeds(hub: EventHub): { handlers: Handlers<FeedProtocol>; c
           throw error instanceof Invalid ? new Refusal(error.message) : error;
         }
       },
-      readFeed: ({ feed }) => feeds.get(feed)?.read() ?? [],
+      readFeed: ({ feed }) => feeds.get(feed)?.read() ?? { events: [] },
       closeFeed({ feed }) {
         feeds.get(feed)?.abort('closed');
         feeds.delete(feed);
@@ -85,7 +85,7 @@ export interface IterateOptions {
 
 /**
  * The events that a WebSocket subscriber to `query` would get, as the chain's own types. The subscription is in
- * place once the promise resolves. `rpc` is the rpc actor, which need not listen on any address.
+ * place once the promise resolves, and ends with the node. `rpc` is the rpc actor, which need not listen on any address.
  */
 export async function iterateEvents(
   rpc: Pick<Ref<FeedProtocol>, 'ask' | 'tell'>,
@@ -102,13 +102,14 @@ export async function iterateEvents(
   async function* read(): AsyncGenerator<ChainEvent, undefined> {
     try {
       while (!isClosed) {
-        const batch = await rpc.ask({ kind: 'readFeed', feed });
-        if (batch.length === 0) return;
-        for (const event of batch) if (!isClosed) yield event;
+        const { events, problem } = await rpc.ask({ kind: 'readFeed', feed });
+        if (problem !== undefined) throw new Error(`the subscription was canceled: ${problem}`);
+        if (events.length === 0) return;
+        for (const event of events) if (!isClosed) yield event;
       }
     } catch (error) {
-      // Whoever has closed the feed may go on to stop the node, which refuses the last read.
-      if (!(isClosed && error instanceof Refusal)) throw error;
+      // Only a node that has stopped refuses a read, and that is the end of its events.
+      if (!(error instanceof Refusal)) throw error;
     } finally {
       close();
     }

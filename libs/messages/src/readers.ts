@@ -9,6 +9,8 @@ import type { RoundEvent } from './consensus.ts';
 export interface Committed {
   kind: 'committed';
   height: number;
+  /** The app needs no block below this. They are pruned once each cursor has released them. */
+  retainHeight?: number;
 }
 
 export interface TxPosition {
@@ -54,8 +56,8 @@ export type ChainEvent = StoredEvent | RoundEvent;
 export type FeedProtocol =
   /** Gives the feed's number. A bad query or a pruned height is refused. */
   | Ask<{ kind: 'openFeed'; query: string; fromHeight?: number }, number>
-  /** Waits for at least one event, and gives none once the feed is closed. A feed that can't go on is refused. */
-  | Ask<{ kind: 'readFeed'; feed: number }, ChainEvent[]>
+  /** Waits for at least one event. It gives none once the feed has ended, with the problem if that was not by choice. */
+  | Ask<{ kind: 'readFeed'; feed: number }, { events: ChainEvent[]; problem?: string }>
   | { kind: 'closeFeed'; feed: number };
 
 export type RpcProtocol =

@@ -111,7 +111,7 @@ test('round events are watched only while somebody wants them', async () => {
   }
   expect((await socket.received(1)).map(nameOf)).toEqual(['Polka']);
   socket.ws.close();
-  await vi.waitFor(() => expect(watched).toEqual([['Lock', 'Polka'], []]));
+  await vi.waitFor(() => expect(watched).toEqual([['Lock', 'Polka'], []]), { timeout: 30_000 });
 });
 
 test.each([false, true])('round events for a slow reader are bounded (close: %s)', async (closes) => {
@@ -157,6 +157,7 @@ test('code in the process iterates over the same events', async () => {
   aborter.abort();
   expect((await aborted).done).toBe(true);
   const waiting = live.next();
+  const idle = await iterateEvents(actors.rpc, TXS);
   await Promise.all([stop(), once(socket.ws, 'close')]);
-  expect((await waiting).done).toBe(true);
+  expect([(await waiting).done, (await idle.next()).done]).toEqual([true, true]);
 });

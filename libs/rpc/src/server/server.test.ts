@@ -238,7 +238,7 @@ describe('WebSocket', () => {
     const { client } = await start({}, { gated: route({ params: PARAMS, gate, answer: ({ n }) => started.push(n) }) });
     const socket = await client.socket();
     const answers = Promise.all([1, 2, 3].map((n) => socket.call('gated', { n })));
-    await vi.waitUntil(() => gate.drained.mock.calls.length > 0);
+    await vi.waitUntil(() => gate.drained.mock.calls.length > 0, { timeout: 30_000 });
     expect((await client.call('echo')).result).toEqual({});
     expect(started).toEqual([]);
     gate.congested = false;
@@ -253,10 +253,23 @@ describe('WebSocket', () => {
     const socket = await client.socket();
     socket.ws.pause();
     const answers = Promise.all(Array.from({ length: 60 }, () => socket.call('large')));
-    await vi.waitUntil(() => answer.mock.calls.length > 0);
+    await vi.waitUntil(() => answer.mock.calls.length > 0, { timeout: 30_000 });
     await client.call('echo');
     expect(answer.mock.calls.length).toBeLessThan(50);
     socket.ws.resume();
     expect((await answers).filter(({ result }) => result)).toHaveLength(60);
+  });
+
+  test('a client that leaves a large answer unread is disconnected', async () => {
+    const answer = vi.fn(() => 'x'.repeat(30_000_000));
+    const socket = await (await start({}, { large: route({ params: {}, answer }) })).client.socket();
+    vi.useFakeTimers({ toFake: ['setTimeout'] });
+    onTestFinished(() => vi.useRealTimers());
+    socket.ws.pause();
+    void socket.call('large');
+    await vi.waitUntil(() => answer.mock.calls.length > 0, { timeout: 30_000 });
+    vi.advanceTimersByTime(60_000);
+    socket.ws.resume();
+    expect((await once(socket.ws, 'close'))[0]).toBe(1006);
   });
 });

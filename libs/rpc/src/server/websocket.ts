@@ -14,6 +14,8 @@ const ANSWER_BYTES = { bulk: KIB, other: KIB * KIB };
 const MAX_COPIED_BYTES = 16 * KIB;
 /** Keeps proxies from closing a quiet socket. No pong is demanded, since a subscriber may pause for any time. */
 const PING_INTERVAL_MS = 27_000;
+/** Large answers share one allowance, which a client that never reads would otherwise keep from all others. */
+const LARGE_ANSWER_TIMEOUT_MS = 60_000;
 
 /** Clients of CometBFT expect bad parameters on a WebSocket to be an internal error. */
 function readArgs(params: Params, request: Request) {
@@ -82,6 +84,15 @@ export class SocketSession implements Channel {
     });
   }
 
+  /** Returns what to call once the answer has left. */
+  private awaitReader(release: () => void): () => void {
+    const timer = setTimeout(() => this.ws.terminate(), LARGE_ANSWER_TIMEOUT_MS);
+    return () => {
+      clearTimeout(timer);
+      release();
+    };
+  }
+
   private receive(message: Buffer): void {
     if (this.held.length === 0 && this.tryToStart(message)) return;
     this.held.push(message);
@@ -128,7 +139,7 @@ export class SocketSession implements Channel {
     this.callBytes += bytes;
     const finish = ({ text, release }: Reply) => {
       this.callBytes -= bytes;
-      this.send(text, release);
+      this.send(text, release && this.awaitReader(release));
       this.retrySoon();
     };
     this.dispatcher.run(route, request.id, (params) => readArgs(params, request), this, finish);
