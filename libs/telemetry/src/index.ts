@@ -1,3 +1,7 @@
-/** Tells an operator what the node is doing. Each thread writes its own log lines, at a level set for each module. */
+/**
+ * Tells an operator what the node is doing. Each thread writes its own log lines, at a level set for each module, and
+ * keeps its own metrics until they are scraped.
+ */
 export { parseLogLevel } from './log-level.ts';
 export { createLogger, type Fields, type Logger } from './logger.ts';
+export { collectMetrics, type MetricFamily, type Metrics, openMetrics } from './metrics.ts';
