@@ -108,6 +108,7 @@ export const KEYS = {
     indexer: oneOf(['kv', 'null', 'psql'], 'Index transactions and blocks locally, not at all, or in PostgreSQL.'),
     psqlConn: text('', 'For "psql": postgresql://user:password@host:port/database').with({ name: 'psql-conn' }),
     prune: toggle(false, 'Forget transactions when their block is pruned.'),
+    searchTimeoutMs: timer('10s', 'A search that takes longer ends in an error.').checked(positive),
   },
   instrumentation: {
     prometheus: toggle(false, 'Serve metrics for Prometheus.'),

@@ -11,6 +11,7 @@ export const CATALOG: Catalog<NodeActors, Config> = {
   consensus: async () => (await import('@encke/consensus')).consensusActor,
   blocksync: async () => (await import('@encke/blocksync')).blocksyncActor,
   statesync: async () => (await import('@encke/statesync')).statesyncActor,
+  indexer: async () => (await import('@encke/indexer')).indexerActor,
   network: async () => (await import('@encke/p2p')).networkActor,
   rpc: async () => (await import('@encke/rpc')).rpcActor,
 };

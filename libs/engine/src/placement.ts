@@ -16,7 +16,7 @@ export function placement(config: Config, hasEmbeddedApp: boolean): Record<keyof
     consensus: 'consensus',
     blocksync: 'blocksync',
     statesync: 'statesync',
-    indexer: undefined,
+    indexer: config.txIndex.indexer === 'null' ? undefined : 'indexer',
     companion: undefined,
     network: 'network',
     rpc: 'rpc',

@@ -1,13 +1,13 @@
 import { type AppConnection, connectApp } from '@encke/abci';
-import { Refusal } from '@encke/actors';
+import { Refusal, type Running } from '@encke/actors';
 import { currentTime } from '@encke/chain';
 import { loadGenesis } from '@encke/config';
 import { type SignatureCheck, verify, verifyQuickly } from '@encke/crypto';
-import type { NodeActor, NodeContext } from '@encke/messages';
-import { type ChainWriter, openChainWriter } from '@encke/store';
+import type { ExecutionProtocol, NodeActor, NodeContext } from '@encke/messages';
+import { openChainWriter } from '@encke/store';
 import { createLogger } from '@encke/telemetry';
 import { Execution } from './execution.ts';
-import type { Ports } from './ports.ts';
+import type { ExecutionApp, ExecutionStore, Ports } from './ports.ts';
 import { Pruner } from './pruner.ts';
 
 /** Up to this many signatures are verified faster here than by way of another thread. */
@@ -16,12 +16,35 @@ const MAX_LOCAL_CHECKS = 8;
 const STOP_GRACE_MS = 3000;
 const CURSORS = ['indexer', 'companion'] as const;
 
+/** What execution touches besides other actors. The actor gives the real things, and a simulator its own. */
+export interface ExecutionEnvironment extends Pick<Ports, 'log' | 'now' | 'loadGenesis'> {
+  store: ExecutionStore & { close(): Promise<void> };
+  pruner: Pick<Pruner, 'committed' | 'release' | 'stop'>;
+  connect(): Promise<ExecutionApp & Pick<AppConnection, 'close'>>;
+}
+
 export const executionActor: NodeActor<'execution'> = async (context) => {
-  const { settings: config, actors, signal, fail } = context;
+  const { settings: config, actors, fail } = context;
   const store = await openChainWriter(config);
   const cursors = CURSORS.filter((cursor) => actors[cursor].present);
   const pruner = new Pruner(store, { cursors, discardResults: config.storage.discardAbciResponses, fail });
-  let app: AppConnection | undefined;
+  return runExecution(context, {
+    store,
+    pruner,
+    connect: () => connectApp(context, 'consensus'),
+    log: createLogger(config, 'state'),
+    now: currentTime,
+    loadGenesis: () => loadGenesis(config),
+  });
+};
+
+export async function runExecution(
+  context: NodeContext,
+  env: ExecutionEnvironment,
+): Promise<Running<ExecutionProtocol>> {
+  const { settings: config, signal, fail } = context;
+  const { store, pruner } = env;
+  let app: Awaited<ReturnType<typeof env.connect>> | undefined;
   let queue: Promise<unknown> = Promise.resolve();
 
   const stop = async () => {
@@ -45,9 +68,9 @@ export const executionActor: NodeActor<'execution'> = async (context) => {
 
   let execution: Execution;
   try {
-    app = await connectApp(context, 'consensus');
+    app = await env.connect();
     const options = { stateSync: config.statesync.enable, blockTimeToleranceMs: config.consensus.blockTimeToleranceMs };
-    const starting = Execution.start(portsOf(context, app, store, pruner), options);
+    const starting = Execution.start(portsOf(context, app, env), options);
     queue = starting.catch(() => undefined);
     execution = await unlessAborted(starting, signal);
   } catch (error) {
@@ -71,18 +94,18 @@ export const executionActor: NodeActor<'execution'> = async (context) => {
     },
     stop,
   };
-};
+}
 
-function portsOf(context: NodeContext, app: AppConnection, store: ChainWriter, pruner: Pruner): Ports {
-  const { settings: config, actors, signal } = context;
-  const log = createLogger(config, 'state');
+function portsOf(context: NodeContext, app: ExecutionApp, env: ExecutionEnvironment): Ports {
+  const { actors, signal } = context;
+  const { store, pruner, log } = env;
   return {
     app,
     store,
     signal,
     log,
-    now: currentTime,
-    loadGenesis: () => loadGenesis(config),
+    now: () => env.now(),
+    loadGenesis: () => env.loadGenesis(),
     verify: (checks) => verifyAll(context, checks),
     mempool: {
       reap: (maxBytes, maxGas) => actors.mempool.ask({ kind: 'reap', maxBytes, maxGas }),
@@ -96,9 +119,10 @@ function portsOf(context: NodeContext, app: AppConnection, store: ChainWriter, p
     },
     committed(state, retainHeight) {
       const height = state.lastBlockHeight;
-      for (const name of ['evidence', 'rpc', ...CURSORS] as const) actors[name].tell({ kind: 'committed', height });
       if (retainHeight > height) log.error("Ignored a retain height above the app's own", { retainHeight, height });
-      pruner.committed(state, retainHeight > height ? 0 : retainHeight);
+      const committed = { kind: 'committed', height, retainHeight: retainHeight > height ? 0 : retainHeight } as const;
+      for (const name of ['evidence', 'rpc', ...CURSORS] as const) actors[name].tell(committed);
+      pruner.committed(state, committed.retainHeight);
     },
   };
 }

@@ -1,0 +1,99 @@
+import type { Config } from '@encke/config';
+import { store } from '@encke/proto';
+import {
+  type Change,
+  type Database,
+  databasePath,
+  HEIGHT_KEY_BYTES,
+  heightKey,
+  heightOfKey,
+  openDatabase,
+  type Table,
+} from '@encke/store';
+import type { Heights } from './segments/segment.ts';
+
+export interface Coverage {
+  /** Each lower height is copied, or is in a gap. */
+  copiedBelow: number;
+  /** Heights whose transactions the chain store lost without a copy, in rising order. */
+  gaps: Heights[];
+}
+
+const FORMAT_VERSION = 1;
+const COVERAGE_KEY = Buffer.from('coverage');
+/** Within LZ4's reach, so that a result's repeats of its transaction cost little. */
+const PAGE_BYTES = 48 * 1024;
+
+function pageKey(height: number, firstIndex: number): Buffer {
+  const suffix = Buffer.allocUnsafe(4);
+  suffix.writeUInt32BE(firstIndex);
+  return heightKey(height, suffix);
+}
+
+/** Durable copies of what the chain store has dropped or is about to. It is empty on a node that drops nothing. */
+export class Archive {
+  coverage: Coverage;
+  /** By height and the index of the page's first transaction. */
+  readonly pages: Table;
+  /** By height. */
+  readonly blockEvents: Table;
+  private readonly marks: Table;
+  private readonly database: Database;
+
+  constructor(config: Config) {
+    const options = { name: 'archive of transactions', formatVersion: FORMAT_VERSION };
+    this.database = openDatabase(databasePath(config, 'tx-archive'), options);
+    this.pages = this.database.table('pages', { compress: true });
+    this.blockEvents = this.database.table('blockEvents', { compress: true });
+    this.marks = this.database.table('marks');
+    const stored = this.marks.get(COVERAGE_KEY);
+    this.coverage = stored ? (JSON.parse(stored.toString()) as Coverage) : { copiedBelow: 0, gaps: [] };
+  }
+
+  firstHeight(): number | undefined {
+    const [key] = this.pages.getKeys({ limit: 1 });
+    return key && heightOfKey(key);
+  }
+
+  txs(height: number): store.Page {
+    const range = this.pages.getRange({ start: heightKey(height), end: heightKey(height + 1) });
+    const pages = Array.from(range, ({ value }) => store.Page.decode(value));
+    return { txs: pages.flatMap((page) => page.txs), results: pages.flatMap((page) => page.results) };
+  }
+
+  tx(height: number, index: number): { tx: Buffer; result: Buffer } | undefined {
+    const range = { start: pageKey(height, index), end: heightKey(height), reverse: true, limit: 1 };
+    const [entry] = this.pages.getRange(range);
+    if (!entry) return undefined;
+    const { txs, results } = store.Page.decode(entry.value);
+    const at = index - entry.key.readUInt32BE(HEIGHT_KEY_BYTES);
+    const [tx, result] = [txs[at], results[at]];
+    return tx && result && { tx: Buffer.from(tx), result: Buffer.from(result) };
+  }
+
+  putTxs(height: number, { txs, results }: store.Page): Change[] {
+    const changes: Change[] = [];
+    for (let start = 0, end = 0; start < txs.length; start = end) {
+      for (let bytes = 0; end < txs.length && bytes < PAGE_BYTES; end++) {
+        bytes += txs[end]!.length + results[end]!.length;
+      }
+      const page = { txs: txs.slice(start, end), results: results.slice(start, end) };
+      changes.push([this.pages, pageKey(height, start), store.Page.encode(page)]);
+    }
+    return changes;
+  }
+
+  removals(table: Table, from: number, below: number, limit?: number): Change[] {
+    return Array.from(table.getKeys({ start: heightKey(from), end: heightKey(below), limit }), (key) => [table, key]);
+  }
+
+  async write(changes: Change[], coverage: Coverage): Promise<void> {
+    await this.database.write([...changes, [this.marks, COVERAGE_KEY, Buffer.from(JSON.stringify(coverage))]]);
+    this.database.refresh();
+    this.coverage = coverage;
+  }
+
+  close(): Promise<void> {
+    return this.database.close();
+  }
+}

@@ -1,0 +1,106 @@
+import { sha256 } from '@encke/crypto';
+import type { IndexedTx, Search, TxPosition } from '@encke/messages';
+import { abci } from '@encke/proto';
+import type { History } from '../history.ts';
+import { type EventSpace, hashKey, Space } from '../segments/keys.ts';
+import { Outcome, UNSURE } from '../segments/masks.ts';
+import type { Segment } from '../segments/segment.ts';
+import type { Work } from '../slices.ts';
+import { type Cursor, END, PostingsCursor } from './cursors.ts';
+import { CursorOpener } from './open-cursor.ts';
+import { holds, type Plan } from './plan.ts';
+
+const STEP_DOCUMENTS = 8192;
+
+/** The latest success with this hash or, without one, the latest failure. */
+export function findTx(segments: Segment[], history: History, hash: Buffer, through: number): IndexedTx | undefined {
+  const key = hashKey(hash);
+  let failure: IndexedTx | undefined;
+  for (const segment of segments.toReversed()) {
+    const entry = segment.seek(key);
+    if (entry.compareTo(key) !== 0) continue;
+    const [cursor, locate] = [new PostingsCursor(segment, entry, false, entry.input), segment.locator()];
+    const [successes, failures]: [number[], number[]] = [[], []];
+    for (let at = cursor.seek(0); at !== END; at = cursor.seek(at + 1)) {
+      (cursor.mask === Outcome.succeeded ? successes : failures).push(at);
+    }
+    const latestOf = (documents: number[]) => {
+      for (const document of documents.reverse()) {
+        const position = locate(document);
+        const found = position.height <= through ? history.tx(position) : undefined;
+        if (found && sha256(found.tx).equals(hash)) return found;
+      }
+      return undefined;
+    };
+    const success = latestOf(successes);
+    if (success) return success;
+    failure ??= latestOf(failures);
+  }
+  return failure;
+}
+
+/** Counts a cursor's matches, and lists the first `wanted` of them in the given order. */
+function* walk(
+  cursor: Cursor,
+  confirm: (document: number) => boolean,
+  order: Search['order'],
+  wanted: number,
+): Work<{ count: number; documents: number[] }> {
+  let count = 0;
+  const kept: number[] = [];
+  const take = (document: number) => {
+    if (count < wanted) kept.push(document);
+    else if (order === 'desc' && wanted > 0) kept[count % wanted] = document;
+    count++;
+  };
+  // V8 optimizes a plain function's loop far better than a generator's.
+  const walkSure = (from: number): number => {
+    let at = from;
+    for (let left = STEP_DOCUMENTS; left > 0 && at !== END && cursor.mask !== UNSURE; left--) {
+      take(at);
+      at = cursor.seek(at + 1);
+    }
+    return at;
+  };
+  for (let at = walkSure(cursor.seek(0)); at !== END; at = walkSure(at)) {
+    yield;
+    if (cursor.mask !== UNSURE) continue;
+    if (confirm(at)) take(at);
+    at = cursor.seek(at + 1);
+  }
+  return { count, documents: order === 'asc' ? kept : kept.sort((a, b) => b - a) };
+}
+
+/** The number of matches, and where those of one page are. A block's index is zero. */
+export function* search(
+  segments: Segment[],
+  history: History,
+  space: EventSpace,
+  plan: Plan,
+  { order, offset, limit }: Search,
+): Work<{ total: number; page: TxPosition[] }> {
+  const page: TxPosition[] = [];
+  const resultAt = space === Space.tx ? history.resultReader() : (at: TxPosition) => history.blockEvents(at.height);
+  let total = 0;
+  for (const segment of order === 'asc' ? segments : segments.toReversed()) {
+    const cursor = yield* new CursorOpener(segment, space).open(plan);
+    yield;
+    if (!cursor) continue;
+    const locate =
+      space === Space.tx ? segment.locator() : (block: number) => ({ height: segment.from + block, index: 0 });
+    const confirm = (document: number) => {
+      const at = locate(document);
+      return abci.ExecTxResult.decode(resultAt(at)).events.some((event) => holds(plan, at, event));
+    };
+    const skipped = Math.max(0, offset - total);
+    const wanted = page.length < limit ? skipped + limit - page.length : 0;
+    if (cursor.count !== undefined && (wanted === 0 || cursor.count <= skipped)) {
+      total += cursor.count;
+      continue;
+    }
+    const { count, documents } = yield* walk(cursor, confirm, order, wanted);
+    page.push(...documents.slice(skipped).map(locate));
+    total += count;
+  }
+  return { total, page };
+}

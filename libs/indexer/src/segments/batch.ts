@@ -1,0 +1,116 @@
+import { sha256Key } from '@encke/crypto';
+import { AttributeScanner, hasFailed } from './attributes.ts';
+import { ByteWriter } from './bytes.ts';
+import { DOT, type EventSpace, MAX_TAG_BYTES, Space, writeHashKey, writeTagHeader, writeValue } from './keys.ts';
+import { maskOfEvent, Outcome } from './masks.ts';
+import type { Heights, SegmentWriter } from './segment.ts';
+import { sortKeys } from './sort.ts';
+
+/** A batch is what a crash loses, and what has to be sorted at one go. */
+const FULL_KEY_BYTES = 2 * 1024 * 1024;
+const FULL_HEIGHTS = 512;
+
+function doubled(numbers: Int32Array): Int32Array {
+  const larger = new Int32Array(2 * numbers.length);
+  larger.set(numbers);
+  return larger;
+}
+
+/** The keys of the newest blocks, in memory and unsorted, until they become a segment. */
+export class Batch implements Heights {
+  txCount = 0;
+  private readonly txsBefore: number[] = [];
+  private readonly scanner = new AttributeScanner();
+  private readonly keys = new ByteWriter();
+  private keyCount = 0;
+  private keyStarts: Int32Array = new Int32Array(256);
+  private documents: Int32Array = new Int32Array(256);
+  private masks: Int32Array = new Int32Array(256);
+
+  constructor(public from: number) {}
+
+  get to(): number {
+    return this.from + this.txsBefore.length - 1;
+  }
+
+  get isFull(): boolean {
+    return this.keys.length >= FULL_KEY_BYTES || this.txsBefore.length >= FULL_HEIGHTS;
+  }
+
+  /** Adds the next height. The block's own events come as those of an encoded result. */
+  add(blockEvents: Buffer, txs: Buffer[], results: Buffer[]): void {
+    this.addEvents(Space.block, this.txsBefore.length, blockEvents);
+    this.txsBefore.push(this.txCount);
+    for (let index = 0; index < txs.length; index++, this.txCount++) {
+      const result = results[index]!;
+      writeHashKey(this.keys, sha256Key(txs[index]!));
+      this.endKey(this.txCount, hasFailed(result) ? Outcome.failed : Outcome.succeeded);
+      this.addEvents(Space.tx, this.txCount, result);
+    }
+  }
+
+  writeTo(writer: SegmentWriter): void {
+    const { keyCount, keyStarts, documents, masks } = this;
+    for (const count of this.txsBefore) writer.addHeight(count);
+    const { order, repeats } = sortKeys(this.keys.buffer, keyStarts, keyCount);
+    const body = new ByteWriter();
+    const postings = { count: 0, first: 0, last: 0, bytes: 0 };
+    for (let at = 0; at < keyCount;) {
+      const key = order[at]!;
+      let mask = masks[key]!;
+      postings.first = postings.last = documents[key]!;
+      postings.count = 1;
+      body.length = 0;
+      for (at++; at < keyCount && repeats[at]; at++) {
+        const document = documents[order[at]!]!;
+        if (document !== postings.last) {
+          body.varint(mask);
+          body.varint(document - postings.last);
+          postings.last = document;
+          postings.count++;
+          mask = 0;
+        }
+        mask |= masks[order[at]!]!;
+      }
+      body.varint(mask);
+      postings.bytes = body.length;
+      writer.entries.add(this.keys.buffer, keyStarts[key]!, keyStarts[key + 1]!, postings);
+      writer.output.bytes(body.buffer, 0, body.length);
+      writer.drain();
+    }
+    writer.finish(this.txCount);
+  }
+
+  /** Starts again after its last height, with the memory that it has unless an outsize block claimed that. */
+  following(): Batch {
+    if (this.keys.length > 2 * FULL_KEY_BYTES) return new Batch(this.to + 1);
+    this.from = this.to + 1;
+    this.txCount = this.keyCount = this.keys.length = this.txsBefore.length = 0;
+    return this;
+  }
+
+  private addEvents(space: EventSpace, document: number, result: Buffer): void {
+    const { keys, scanner } = this;
+    for (scanner.start(result); scanner.next();) {
+      const tagBytes = scanner.typeEnd - scanner.typeStart + 1 + scanner.keyEnd - scanner.keyStart;
+      if (tagBytes > MAX_TAG_BYTES) continue;
+      writeTagHeader(keys, space, tagBytes);
+      keys.bytes(result, scanner.typeStart, scanner.typeEnd);
+      keys.byte(DOT);
+      keys.bytes(result, scanner.keyStart, scanner.keyEnd);
+      writeValue(keys, result, scanner.valueStart, scanner.valueEnd);
+      this.endKey(document, maskOfEvent(scanner.event));
+    }
+  }
+
+  private endKey(document: number, mask: number): void {
+    if (this.keyCount + 1 === this.keyStarts.length) {
+      this.keyStarts = doubled(this.keyStarts);
+      this.documents = doubled(this.documents);
+      this.masks = doubled(this.masks);
+    }
+    this.documents[this.keyCount] = document;
+    this.masks[this.keyCount] = mask;
+    this.keyStarts[++this.keyCount] = this.keys.length;
+  }
+}

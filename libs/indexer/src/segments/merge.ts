@@ -1,0 +1,114 @@
+import { EMPTY, varintSize } from '@encke/proto';
+import type { Work } from '../slices.ts';
+import type { EntryReader } from './entries.ts';
+import { compareKeys, Space } from './keys.ts';
+import type { Segment, SegmentWriter } from './segment.ts';
+
+const FAN_IN = 8;
+/** Segments below this size are all of the lowest tier. */
+const SMALL_BYTES = 16 * 1024;
+/** A segment of this size is merged no further, which bounds a merge's time and spare disk, and a search's memory. */
+const FINAL_BYTES = 64 * 1024 * 1024;
+const STEP_ENTRIES = 1024;
+const STEP_HEIGHTS = 16_384;
+
+const tierOf = ({ bytes }: { bytes: number }) =>
+  Math.max(0, Math.floor(Math.log2(bytes / SMALL_BYTES) / Math.log2(FAN_IN)));
+
+/**
+ * The neighbours to merge next. A tier reaches up to its newest segment and takes in the smaller ones before that,
+ * so however sizes vary, fewer than FAN_IN segments stay in each.
+ */
+export function chooseMerge<S extends { bytes: number }>(segments: readonly S[]): S[] | undefined {
+  let start = segments.findLastIndex(({ bytes }) => bytes >= FINAL_BYTES) + 1;
+  while (segments.length - start >= FAN_IN) {
+    const tiers = segments.slice(start).map(tierOf);
+    const size = tiers.lastIndexOf(Math.max(...tiers)) + 1;
+    if (size >= FAN_IN) return segments.slice(start, start + FAN_IN);
+    start += size;
+  }
+  return undefined;
+}
+
+interface Input {
+  reader: EntryReader;
+  /** What to add to its numbers of transactions and of blocks. */
+  txShift: number;
+  blockShift: number;
+}
+
+const compareEntries = (a: EntryReader, b: EntryReader) => compareKeys(a.key, a.keyBytes, b.key, b.keyBytes);
+const shiftOf = (input: Input) => (input.reader.key[0] === Space.block ? input.blockShift : input.txShift);
+
+/** Keeps the queue in falling order of key and then of height, so that the next to write is at its end. */
+function enqueue(queue: Input[], input: Input): void {
+  if (input.reader.keyBytes === 0) return;
+  let place = queue.length;
+  for (; place > 0; place--) {
+    const other = queue[place - 1]!;
+    if ((compareEntries(other.reader, input.reader) || other.blockShift - input.blockShift) > 0) break;
+    queue[place] = other;
+  }
+  queue[place] = input;
+}
+
+/** Writes one entry for the first `size` of `group`, which stand at the same key. */
+function writeJoined(writer: SegmentWriter, group: Input[], size: number): void {
+  const postings = { count: 0, first: 0, last: 0, bytes: 0 };
+  for (let at = 0; at < size; at++) {
+    const { reader } = group[at]!;
+    const shift = shiftOf(group[at]!);
+    if (at === 0) postings.first = reader.first + shift;
+    else postings.bytes += varintSize(reader.first + shift - postings.last);
+    postings.count += reader.count;
+    postings.bytes += reader.bytes;
+    postings.last = reader.last + shift;
+  }
+  const { key, keyBytes } = group[0]!.reader;
+  writer.entries.add(key, 0, keyBytes, postings);
+  for (let at = 0, last = 0; at < size; at++) {
+    const { reader } = group[at]!;
+    const shift = shiftOf(group[at]!);
+    if (at > 0) writer.output.varint(reader.first + shift - last);
+    last = reader.last + shift;
+    reader.copyPostings(writer.output);
+    writer.drain();
+  }
+}
+
+/** Returns false once the queue is empty. */
+function mergeSome(writer: SegmentWriter, queue: Input[]): boolean {
+  const group: Input[] = [];
+  for (let left = STEP_ENTRIES; left > 0 && queue.length > 0; left--) {
+    const { reader } = (group[0] = queue.pop()!);
+    let size = 1;
+    while (queue.length > 0 && compareEntries(queue[queue.length - 1]!.reader, reader) === 0) {
+      group[size++] = queue.pop()!;
+    }
+    writeJoined(writer, group, size);
+    for (let at = 0; at < size; at++) {
+      group[at]!.reader.next();
+      enqueue(queue, group[at]!);
+    }
+  }
+  return queue.length > 0;
+}
+
+/** Writes one segment that says all that these neighbours do. */
+export function* merge(segments: Segment[], writer: SegmentWriter): Work<void> {
+  const queue: Input[] = [];
+  let [txShift, blockShift] = [0, 0];
+  for (const segment of segments) {
+    for (let from = segment.from; from <= segment.to; from += STEP_HEIGHTS) {
+      const to = Math.min(segment.to, from + STEP_HEIGHTS - 1);
+      for (const count of segment.txsBeforeEach({ from, to })) writer.addHeight(txShift + count);
+      writer.drain();
+      yield;
+    }
+    enqueue(queue, { reader: segment.seek(EMPTY), txShift, blockShift });
+    txShift += segment.txCount;
+    blockShift += segment.to - segment.from + 1;
+  }
+  while (mergeSome(writer, queue)) yield;
+  writer.finish(txShift);
+}

@@ -1,0 +1,178 @@
+// A segment is an immutable file that indexes a run of heights:
+//
+//   for each height, the number of the segment's transactions before it
+//   the entries
+//   lists of fences, each an index of the list before it, whose `first` is the position of a page
+//   the footer
+//
+// Transactions and blocks are each numbered from zero within a segment. Nothing of it is held in memory.
+import fs from 'node:fs';
+import type { TxPosition } from '@encke/messages';
+import { ByteWriter, damaged, type OpenFile } from './bytes.ts';
+import { EntryReader, EntryWriter } from './entries.ts';
+
+/** Both ends belong to it. */
+export interface Heights {
+  from: number;
+  to: number;
+}
+
+const MAGIC = 'ENCKEIDX';
+const FORMAT_VERSION = 1;
+/** The version and the magic come last, so that any later format can keep them in place. */
+const Footer = { root: 0, depth: 6, txCount: 8, version: 12, magic: 16, bytes: 24 };
+const COUNT_BYTES = 4;
+const WRITE_BYTES = 256 * 1024;
+
+export class Segment implements OpenFile, Heights {
+  readonly from: number;
+  readonly to: number;
+  readonly descriptor: number;
+  readonly bytes: number;
+  readonly txCount: number;
+  private readonly root: number;
+  private readonly depth: number;
+  private users = 1;
+
+  constructor(
+    public path: string,
+    { from, to }: Heights,
+  ) {
+    [this.from, this.to] = [from, to];
+    this.descriptor = fs.openSync(path, 'r+');
+    try {
+      this.bytes = fs.fstatSync(this.descriptor).size;
+      const footer = this.read(this.bytes - Footer.bytes, Footer.bytes);
+      if (footer.toString('latin1', Footer.magic) !== MAGIC) throw damaged(this);
+      const version = footer.readUInt32LE(Footer.version);
+      if (version !== FORMAT_VERSION) {
+        throw new Error(
+          `the index file ${path} has format version ${version}, and this Encke reads version ${FORMAT_VERSION}. ` +
+            'Upgrade, or run "encke reindex-event".',
+        );
+      }
+      this.root = footer.readUIntLE(Footer.root, 6);
+      this.depth = footer.readUInt16LE(Footer.depth);
+      this.txCount = footer.readUInt32LE(Footer.txCount);
+    } catch (error) {
+      this.release();
+      throw error;
+    }
+  }
+
+  /** Keeps the file readable until `release`, even if a merge replaces it. */
+  retain(): this {
+    this.users++;
+    return this;
+  }
+
+  release(): void {
+    if (--this.users === 0) fs.closeSync(this.descriptor);
+  }
+
+  /** A reader at the first entry whose key is not below `key`. */
+  seek(key: Buffer): EntryReader {
+    let reader = new EntryReader(this, this.root);
+    for (let level = 0; level < this.depth; level++) {
+      let page = reader.first;
+      for (; reader.compareTo(key) <= 0; reader.next()) page = reader.first;
+      reader = new EntryReader(this, page);
+    }
+    while (reader.compareTo(key) < 0) reader.next();
+    return reader;
+  }
+
+  /** The number of the first transaction at `height` or above. */
+  txsBefore(height: number): number {
+    if (height <= this.from) return 0;
+    if (height > this.to) return this.txCount;
+    return this.read((height - this.from) * COUNT_BYTES, COUNT_BYTES).readUInt32LE();
+  }
+
+  /** `txsBefore` of each of these heights, which are the segment's. */
+  txsBeforeEach({ from, to }: Heights): number[] {
+    const counts = this.read((from - this.from) * COUNT_BYTES, (to - from + 1) * COUNT_BYTES);
+    return Array.from({ length: to - from + 1 }, (_, at) => counts.readUInt32LE(at * COUNT_BYTES));
+  }
+
+  /** Returns a function that tells where a transaction is, and is quick for neighbours. */
+  locator(): (tx: number) => TxPosition {
+    let [height, first, end] = [0, 0, 0];
+    return (tx) => {
+      if (tx < first || tx >= end) {
+        height = this.from;
+        for (let high = this.to; height < high;) {
+          const middle = height + Math.ceil((high - height) / 2);
+          if (this.txsBefore(middle) <= tx) height = middle;
+          else high = middle - 1;
+        }
+        [first, end] = [this.txsBefore(height), this.txsBefore(height + 1)];
+      }
+      return { height, index: tx - first };
+    };
+  }
+
+  private read(position: number, count: number): Buffer {
+    const bytes = Buffer.allocUnsafe(count);
+    if (position < 0 || fs.readSync(this.descriptor, bytes, 0, count, position) < count) throw damaged(this);
+    return bytes;
+  }
+}
+
+/** Takes `addHeight` for each height, then the entries, then `finish`. It syncs nothing. */
+export class SegmentWriter {
+  readonly output = new ByteWriter();
+  readonly entries = new EntryWriter(this);
+  private readonly descriptor: number;
+  private written = 0;
+
+  constructor(private readonly path: string) {
+    this.descriptor = fs.openSync(path, 'w');
+  }
+
+  get position(): number {
+    return this.written + this.output.length;
+  }
+
+  addHeight(txsBefore: number): void {
+    const { output } = this;
+    output.reserve(COUNT_BYTES);
+    output.length = output.buffer.writeUInt32LE(txsBefore, output.length);
+  }
+
+  /** Call it now and then, so that little is held in memory. */
+  drain(fromBytes = WRITE_BYTES): void {
+    if (this.output.length < fromBytes) return;
+    try {
+      fs.writeFileSync(this.descriptor, this.output.view());
+    } catch (cause) {
+      throw new Error(`can't write the index file ${this.path}: ${(cause as Error).message}`, { cause });
+    }
+    this.written += this.output.length;
+    this.output.length = 0;
+  }
+
+  finish(txCount: number): void {
+    let [list, depth] = [this.entries, 0];
+    const emptyList = this.position;
+    for (list.end(); list.fences.length > 1; list.end(), depth++) {
+      const { fences } = list;
+      list = new EntryWriter(this);
+      for (const { key, position } of fences) {
+        list.add(key, 0, key.length, { count: 0, first: position, last: position, bytes: 0 });
+      }
+    }
+    const footer = Buffer.alloc(Footer.bytes);
+    footer.writeUIntLE(list.fences[0]?.position ?? emptyList, Footer.root, 6);
+    footer.writeUInt16LE(depth, Footer.depth);
+    footer.writeUInt32LE(txCount, Footer.txCount);
+    footer.writeUInt32LE(FORMAT_VERSION, Footer.version);
+    footer.write(MAGIC, Footer.magic, 'latin1');
+    this.output.bytes(footer, 0, footer.length);
+    this.drain(0);
+  }
+
+  close(): void {
+    fs.closeSync(this.descriptor);
+  }
+}
