@@ -104,7 +104,9 @@ describe('the root', () => {
       if (step % 3 === 0) store.delete(key);
       else store.set(key, bytes(String(step)));
     }
-    expect(store.workingRoot().toString('hex')).toMatchInlineSnapshot(`"37ddacd39e6130afd044d9e0510e669591bc7b1974883795ff6c385e52cff30d"`);
+    expect(store.workingRoot().toString('hex')).toMatchInlineSnapshot(
+      `"37ddacd39e6130afd044d9e0510e669591bc7b1974883795ff6c385e52cff30d"`,
+    );
   });
 });
 
