@@ -78,7 +78,7 @@ export const KEYS = {
   version: text('0.38.25', 'The CometBFT release whose layout this file follows.'),
   proxyApp: text(
     'tcp://127.0.0.1:26658',
-    'Address of the app, or the name of a built-in one, such as kvstore.',
+    'Address of the app, a .js file that exports it, or the name of a built-in one, such as kvstore.',
   ).checked(required),
   moniker: text(os.hostname(), 'The name that this node shows to others.'),
   dbBackend: text('goleveldb', "CometBFT's database engine.").with({ noEffect: 'Encke always stores in LMDB' }),

@@ -1,20 +1,31 @@
 import { type Application, appActor } from '@encke/abci';
 import { supervise, type System } from '@encke/actors';
 import type { Config } from '@encke/config';
-import { builtInApp } from '@encke/example-apps';
+import { BUILT_IN_APPS, builtInApp } from '@encke/example-apps';
 import type { NodeActors } from '@encke/messages';
+import { loadAppFile, namesAppFile } from './app-file.ts';
 import { CATALOG } from './catalog.ts';
 import { placement } from './placement.ts';
 
+/** How to get the app that `proxy_app` names, unless that is the address of another process. */
+function namedApp(config: Config): (() => Application | Promise<Application>) | undefined {
+  const { proxyApp, home } = config;
+  if (namesAppFile(proxyApp)) return () => loadAppFile(proxyApp, home);
+  if (proxyApp.includes(':')) return undefined;
+  const app = builtInApp(proxyApp, config);
+  if (app) return () => app;
+  throw new Error(
+    `proxy_app is "${proxyApp}", and must be tcp://HOST:PORT, unix://PATH, a .js file or one of ${BUILT_IN_APPS.join(', ')}`,
+  );
+}
+
 /** Starts a node's actors. Without `app`, the app is the one that `proxy_app` names. */
-export function launchNode(
-  config: Config,
-  app: Application | undefined = builtInApp(config.proxyApp, config),
-): System<NodeActors> {
+export function launchNode(config: Config, app?: Application): System<NodeActors> {
+  const embedded = app ? () => app : namedApp(config);
   const system = supervise<NodeActors, Config>({
-    placement: placement(config, app !== undefined),
+    placement: placement(config, embedded !== undefined),
     settings: config,
-    catalog: { ...CATALOG, app: app && (() => appActor(app)) },
+    catalog: { ...CATALOG, app: embedded && (async () => appActor(await embedded())) },
     workerFile: new URL('./worker.js', import.meta.url),
   });
   // Each way of catching up hands over to the next: state sync, block sync, consensus.

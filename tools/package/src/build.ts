@@ -1,13 +1,14 @@
 // Bundles the libraries into dist/. Dependencies stay in node_modules, since some are native.
 import fs from 'node:fs';
 import { build } from 'esbuild';
+import { COMMANDS, EXPORTS } from './entry-points.ts';
 
 const outdir = process.argv[2] ?? 'dist';
 
 /** All files land in one folder, so that any chunk finds a worker's entry file beside itself. */
 const ENTRY_POINTS = {
-  encke: 'apps/node/src/main.ts',
-  'abci-cli': 'apps/abci-cli/src/main.ts',
+  ...COMMANDS,
+  ...EXPORTS,
   worker: 'libs/engine/src/worker.ts',
   'verify-task': 'libs/engine/src/verify-task.ts',
 };

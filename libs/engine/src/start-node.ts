@@ -1,0 +1,72 @@
+import fs from 'node:fs';
+import type { Application } from '@encke/abci';
+import { type Config, findHome, findSetting, loadConfig, nearestSetting } from '@encke/config';
+import { checkApp } from './app-file.ts';
+import { launchNode } from './launch.ts';
+import type { NewChain } from './new-home.ts';
+import type { NodeHandle } from './node-handle.ts';
+
+export interface NodeOptions {
+  /** The node's folder. One without a genesis becomes the home of a new chain, with this node as its one validator. */
+  home: string;
+  /** Default: the app that `proxy_app` names. */
+  app?: Application;
+  /** Settings for this run, spelled as in config.toml: `{ 'consensus.timeout_commit': '200ms' }`. */
+  config?: Record<string, string | number | boolean | readonly string[] | undefined>;
+  /** Used only if the home has no genesis yet. */
+  genesis?: NewChain;
+  /** Stops the node, also while it is starting. */
+  signal?: AbortSignal;
+}
+
+/** The store keeps out only other processes, and two nodes on one home could sign twice. */
+const foldersInUse = new Set<string>();
+
+/** A slip in a program is an error, where in a file that another release may have written it is a warning. */
+function configOf(home: string, overrides: NonNullable<NodeOptions['config']>): Config {
+  const given = Object.entries(overrides).filter(([, value]) => value !== undefined);
+  for (const [name, value] of given) {
+    const setting = findSetting(name);
+    if (!setting) throw new Error(`config has the unknown key ${name}; the nearest is ${nearestSetting(name)}`);
+    try {
+      setting.key.read(value, home);
+    } catch (cause) {
+      throw new Error(`config, key ${name}: ${(cause as Error).message}`, { cause });
+    }
+  }
+  return loadConfig(home, { flags: Object.fromEntries(given) });
+}
+
+/** Runs a node in this process. Resolves once the app has caught up with the stored chain and the RPC listens. */
+export async function startNode(options: NodeOptions): Promise<NodeHandle> {
+  const { home, app, signal } = options;
+  if (typeof home !== 'string' || home === '') throw new TypeError('home must be the path of a folder');
+  if (app !== undefined) checkApp(app, 'app');
+  // The `encke` command shares this library, and its main thread has no use for these.
+  const [{ ensureHome }, { handleOf }] = await Promise.all([import('./new-home.ts'), import('./embedded-node.ts')]);
+  signal?.throwIfAborted();
+  const config = configOf(findHome(home), options.config ?? {});
+  ensureHome(config, options.genesis);
+
+  fs.mkdirSync(config.dbDir, { recursive: true });
+  const folder = fs.realpathSync(config.dbDir);
+  if (foldersInUse.has(folder)) throw new Error(`${folder} is in use by another node of this process`);
+  const system = launchNode(config, app);
+  foldersInUse.add(folder);
+  const stop = () => void system.stop();
+  signal?.addEventListener('abort', stop);
+  const release = () => {
+    foldersInUse.delete(folder);
+    signal?.removeEventListener('abort', stop);
+  };
+  system.ended.then(release, release);
+
+  try {
+    await system.started;
+    return await handleOf(system, config);
+  } catch (error) {
+    await system.stop();
+    signal?.throwIfAborted();
+    throw error;
+  }
+}

@@ -1,0 +1,13 @@
+// `encke`. Each name in this folder is a promise for all later releases, and docs/api.md must list it.
+export { startNode, TxRejected } from '@encke/engine';
+export type {
+  AppFactory,
+  CommittedTx,
+  EventOptions,
+  NewChain,
+  NodeHandle,
+  NodeOptions,
+  QueryOptions,
+  SentTx,
+} from '@encke/engine';
+export type { ChainEvent } from '@encke/messages';
