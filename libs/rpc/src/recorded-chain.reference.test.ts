@@ -2,11 +2,11 @@ import { genesisState, openBlock, partSetHeaderOf, stateAfter } from '@encke/cha
 import * as json from '@encke/chain-json';
 import { loadGenesis } from '@encke/config';
 import { testConfig } from '@encke/config/testing';
+import { indexerActor } from '@encke/indexer';
 import { abci, ExtendedCommit } from '@encke/proto';
 import fs from 'node:fs';
 import { expect, test } from 'vitest';
 import { TEST_PEER, viewOf } from './test-busy-node.ts';
-import { scanningIndexer } from './test-indexer.ts';
 import { startTestNode } from './test-node.ts';
 
 const shared = new URL('../../../../shared/', import.meta.url);
@@ -49,7 +49,7 @@ function startRecorded(others) {
 }
 
 test('every recorded answer is reproduced', async () => {
-  const { client } = await startRecorded({ indexer: scanningIndexer, mempool: { checkTx: ({ tx }) => checkTx(tx) } });
+  const { client } = await startRecorded({ indexer: indexerActor, mempool: { checkTx: ({ tx }) => checkTx(tx) } });
   const node = { request: (_, target, body) => client.request(target, body) };
   for (const { get, post, ...recorded } of lines('chain/rpc.jsonl')) {
     const answer = await ask(node, { get, post });

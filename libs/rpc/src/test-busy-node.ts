@@ -3,8 +3,8 @@ import { duplicateVoteEvidence, votesOfCommit } from '@encke/chain';
 import { signedVote, TestChain, testKey } from '@encke/chain/testing';
 import { testConfig } from '@encke/config/testing';
 import type { PeerStatus, RoundView } from '@encke/messages';
+import { indexerActor } from '@encke/indexer';
 import { abci, p2p } from '@encke/proto';
-import { scanningIndexer } from './test-indexer.ts';
 import { startTestNode } from './test-node.ts';
 
 const PEER = 'ab'.repeat(20);
@@ -78,7 +78,7 @@ export async function startBusyNode() {
     },
     evidence: { submit() {} },
     consensus: { status: () => ({ active: true, validatorKey: testKey(0).pubKey }), view: () => viewOf(chain) },
-    indexer: scanningIndexer,
+    indexer: indexerActor,
     network: { nodeInfo: () => TEST_PEER.nodeInfo, peers: () => [TEST_PEER], dial() {} },
   });
   return { ...node, evidence, blockId };
