@@ -1,0 +1,228 @@
+// A Byzantine node runs the same actors as any other, with a signer that has no guard and a conduct that tampers
+// with what goes in and out.
+import {
+  extensionsEnabled,
+  hashHeader,
+  hex,
+  indexOfValidator,
+  isNil,
+  NANOS_PER_MS,
+  NIL_BLOCK_ID,
+  openBlock,
+  type OpenedBlock,
+  splitIntoParts,
+} from '@encke/chain';
+import { Channel, type PeerId } from '@encke/messages';
+import { Block, blocksync, consensus, EvidenceList, type Proposal, SignedType, Vote } from '@encke/proto';
+import { guardProposal, guardVote, NOTHING_SIGNED } from '@encke/signer';
+import { extensionAt } from './app.ts';
+import { type Built, falseEvidence, idOf, madeUpId, rebuild, spoil } from './forgeries.ts';
+import { keyOf } from './keys.ts';
+import type { Node } from './node.ts';
+import type { Tactic } from './scenario.ts';
+import { makeTx } from './transactions.ts';
+
+export interface Conduct {
+  /** What goes to the peer in place of these messages. */
+  sends?(peer: PeerId, channel: number, messages: Buffer[]): Buffer[];
+  hears?(channel: number, messages: Buffer[]): void;
+  /** What is proposed in place of the block that execution built. */
+  builds?(bytes: Buffer): Built | undefined;
+  /** What is signed in place of these. */
+  vote?(vote: Vote): Vote;
+  proposal?(proposal: Proposal): Proposal;
+  /** The chance of a crash after each signature. */
+  crashChance?: number;
+  crashed?(): void;
+}
+
+const HOUR = 3_600_000n * NANOS_PER_MS;
+const CLAIMED_LEAD_BLOCKS = 50;
+
+const voteMessage = (vote: Vote): consensus.Message => ({ kind: 'vote', value: { vote } });
+const isOwn = (node: Node, vote?: Vote): vote is Vote => !!vote?.validatorAddress.equals(keyOf(node.plan.key).address);
+
+function once<K, V>(made: Map<K, V>, key: K, make: () => V): V {
+  if (!made.has(key)) made.set(key, make());
+  return made.get(key)!;
+}
+
+function signVote({ plan, referee, disk }: Node, vote: Vote): Vote {
+  const withExtension = extensionsEnabled(disk.chain.state().params, vote.height);
+  const extended = { ...vote, extension: extensionAt(vote.height) };
+  const { signed } = guardVote(keyOf(plan.key), NOTHING_SIGNED, extended, withExtension);
+  referee.signed(plan, signed);
+  return signed;
+}
+
+/** Replaces the proposals, parts and votes for which `change` gives something. */
+function rewriting(change: (message: consensus.Message, peer: PeerId) => consensus.Message[] | undefined) {
+  return (peer: PeerId, channel: number, messages: Buffer[]): Buffer[] =>
+    channel === Channel.consensusData || channel === Channel.consensusVote
+      ? messages.flatMap(
+          (bytes) => change(consensus.Message.decode(bytes), peer)?.map(consensus.Message.encode) ?? bytes,
+        )
+      : messages;
+}
+
+/** Tells half of its peers one thing and half another: two blocks where it proposes, and two votes in each step. */
+function equivocator(node: Node): Conduct {
+  const { world, plan, referee, disk } = node;
+  const { random } = world;
+  const misled = new Map<PeerId, boolean>();
+  const doubles = new Map<string, OpenedBlock>();
+  const otherVotes = new Map<string, Vote>();
+  const otherVote = (vote: Vote) => {
+    const double = doubles.get(hex(vote.blockId.hash));
+    const blockId = double ? idOf(double) : isNil(vote.blockId) ? madeUpId(random) : NIL_BLOCK_ID;
+    return signVote(node, { ...vote, blockId });
+  };
+  const otherProposal = (first: Proposal, double: OpenedBlock): consensus.Message[] => {
+    const { signed: proposal } = guardProposal(keyOf(plan.key), NOTHING_SIGNED, { ...first, blockId: idOf(double) });
+    referee.signed(plan, proposal);
+    const { parts } = splitIntoParts(double.bytes);
+    return [
+      { kind: 'proposal', value: { proposal } },
+      ...parts.map((part) => ({ kind: 'blockPart', value: { ...proposal, part } }) as const),
+    ];
+  };
+  return {
+    builds(bytes) {
+      const block = openBlock(bytes);
+      doubles.set(
+        hex(block.hash),
+        rebuild(disk.chain.state(), block, { txs: [makeTx(`double ${world.clock.nowMs}`)] }),
+      );
+      return undefined;
+    },
+    sends: rewriting(({ kind, value }, peer) => {
+      if (!once(misled, peer, () => misled.size % 2 === 0)) return undefined;
+      if (kind === 'proposal') {
+        const double = doubles.get(hex(value.proposal.blockId.hash));
+        return double && otherProposal(value.proposal, double);
+      }
+      const vote = kind === 'vote' ? value.vote : undefined;
+      if (!isOwn(node, vote)) return undefined;
+      const other = once(otherVotes, hex(vote.signature), () => otherVote(vote));
+      return (random.chance(0.2) ? [other, vote] : [other]).map(voteMessage);
+    }),
+  };
+}
+
+/** Heeds no lock: it prevotes and precommits whatever is proposed, and restarts often with an empty WAL. */
+function forgetful(node: Node): Conduct {
+  const { network, disk, plan } = node;
+  const backed = new Set<string>();
+  const back = ({ height, round, blockId, timestamp, signature }: Proposal) => {
+    const validatorAddress = keyOf(plan.key).address;
+    const validators = disk.chain.validators(height);
+    const validatorIndex = validators ? indexOfValidator(validators, validatorAddress) : -1;
+    if (validatorIndex < 0 || backed.has(hex(signature))) return;
+    backed.add(hex(signature));
+    const votes = [SignedType.prevote, SignedType.precommit].map((type) =>
+      signVote(node, Vote.create({ type, height, round, blockId, timestamp, validatorAddress, validatorIndex })),
+    );
+    const messages = votes.map((vote) => consensus.Message.encode(voteMessage(vote)));
+    for (const peer of network.peersOf(node)) network.send(node, peer, Channel.consensusVote, messages);
+  };
+  return {
+    crashChance: 0.15,
+    crashed: () => disk.wipeWal(),
+    hears(channel, messages) {
+      if (channel !== Channel.consensusData) return;
+      for (const { kind, value } of messages.map(consensus.Message.decode))
+        if (kind === 'proposal') back(value.proposal);
+    },
+  };
+}
+
+/** Gives block parts and its own votes to few peers, so that some see a block or a majority and others don't. */
+function withholder(node: Node): Conduct {
+  const favours = new Map<string, boolean>();
+  const withholds = (what: string) => !once(favours, what, () => node.world.random.chance(0.3));
+  return {
+    sends: rewriting(({ kind, value }, peer) => {
+      if (kind === 'blockPart') return withholds(`${peer} ${value.height} part ${value.part.index}`) ? [] : undefined;
+      const vote = kind === 'vote' ? value.vote : undefined;
+      return isOwn(node, vote) && withholds(`${peer} ${hex(vote.signature)}`) ? [] : undefined;
+    }),
+  };
+}
+
+/** Proposes blocks with a flaw, and good ones under the false claim that they won an earlier round. */
+function badProposer({ world, referee, disk, plan }: Node): Conduct {
+  const { random } = world;
+  return {
+    builds(bytes) {
+      if (random.chance(0.3)) return undefined;
+      const spoiled = spoil(random, disk.chain, openBlock(bytes));
+      referee.spoiled(spoiled.hash, spoiled.flaw);
+      world.note(plan.name, `builds a block with ${spoiled.flaw}`, { hash: spoiled.hash });
+      world.count('flawed blocks');
+      return spoiled;
+    },
+    proposal: (proposal) => (random.chance(0.5) ? { ...proposal, polRound: proposal.round - 1 } : proposal),
+  };
+}
+
+/** Votes in others' names, gossips false evidence, and serves a made-up chain to those who sync. */
+function forger(node: Node): Conduct {
+  const { world, disk, network } = node;
+  const { random } = world;
+  const forged = (height: number): Built | undefined => {
+    const block = disk.chain.block(height);
+    if (!block) return undefined;
+    const before = forged(height - 1);
+    const header = { ...block.header, time: block.header.time + 1n };
+    const lastCommit = before ? { ...block.lastCommit, blockId: idOf(before) } : block.lastCommit;
+    return { hash: hashHeader(header), bytes: Block.encode({ ...block, header, lastCommit }) };
+  };
+  const lie = (message: blocksync.Message): blocksync.Message => {
+    const { kind, value } = message;
+    if (kind === 'statusResponse') return { kind, value: { ...value, height: value.height + CLAIMED_LEAD_BLOCKS } };
+    const block = kind === 'blockResponse' && forged(blocksync.BlockOutline.decode(value.block).header.height);
+    if (!block) return message;
+    const extCommit = value.extCommit && { ...value.extCommit, blockId: idOf(block) };
+    return { kind, value: { block: block.bytes, extCommit } };
+  };
+  const impersonating = rewriting(({ kind, value }, peer) => {
+    const vote = kind === 'vote' ? value.vote : undefined;
+    if (!isOwn(node, vote) || !random.chance(0.2)) return undefined;
+    const evidence = random.chance(0.5) && falseEvidence(random, disk.chain);
+    if (evidence) network.send(node, peer, Channel.evidence, [EvidenceList.encode({ evidence: [evidence] })]);
+    const victims = evidence ? [] : (disk.chain.validators(vote.height)?.validators ?? []);
+    const votes = victims.map(({ address }, validatorIndex) => ({
+      ...vote,
+      validatorAddress: address,
+      validatorIndex,
+    }));
+    return [vote, ...votes].map(voteMessage);
+  });
+  return {
+    sends: (peer, channel, messages) =>
+      channel === Channel.blocksync
+        ? messages.map((bytes) => blocksync.Message.encode(lie(blocksync.Message.decode(bytes))))
+        : impersonating(peer, channel, messages),
+  };
+}
+
+/** Dates its votes an hour off, to pull the time of blocks its way. */
+function timeLiar({ world }: Node): Conduct {
+  const shift = world.random.pick([-HOUR, HOUR]);
+  return { vote: (vote) => ({ ...vote, timestamp: vote.timestamp + shift }) };
+}
+
+/** A twin needs no tampering: two nodes with one key and different peers contradict each other by themselves. */
+const CONDUCTS: Record<Tactic, (node: Node) => Conduct> = {
+  twin: () => ({}),
+  equivocator,
+  forgetful,
+  withholder,
+  badProposer,
+  forger,
+  timeLiar,
+};
+
+export function conductOf(node: Node): Conduct {
+  return node.plan.tactic ? CONDUCTS[node.plan.tactic](node) : {};
+}

@@ -1,0 +1,108 @@
+import { hex } from '@encke/chain';
+import type { Wal, WalRecord } from '@encke/consensus';
+import type { EvidenceStore } from '@encke/evidence';
+import type { ExecutionStore } from '@encke/execution';
+import type { Evidence, Vote } from '@encke/proto';
+import { NOTHING_SIGNED } from '@encke/signer';
+import { MemoryChain } from './memory-chain.ts';
+import type { Process } from './process.ts';
+import type { Referee } from './referee.ts';
+import type { NodePlan } from './scenario.ts';
+import type { World } from './world.ts';
+
+/** All of a node that outlives a crash. A write that is under way in one is lost, or lands without being confirmed. */
+export class Disk {
+  readonly chain = new MemoryChain();
+  signState = NOTHING_SIGNED;
+  private records: { height: number; record: WalRecord }[] = [];
+  private syncedRecords = 0;
+  private evidenceCursor = 0;
+  private readonly evidenceMarks = new Set<string>();
+  private readonly pendingEvidence = new Map<string, Evidence>();
+
+  constructor(
+    private readonly world: World,
+    private readonly referee: Referee,
+    private readonly plan: NodePlan,
+  ) {}
+
+  /** Keeps what was synced, and some of what follows it. Returns how many records are lost. */
+  crash(): number {
+    const { random } = this.world;
+    const kept = random.chance(0.7) ? this.syncedRecords : random.int(this.syncedRecords, this.records.length);
+    this.syncedRecords = kept;
+    return this.records.splice(kept).length;
+  }
+
+  wipeWal(): void {
+    [this.records, this.syncedRecords] = [[], 0];
+  }
+
+  /** Whether a power cut now would leave the node knowing that it chose this vote. */
+  hasSyncedChoice({ height, round, type }: Vote): boolean {
+    return this.records.some(
+      ({ height: at, record }, index) =>
+        index < this.syncedRecords &&
+        at === height &&
+        record.kind === 'choice' &&
+        record.round === round &&
+        record.type === type,
+    );
+  }
+
+  openWal(process: Process): Wal {
+    return {
+      recordsOf: (height) => this.records.filter((each) => each.height === height).map(({ record }) => record),
+      append: (height, record) => void this.records.push({ height, record }),
+      // Each crash is taken for a power cut, which spares nothing for having reached the operating system.
+      write: () => undefined,
+      sync: () => {
+        const { length } = this.records;
+        return this.durably(process, () => (this.syncedRecords = Math.max(this.syncedRecords, length)));
+      },
+      release: () => undefined,
+    };
+  }
+
+  openChainWriter(process: Process): ExecutionStore & Pick<MemoryChain, 'close'> {
+    const { chain } = this;
+    return {
+      ...chain,
+      saveFirstState: (state) => this.durably(process, () => chain.putState(state)),
+      saveState: (state) => this.durably(process, () => chain.putState(state)),
+      saveBlock: (block, blockId, seenCommit) => {
+        this.referee.decided(this.plan, block, seenCommit);
+        return this.durably(process, () => chain.putBlock(block, blockId, seenCommit));
+      },
+      saveResults: ({ header }, results, state) =>
+        this.durably(process, () => {
+          chain.putResults(header.height, results);
+          if (state) chain.putState(state);
+        }),
+    };
+  }
+
+  openEvidenceStore(): EvidenceStore {
+    return {
+      cursor: () => this.evidenceCursor,
+      pending: () => [...this.pendingEvidence.values()],
+      isMarked: (mark) => this.evidenceMarks.has(hex(mark)),
+      save: ({ cursor, marks, pending }) => {
+        this.evidenceCursor = cursor;
+        for (const [mark] of marks) this.evidenceMarks.add(hex(mark));
+        for (const [key, evidence] of pending) {
+          if (evidence) this.pendingEvidence.set(hex(key), evidence);
+          else this.pendingEvidence.delete(hex(key));
+          if (evidence) this.referee.accused(this.plan, evidence);
+        }
+      },
+      close: () => Promise.resolve(),
+    };
+  }
+
+  private async durably(process: Process, write: () => unknown): Promise<void> {
+    const halfMs = this.world.scenario.syncMs / 2;
+    await process.later(halfMs, write);
+    await process.later(halfMs, () => undefined);
+  }
+}

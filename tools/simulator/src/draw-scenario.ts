@@ -1,0 +1,130 @@
+import { Random } from './random.ts';
+import { FAULTS, type NodePlan, type Scenario, sum, TACTICS, type Weather } from './scenario.ts';
+import { drawLinks } from './topology.ts';
+
+/** Enough for a node that missed them to go back from consensus to block sync. */
+const LONG_RUN_BLOCKS = 16;
+
+/** Most bugs show among few validators, and the cost of a run grows with the square of their number. */
+function drawSize(random: Random): number {
+  const draw = random.between(0, 1);
+  if (draw < 0.004) return random.pick([random.int(31, 99), 100]);
+  if (draw < 0.03) return random.int(11, 30);
+  return draw < 0.3 ? random.int(6, 10) : random.pick([4, 4, 5]);
+}
+
+/** Small powers often add up to exactly one or two thirds, where a wrong comparison shows. */
+function drawPowers(random: Random, size: number): number[] {
+  const powerOf = random.pick<(key: number) => number>([
+    () => 1,
+    () => 10,
+    () => random.int(1, 3),
+    () => random.int(1, 100),
+    (key) => Math.ceil(1000 / (key + 1)),
+  ]);
+  return Array.from({ length: size }, (_, key) => powerOf(key));
+}
+
+const areUnderOneThird = (keys: number[], powers: number[]) =>
+  3 * sum(keys.map((key) => powers[key] ?? 0)) < sum(powers);
+
+/** As many as stay under a third of the power, or in some runs none. */
+function drawByzantine(random: Random, powers: number[]): number[] {
+  const keys: number[] = [];
+  if (random.chance(0.2)) return keys;
+  for (const key of random.shuffled([...powers.keys()])) if (areUnderOneThird([...keys, key], powers)) keys.push(key);
+  return keys;
+}
+
+/** Validators join, leave and change their power. An update takes two heights, so the first two have none. */
+function drawEpochs(random: Random, genesis: number[], byzantine: number[], blocks: number): Scenario['epochs'] {
+  const epochs: Scenario['epochs'] = [{ fromHeight: random.pick([1, 1, 1, 1000]), powers: genesis }];
+  const changeChance = random.pick([0, 0.5, 1]);
+  for (let offset = 2; offset < blocks + 3; offset++) {
+    if (!random.chance(changeChance)) continue;
+    const powers = [...epochs.at(-1)!.powers];
+    for (let count = random.int(1, 2); count > 0; count--) {
+      powers[random.int(0, powers.length - 1)] = random.pick([0, random.int(1, 2 * Math.max(...genesis))]);
+    }
+    if (powers.filter(Boolean).length >= 4 && areUnderOneThird(byzantine, powers))
+      epochs.push({ fromHeight: epochs[0].fromHeight + offset, powers });
+  }
+  return epochs;
+}
+
+function drawNodes(random: Random, genesis: number[], byzantine: number[]): NodePlan[] {
+  const maxSkewMs = random.pick([0, 50, 1000]);
+  const shared = random.chance(0.5) ? random.pick(TACTICS) : undefined;
+  return genesis.flatMap((power, key) => {
+    const tactic = byzantine.includes(key) ? (shared ?? random.pick(TACTICS)) : undefined;
+    return (tactic === 'twin' ? ['a', 'b'] : ['']).map((suffix) => ({
+      name: `${tactic ? 'byz' : power > 0 ? 'val' : 'full'}${key}${suffix}`,
+      key,
+      tactic,
+      skewMs: random.int(-maxSkewMs, maxSkewMs),
+      remoteSigner: random.chance(0.2),
+      volatileApp: random.chance(0.2),
+      hashesAtCommit: random.chance(0.2),
+    }));
+  });
+}
+
+/** Each run leaves some kinds of fault out, since one kind can hide what another would show. */
+function drawWeather(random: Random): Weather {
+  return {
+    faults: FAULTS.filter(() => random.chance(0.5)),
+    meanGapMs: random.pick([100, 300, 600]),
+    lateChance: random.pick([0, 0.02, 0.1, 0.3]),
+    lateMs: random.pick([100, 300, 600]),
+    rejectChance: random.pick([0, 0, 0.2, 0.35]),
+    signerCrashChance: random.pick([0, 0, 0.05, 0.15]),
+    hiccupChance: random.pick([0, 0.02, 0.1]),
+  };
+}
+
+export function drawScenario(seed: number): Scenario {
+  const random = new Random(seed);
+  const size = drawSize(random);
+  const isLarge = size > 10;
+  const isLong = size <= 5 && random.chance(0.1);
+  const blocks = isLong ? LONG_RUN_BLOCKS : isLarge ? 1 : random.int(2, 3);
+  const powers = drawPowers(random, size);
+  const byzantine = drawByzantine(random, powers);
+  const genesis = [...powers, ...Array<number>(random.pick([0, 0, 1, 2])).fill(0)];
+  const epochs = drawEpochs(random, genesis, byzantine, blocks);
+  const nodes = drawNodes(random, genesis, byzantine);
+  const maxDelayMs = random.pick([2, 10, 30]);
+  const dials = size <= 5 ? random.pick([1, 2, nodes.length]) : isLarge ? 1 : random.pick([0, 1, 2]);
+  const weather = drawWeather(random);
+  if (isLong) {
+    const honest = nodes.filter(({ tactic }) => !tactic).sort((a, b) => genesis[a.key]! - genesis[b.key]!);
+    weather.straggler = { node: nodes.indexOf(honest[0]!), because: random.pick(['late', 'cutOff'] as const) };
+    Object.assign(weather, { meanGapMs: 2000, rejectChance: 0, signerCrashChance: 0, lateChance: 0 });
+  }
+  return {
+    seed,
+    nodes,
+    links: drawLinks(random, nodes, dials, () => random.between(0.5, maxDelayMs)),
+    epochs,
+    extensionsHeight: random.pick([0, 0, epochs[0].fromHeight, epochs[0].fromHeight + 2]),
+    consensus: {
+      timeoutProposeMs: random.pick([100, 300]) * (isLarge ? 3 : 1),
+      timeoutProposeDeltaMs: 100,
+      timeoutPrevoteMs: random.pick([10, 100]),
+      timeoutPrevoteDeltaMs: 50,
+      timeoutPrecommitMs: random.pick([10, 100]),
+      timeoutPrecommitDeltaMs: 50,
+      timeoutCommitMs: isLarge ? 1000 : random.pick([0, 100, 300]),
+      skipTimeoutCommit: !isLarge && random.chance(0.2),
+      createEmptyBlocks: isLong || random.chance(0.7),
+    },
+    readGrainMs: isLarge ? 20 : random.pick([1, 5, 10]),
+    syncMs: random.pick([0.5, 5, 20]),
+    txGapMs: random.pick([100, 300]),
+    largeTxChance: random.pick([0, 0, 0.3]),
+    weather,
+    blocks,
+    faultsMs: isLong ? 15_000 : isLarge ? 1500 : random.int(1000, 4000),
+    byzantineQuit: random.chance(0.5),
+  };
+}

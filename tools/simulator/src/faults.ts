@@ -1,0 +1,113 @@
+import type { Link, Network } from './network.ts';
+import type { Node } from './node.ts';
+import type { Random } from './random.ts';
+import type { Fault } from './scenario.ts';
+import type { World } from './world.ts';
+
+const MAX_FAULT_MS = 1000;
+const MAX_JUMP_MS = 1000;
+
+const names = (nodes: Node[]) => nodes.map(({ plan }) => plan.name).join(' ');
+
+/** Strikes at random times until it is told to end, and then undoes whatever still lasts. */
+export class Faults {
+  private readonly random: Random;
+  private readonly repairs = new Set<() => void>();
+
+  constructor(
+    private readonly world: World,
+    private readonly network: Network,
+    private readonly nodes: Node[],
+  ) {
+    this.random = world.random.fork();
+  }
+
+  begin(): void {
+    const { faults, straggler } = this.world.scenario.weather;
+    const node = straggler && this.nodes[straggler.node];
+    if (node && straggler.because === 'late') this.takeDown([node], Infinity);
+    else if (node) this.world.clock.after(MAX_FAULT_MS / 2, () => this.world.calm || this.partition([node], Infinity));
+    if (faults.length > 0) this.strikeLater();
+  }
+
+  end(): void {
+    for (const repair of this.repairs) repair();
+  }
+
+  private strikeLater(): void {
+    const { world, random } = this;
+    const { faults, meanGapMs } = world.scenario.weather;
+    world.clock.after(random.between(0, 2 * meanGapMs), () => {
+      if (world.calm) return;
+      const fault = random.pick(faults);
+      world.count(`fault: ${fault}`);
+      this.strike(fault, Math.ceil(random.between(0, MAX_FAULT_MS)));
+      this.strikeLater();
+    });
+  }
+
+  private strike(fault: Fault, durationMs: number): void {
+    const { world, network, random, nodes } = this;
+    const untilMs = world.clock.nowMs + durationMs;
+    const group = random.shuffled(nodes).slice(0, random.int(1, nodes.length - 1));
+    const node = random.pick(nodes);
+    switch (fault) {
+      case 'crash':
+        return this.takeDown([node], durationMs);
+      case 'powerCut':
+        return this.takeDown(random.chance(0.5) ? nodes : group, durationMs / 4);
+      case 'partition':
+        return this.partition(group, durationMs);
+      case 'stall':
+        world.note('network', `stalls between ${names(group)} and the rest`, { durationMs });
+        for (const link of this.across(group)) link.stalledUntilMs = untilMs;
+        return;
+      case 'brokenLink': {
+        const link = random.pick(network.links);
+        world.note('network', `breaks the connection of ${names(link.ends.map((index) => nodes[index]!))}`);
+        return network.break(link);
+      }
+      case 'slowChannel': {
+        const { id, owner } = random.pick([...network.channels.values()]);
+        world.note('network', `holds up ${owner} channel 0x${id.toString(16)} to ${names(group)}`, { durationMs });
+        for (const { index } of group) network.heldUntilMs[index]!.set(id, untilMs);
+        return;
+      }
+      case 'clockJump':
+        node.skewMs += random.int(-MAX_JUMP_MS, MAX_JUMP_MS);
+        return world.note(node.plan.name, 'has its clock set', { skewMs: node.skewMs });
+    }
+  }
+
+  private takeDown(nodes: Node[], durationMs: number): void {
+    for (const node of nodes.filter(({ isUp }) => isUp)) {
+      node.crash();
+      this.repairAfter(durationMs * this.random.between(0.5, 1), () => node.start());
+    }
+  }
+
+  private partition(group: Node[], durationMs: number): void {
+    const { world, network } = this;
+    const links = this.across(group);
+    world.note('network', `cuts off ${names(group)}`);
+    for (const link of links) {
+      link.cuts++;
+      network.break(link);
+    }
+    this.repairAfter(durationMs, () => {
+      world.note('network', `lets ${names(group)} back in`);
+      for (const link of links) if (--link.cuts === 0) network.dial(link);
+    });
+  }
+
+  private across(group: Node[]): Link[] {
+    const inside = new Set(group.map(({ index }) => index));
+    return this.network.links.filter(({ ends: [a, b] }) => inside.has(a) !== inside.has(b));
+  }
+
+  private repairAfter(durationMs: number, work: () => void): void {
+    const repair = () => this.repairs.delete(repair) && work();
+    this.repairs.add(repair);
+    this.world.clock.after(durationMs, repair);
+  }
+}

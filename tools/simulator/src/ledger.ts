@@ -1,0 +1,32 @@
+import { blockIdKey } from '@encke/chain';
+import type { Vote } from '@encke/proto';
+import { powersAt, type Scenario, sum } from './scenario.ts';
+
+type Ballot = Pick<Vote, 'type' | 'height' | 'round' | 'blockId'>;
+
+const ballotKey = ({ type, height, round, blockId }: Ballot) => `${type}/${height}/${round}/${blockIdKey(blockId)}`;
+
+/** Who has signed what, whether or not any node has heard of it. It counts by its own arithmetic. */
+export class Ledger {
+  private readonly signers = new Map<string, Set<number>>();
+
+  constructor(private readonly scenario: Scenario) {}
+
+  add(key: number, ballot: Ballot): void {
+    const id = ballotKey(ballot);
+    this.signers.set(id, (this.signers.get(id) ?? new Set<number>()).add(key));
+  }
+
+  signersOf(ballot: Ballot): ReadonlySet<number> {
+    return this.signers.get(ballotKey(ballot)) ?? new Set();
+  }
+
+  hasMajority(ballot: Ballot): boolean {
+    return this.areOverTwoThirds([...this.signersOf(ballot)], ballot.height);
+  }
+
+  areOverTwoThirds(keys: number[], height: number): boolean {
+    const powers = powersAt(this.scenario, height);
+    return 3 * sum(keys.map((key) => powers[key] ?? 0)) > 2 * sum(powers);
+  }
+}

@@ -1,0 +1,166 @@
+import { type ChannelSpec, type PeerEvent, type PeerId } from '@encke/messages';
+import type { NodePlan } from './scenario.ts';
+import { describeMessage } from './trace.ts';
+import type { World } from './world.ts';
+
+/** 100 Mbit/s. */
+const BYTES_PER_MS = 12_500;
+const JITTER = 0.2;
+const MAX_REDIAL_MS = 200;
+
+/** A running node, as the network sees it. */
+export interface Host {
+  plan: NodePlan;
+  hear(event: PeerEvent): void;
+}
+
+interface Read {
+  dueMs: number;
+  messages: Buffer[];
+}
+
+/** One end of one connection. */
+interface Socket {
+  host: Host;
+  peer: PeerId;
+  link: Link;
+  alive: boolean;
+  /** The last read that is due here on each channel. Nothing overtakes it. */
+  lastReads: Map<number, Read>;
+}
+
+export interface Link {
+  ends: [number, number];
+  delayMs: number;
+  /** How many partitions lie across it. */
+  cuts: number;
+  stalledUntilMs: number;
+  /** The connection, until it breaks. */
+  sockets?: [Socket, Socket];
+  /** When both ends will have noticed the last break. */
+  redialAtMs: number;
+}
+
+/**
+ * Connections as the real ones are: each channel is ordered and loses nothing while the connection lasts. Channels
+ * and peers overtake one another, and a break loses whatever has not arrived when the other end notices it.
+ */
+export class Network {
+  readonly links: Link[];
+  /** Until when each node's incoming channels are held up. */
+  readonly heldUntilMs: Map<number, number>[];
+  private readonly hosts = new Map<number, Host>();
+  private readonly sockets = new Map<Host, Map<PeerId, Socket>>();
+
+  constructor(
+    private readonly world: World,
+    readonly channels: Map<number, ChannelSpec>,
+  ) {
+    const { links, nodes } = world.scenario;
+    this.links = links.map((plan) => ({ ...plan, cuts: 0, stalledUntilMs: 0, redialAtMs: 0 }));
+    this.heldUntilMs = nodes.map(() => new Map<number, number>());
+  }
+
+  attach(index: number, host: Host): void {
+    this.hosts.set(index, host);
+    this.sockets.set(host, new Map());
+    for (const link of this.links) if (link.ends.includes(index)) this.dial(link);
+  }
+
+  detach(index: number): void {
+    const host = this.hosts.get(index);
+    if (!host) return;
+    for (const socket of this.sockets.get(host)?.values() ?? []) this.hangUp(socket);
+    this.hosts.delete(index);
+    this.sockets.delete(host);
+  }
+
+  peersOf(host: Host): PeerId[] {
+    return [...(this.sockets.get(host)?.keys() ?? [])];
+  }
+
+  send(host: Host, peer: PeerId, channel: number, messages: Buffer[]): void {
+    const { clock, random, scenario } = this.world;
+    const own = this.sockets.get(host)?.get(peer);
+    const side = own?.link.sockets?.indexOf(own) ?? -1;
+    if (!own?.link.sockets || side < 0 || messages.length === 0) return;
+    const { link } = own;
+    const remote = own.link.sockets[1 - side]!;
+    let delayMs = link.delayMs * random.between(1, 1 + JITTER);
+    for (const { length } of messages) {
+      if (length > (this.channels.get(channel)?.maxMessageBytes ?? -1))
+        this.world.violate('honest peers', `${host.plan.name} sent ${length} bytes on channel ${channel}`);
+      delayMs += length / BYTES_PER_MS;
+    }
+    if (this.world.strikes(scenario.weather.lateChance)) delayMs += random.between(0, scenario.weather.lateMs);
+    const heldUntilMs = this.heldUntilMs[link.ends[1 - side]!]!.get(channel) ?? 0;
+    const dueMs = Math.max(clock.nowMs + delayMs, link.stalledUntilMs, heldUntilMs);
+    const last = remote.lastReads.get(channel);
+    if (last && last.dueMs >= dueMs) return void last.messages.push(...messages);
+    const read = { dueMs: dueMs + random.between(0, scenario.readGrainMs), messages: [...messages] };
+    remote.lastReads.set(channel, read);
+    clock.at(read.dueMs, () => this.deliver(remote, channel, read.messages), remote);
+  }
+
+  drop(host: Host, peer: PeerId, reason: string): void {
+    const socket = this.sockets.get(host)?.get(peer);
+    this.world.note(host.plan.name, `drops ${peer}: ${reason}`);
+    if (!host.plan.tactic) {
+      this.world.count('dropped peers');
+      const isHonest = this.world.scenario.nodes.some(({ name, tactic }) => name === peer && !tactic);
+      if (isHonest) this.world.violate('honest peers', `${host.plan.name} dropped ${peer}: ${reason}`);
+    }
+    if (socket) this.hangUp(socket);
+  }
+
+  /** Breaks the connection. Each end notices in its own time, and the link comes back unless it is cut. */
+  break(link: Link): void {
+    const { clock, random } = this.world;
+    const { sockets } = link;
+    if (!sockets) return;
+    link.sockets = undefined;
+    for (const socket of sockets) {
+      const noticedAtMs = clock.nowMs + random.between(0, 3 * link.delayMs);
+      clock.at(noticedAtMs, () => this.close(socket), socket);
+      link.redialAtMs = Math.max(link.redialAtMs, noticedAtMs);
+    }
+    link.redialAtMs += random.between(1, MAX_REDIAL_MS);
+    this.dial(link);
+  }
+
+  dial(link: Link): void {
+    const { clock } = this.world;
+    clock.at(Math.max(link.redialAtMs, clock.nowMs + link.delayMs), () => {
+      const [a, b] = link.ends.map((index) => this.hosts.get(index));
+      if (!a || !b || link.sockets || link.cuts > 0 || clock.nowMs < link.redialAtMs) return;
+      const open = (host: Host, { plan }: Host) => ({ host, peer: plan.name, link, alive: true, lastReads: new Map() });
+      link.sockets = [open(a, b), open(b, a)];
+      for (const socket of link.sockets) {
+        const { host, peer } = socket;
+        this.sockets.get(host)?.set(peer, socket);
+        if (this.world.trace?.withMessages) this.world.note(host.plan.name, `is connected to ${peer}`);
+        host.hear({ kind: 'peerUp', peer, channels: [...this.channels.keys()], persistent: true });
+      }
+    });
+  }
+
+  private hangUp(socket: Socket): void {
+    if (socket.link.sockets?.includes(socket)) this.break(socket.link);
+    this.close(socket);
+  }
+
+  private close(socket: Socket): void {
+    const { host, peer } = socket;
+    socket.alive = false;
+    this.sockets.get(host)?.delete(peer);
+    if (this.world.trace?.withMessages) this.world.note(host.plan.name, `loses ${peer}`);
+    host.hear({ kind: 'peerDown', peer });
+  }
+
+  private deliver({ host, peer }: Socket, channel: number, messages: Buffer[]): void {
+    if (this.world.trace?.withMessages) {
+      for (const bytes of messages) this.world.note(host.plan.name, `from ${peer}: ${describeMessage(channel, bytes)}`);
+    }
+    host.hear({ kind: 'received', peer, channel, messages });
+  }
+}

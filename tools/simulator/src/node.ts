@@ -1,0 +1,197 @@
+import { runBlocksync } from '@encke/blocksync';
+import { DEFAULT_PARAMS, NANOS_PER_MS, parseTime } from '@encke/chain';
+import type { Config } from '@encke/config';
+import { Driver, handlersOf } from '@encke/consensus';
+import { verify } from '@encke/crypto';
+import { runEvidence } from '@encke/evidence';
+import { runExecution } from '@encke/execution';
+import { runMempool } from '@encke/mempool';
+import type { NodeActors, NodeContext, PeerEvent, PeerId, TxOutcome } from '@encke/messages';
+import { EMPTY } from '@encke/proto';
+import type { Logger } from '@encke/telemetry';
+import { App } from './app.ts';
+import { type Conduct, conductOf } from './byzantine.ts';
+import { Disk } from './disk.ts';
+import { CHAIN_ID, updatesBetween } from './keys.ts';
+import type { Host, Network } from './network.ts';
+import { Process } from './process.ts';
+import type { Referee } from './referee.ts';
+import type { NodePlan, Scenario } from './scenario.ts';
+import { openSigner } from './signer.ts';
+import type { World } from './world.ts';
+
+const GENESIS_TIME = parseTime('2030-01-01T00:00:00Z');
+const MAX_BOUNCE_MS = 200;
+const DRAIN_MS = 5;
+const VERIFY_MS = 1;
+/** The chance that a reactor hears of a peer late, and so still writes to a connection that has been replaced. */
+const LAG_CHANCE = 0.5;
+
+const NO_PRUNER = { committed: () => undefined, release: () => undefined, stop: () => Promise.resolve() };
+
+function genesisOf({ epochs: [{ fromHeight, powers }], extensionsHeight }: Scenario) {
+  return {
+    chainId: CHAIN_ID,
+    genesisTime: GENESIS_TIME,
+    initialHeight: fromHeight,
+    params: { ...DEFAULT_PARAMS, abci: { voteExtensionsEnableHeight: BigInt(extensionsHeight) } },
+    validators: updatesBetween([], powers),
+    appHash: EMPTY,
+    appState: EMPTY,
+  };
+}
+
+/** A machine with its disk, clock and app, on which the production actors run until it crashes. */
+export class Node implements Host {
+  readonly plan: NodePlan;
+  readonly disk: Disk;
+  readonly app: App;
+  readonly conduct: Conduct;
+  skewMs: number;
+  private process?: Process;
+
+  constructor(
+    readonly world: World,
+    readonly referee: Referee,
+    readonly network: Network,
+    private readonly config: Config,
+    readonly index: number,
+  ) {
+    this.plan = world.scenario.nodes[index]!;
+    this.skewMs = this.plan.skewMs;
+    this.disk = new Disk(world, referee, this.plan);
+    this.app = new App(world, referee, this.plan);
+    this.conduct = conductOf(this);
+  }
+
+  get isUp(): boolean {
+    return this.process !== undefined;
+  }
+
+  start(): void {
+    if (this.process) return;
+    this.world.note(this.plan.name, 'starts');
+    const process = (this.process = new Process(this.world, (error) => process.alive && this.halt(error)));
+    this.boot(process).catch(process.fail);
+  }
+
+  crash(): void {
+    if (!this.process) return;
+    this.process.alive = false;
+    this.process = undefined;
+    this.network.detach(this.index);
+    this.app.crash();
+    const lostRecords = this.disk.crash();
+    this.conduct.crashed?.();
+    this.world.note(this.plan.name, 'crashes', { lostRecords });
+    this.world.count(lostRecords > 0 ? 'crashes that lost writes' : 'other crashes');
+  }
+
+  /** Crashes, and is soon back. */
+  bounce(): void {
+    this.crash();
+    this.world.clock.after(this.world.random.between(1, MAX_BOUNCE_MS), () => this.start());
+  }
+
+  /** Never answers if the node crashes first. */
+  submit(tx: Buffer): Promise<TxOutcome[]> | undefined {
+    return this.process?.refs('rpc').mempool.ask({ kind: 'submit', txs: [tx] });
+  }
+
+  hear(event: PeerEvent): void {
+    const { process, network } = this;
+    if (event.kind === 'received') {
+      this.conduct.hears?.(event.channel, event.messages);
+      const owner = network.channels.get(event.channel)?.owner;
+      if (owner) process?.tell('network', owner, event, true);
+      return;
+    }
+    for (const owner of new Set(Array.from(network.channels.values(), (channel) => channel.owner))) {
+      if (owner !== 'network') process?.tell('network', owner, event, !this.world.strikes(LAG_CHANCE));
+    }
+  }
+
+  private send(peers: PeerId[], channel: number, messages: Buffer[]): void {
+    const { conduct, network } = this;
+    for (const peer of peers) network.send(this, peer, channel, conduct.sends?.(peer, channel, messages) ?? messages);
+  }
+
+  private halt(error: unknown): void {
+    const detail = `${this.plan.name} stopped: ${error instanceof Error ? error.stack : String(error)}`;
+    if (!this.plan.tactic) return this.world.violate('halt', detail);
+    this.world.note(this.plan.name, detail);
+    this.world.count('Byzantine nodes that halted');
+    this.crash();
+  }
+
+  private logger(module: string): Logger {
+    const write = (message: string, fields?: Record<string, unknown>) => {
+      if (module === 'blocksync' && message.startsWith('Far behind')) this.world.count('returns to block sync');
+      this.world.note(this.plan.name, `${module}: ${message}`, fields);
+    };
+    return { debug: () => undefined, info: write, warn: write, error: write };
+  }
+
+  /** Starts the actors in the engine's order. */
+  private async boot(process: Process): Promise<void> {
+    const { world, disk, app, config, conduct } = this;
+    const { chain } = disk;
+    const { setTimer, fail } = process;
+    const { signal } = new AbortController();
+    const contextOf = (name: keyof NodeActors): NodeContext => ({
+      settings: config,
+      actors: process.refs(name),
+      signal,
+      fail,
+    });
+    const nowMs = () => world.clock.nowMs;
+    const now = () => GENESIS_TIME + BigInt(Math.floor(nowMs() + this.skewMs)) * NANOS_PER_MS;
+
+    process.open('verifier', { verify: ({ checks }) => process.later(VERIFY_MS, () => checks.every(verify)) });
+    const { handlers: execution } = await runExecution(contextOf('execution'), {
+      store: disk.openChainWriter(process),
+      pruner: NO_PRUNER,
+      connect: () => Promise.resolve(app.connect(process)),
+      log: this.logger('state'),
+      now,
+      loadGenesis: () => genesisOf(world.scenario),
+    });
+    process.open('execution', {
+      ...execution,
+      async buildBlock(request) {
+        const block = await execution.buildBlock(request);
+        return conduct.builds?.(block.bytes) ?? block;
+      },
+    });
+
+    const salt = world.random.int(0, 2 ** 32 - 1);
+    const mempool = { app: app.connect(process), log: this.logger('mempool'), salt, nowMs, setTimer };
+    process.open('mempool', (await runMempool(contextOf('mempool'), mempool)).handlers);
+    const evidence = { chain, store: disk.openEvidenceStore(), log: this.logger('evidence'), setTimer };
+    process.open('evidence', runEvidence(contextOf('evidence'), evidence).handlers);
+
+    const signer = openSigner(this, process);
+    const driver = new Driver({
+      config: config.consensus,
+      actors: process.refs('consensus'),
+      chain,
+      signer,
+      wal: disk.openWal(process),
+      log: this.logger('consensus'),
+      now,
+      setTimer: (delayMs, ring) => setTimer(ring, delayMs).close,
+      fail,
+    });
+    process.open('consensus', handlersOf(driver, signer));
+    const blocksync = { chain, log: this.logger('blocksync'), nowMs, setTimer };
+    process.open('blocksync', runBlocksync(contextOf('blocksync'), blocksync).handlers);
+
+    process.open('network', {
+      send: ({ peers, channel, messages }) => this.send(peers, channel, messages),
+      drain: () => process.later(DRAIN_MS, () => undefined),
+      drop: ({ peer, reason }) => void setTimer(() => this.network.drop(this, peer, reason), 0),
+    });
+    this.network.attach(this.index, this);
+    process.refs('statesync').blocksync.tell({ kind: 'start' });
+  }
+}

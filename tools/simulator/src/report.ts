@@ -1,0 +1,48 @@
+import { drawScenario } from './draw-scenario.ts';
+import type { NodePlan, Scenario } from './scenario.ts';
+import { type Outcome, simulate } from './simulation.ts';
+import { Trace } from './trace.ts';
+
+const LAST_LINES = 60;
+
+export interface Tracing {
+  write(this: void, line: string): void;
+  withMessages?: boolean;
+}
+
+function describeNode({ name, key: _key, ...traits }: NodePlan): string {
+  const set = Object.entries(traits).filter(([, value]) => value);
+  return `  ${name} ${set.map(([trait, value]) => (value === true ? trait : `${trait}=${value}`)).join(' ')}`.trimEnd();
+}
+
+function describeScenario({ nodes, links, epochs, ...settings }: Scenario): string[] {
+  return [
+    'nodes:',
+    ...nodes.map(describeNode),
+    `links: ${links.map(({ ends }) => ends.map((index) => nodes[index]?.name).join('-')).join(' ')}`,
+    ...epochs.map(({ fromHeight, powers }) => `powers from height ${fromHeight}: ${powers.join(' ')}`),
+    `settings: ${JSON.stringify(settings)}`,
+  ];
+}
+
+export function runSeed(seed: number, tracing?: Tracing): Promise<Outcome> {
+  const scenario = drawScenario(seed);
+  if (tracing) for (const line of describeScenario(scenario)) tracing.write(line);
+  return simulate(scenario, tracing && new Trace(tracing.write, tracing.withMessages));
+}
+
+/** Runs a failing seed again, this time with a trace, and tells what went wrong and what led up to it. */
+export async function explain(seed: number): Promise<string> {
+  const scenario = drawScenario(seed);
+  const lines: string[] = [];
+  const { violation } = await simulate(scenario, new Trace((line) => lines.push(line)));
+  if (!violation)
+    throw new Error(`seed ${seed} passes when it is run again: something in the run is not deterministic`);
+  return [
+    `Seed ${seed} fails the check of ${violation.check}: ${violation.detail}`,
+    `Replay it with: npm run simulate -- --seed ${seed} --trace`,
+    ...describeScenario(scenario),
+    `the last ${Math.min(LAST_LINES, lines.length)} of ${lines.length} events:`,
+    ...lines.slice(-LAST_LINES),
+  ].join('\n');
+}

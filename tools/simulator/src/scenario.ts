@@ -1,0 +1,81 @@
+import type { Config } from '@encke/config';
+
+export const FAULTS = ['crash', 'powerCut', 'partition', 'stall', 'brokenLink', 'slowChannel', 'clockJump'] as const;
+export type Fault = (typeof FAULTS)[number];
+
+export const TACTICS = ['twin', 'equivocator', 'forgetful', 'withholder', 'badProposer', 'forger', 'timeLiar'] as const;
+export type Tactic = (typeof TACTICS)[number];
+
+export interface NodePlan {
+  name: string;
+  /** The number of its validator key, which may have no power. Twins share one. */
+  key: number;
+  /** Undefined for an honest node. */
+  tactic?: Tactic;
+  skewMs: number;
+  /** Such a signer doesn't tell what it signed last, and is at times out of reach. */
+  remoteSigner?: boolean;
+  /** Its app loses its state in a crash, and has the chain replayed. */
+  volatileApp?: boolean;
+  /** Its app tells the hash only at Commit, as in ABCI 0.34 and 0.37. */
+  hashesAtCommit?: boolean;
+}
+
+/** Two nodes, by index, that keep connecting to each other. */
+export interface LinkPlan {
+  ends: [number, number];
+  delayMs: number;
+}
+
+/** Each key's voting power, from a height on. */
+export interface Epoch {
+  fromHeight: number;
+  powers: number[];
+}
+
+/** What goes wrong until the faults end. */
+export interface Weather {
+  faults: Fault[];
+  meanGapMs: number;
+  /** The chance that a message is held up, and for how long at most. */
+  lateChance: number;
+  lateMs: number;
+  /** The chance that the app turns a good proposal down, which splits the prevotes. */
+  rejectChance: number;
+  /** The chance that a node crashes just after it signs. */
+  signerCrashChance: number;
+  /** The chance that a message between two actors is held up, as by a busy thread. */
+  hiccupChance: number;
+  /** A node that misses nearly all blocks, because it is not started or is cut off. */
+  straggler?: { node: number; because: 'late' | 'cutOff' };
+}
+
+/** All that is fixed before a run starts. */
+export interface Scenario {
+  seed: number;
+  nodes: NodePlan[];
+  links: LinkPlan[];
+  /** The first is the genesis. */
+  epochs: [Epoch, ...Epoch[]];
+  /** Zero for a chain without vote extensions. */
+  extensionsHeight: number;
+  consensus: Partial<Config['consensus']>;
+  /** Messages that are due on a channel within this time arrive in one read. */
+  readGrainMs: number;
+  syncMs: number;
+  txGapMs: number;
+  /** The share of transactions that are larger than a block part. */
+  largeTxChance: number;
+  weather: Weather;
+  /** The faults end after this many blocks or this much time. */
+  blocks: number;
+  faultsMs: number;
+  /** Whether Byzantine nodes then fall silent, so that every honest vote is needed, or carry on. */
+  byzantineQuit: boolean;
+}
+
+export function powersAt({ epochs }: Scenario, height: number): number[] {
+  return (epochs.findLast(({ fromHeight }) => fromHeight <= height) ?? epochs[0]).powers;
+}
+
+export const sum = (numbers: number[]): number => numbers.reduce((total, each) => total + each, 0);

@@ -1,0 +1,60 @@
+import { Clock } from './clock.ts';
+import { Random } from './random.ts';
+import type { Scenario } from './scenario.ts';
+import type { Trace } from './trace.ts';
+
+export type Check =
+  | 'agreement'
+  | 'validity'
+  | 'double signing'
+  | 'locking'
+  | 'durability'
+  | 'evidence'
+  | 'progress'
+  | 'app contract'
+  | 'honest peers'
+  | 'halt';
+
+export interface Violation {
+  check: Check;
+  detail: string;
+}
+
+/** What all parts of one run share. */
+export class World {
+  readonly clock = new Clock();
+  readonly random: Random;
+  /** How often each thing worth testing has happened. */
+  readonly counts: Record<string, number> = {};
+  /** True once the faults have ended. */
+  calm = false;
+  violation?: Violation;
+
+  constructor(
+    readonly scenario: Scenario,
+    readonly trace?: Trace,
+  ) {
+    this.random = new Random(scenario.seed).fork();
+  }
+
+  count(what: string): void {
+    this.counts[what] = (this.counts[what] ?? 0) + 1;
+  }
+
+  /** A fault's chance, which is none once they have ended. */
+  strikes(probability: number): boolean {
+    return !this.calm && probability > 0 && this.random.chance(probability);
+  }
+
+  note(who: string, text: string, fields?: Record<string, unknown>): void {
+    this.trace?.note(this.clock.nowMs, who, text, fields);
+  }
+
+  /** Ends the run. Only the first violation counts, since the others may follow from it. */
+  violate(check: Check, detail: string): void {
+    if (this.violation) return;
+    this.violation = { check, detail };
+    this.note('referee', `VIOLATION of ${check}: ${detail}`);
+    this.clock.stop();
+  }
+}
