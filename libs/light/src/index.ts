@@ -3,7 +3,7 @@
  * The rules by which it trusts and accuses are plain functions, which the evidence pool shares.
  */
 export type { WholeLightBlock } from '@encke/chain';
-export { attackEvidence, byzantineValidators, isLunatic } from './attack.ts';
+export { byzantineValidators, isLunatic } from './attack.ts';
 export { LightClient } from './client.ts';
 export { AttackDetected, NoSuchBlock, TrustExpired, Unavailable, WrongTrustHash } from './errors.ts';
 export { fetchGenesis } from './genesis.ts';

@@ -6,7 +6,7 @@ import { heightOf } from './verifier.ts';
 
 const TRUST_KEY = Buffer.from('trust');
 
-export function lmdbStore(directory: string): LightStore {
+export function lmdbStore(directory: string, maxBlocks = MAX_STORED_BLOCKS): LightStore {
   // A block that a power cut takes is simply verified again.
   const database = openDatabase(directory, { name: 'light store', formatVersion: 1, commits: 'lazy' });
   const [blocks, meta] = [database.table('blocks'), database.table('meta')];
@@ -35,7 +35,7 @@ export function lmdbStore(directory: string): LightStore {
     },
     add(block) {
       database.transact(() => {
-        keepHighest(MAX_STORED_BLOCKS - 1);
+        keepHighest(maxBlocks - 1);
         put(block);
       });
     },

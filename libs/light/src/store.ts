@@ -22,7 +22,7 @@ export interface LightStore {
   close(): Promise<void>;
 }
 
-export function memoryStore(): LightStore {
+export function memoryStore(maxBlocks = MAX_STORED_BLOCKS): LightStore {
   let point: TrustPoint | undefined;
   let blocks: WholeLightBlock[] = [];
   return {
@@ -32,7 +32,7 @@ export function memoryStore(): LightStore {
       blocks = [block];
     },
     add(block) {
-      const others = blocks.filter((other) => heightOf(other) !== heightOf(block)).slice(1 - MAX_STORED_BLOCKS);
+      const others = blocks.filter((other) => heightOf(other) !== heightOf(block)).slice(1 - maxBlocks);
       blocks = [...others, block].sort((a, b) => heightOf(a) - heightOf(b));
     },
     atOrBelow: (height) => blocks.findLast((block) => heightOf(block) <= height),

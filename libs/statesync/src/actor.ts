@@ -2,7 +2,7 @@ import { connectApp } from '@encke/abci';
 import { isBadData } from '@encke/chain';
 import { Channel, type NodeActor, type PeerId } from '@encke/messages';
 import type { statesync } from '@encke/proto';
-import { createLogger } from '@encke/telemetry';
+import { createLogger, openMetrics } from '@encke/telemetry';
 import { removeStaleChunks } from './chunk-files.ts';
 import type { Restorer } from './restorer.ts';
 import { SnapshotServer } from './server.ts';
@@ -11,6 +11,7 @@ import { readMessage } from './wire.ts';
 export const statesyncActor: NodeActor<'statesync'> = async (context) => {
   const { settings: config, actors, signal } = context;
   const log = createLogger(config, 'statesync');
+  const metrics = await openMetrics(config);
   const app = await connectApp(context, 'snapshot');
   // A stop cuts work short, and that is no failure.
   const fail = (error: unknown) => (signal.aborted ? log.debug('Stopped early', { error }) : context.fail(error));
@@ -18,6 +19,8 @@ export const statesyncActor: NodeActor<'statesync'> = async (context) => {
   const peers = new Set<PeerId>();
   let restorer: Restorer | undefined;
   let starting: Promise<void> | undefined;
+  const syncing = metrics?.gauge('statesync_syncing', '1 while the node looks for a snapshot or restores one.');
+  metrics?.onScrape(() => syncing?.set(restorer ? 1 : 0));
 
   async function start(): Promise<void> {
     if (config.statesync.enable) removeStaleChunks(config);

@@ -57,7 +57,7 @@ function blameSetting(error: unknown): never {
   const explain = (text: string) => new Error(`${text}: ${(error as Error).message}`, { cause: error });
   if (error instanceof WrongTrustHash) throw explain('statesync.trust_hash is not the hash at statesync.trust_height');
   if (error instanceof TrustExpired) throw explain('statesync.trust_height is older than statesync.trust_period');
-  throw error;
+  throw error instanceof Unavailable ? explain('statesync.rpc_servers are of no use') : error;
 }
 
 async function patiently<T>(work: () => Promise<T>, { log, signal }: VerifierOptions): Promise<T> {
@@ -110,6 +110,7 @@ export class StateVerifier {
   /** The state after the block at `height`. Throws Unavailable or Invalid where another height may still do. */
   async stateAt(height: number): Promise<VerifiedState> {
     const { client, options } = this;
+    // Servers that can't confirm their own latest block would fail for every snapshot.
     const tip = (await patiently(() => client.verify(), options).catch(blameSetting)).signedHeader.header.height;
     // The servers may be a block behind the peer that made the snapshot.
     ensure(height <= tip + 1, `height ${height} is beyond the chain's height of ${tip}`);
@@ -117,7 +118,7 @@ export class StateVerifier {
       height >= this.trustHeight - MAX_BACKWARD_BLOCKS,
       `height ${height} is over ${MAX_BACKWARD_BLOCKS} blocks below statesync.trust_height`,
     );
-    return patiently(() => this.assemble(height), options).catch(blameSetting);
+    return patiently(() => this.assemble(height), options);
   }
 
   close(): Promise<void> {
