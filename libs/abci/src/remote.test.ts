@@ -3,6 +3,7 @@ import fs from 'node:fs';
 import net from 'node:net';
 import os from 'node:os';
 import path from 'node:path';
+import { testConfig } from '@encke/config/testing';
 import { abci, BlockIdFlag, Header } from '@encke/proto';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { connectApp } from './app-connection.ts';
@@ -39,7 +40,7 @@ async function connect(
 ) {
   let fail;
   const failure = new Promise((resolve) => (fail = resolve));
-  const settings = { proxyApp, abci: transport, abciDialect: dialect, logLevel: 'none' };
+  const settings = testConfig({ proxyApp, abci: transport, abciDialect: dialect });
   const app = await connectApp({ settings, signal, fail, actors: { app: { present: false } } }, 'consensus');
   onTestFinished(() => app.close());
   return Object.assign(app, { failure });
