@@ -5,3 +5,4 @@
 export { Disconnected } from './disconnected.ts';
 export { networkActor } from './network-actor.ts';
 export { openSecretConnection, type SecretConnection } from './secret-connection.ts';
+export { SocketReader } from './socket-reader.ts';
