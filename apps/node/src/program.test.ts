@@ -131,6 +131,21 @@ test("a reset leaves CometBFT's WAL with its databases", async () => {
   expect(read('data/cs.wal/wal')).toBe('foreign');
 });
 
+test.each(['rollback', 'compact', 'inspect', 'replay'])('%s makes no store in a home that has none', async (name) => {
+  expect(await encke(name, '--rpc.laddr', 'tcp://127.0.0.1:0')).toMatchObject({
+    code: 1,
+    err: expect.stringContaining('there is no chain store'),
+  });
+  expect(fs.readdirSync(at('data'))).toEqual([]);
+});
+
+test('json2wal replaces no file', async () => {
+  put('wal.json');
+  put('wal', 'precious');
+  expect(await encke('json2wal', at('wal.json'), at('wal'))).toMatchObject({ code: 1 });
+  expect(read('wal')).toBe('precious');
+});
+
 test('no reset touches a home that another process is using', async () => {
   await encke('init');
   const script = `import('@encke/store').then((store) => store.openChainWriter({ dbDir: process.argv[1] }))

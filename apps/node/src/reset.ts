@@ -1,21 +1,19 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import type { Config } from '@encke/config';
+import { isOwnWal, previousWalOf } from '@encke/consensus';
 import { ensureValidatorKey, resetSignState } from '@encke/signer';
-import { databasePath, openChainWriter } from '@encke/store';
+import { databasePath } from '@encke/store';
 import type { Logger } from '@encke/telemetry';
+import { cometDatabases } from './comet-home.ts';
+import { ensureHomeIsFree, HomeInUse } from './home-use.ts';
 
-const COMETBFT_DATABASES = ['blockstore.db', 'state.db', 'evidence.db', 'tx_index.db'];
-const WAL_MAGIC = 'ENCKEWAL';
-
-/** Throws if a node is running on this home. */
+/** Like `ensureHomeIsFree`, but no node can be running on a store that doesn't open, and a reset is the way out of one. */
 export async function ensureStopped(config: Config, log: Logger): Promise<void> {
-  if (!fs.existsSync(databasePath(config, ''))) return;
   try {
-    await (await openChainWriter(config)).close();
+    await ensureHomeIsFree(config);
   } catch (error) {
-    if (/in use by process/.test((error as Error).message)) throw error;
-    // No node can be running on a store that doesn't open, and a reset is the way out of one.
+    if (error instanceof HomeInUse) throw error;
     log.warn('The chain store does not open', { err: error });
   }
 }
@@ -26,20 +24,12 @@ export function remove(target: string, what: string, log: Logger): void {
   log.info(`Removed ${what}`, { path: target });
 }
 
-function isOwnWal(file: string): boolean {
-  const start = Buffer.alloc(WAL_MAGIC.length);
-  const descriptor = fs.openSync(file, 'r');
-  fs.readSync(descriptor, start);
-  fs.closeSync(descriptor);
-  return start.toString() === WAL_MAGIC;
-}
-
 /** Removes what Encke wrote, by name: db_dir may also hold the signing state, an app's files or CometBFT's chain. */
 export function removeChainData(config: Config, log: Logger): void {
   const { walFile } = config.consensus;
-  const foreign = COMETBFT_DATABASES.filter((name) => fs.existsSync(path.join(config.dbDir, name)));
-  if (foreign.length === 0 || (fs.existsSync(walFile) && isOwnWal(walFile))) remove(walFile, 'the WAL', log);
-  remove(`${walFile}.previous`, 'the older part of the WAL', log);
+  const foreign = cometDatabases(config);
+  if (foreign.length === 0 || isOwnWal(walFile)) remove(walFile, 'the WAL', log);
+  remove(previousWalOf(walFile), 'the older part of the WAL', log);
   if (config.mempool.walDir) {
     for (const name of ['data.mdb', 'lock.mdb'])
       remove(path.join(config.mempool.walDir, name), "the mempool's log", log);

@@ -2,7 +2,7 @@ import { isUtf8 } from 'node:buffer';
 import { parse, TomlError } from 'smol-toml';
 import { listSettings } from './config.ts';
 import { writeDurably } from './durable-file.ts';
-import { detectEncoding, utf8Chunks, withFile } from './saved-text.ts';
+import { readLines } from './saved-text.ts';
 
 /** A value that somebody gave for a key, in a file, a variable or a flag. */
 export interface Assignment {
@@ -14,21 +14,9 @@ export interface Assignment {
 
 const MAX_CONFIG_BYTES = 4 << 20;
 
-function readLines(file: string): string[] {
-  const pieces: Buffer[] = [];
-  withFile(file, (descriptor) => {
-    let size = 0;
-    for (const chunk of utf8Chunks(descriptor, detectEncoding(file, descriptor))) {
-      if ((size += chunk.length) > MAX_CONFIG_BYTES) throw new Error(`${file} is over ${MAX_CONFIG_BYTES} bytes long`);
-      pieces.push(Buffer.from(chunk));
-    }
-  });
-  const lines = Buffer.concat(pieces)
-    .toString('latin1')
-    .split(/\r\n?|\n/);
-  return lines.map((line, index) => {
-    const bytes = Buffer.from(line, 'latin1');
-    if (isUtf8(bytes) || /^\s*#/.test(line)) return bytes.toString();
+function readText(file: string): string[] {
+  return readLines(file, MAX_CONFIG_BYTES).map((bytes, index) => {
+    if (isUtf8(bytes) || /^\s*#/.test(bytes.toString('latin1'))) return bytes.toString();
     throw new Error(`${file}, line ${index + 1}: the text is not UTF-8; save the file as UTF-8`);
   });
 }
@@ -53,7 +41,7 @@ function flatten(table: object, prefix: string): [string, unknown][] {
 }
 
 export function readConfigFile(file: string): Assignment[] {
-  const lines = readLines(file);
+  const lines = readText(file);
   const keys = keysByLine(lines);
   const originOf = (line: number, key?: string) => `${file}${line ? `, line ${line}` : ''}${key ? `, key ${key}` : ''}`;
   try {

@@ -2,6 +2,7 @@
  * Reads and writes the files of a node's home, as people save them: config.toml, the genesis and the keys.
  * One table, in keys.ts, defines every setting.
  */
+export { debugSocketPath } from './debug-socket.ts';
 export { readConfigFile, writeConfigFile } from './config-file.ts';
 export { type Config, defaultConfig, listSettings } from './config.ts';
 export { OWNER_ONLY, writeDurably } from './durable-file.ts';
@@ -27,4 +28,5 @@ export {
 } from './key-files.ts';
 export { publicKeyJson } from './key-json.ts';
 export { listenOn, parseListenAddress, type SocketAddress } from './listen-address.ts';
+export { readLines } from './saved-text.ts';
 export { configFileOf, type ConfigSources, findHome, findSetting, loadConfig, nearestSetting } from './load-config.ts';

@@ -2,6 +2,8 @@
 import fs from 'node:fs';
 
 const CHUNK_BYTES = 1 << 20;
+const LF = 0x0a;
+const CR = 0x0d;
 
 export interface SavedText {
   encoding: 'utf-8' | 'utf-16le' | 'utf-16be';
@@ -48,4 +50,26 @@ export function* utf8Chunks(descriptor: number, { encoding, markBytes }: SavedTe
   const decoder = new TextDecoder(encoding, { fatal: true });
   for (const chunk of rawChunks(descriptor, markBytes)) yield Buffer.from(decoder.decode(chunk, { stream: true }));
   decoder.decode();
+}
+
+/** A file's lines, without their ends. They stay bytes, because a file may hold more than one string can. */
+export function readLines(file: string, maxBytes: number): Buffer[] {
+  const pieces: Buffer[] = [];
+  withFile(file, (descriptor) => {
+    let size = 0;
+    for (const chunk of utf8Chunks(descriptor, detectEncoding(file, descriptor))) {
+      if ((size += chunk.length) > maxBytes) throw new Error(`${file} is over ${maxBytes} bytes long`);
+      pieces.push(Buffer.from(chunk));
+    }
+  });
+  const bytes = Buffer.concat(pieces);
+  const lines: Buffer[] = [];
+  let start = 0;
+  for (let at = 0; at < bytes.length; at++) {
+    if (bytes[at] !== CR && bytes[at] !== LF) continue;
+    lines.push(bytes.subarray(start, at));
+    if (bytes[at] === CR && bytes[at + 1] === LF) at++;
+    start = at + 1;
+  }
+  return [...lines, bytes.subarray(start)];
 }

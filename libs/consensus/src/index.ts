@@ -3,6 +3,8 @@
  * A pure core holds the rules and the gossip, and a driver carries out its effects with a WAL and a signer.
  */
 export { consensusActor, handlersOf } from './actor.ts';
+export { ConsensusCore } from './core.ts';
 export { Driver, type Environment } from './driver.ts';
 export type { WalRecord } from './effects.ts';
-export type { Wal } from './wal.ts';
+export { isOwnWal, previousWalOf, readWal, type Wal } from './wal.ts';
+export { encodeWal } from './wal-format.ts';

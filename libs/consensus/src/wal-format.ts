@@ -28,9 +28,11 @@ export function newHeader(): Buffer {
   return Buffer.concat([MAGIC, version, randomBytes(MARKER_BYTES)]);
 }
 
+export const hasMagic = (start: Buffer): boolean => start.subarray(0, MAGIC.length).equals(MAGIC);
+
 /** Checks a file's header and returns its marker. */
 export function markerOf(file: string, header: Buffer): Buffer {
-  if (header.length < HEADER_BYTES || !header.subarray(0, MAGIC.length).equals(MAGIC)) {
+  if (header.length < HEADER_BYTES || !hasMagic(header)) {
     throw new Error(`${file} is not an Encke WAL, or its header is damaged`);
   }
   const version = header.readUInt32BE(MAGIC.length);
@@ -49,6 +51,20 @@ export function encodeRecord(marker: Buffer, durableBytes: number, height: numbe
   prefix.writeBigUInt64BE(BigInt(height), CHECKED_FROM + 12);
   prefix.writeUInt32BE(crc32(payload, crc32(prefix.subarray(CHECKED_FROM))), MARKER_BYTES);
   return [prefix, payload];
+}
+
+/** A whole file, for writing in one piece. Each record vouches for those before it, so damage is never cut off as a tail. */
+export function encodeWal(records: Iterable<{ height: number; record: WalRecord }>): Buffer {
+  const header = newHeader();
+  const pieces = [header];
+  let size = header.length;
+  for (const { height, record } of records) {
+    for (const piece of encodeRecord(header.subarray(-MARKER_BYTES), size, height, record)) {
+      pieces.push(piece);
+      size += piece.length;
+    }
+  }
+  return Buffer.concat(pieces);
 }
 
 export type WalEntry =

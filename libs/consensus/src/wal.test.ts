@@ -119,8 +119,19 @@ test('a full file is set aside, but never while it holds an undecided height', a
   await syncing;
   await wal.close();
   expect([await roundsIn(file, 2), await roundsIn(file, 3), await roundsIn(`${file}.previous`, 2)]).toEqual([
-    [],
+    [2],
     [3],
     [2],
   ]);
+});
+
+test('a height that a rollback returns to is read from both files', async () => {
+  const file = newFile();
+  const wal = new FileWal(file, log, 50);
+  wal.append(1, round(1));
+  wal.release(1);
+  wal.append(2, round(2));
+  wal.append(1, round(3));
+  await wal.close();
+  expect(await roundsIn(file, 1)).toEqual([1, 3]);
 });

@@ -3,7 +3,16 @@ import path from 'node:path';
 import { promisify } from 'node:util';
 import type { Logger } from '@encke/telemetry';
 import type { WalRecord } from './effects.ts';
-import { encodeRecord, HEADER_BYTES, markerOf, newHeader, readAt, scan } from './wal-format.ts';
+import {
+  encodeRecord,
+  hasMagic,
+  HEADER_BYTES,
+  markerOf,
+  newHeader,
+  readAt,
+  scan,
+  type WalEntry,
+} from './wal-format.ts';
 
 /** The write-ahead log, as the driver needs it. */
 export interface Wal {
@@ -31,12 +40,36 @@ function syncPath(target: string): void {
   }
 }
 
+function startOf(file: string): Buffer {
+  const fd = fs.openSync(file, 'r');
+  try {
+    return readAt(fd, 0, HEADER_BYTES);
+  } finally {
+    fs.closeSync(fd);
+  }
+}
+
 /** CometBFT's WAL is empty, or starts with a checksum, a length and a protobuf field. */
 function isCometWal(file: string): boolean {
+  const start = startOf(file);
+  return start.length === 0 || (start.length > 8 && start.readUInt32BE(4) < 2 ** 21 && start[8] === 0x0a);
+}
+
+export const isOwnWal = (file: string): boolean => fs.existsSync(file) && hasMagic(startOf(file));
+
+/** Where the records before those of `file` are. */
+export const previousWalOf = (file: string): string => `${file}.previous`;
+
+/** Lists a WAL's records and damage. It changes nothing, so a node may be writing to the file. */
+export function* readWal(file: string): Generator<WalEntry> {
+  if (!fs.statSync(file, { throwIfNoEntry: false })?.isFile()) throw new Error(`there is no WAL at ${file}`);
+  if (isCometWal(file)) throw new Error(`${file} is empty or a WAL of CometBFT, which only CometBFT's tools read`);
   const fd = fs.openSync(file, 'r');
-  const start = readAt(fd, 0, 9);
-  fs.closeSync(fd);
-  return start.length === 0 || (start.length === 9 && start.readUInt32BE(4) < 2 ** 21 && start[8] === 0x0a);
+  try {
+    yield* scan(file, fd);
+  } finally {
+    fs.closeSync(fd);
+  }
 }
 
 function unusedName(name: string): string {
@@ -46,7 +79,7 @@ function unusedName(name: string): string {
 }
 
 /**
- * A checksummed log in one file. Only the current height's records are ever read back, so once the file is large
+ * A checksummed log in one file. Only the latest heights' records are ever read back, so once the file is large
  * it is set aside between two heights, in place of the one before.
  */
 export class FileWal implements Wal {
@@ -82,9 +115,14 @@ export class FileWal implements Wal {
 
   recordsOf(height: number): WalRecord[] {
     this.write();
+    const previous = previousWalOf(this.file);
+    const [first] = scan(this.file, this.fd);
+    // A rollback can take the node back to a height that was set aside.
+    const beginsEarlier = !(first && 'height' in first && first.height < height) && isOwnWal(previous);
     const records: WalRecord[] = [];
-    for (const entry of scan(this.file, this.fd))
-      if ('read' in entry && entry.height === height) records.push(entry.read());
+    for (const entries of [beginsEarlier ? readWal(previous) : [], scan(this.file, this.fd)]) {
+      for (const entry of entries) if ('read' in entry && entry.height === height) records.push(entry.read());
+    }
     return records;
   }
 
@@ -125,7 +163,7 @@ export class FileWal implements Wal {
     this.write();
     if (this.size < this.rotateBytes || this.highestHeight > height) return;
     const { fd } = this;
-    fs.renameSync(this.file, `${this.file}.previous`);
+    fs.renameSync(this.file, previousWalOf(this.file));
     this.create();
     this.open();
     this.syncing = this.syncing.then(() => fs.closeSync(fd));

@@ -14,5 +14,13 @@ export {
   type Table,
 } from './database.ts';
 export { HEIGHT_KEY_BYTES, heightKey, heightOfKey } from './keys.ts';
-export { bootstrapChain, type Compacted, compactDatabases, rollBackChain } from './maintenance.ts';
+export {
+  bootstrapChain,
+  type Compacted,
+  compactDatabases,
+  ensureStoreExists,
+  findChainWriter,
+  hasChainStore,
+  rollBackChain,
+} from './maintenance.ts';
 export { openChain } from './stored-chain.ts';

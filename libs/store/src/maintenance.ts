@@ -1,11 +1,11 @@
-// What commands do to the stores of a stopped node. Each throws if the node is running.
+// What commands do to the stores of a stopped node. Each that writes throws if the node is running.
 import { existsSync, mkdirSync, readdirSync, renameSync, rmSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import type { ChainState } from '@encke/chain';
 import type { ExtendedCommit } from '@encke/proto';
 import { type ChainWriter, openChainWriter } from './chain-writer.ts';
 import { databasePath, openAnyFormat, syncPath } from './database.ts';
-import { CHAIN_DATABASE, type StoreConfig } from './tables.ts';
+import { CHAIN_DATABASE, Mark, type StoreConfig } from './tables.ts';
 
 export interface Compacted {
   name: string;
@@ -24,9 +24,25 @@ async function withWriter<T>(config: StoreConfig, work: (writer: ChainWriter) =>
   }
 }
 
-function ensureStoreExists(config: StoreConfig): void {
-  const path = databasePath(config, CHAIN_DATABASE);
-  if (!existsSync(join(path, DATA_FILE))) throw new Error(`there is no chain store at ${path}`);
+export function hasChainStore(config: StoreConfig): boolean {
+  return existsSync(join(databasePath(config, CHAIN_DATABASE), DATA_FILE));
+}
+
+/** Opening a store makes one, which a command that was given the wrong home must not do. */
+export function ensureStoreExists(config: StoreConfig): void {
+  if (!hasChainStore(config)) throw new Error(`there is no chain store at ${databasePath(config, CHAIN_DATABASE)}`);
+}
+
+/** The id of the other process that writes to the chain store, if there is one. Asking writes nothing. */
+export async function findChainWriter(config: StoreConfig): Promise<number | undefined> {
+  if (!hasChainStore(config)) return undefined;
+  const database = openAnyFormat(databasePath(config, CHAIN_DATABASE), { name: 'chain store' });
+  try {
+    const writer = Number(database.table('marks').get(Mark.writer)?.toString());
+    return database.otherProcesses().includes(writer) ? writer : undefined;
+  } finally {
+    await database.close();
+  }
 }
 
 /** Gives a node without blocks the verified state after some block, and that block's commit. */

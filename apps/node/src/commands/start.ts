@@ -1,11 +1,15 @@
 import { loadConfig } from '@encke/config';
 import type { Command } from 'commander';
+import { explainCometHome } from '../comet-home.ts';
+import { ensureHomeIsFree } from '../home-use.ts';
 import { flagsOf, homeOf, settingsHelp } from '../settings.ts';
 import { stopSignal } from '../stop-signal.ts';
 
 async function start(command: Command): Promise<void> {
   const stopRequested = stopSignal();
   const config = loadConfig(homeOf(command), { flags: flagsOf(command) });
+  await ensureHomeIsFree(config);
+  explainCometHome(config);
   const { launchNode } = await import('@encke/engine');
   const node = launchNode(config);
 
