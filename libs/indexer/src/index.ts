@@ -3,3 +3,4 @@
  * It is a cursor over the chain store that writes either sorted files of its own or a PostgreSQL database.
  */
 export { indexerActor } from './actor.ts';
+export { reindex } from './reindex.ts';

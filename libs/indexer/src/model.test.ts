@@ -2,7 +2,7 @@ import { testConfig } from '@encke/config/testing';
 import { sha256 } from '@encke/crypto';
 import { evaluate, parseQuery, satisfies } from '@encke/events';
 import fc from 'fast-check';
-import { expect, onTestFinished, test, vi } from 'vitest';
+import { expect, onTestFinished, test } from 'vitest';
 import { Rig } from './test-rig.ts';
 
 const LONG = 'x'.repeat(60);
@@ -86,13 +86,15 @@ function winner(txs, hash) {
 function naiveSearch(documents, heightTag, { query, order, offset, limit }) {
   const tree = withJoinedBounds(parseQuery(query));
   const matches = documents.filter((document) =>
-    [{ type: '', attributes: [] }, ...document.events].some(({ type, attributes }) =>
-      evaluate(tree, (asked) => {
-        if (asked.tag === heightTag) return satisfies(asked, String(document.height));
-        if (asked.tag === 'tx.hash') return winner(documents, asked.operand.value) === document;
-        const meets = (value) => (asked.also ?? [asked]).every((each) => satisfies(each, value));
-        return attributes.some(({ key, value, index }) => index && `${type}.${key}` === asked.tag && meets(value));
-      }),
+    [{ type: '', attributes: [] }, ...document.events.filter(({ type }) => type !== 'pad')].some(
+      ({ type, attributes }) =>
+        evaluate(tree, (asked) => {
+          if (asked.tag === heightTag) return satisfies(asked, String(document.height));
+          if (asked.tag === 'tx.hash')
+            return asked.operand.value === document.hash && winner(documents, document.hash) === document;
+          const meets = (value) => (asked.also ?? [asked]).every((each) => satisfies(each, value));
+          return attributes.some(({ key, value, index }) => index && `${type}.${key}` === asked.tag && meets(value));
+        }),
     ),
   );
   if (order === 'desc') matches.reverse();
@@ -122,7 +124,7 @@ test.each([
     if (then === 'prune') {
       const retainHeight = Math.ceil(height / 2);
       rig.announce(retainHeight);
-      await vi.waitUntil(() => rig.released >= (discard ? height : retainHeight), { interval: 2, timeout: 30_000 });
+      await rig.releasing(discard ? height : retainHeight);
       await rig.store.pruneBlocks(retainHeight);
       if (discard) await rig.store.discardResults(height);
       blocks = blocks.filter((each) => each.height >= retainHeight);

@@ -25,6 +25,7 @@ const FIRST_PAGE = { order: 'asc', offset: 0, limit: 100 } as const;
 export class Rig {
   /** The highest `release` that execution has heard since the indexer started. */
   released = 0;
+  private onRelease?: () => void;
   private system?: System<NodeActors>;
 
   private constructor(
@@ -50,8 +51,11 @@ export class Rig {
 
   async start(): Promise<this> {
     this.released = 0;
-    const execution = { release: ({ height }: { height: number }) => void (this.released = height) };
-    this.system = await startCast<NodeActors, Config>({ execution, indexer: indexerActor }, this.config);
+    const release = ({ height }: { height: number }) => {
+      this.released = height;
+      this.onRelease?.();
+    };
+    this.system = await startCast<NodeActors, Config>({ execution: { release }, indexer: indexerActor }, this.config);
     this.announce();
     return this;
   }
@@ -65,6 +69,11 @@ export class Rig {
 
   async close(): Promise<void> {
     await this.stop().finally(() => this.store.close());
+  }
+
+  /** Resolves once everything below `height` is released. */
+  async releasing(height: number): Promise<void> {
+    while (this.released < height) await new Promise<void>((resolve) => (this.onRelease = resolve));
   }
 
   announce(retainHeight = 0): void {

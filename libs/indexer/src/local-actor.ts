@@ -1,0 +1,44 @@
+import type { NodeActor } from '@encke/messages';
+import { openChain } from '@encke/store';
+import { Chore } from './chore.ts';
+import { LocalIndex } from './local-index.ts';
+import { Searcher } from './search/searcher.ts';
+
+export const localActor: NodeActor<'indexer'> = async (context) => {
+  const { settings: config, actors, signal } = context;
+  const chain = openChain(config);
+  const index = await LocalIndex.open(config, chain, context).catch(async (error: unknown) => {
+    await chain.close();
+    throw error;
+  });
+  const { history } = index;
+  const searcher = new Searcher(index, config.txIndex.searchTimeoutMs, signal);
+
+  let [tip, retainHeight, released] = [0, 0, 0];
+  const archiving = new Chore(context, async () => {
+    do {
+      if (history.releasedBelow === released) continue;
+      released = history.releasedBelow;
+      actors.execution.tell({ kind: 'release', cursor: 'indexer', height: released });
+    } while (!signal.aborted && (await history.archiveSome(tip, retainHeight)));
+  });
+
+  return {
+    handlers: {
+      committed(message) {
+        tip = message.height;
+        retainHeight = Math.max(retainHeight, message.retainHeight ?? 0);
+        index.advance(tip);
+        archiving.wake();
+      },
+      findTx: ({ hash, through }) => searcher.findTx(hash, through),
+      searchTxs: (search) => searcher.searchTxs(search, search.through),
+      searchBlocks: (search) => searcher.searchBlocks(search, search.through),
+    },
+    async stop() {
+      await archiving.idle();
+      await index.close();
+      await chain.close();
+    },
+  };
+};
