@@ -12,6 +12,7 @@ export const CATALOG: Catalog<NodeActors, Config> = {
   blocksync: async () => (await import('@encke/blocksync')).blocksyncActor,
   statesync: async () => (await import('@encke/statesync')).statesyncActor,
   indexer: async () => (await import('@encke/indexer')).indexerActor,
+  companion: async () => (await import('@encke/companion')).companionActor,
   network: async () => (await import('@encke/p2p')).networkActor,
   rpc: async () => (await import('@encke/rpc')).rpcActor,
 };

@@ -17,7 +17,7 @@ export function placement(config: Config, hasEmbeddedApp: boolean): Record<keyof
     blocksync: 'blocksync',
     statesync: 'statesync',
     indexer: config.txIndex.indexer === 'null' ? undefined : 'indexer',
-    companion: undefined,
+    companion: config.dataCompanion.enabled ? 'companion' : undefined,
     network: 'network',
     rpc: 'rpc',
   };
