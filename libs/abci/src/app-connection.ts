@@ -1,8 +1,9 @@
 import type { ConnectionName, NodeContext } from '@encke/messages';
 import type { abci, Header } from '@encke/proto';
-import { createLogger } from '@encke/telemetry';
+import { createLogger, openMetrics } from '@encke/telemetry';
 import { dialApp, GREETING_TIMEOUT_MS } from './dial.ts';
 import { directConnection } from './direct-connection.ts';
+import { measured } from './metrics.ts';
 
 export type { ConnectionName };
 export type Method = abci.Request['kind'];
@@ -25,6 +26,12 @@ export interface AppConnection {
 
 /** Connects to the app inside the node if there is one, and else to `proxy_app`, waiting until it is up. */
 export async function connectApp(context: NodeContext, name: ConnectionName): Promise<AppConnection> {
+  const metrics = await openMetrics(context.settings);
+  const app = await reachApp(context, name);
+  return metrics ? measured(app, metrics) : app;
+}
+
+function reachApp(context: NodeContext, name: ConnectionName): AppConnection | Promise<AppConnection> {
   const { actors, settings, signal } = context;
   if (actors.app.present) {
     return directConnection({

@@ -3,6 +3,7 @@ import { type Frame, type Link, LocalLink, PortLink } from './link.ts';
 import { type AnyHandlers, Mailbox } from './mailbox.ts';
 import { Outbox } from './outbox.ts';
 import { Refusal } from './protocol.ts';
+import { Inquiry, type LoadQuestion, Probe, type Survey, type ThreadLoad } from './survey.ts';
 
 /** What a thread needs to know to take its place in the system. */
 export interface Seat {
@@ -37,11 +38,18 @@ interface Resident {
   running?: Promise<AnyRunning>;
 }
 
+/** Each thread's probe is addressed like an actor, under a name that none has. */
+const probeOf = (thread: string) => `probe of ${thread}`;
+
 /** Runs the actors of one thread and routes their frames. */
 export class Host implements Control {
   readonly outboxes: Record<string, Outbox> = {};
   private readonly links = new Map<string, Link>();
   private readonly residents = new Map<string, Resident>();
+  private readonly probe: Probe;
+  private readonly probeMailbox: Mailbox;
+  private readonly probeOutboxes: Record<string, Outbox> = {};
+  private readonly inquiries = new Map<string, Record<'load' | 'metrics', Inquiry<ThreadLoad>>>();
 
   constructor(
     private readonly seat: Seat,
@@ -58,12 +66,29 @@ export class Host implements Control {
       this.outboxes[actor] = new Outbox(actor, thread === undefined ? undefined : this.links.get(thread));
       if (thread === seat.thread) this.admit(actor, catalog);
     }
+    this.probe = new Probe(seat.settings, () => [...this.residents.values()].map(({ mailbox }) => mailbox));
+    this.probeMailbox = new Mailbox(probeOf(seat.thread), (error) => report(seat.thread, error));
+    this.probeMailbox.open({ load: (question) => this.probe.answer(question as LoadQuestion) });
+    for (const [thread, link] of this.links) {
+      const outbox = (this.probeOutboxes[probeOf(thread)] = new Outbox(probeOf(thread), link));
+      const inquiry = (metrics: boolean) => {
+        const question: LoadQuestion = { kind: 'load', metrics };
+        return new Inquiry(() => outbox.ask(question) as Promise<ThreadLoad>);
+      };
+      this.inquiries.set(thread, { load: inquiry(false), metrics: inquiry(true) });
+    }
   }
 
   async start(actor: string): Promise<void> {
     const resident = this.resident(actor);
     const { fail, stopping } = resident;
-    const context = { settings: this.seat.settings, actors: this.outboxes, signal: stopping.signal, fail };
+    const context = {
+      settings: this.seat.settings,
+      actors: this.outboxes,
+      signal: stopping.signal,
+      fail,
+      survey: this.survey,
+    };
     resident.running = resident.code.then((run) => run(context));
     await resident.running.then(({ handlers }) => resident.mailbox.open(handlers), fail);
   }
@@ -82,12 +107,23 @@ export class Host implements Control {
   }
 
   close(): Promise<void> {
+    this.probe.close();
     for (const [thread, link] of this.links) {
       link.close();
       this.forget(thread);
     }
     return Promise.resolve();
   }
+
+  private readonly survey: Survey = ({ deadlineMs, metrics }) => {
+    const { placement } = this.seat;
+    const reports = [...this.inquiries].map(async ([thread, inquiries]) => {
+      const { answer, waitedMs } = await inquiries[metrics ? 'metrics' : 'load'].within(deadlineMs);
+      const actors = Object.keys(placement).filter((actor) => placement[actor] === thread);
+      return { thread, actors, answerMs: waitedMs, load: answer };
+    });
+    return Promise.all(reports);
+  };
 
   private admit(actor: string, catalog: AnyCatalog): void {
     const stopping = new AbortController();
@@ -114,17 +150,20 @@ export class Host implements Control {
   }
 
   private forget(thread: string): void {
+    this.probeOutboxes[probeOf(thread)]?.close();
     for (const [actor, home] of Object.entries(this.seat.placement)) {
       if (home === thread) this.outboxes[actor]?.close();
     }
   }
 
   private receive(frame: Frame, weight: number, link: Link): void {
-    const outbox = this.outboxes[frame[1]];
+    const outbox = this.outboxes[frame[1]] ?? this.probeOutboxes[frame[1]];
     switch (frame[0]) {
       case 'tell':
-      case 'ask':
-        return this.resident(frame[1]).mailbox.deliver(frame, weight, link);
+      case 'ask': {
+        const mailbox = frame[1] === this.probeMailbox.actor ? this.probeMailbox : this.resident(frame[1]).mailbox;
+        return mailbox.deliver(frame, weight, link);
+      }
       case 'reply':
         return outbox?.takeAsker(frame[3])?.resolve(frame[2]);
       case 'refusal':

@@ -4,5 +4,6 @@
  */
 export type { Actor, Ask, Catalog, Context, Handlers, MessageOf, Ref, Refs, ReplyOf, Running } from './protocol.ts';
 export { Refusal } from './protocol.ts';
+export { Inquiry, type Survey, type ThreadReport } from './survey.ts';
 export { ActorFailure, MAIN_THREAD, type Plan, supervise, type System } from './supervisor.ts';
 export { runWorker } from './worker.ts';

@@ -12,14 +12,20 @@ const CREDIT_LUMP_BYTES = SOFT_BOUND_BYTES / 8;
 export class Mailbox {
   /** The number of messages that arrived and whose handlers have not settled. */
   depth = 0;
+  private movedAtMs = 0;
   private state: AnyHandlers | 'starting' | 'closed' = 'starting';
   private readonly early: [Delivery, number, Link][] = [];
   private readonly owed = new Map<Link, number>();
 
   constructor(
-    private readonly actor: string,
+    readonly actor: string,
     private readonly fail: (error: unknown) => void,
   ) {}
+
+  /** How long it has held messages without finishing one. */
+  get stalledMs(): number {
+    return this.depth === 0 ? 0 : performance.now() - this.movedAtMs;
+  }
 
   open(handlers: AnyHandlers): void {
     if (this.state === 'starting') this.enter(handlers);
@@ -30,7 +36,7 @@ export class Mailbox {
   }
 
   deliver(frame: Delivery, weight: number, link: Link): void {
-    this.depth++;
+    if (this.depth++ === 0) this.movedAtMs = performance.now();
     this.handle(frame, weight, link);
   }
 
@@ -69,7 +75,7 @@ export class Mailbox {
   }
 
   private release(weight: number, link: Link): void {
-    this.depth--;
+    if (--this.depth > 0) this.movedAtMs = performance.now();
     const owed = (this.owed.get(link) ?? 0) + weight;
     if (owed >= CREDIT_LUMP_BYTES) link.send(['credit', this.actor, owed]);
     this.owed.set(link, owed >= CREDIT_LUMP_BYTES ? 0 : owed);

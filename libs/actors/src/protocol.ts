@@ -1,3 +1,5 @@
+import type { Survey } from './survey.ts';
+
 declare const replyType: unique symbol;
 
 /**
@@ -58,6 +60,8 @@ export interface Context<D extends Directory<D>, Settings> {
   readonly signal: AbortSignal;
   /** Stops the system with this error. Work that no handler awaits reports through it. */
   fail(this: void, error: unknown): void;
+  /** Absent where actors run without threads, as in a simulator. */
+  readonly survey?: Survey;
 }
 
 export interface Running<P extends Message> {

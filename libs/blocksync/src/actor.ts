@@ -1,14 +1,17 @@
 import { Refusal, type Running } from '@encke/actors';
 import { type BlocksyncProtocol, Channel, type NodeActor, type NodeContext } from '@encke/messages';
 import { type ChainReader, openChain } from '@encke/store';
-import { createLogger, type Logger } from '@encke/telemetry';
+import { createLogger, type Logger, type Metrics, openMetrics } from '@encke/telemetry';
 import { Blocksync } from './blocksync.ts';
+import { measureBlocksync } from './metrics.ts';
 import type { BlocksyncChain, BlocksyncEffect, BlocksyncInput } from './protocol.ts';
 
 /** What block sync touches besides other actors. The actor gives the real things, and a simulator its own. */
 export interface BlocksyncEnvironment {
   chain: BlocksyncChain & Pick<ChainReader, 'refresh' | 'close'>;
   log: Logger;
+  /** With the chain that they are read from. */
+  measured?: { metrics: Metrics; chain: Pick<ChainReader, 'blockMeta'> };
   nowMs(this: void): number;
   setTimer(this: void, ring: () => void, delayMs: number): { close(): unknown };
 }
@@ -21,19 +24,24 @@ function logProgress(log: Logger, progress: BlocksyncEffect & { kind: 'progress'
   log.info('Syncing blocks', { height, targetHeight, blocksPerSecond: +blocksPerSecond.toFixed(1), timeLeft, peers });
 }
 
-export const blocksyncActor: NodeActor<'blocksync'> = (context) =>
-  runBlocksync(context, {
-    chain: openChain(context.settings),
+export const blocksyncActor: NodeActor<'blocksync'> = async (context) => {
+  const metrics = await openMetrics(context.settings);
+  const chain = openChain(context.settings);
+  return runBlocksync(context, {
+    chain,
+    measured: metrics && { metrics, chain },
     log: createLogger(context.settings, 'blocksync'),
     nowMs: () => performance.now(),
     setTimer: setTimeout,
   });
+};
 
 export function runBlocksync(context: NodeContext, env: BlocksyncEnvironment): Running<BlocksyncProtocol> {
   const { network, consensus, execution, verifier } = context.actors;
-  const { chain, log, nowMs, setTimer } = env;
+  const { chain, log, nowMs, setTimer, measured } = env;
   chain.refresh();
   const core = new Blocksync(chain);
+  const measureBlock = measured && measureBlocksync(measured.metrics, measured.chain, () => core.progress().syncing);
   let timer: { close(): unknown } | undefined;
   /** A pause must not overtake the start before it. */
   let consensusStarted = Promise.resolve();
@@ -42,6 +50,7 @@ export function runBlocksync(context: NodeContext, env: BlocksyncEnvironment): R
   function feed(input: BlocksyncInput | undefined): void {
     if (!input || context.signal.aborted) return;
     chain.refresh();
+    if (input.kind === 'committed') measureBlock?.(input.state.lastBlockHeight);
     for (const effect of core.handle(input, nowMs())) perform(effect)?.then(feed).catch(context.fail);
   }
 

@@ -28,5 +28,6 @@ export {
 } from './key-files.ts';
 export { publicKeyJson } from './key-json.ts';
 export { listenOn, parseListenAddress, type SocketAddress } from './listen-address.ts';
+export { redactedConfig } from './redacted-config.ts';
 export { readLines } from './saved-text.ts';
 export { configFileOf, type ConfigSources, findHome, findSetting, loadConfig, nearestSetting } from './load-config.ts';

@@ -12,6 +12,11 @@ export function addressOrEmpty(text: string): void {
   if (text !== '') parseListenAddress(text);
 }
 
+export function metricPrefix(text: string): void {
+  if (!/^([a-z_:][\w:]*)?$/i.test(text))
+    throw new Error(`"${text}" can't begin a metric's name: use letters, digits and _`);
+}
+
 export function sha256OrEmpty(text: string): void {
   if (!/^([\da-f]{64})?$/i.test(text)) throw new Error(`"${text}" is not a SHA-256 hash of 64 hex digits`);
 }

@@ -1,6 +1,6 @@
 import os from 'node:os';
 import { parseLogLevel } from '@encke/telemetry';
-import { addressOrEmpty, positive, required, sha256OrEmpty } from './key-checks.ts';
+import { addressOrEmpty, metricPrefix, positive, required, sha256OrEmpty } from './key-checks.ts';
 import { count, file, list, oneOf, period, text, timer, toggle } from './key-kinds.ts';
 import { P2P_KEYS, RPC_KEYS } from './network-keys.ts';
 
@@ -9,7 +9,7 @@ const MEMPOOL_KEYS = {
   recheck: toggle(true, 'Ask the app again about every waiting transaction after each block.'),
   recheckTimeoutMs: timer('1s', 'How long the app may take over a recheck.'),
   broadcast: toggle(true, 'Pass transactions on to peers.'),
-  walDir: file('', 'Folder for a log of incoming transactions. Empty keeps none.'),
+  walDir: file('', 'Folder in which waiting transactions are kept over a restart. Empty keeps none.'),
   size: count(5000, 'Most transactions that may wait.'),
   maxTxsBytes: count(1073741824, 'Most bytes of transactions that may wait.'),
   cacheSize: count(10000, 'How many recent transactions are remembered, to refuse repeats.'),
@@ -28,7 +28,7 @@ const MEMPOOL_KEYS = {
 
 const STATESYNC_KEYS = {
   enable: toggle(false, "Start an empty node from a peer's snapshot of the app instead of from the first block."),
-  rpcServers: list('', 'Two or more RPC servers against which the snapshot is verified.'),
+  rpcServers: list('', 'RPC servers against which the snapshot is verified.').with({ isSecret: true }),
   trustHeight: count(0, 'Height of a block that you trust.'),
   trustHash: text('', 'Hash of that block, in hex.'),
   trustPeriodMs: period('168h0m0s', "How long a block's validators stay trusted. Keep it below the unbonding time."),
@@ -52,7 +52,7 @@ const CONSENSUS_KEYS = {
   skipTimeoutCommit: toggle(false, 'End the pause once every validator has precommitted.'),
   createEmptyBlocks: toggle(true, 'Make blocks even without transactions.'),
   createEmptyBlocksIntervalMs: timer('0s', 'If above zero, wait this long for transactions before an empty block.'),
-  peerGossipSleepDurationMs: timer('100ms', 'Pause between rounds of gossip.').with({
+  peerGossipSleepDurationMs: timer('100ms', "CometBFT's pause between rounds of gossip.").with({
     noEffect: 'Encke gossips when something happens and never polls',
   }),
   peerQueryMaj23SleepDurationMs: timer('2s', 'How often peers are told of the majorities that this node has seen.'),
@@ -75,7 +75,7 @@ const DATA_COMPANION_KEYS = {
 
 /** Every setting. The type `Config`, the defaults, config.toml, the flags and the variables all follow from it. */
 export const KEYS = {
-  version: text('0.38.25', 'The CometBFT release whose layout this file follows.'),
+  version: text('0.38.25', 'The CometBFT release whose layout this file follows. It is only a note.'),
   proxyApp: text(
     'tcp://127.0.0.1:26658',
     'Address of the app, a .js file that exports it, or the name of a built-in one, such as kvstore.',
@@ -101,12 +101,15 @@ export const KEYS = {
   p2p: P2P_KEYS,
   mempool: MEMPOOL_KEYS,
   statesync: STATESYNC_KEYS,
-  blocksync: { version: oneOf(['v0'], 'Version of the block sync protocol.') },
+  blocksync: { version: oneOf(['v0'], 'Version of the block sync protocol, of which there is one.') },
   consensus: CONSENSUS_KEYS,
   storage: { discardAbciResponses: toggle(false, 'Keep no results of old blocks, which saves disk.') },
   txIndex: {
     indexer: oneOf(['kv', 'null', 'psql'], 'Index transactions and blocks locally, not at all, or in PostgreSQL.'),
-    psqlConn: text('', 'For "psql": postgresql://user:password@host:port/database').with({ name: 'psql-conn' }),
+    psqlConn: text('', 'For "psql": postgresql://user:password@host:port/database').with({
+      name: 'psql-conn',
+      isSecret: true,
+    }),
     prune: toggle(false, 'Forget transactions when their block is pruned.'),
     searchTimeoutMs: timer('10s', 'A search that takes longer ends in an error.').checked(positive),
   },
@@ -114,7 +117,7 @@ export const KEYS = {
     prometheus: toggle(false, 'Serve metrics for Prometheus.'),
     prometheusListenAddr: text(':26660', 'Where metrics are served.').checked(addressOrEmpty),
     maxOpenConnections: count(3, 'Most connections for metrics. 0 is no limit.'),
-    namespace: text('cometbft', "Prefix of every metric's name."),
+    namespace: text('cometbft', "Prefix of every metric's name.").checked(metricPrefix),
   },
   dataCompanion: DATA_COMPANION_KEYS,
 };

@@ -1,4 +1,4 @@
-import { addressOrEmpty, nodeIds, peerAddresses } from './key-checks.ts';
+import { addressOrEmpty, nodeIds, peerAddresses, required } from './key-checks.ts';
 import { count, file, list, text, timer, toggle } from './key-kinds.ts';
 import { parseListenAddress } from './listen-address.ts';
 
@@ -18,19 +18,20 @@ export const RPC_KEYS = {
   maxOpenConnections: count(900, 'Most HTTP and WebSocket connections. 0 is no limit.'),
   maxSubscriptionClients: count(100, 'Most clients with subscriptions.'),
   maxSubscriptionsPerClient: count(5, 'Most subscriptions of one client.'),
-  experimentalSubscriptionBufferSize: count(200, 'Events held for one subscription.'),
-  experimentalWebsocketWriteBufferSize: count(200, 'Messages held for one WebSocket.'),
-  experimentalCloseOnSlowClient: toggle(false, 'Disconnect a subscriber that falls behind.'),
+  experimentalSubscriptionBufferSize: count(200, 'Round events, such as Vote, held for one subscription.'),
+  experimentalWebsocketWriteBufferSize: count(200, 'Messages that CometBFT holds for one WebSocket.').with({
+    noEffect: "a slow client's answers and events wait until it has read, and none is dropped",
+  }),
+  experimentalCloseOnSlowClient: toggle(false, 'Disconnect a subscriber whose round events overflow.'),
   timeoutBroadcastTxCommitMs: timer('10s', 'How long broadcast_tx_commit waits for the block.'),
-  searchTimeoutMs: timer('10s', 'How long tx_search and block_search may run.').with({ name: 'timeout_search' }),
   maxRequestBatchSize: count(10, 'Most calls in one JSON-RPC batch. 0 is no limit.'),
   maxBodyBytes: count(1000000, 'Largest request body.'),
   maxHeaderBytes: count(1048576, 'Largest request head.'),
   tlsCertFile: file('', 'Certificate chain for HTTPS, relative to the config folder.', 'config'),
   tlsKeyFile: file('', "The certificate's private key, relative to the config folder.", 'config'),
-  pprofLaddr: text('', "Where Go's profiler listens.").with({
-    noEffect: 'pprof belongs to Go; "encke debug dump" records profiles',
-  }),
+  pprofLaddr: text('', 'Where CPU profiles are served, besides debug.sock in the home. Keep it private.').checked(
+    addressOrEmpty,
+  ),
 };
 
 export const P2P_KEYS = {
@@ -38,13 +39,13 @@ export const P2P_KEYS = {
   externalAddress: text('', 'The host:port that peers are told to dial, if it differs.').checked(addressOrEmpty),
   seeds: list('', 'Nodes to ask for addresses, as ID@host:port with commas between.').checked(peerAddresses),
   persistentPeers: list('', 'Nodes to stay connected to, as ID@host:port with commas between.').checked(peerAddresses),
-  addrBookFile: file('config/addrbook.json', 'Where known addresses are kept.'),
+  addrBookFile: file('config/addrbook.json', 'Where known addresses are kept.').checked(required),
   addrBookStrict: toggle(true, 'Keep only public addresses. Turn it off on a private network.'),
   maxNumInboundPeers: count(40, 'Most peers that dialled this node.'),
   maxNumOutboundPeers: count(10, 'Most peers that this node dials, beside persistent ones.'),
   unconditionalPeerIds: list('', 'IDs of peers that are exempt from both limits.').checked(nodeIds),
   persistentPeersMaxDialPeriodMs: timer('0s', 'Longest pause between dials of a persistent peer. 0s sets no cap.'),
-  flushThrottleTimeoutMs: timer('100ms', 'How long outgoing messages may wait to be sent together.').with({
+  flushThrottleTimeoutMs: timer('100ms', "CometBFT's pause before it sends messages.").with({
     noEffect: 'messages leave in one write as soon as the work at hand is done',
   }),
   maxPacketMsgPayloadSize: count(1024, 'Largest packet payload. All nodes of a network must agree on it.', 1),

@@ -1,11 +1,15 @@
 import type { Handlers } from '@encke/actors';
 import { currentTime } from '@encke/chain';
+import { addressOf } from '@encke/crypto';
 import type { ConsensusProtocol, NodeActor } from '@encke/messages';
 import { openSigner, type Signer } from '@encke/signer';
 import { openChain } from '@encke/store';
-import { createLogger } from '@encke/telemetry';
+import { createLogger, openMetrics } from '@encke/telemetry';
+import { measureBlocks } from './block-metrics.ts';
 import { Driver } from './driver.ts';
 import type { Input } from './effects.ts';
+import { RoundMetrics } from './metrics.ts';
+import { Narrator } from './narrator.ts';
 import { FileWal } from './wal.ts';
 
 const MAX_TIMER_MS = 2 ** 31 - 1;
@@ -38,6 +42,7 @@ export function handlersOf(driver: Driver, signer: Signer): Handlers<ConsensusPr
 
 export const consensusActor: NodeActor<'consensus'> = async ({ settings: config, actors, signal, fail }) => {
   const log = createLogger(config, 'consensus');
+  const metrics = await openMetrics(config);
   const wal = new FileWal(config.consensus.walFile, log);
   const chain = openChain(config);
   const closeFiles = () => Promise.all([wal.close(), chain.close()]);
@@ -48,6 +53,12 @@ export const consensusActor: NodeActor<'consensus'> = async ({ settings: config,
     await closeFiles();
     throw error;
   });
+  // Operators know `state` as the module that tells of blocks.
+  const narrator = new Narrator(chain, { rounds: log, blocks: createLogger(config, 'state') });
+  const ownAddress = () => {
+    const key = signer.publicKey();
+    return key && addressOf(key);
+  };
   const driver = new Driver({
     config: config.consensus,
     actors,
@@ -55,12 +66,19 @@ export const consensusActor: NodeActor<'consensus'> = async ({ settings: config,
     signer,
     wal,
     log,
+    observers: metrics ? [narrator, new RoundMetrics(metrics, measureBlocks(metrics, chain, ownAddress))] : [narrator],
     now: currentTime,
     setTimer,
     fail,
   });
   return {
-    handlers: handlersOf(driver, signer),
+    handlers: {
+      ...handlersOf(driver, signer),
+      view() {
+        const view = driver.core.view();
+        return view && { ...view, workingMs: narrator.workingMs };
+      },
+    },
     async stop() {
       await driver.stop();
       await signer.close();

@@ -1,12 +1,13 @@
 import { isBadData, NANOS_PER_MS } from '@encke/chain';
-import { type PeerId, type RoundEvent, type RoundView, Step } from '@encke/messages';
-import { Block, type consensus, SignedType } from '@encke/proto';
+import { Channel, type PeerId, type RoundEvent, type RoundView, Step } from '@encke/messages';
+import { Block, type compact, type consensus, SignedType } from '@encke/proto';
 import { Actions, type Settings } from './actions.ts';
 import { Archive, type History } from './archive.ts';
 import type { Alarm, Answer, Effect, Input, WalRecord } from './effects.ts';
 import { Gossip } from './gossip.ts';
 import { Height, type Origin } from './height.ts';
 import { Intake } from './intake.ts';
+import { readOutline } from './outline.ts';
 import { PartSet } from './part-set.ts';
 import type { Peer } from './peer.ts';
 import { restore } from './recovery.ts';
@@ -15,8 +16,6 @@ import { Turn } from './turn.ts';
 import { viewOf } from './view.ts';
 import { VoteSet } from './vote-set.ts';
 import { readMessage } from './wire.ts';
-
-const SIGN_AGAIN_MS = 1000;
 
 /**
  * Consensus as a state machine. An input changes what is known, the rules fire on that, and gossip tells the peers.
@@ -42,6 +41,11 @@ export class ConsensusCore {
     return this.current !== undefined;
   }
 
+  /** For observers, who only read it. */
+  get height(): Height | undefined {
+    return this.current?.h;
+  }
+
   /** Whether a signature for this round would serve nobody any more. The last block still takes precommits. */
   isLongPast(height: number, round: number): boolean {
     const h = this.current?.h;
@@ -60,6 +64,7 @@ export class ConsensusCore {
     const turn = new Turn(now, this.watched);
     this.take(turn, input);
     if (this.current) applyRules(this.current.h, this.actions(turn, this.current.h));
+    this.current?.intake.rebuilder.proceed(turn);
     this.gossip.spread(turn, this.current?.h);
     if (!this.comparing && this.gossip.peers.length > 0) {
       this.comparing = true;
@@ -89,7 +94,7 @@ export class ConsensusCore {
       case 'watch':
         return void (this.watched = new Set(input.names));
       case 'peerUp':
-        return this.gossip.add(input.peer);
+        return this.gossip.add(input.peer, input.channels.includes(Channel.blockOutlines));
       case 'peerDown':
         return this.forget(input.peer);
       case 'drained':
@@ -97,7 +102,11 @@ export class ConsensusCore {
       case 'received':
         return this.blaming(turn, input.peer, () => {
           const peer = this.gossip.peer(input.peer);
-          if (peer) for (const bytes of input.messages) this.receive(turn, peer, readMessage(input.channel, bytes));
+          if (!peer) return;
+          for (const bytes of input.messages) {
+            if (input.channel === Channel.blockOutlines) this.receiveOutline(peer, readOutline(bytes));
+            else this.receive(turn, peer, readMessage(input.channel, bytes));
+          }
         });
       case 'verifiedSlowly':
         return this.blaming(turn, input.signed.peer, () =>
@@ -155,6 +164,11 @@ export class ConsensusCore {
     }
   }
 
+  private receiveOutline(peer: Peer, outline: compact.Outline): void {
+    if (outline.height === peer.height) peer.noteWhole(outline.partSetHeader);
+    this.current?.intake.rebuilder.offer(peer.id, outline);
+  }
+
   private ring(turn: Turn, alarm: Alarm): void {
     const h = this.current?.h;
     if (alarm.name === 'compareVotes') {
@@ -175,6 +189,8 @@ export class ConsensusCore {
     switch (answer.kind) {
       case 'txsAvailable':
         return void (h.txsAvailable = true);
+      case 'txsFound':
+        return intake.txsFound(turn, answer.outline, answer.txs);
       case 'blockBuilt': {
         if (answer.round !== h.round.number || h.decision) return;
         const parts = PartSet.of(answer.bytes);
@@ -189,12 +205,7 @@ export class ConsensusCore {
         return intake.addProposal(turn, answer.proposal);
       case 'signingRefused':
         if (answer.type === SignedType.proposal) return void (h.roundAt(answer.round).proposing = false);
-        // The round may be unable to end without this vote.
-        return turn.emit({
-          kind: 'setAlarm',
-          alarm: { name: 'signAgain', height: h.number, round: h.round.number },
-          delayMs: SIGN_AGAIN_MS,
-        });
+        return this.actions(turn, h).signLater();
       case 'blockValidated': {
         const candidate = h.candidate(answer.blockId);
         if (!candidate?.parts.bytes) return;

@@ -10,6 +10,7 @@ import type { ConsensusConfig } from './actions.ts';
 import { ConsensusCore } from './core.ts';
 import { checkDoubleSignRisk } from './double-sign-check.ts';
 import type { Alarm, Effect, Input } from './effects.ts';
+import type { Observer } from './observer.ts';
 import { withLastSigned } from './recovery.ts';
 import type { Wal } from './wal.ts';
 
@@ -21,6 +22,7 @@ export interface Environment {
   signer: Signer;
   wal: Wal;
   log: Logger;
+  observers?: Observer[];
   now(): bigint;
   /** Returns a function that cancels the timer. */
   setTimer(delayMs: number, ring: () => void): () => void;
@@ -50,8 +52,12 @@ export class Driver {
 
   feed(input: Input): void {
     if (this.stopped) return;
+    const { core, env } = this;
+    const { observers = [] } = env;
     try {
-      for (const effect of this.core.handle(input, this.env.now())) this.perform(effect);
+      for (const observer of observers) observer.before?.(input, core.height);
+      for (const effect of core.handle(input, env.now())) this.perform(effect);
+      for (const observer of observers) observer.after(input, core.height);
     } catch (error) {
       this.halt(error);
     }
@@ -118,8 +124,10 @@ export class Driver {
         });
       case 'signProposal':
         return this.sign(effect.proposal, async (signer) => {
-          // Losing a proposal costs one round and no safety, so it waits for no sync.
-          wal.write();
+          // Losing a proposal costs one round and no safety. But the signer holds a restarted node to this round, and
+          // peers that are still in the one before may need the precommits that ended it, which only this node has.
+          if (effect.proposal.round > 0) await wal.sync();
+          else wal.write();
           return {
             kind: 'proposalSigned',
             height: effect.proposal.height,
@@ -177,6 +185,11 @@ export class Driver {
           signed: effect.signed,
           valid,
         }));
+      case 'findTxs': {
+        const { outline, maxBytes } = effect;
+        const found = mempool.ask({ kind: 'find', txHashes: outline.txHashes, maxBytes });
+        return void this.when(found, (txs) => ({ kind: 'txsFound', height: outline.height, outline, txs }));
+      }
       case 'setAlarm': {
         const { alarm, delayMs } = effect;
         this.alarms.get(alarm.name)?.();

@@ -12,10 +12,11 @@ import {
   type TxOutcome,
 } from '@encke/messages';
 import { EMPTY } from '@encke/proto';
-import { createLogger, type Logger } from '@encke/telemetry';
+import { createLogger, type Logger, type Metrics, openMetrics } from '@encke/telemetry';
 import { BATCH_TXS } from './intake.ts';
 import type { Journal } from './journal.ts';
 import { Mempool } from './mempool.ts';
+import { type MeasureChecks, measureMempool } from './metrics.ts';
 import type { MempoolEffect, MempoolInput } from './protocol.ts';
 
 /** Well within what may wait for the app. */
@@ -25,6 +26,7 @@ const RESTORE_STEP_BYTES = 32 * 1024 * 1024;
 export interface MempoolEnvironment {
   app: Pick<AppConnection, 'checkTxs' | 'close'>;
   log: Logger;
+  metrics?: Metrics;
   salt: number;
   nowMs(): number;
   setTimer(this: void, ring: () => void, delayMs: number): { close(): unknown };
@@ -36,9 +38,11 @@ class Driver {
   readonly submits = new Map<number, (outcomes: TxOutcome[]) => void>();
   readonly reaps = new Map<number, (txs: Buffer[]) => void>();
   readonly locks = new Map<number, () => void>();
+  private readonly measureChecks?: MeasureChecks;
   private journal?: Journal;
   private lastTicket = 0;
   private recheckTimer?: { close(): unknown };
+  private relayTimer?: { close(): unknown };
 
   constructor(
     private readonly context: NodeContext,
@@ -46,6 +50,7 @@ class Driver {
   ) {
     const { mempool, p2p } = context.settings;
     this.core = new Mempool({ ...mempool, unconditionalPeers: p2p.unconditionalPeerIds, salt: env.salt });
+    this.measureChecks = env.metrics && measureMempool(env.metrics, this.core);
   }
 
   readonly feed = (input: MempoolInput): void => {
@@ -88,6 +93,7 @@ class Driver {
 
   async stop(): Promise<void> {
     this.recheckTimer?.close();
+    this.relayTimer?.close();
     await this.env.app.close();
     await this.journal?.close();
   }
@@ -103,11 +109,10 @@ class Driver {
       case 'drain':
         return this.awaitDrain(effect.peer);
       case 'checkTxs':
-        return this.later(this.env.app.checkTxs(effect.txs, effect.type), (responses) => ({
-          kind: 'checked',
-          batch: effect.batch,
-          responses,
-        }));
+        return this.later(this.env.app.checkTxs(effect.txs, effect.type), (responses) => {
+          this.measureChecks?.(effect.txs, effect.type, responses);
+          return { kind: 'checked', batch: effect.batch, responses };
+        });
       case 'submitted':
         return answer(this.submits, effect.ticket, effect.outcomes);
       case 'reaped':
@@ -118,6 +123,10 @@ class Driver {
         return void this.journal?.record(effect).catch(this.context.fail);
       case 'recheckTimer':
         return this.setRecheckTimer(effect.delayMs);
+      case 'relayTimer':
+        this.relayTimer?.close();
+        this.relayTimer = this.env.setTimer(() => this.later(Promise.resolve(), () => ({ kind: 'relayDue' })), effect.delayMs);
+        return;
     }
   }
 
@@ -159,6 +168,7 @@ export const mempoolActor: NodeActor<'mempool'> = async (context) =>
   runMempool(context, {
     app: await connectApp(context, 'mempool'),
     log: createLogger(context.settings, 'mempool'),
+    metrics: await openMetrics(context.settings),
     salt: randomInt(2 ** 32),
     nowMs: () => performance.now(),
     setTimer: setTimeout,
@@ -191,6 +201,7 @@ export async function runMempool(context: NodeContext, env: MempoolEnvironment):
       },
       reap: (message) => driver.ask(driver.reaps, (ticket) => ({ ...message, ticket })),
       lock: (message) => driver.ask<void>(driver.locks, (ticket) => ({ ...message, ticket })),
+      find: ({ txHashes, maxBytes }) => driver.core.find(txHashes, maxBytes),
       list: ({ limit }) => driver.core.list(limit),
     },
     stop: () => driver.stop(),

@@ -1,8 +1,9 @@
 import { framedTxBytes } from '@encke/chain';
 import { Channel, type PeerId } from '@encke/messages';
 import { mempool } from '@encke/proto';
-import type { Pool } from './pool.ts';
+import type { Entry, Pool } from './pool.ts';
 import type { MempoolEffect, MempoolSettings } from './protocol.ts';
+import type { Relay } from './relay.ts';
 
 /** A peer refuses a message over its own `max_tx_bytes`, which it doesn't tell, so batches stay far below usual ones. */
 const BATCH_BYTES = 16 * 1024;
@@ -18,8 +19,10 @@ interface Listener {
   queuedBytes: number;
 }
 
-/** Floods the pool to peers, each at its own pace. */
+/** Sends transactions to peers, each at its own pace: all of them to CometBFT, and to Encke what `Relay` leaves. */
 export class Gossip {
+  /** The peers that keep up and are within the limits on connections. */
+  served: PeerId[] = [];
   private readonly listeners = new Map<PeerId, Listener>();
   /**
    * Consensus and the network tell of a peer in either order. Consensus tells only of changes, so the same news twice
@@ -30,6 +33,7 @@ export class Gossip {
   constructor(
     private readonly settings: MempoolSettings,
     private readonly pool: Pool,
+    private readonly relay: Relay,
   ) {}
 
   addPeer(peer: PeerId, persistent: boolean): void {
@@ -60,13 +64,16 @@ export class Gossip {
   spread(effects: MempoolEffect[]): void {
     const groups: { peers: PeerId[]; txs: Buffer[] }[] = [];
     const full: PeerId[] = [];
+    this.served = [];
     let persistentRoom = this.settings.experimentalMaxGossipConnectionsToPersistentPeers || Infinity;
     let otherRoom = this.settings.experimentalMaxGossipConnectionsToNonPersistentPeers || Infinity;
     for (const [peer, listener] of this.listeners) {
       if (!this.keepingUp.has(peer)) continue;
       if (!listener.unconditional && (listener.persistent ? persistentRoom-- : otherRoom--) <= 0) continue;
-      if (listener.cursor === this.pool.end || listener.queuedBytes >= WINDOW_BYTES) continue;
-      const txs = this.advance(peer, listener);
+      this.served.push(peer);
+      const requested = this.relay.requestedBy(peer);
+      if ((listener.cursor === this.pool.end && !requested?.size) || listener.queuedBytes >= WINDOW_BYTES) continue;
+      const txs = this.advance(peer, listener, requested);
       const group = groups.find((each) => each.txs.length === txs.length && each.txs.every((tx, i) => tx === txs[i]));
       if (group) group.peers.push(peer);
       else if (txs.length > 0) groups.push({ peers: [peer], txs });
@@ -78,16 +85,23 @@ export class Gossip {
     for (const peer of full) effects.push({ kind: 'drain', peer });
   }
 
-  private advance(peer: PeerId, listener: Listener): Buffer[] {
+  private advance(peer: PeerId, listener: Listener, requested: Set<Entry> | undefined): Buffer[] {
     const txs: Buffer[] = [];
-    listener.cursor = this.pool.scan(listener.cursor, ({ tx, senders }) => {
+    const take = ({ tx }: Entry): boolean => {
       if (listener.queuedBytes >= WINDOW_BYTES) return false;
-      // CometBFT disconnects whoever gossips an empty transaction.
-      if (tx.length === 0 || senders.includes(peer)) return true;
+      // CometBFT disconnects whoever gossips an empty transaction. An entry that has left the pool is empty too.
+      if (tx.length === 0) return true;
       listener.queuedBytes += framedTxBytes(tx.length);
-      txs.push(tx);
-      return true;
-    });
+      return txs.push(tx) > 0;
+    };
+    for (const entry of requested ?? []) {
+      if (!take(entry)) break;
+      requested?.delete(entry);
+    }
+    listener.cursor = this.pool.scan(
+      listener.cursor,
+      (entry) => (requested && !entry.fromClient) || entry.senders.includes(peer) || take(entry),
+    );
     return txs;
   }
 

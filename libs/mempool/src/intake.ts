@@ -27,6 +27,8 @@ export interface Candidate {
 
 /** New transactions on their way to the app, and the clients that wait for their outcomes. */
 export class Intake {
+  /** How many have found no room. */
+  turnedAway = 0;
   private waiting: Candidate[] = [];
   private head = 0;
   private waitingBytes = 0;
@@ -49,10 +51,13 @@ export class Intake {
     });
   }
 
-  fromPeer(peer: PeerId, txs: Buffer[]): void {
+  /** Tells `arrived` of each that is new. */
+  fromPeer(peer: PeerId, txs: Buffer[], arrived: (entry: Entry) => void): void {
     for (const tx of txs) {
       const entry = this.contents.receive(tx, peer);
-      if (entry instanceof Entry) this.enqueue({ tx, entry, submission: undefined, index: 0 });
+      if (!(entry instanceof Entry)) continue;
+      arrived(entry);
+      this.enqueue({ tx, entry, submission: undefined, index: 0 });
     }
   }
 
@@ -107,6 +112,7 @@ export class Intake {
   }
 
   private turnAway(candidate: Candidate, error: string): void {
+    this.turnedAway++;
     if (candidate.entry) this.contents.forget(candidate.entry);
     this.answer(candidate, { error });
   }

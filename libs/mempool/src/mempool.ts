@@ -1,12 +1,13 @@
 import type { MessageOf } from '@encke/actors';
 import { ensure, isBadData } from '@encke/chain';
-import { Channel, type PeerId } from '@encke/messages';
+import { Channel } from '@encke/messages';
 import { abci, mempool } from '@encke/proto';
-import { Contents } from './contents.ts';
+import { Contents, keysOf } from './contents.ts';
 import { Gossip } from './gossip.ts';
 import { BATCH_BYTES, BATCH_TXS, type Candidate, Intake } from './intake.ts';
 import type { Entry } from './pool.ts';
 import type { MempoolEffect, MempoolInput, MempoolSettings } from './protocol.ts';
+import { Relay } from './relay.ts';
 
 /** Enough to keep the app busy while answers travel. What arrives meanwhile gathers into larger batches. */
 const MAX_BATCHES_IN_FLIGHT = 3;
@@ -28,6 +29,7 @@ export class Mempool {
   private readonly contents: Contents;
   private readonly intake: Intake;
   private readonly gossip: Gossip;
+  private readonly relay: Relay;
   private readonly inFlight = new Map<number, Batch>();
   private effects: MempoolEffect[] = [];
   private lastBatch = 0;
@@ -41,7 +43,8 @@ export class Mempool {
   constructor(private readonly settings: MempoolSettings) {
     this.contents = new Contents(settings);
     this.intake = new Intake(this.contents, (effect) => this.effects.push(effect));
-    this.gossip = new Gossip(settings, this.contents.pool);
+    this.relay = new Relay(this.contents);
+    this.gossip = new Gossip(settings, this.contents.pool, this.relay);
   }
 
   handle(input: MempoolInput, nowMs: number): MempoolEffect[] {
@@ -50,6 +53,7 @@ export class Mempool {
     this.dispatch();
     this.answerWaiters();
     this.gossip.spread(this.effects);
+    this.relay.spread(this.gossip.served, nowMs, this.effects);
     const { effects } = this;
     const change = this.contents.takeJournalChange();
     this.effects = [];
@@ -62,12 +66,29 @@ export class Mempool {
     return { count: pool.count, bytes: pool.bytes, txs: pool.takeWhile((_, index) => limit < 0 || index < limit) };
   }
 
+  /** The transactions with these hashes, checked or not. A peer chose the hashes, so `maxBytes` bounds the answer. */
+  find(txHashes: Buffer, maxBytes: number): (Buffer | undefined)[] {
+    let bytes = 0;
+    return keysOf(txHashes).map((key) => {
+      const tx = this.contents.find(key)?.tx;
+      return tx && (bytes += tx.length) <= maxBytes ? tx : undefined;
+    });
+  }
+
+  get gossipPeers(): number {
+    return this.gossip.served.length;
+  }
+
+  get turnedAway(): number {
+    return this.intake.turnedAway;
+  }
+
   private apply(input: MempoolInput, nowMs: number): void {
     switch (input.kind) {
       case 'submit':
         return this.intake.fromClient(input.ticket, input.txs, input.dryRun);
       case 'received':
-        return this.receive(input.peer, input.messages);
+        return this.receive(input, nowMs);
       case 'checked':
         return this.settle(input.batch, input.responses, nowMs);
       case 'reap':
@@ -83,15 +104,19 @@ export class Mempool {
       case 'recheckTimedOut':
         this.recheck = undefined;
         return;
+      case 'relayDue':
+        return this.relay.timerRang();
       case 'awaitTxs':
         this.awaitedHeight = input.height;
         return;
       case 'flush':
         return this.contents.flush();
       case 'peerUp':
+        if (input.channels.includes(Channel.txHashes)) this.relay.addPeer(input.peer);
         if (!this.settings.broadcast || !input.channels.includes(Channel.mempool)) return;
         return this.gossip.addPeer(input.peer, input.persistent);
       case 'peerDown':
+        this.relay.removePeer(input.peer);
         return this.gossip.removePeer(input.peer);
       case 'peerLags':
         return this.gossip.setLag(input.peer, input.lags);
@@ -100,13 +125,17 @@ export class Mempool {
     }
   }
 
-  private receive(peer: PeerId, messages: Buffer[]): void {
+  private receive({ peer, channel, messages }: MessageOf<MempoolInput, 'received'>, nowMs: number): void {
     try {
       for (const message of messages) {
+        if (channel === Channel.txHashes) {
+          this.relay.receive(peer, message, nowMs);
+          continue;
+        }
         const { txs } = mempool.Message.decode(message).value;
         ensure(txs.length > 0, 'a mempool message has no transaction');
         ensure(!txs.some((tx) => tx.length === 0), 'a mempool message has an empty transaction');
-        this.intake.fromPeer(peer, txs);
+        this.intake.fromPeer(peer, txs, (entry) => this.relay.arrived(entry));
       }
     } catch (error) {
       if (!isBadData(error)) throw error;

@@ -47,6 +47,8 @@ export interface PeerView extends At {
 export interface RoundView extends At {
   startTime: bigint;
   commitTime?: bigint;
+  /** How long the height has been under way. Undefined in the pause after a block and the wait for transactions. */
+  workingMs?: number;
   /** With the proposer of this round. */
   validators: ValidatorSet;
   lastValidators: ValidatorSet;

@@ -18,7 +18,11 @@ export interface ConnectionSettings {
   recvRate: number;
 }
 
+export type Direction = 'send' | 'receive';
+
 export interface ConnectionListener {
+  /** Hears once of each message that is queued or has arrived. */
+  count?(direction: Direction, channel: number, messages: Buffer[]): void;
   /** Returns a promise if the messages can't be taken now. The socket then rests, and they are offered again after it. */
   offer(channel: number, messages: Buffer[]): Promise<void> | undefined;
   /** Called once, and nothing is offered after it. */
@@ -53,6 +57,10 @@ export class Connection {
     this.receiveRate = new RateLimit(settings.recvRate);
   }
 
+  get queuedBytes(): number {
+    return this.queues.bytes;
+  }
+
   start(): void {
     this.timers.heartbeat = setInterval(() => this.beat(), HEARTBEAT_MS);
     void this.secret.reader.closed.then((reason) => this.close(reason));
@@ -61,6 +69,7 @@ export class Connection {
 
   send(channel: number, messages: Buffer[]): void {
     if (this.state !== 'open') return;
+    this.listener.count?.('send', channel, messages);
     if (this.queues.push(channel, messages)) this.sender.wake();
     else this.close(new Disconnected(`the send queue of channel 0x${channel.toString(16)} is over its bound`));
   }
@@ -104,7 +113,10 @@ export class Connection {
     this.unreadBytes = rest.length;
     if (ping) this.sender.signal(PONG);
     if (pong) this.beatsWithoutPong = 0;
-    for (const [channel, batch] of messages) this.deliver(channel, batch);
+    for (const [channel, batch] of messages) {
+      this.listener.count?.('receive', channel, batch);
+      this.deliver(channel, batch);
+    }
     return rest;
   }
 

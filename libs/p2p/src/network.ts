@@ -2,12 +2,13 @@ import { Channel, channelSpecs, type NodeContext, type PeerId } from '@encke/mes
 import { type Config, loadNodeKey } from '@encke/config';
 import type { p2p } from '@encke/proto';
 import { openChain } from '@encke/store';
-import { createLogger, type Logger } from '@encke/telemetry';
+import { createLogger, type Logger, openMetrics } from '@encke/telemetry';
 import { formatPeerAddress, fromSetting, parsePeerAddress, parsePeerId, type PeerAddress } from './address.ts';
 import { AddressBook } from './address-book.ts';
 import { readAddressBook } from './address-book-file.ts';
 import { Standing } from './admission.ts';
 import { Discovery } from './discovery.ts';
+import { measureTraffic } from './metrics.ts';
 import { describeNode } from './node-info.ts';
 import { PeerFilter } from './peer-filter.ts';
 import { PersistentPeers } from './persistent-peers.ts';
@@ -37,6 +38,7 @@ export async function startNetwork(context: NodeContext): Promise<Network> {
   // Whatever can be wrong with the settings shows before a handle is open.
   describeNode(config, { ...facts, port: 0 });
   const book = await openBook(settings, standing, id, log);
+  const metrics = await openMetrics(config);
 
   const filter = await PeerFilter.open(context);
   const transport = new Transport(settings, privateKey, log);
@@ -50,12 +52,14 @@ export async function startNetwork(context: NodeContext): Promise<Network> {
   const reactors = new Reactors(context.actors, channels, standing, log);
   const switchboard: Switchboard = new Switchboard({
     ...{ settings, ourInfo, channels, standing, transport, log, fail },
+    countTraffic: metrics && measureTraffic(metrics, () => switchboard.peers),
     filter: (by, value) => filter.check(by, value),
     offer: (peer, channel, messages) =>
       channel === Channel.pex ? void discovery?.receive(peer, messages) : reactors.offer(peer.id, channel, messages),
   });
   const persistent = new PersistentPeers(switchboard, settings.persistentPeersMaxDialPeriodMs, log, fail);
-  const discovery = book && new Discovery({ settings, seeds, book, standing, switchboard, log, fail });
+  const discovery =
+    book && new Discovery({ settings, seeds, book, standing, switchboard, log: createLogger(config, 'pex'), fail });
   switchboard.observers.push(reactors, persistent, ...(discovery ? [discovery] : []));
   switchboard.accept();
 

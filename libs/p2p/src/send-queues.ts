@@ -34,6 +34,10 @@ class ChannelQueue {
     for (const message of messages) this.weight += message.length + MESSAGE_WEIGHT;
   }
 
+  get bytes(): number {
+    return this.weight - this.count * MESSAGE_WEIGHT - this.offset;
+  }
+
   whenSent(callback: () => void): void {
     if (this.last) (this.last.onSent ??= []).push(callback);
     else callback();
@@ -89,6 +93,10 @@ export class SendQueues {
 
   get empty(): boolean {
     return this.nextQueue() === undefined;
+  }
+
+  get bytes(): number {
+    return this.queues.reduce((sum, queue) => sum + queue.bytes, 0);
   }
 
   /** Tells whether the channel's queue is still within its bound. Ignores a channel that the peer lacks. */

@@ -6,12 +6,13 @@ import { formatEndpoint, type PeerAddress } from './address.ts';
 import { type Candidate, objectionTo, type Standing } from './admission.ts';
 import { Connection } from './connection.ts';
 import { Disconnected, endsConnection } from './disconnected.ts';
+import type { CountTraffic } from './metrics.ts';
 import type { Greeted, Transport, Vetting } from './transport.ts';
 
 export interface Peer extends Candidate {
   info: p2p.NodeInfo;
   connectedAtMs: number;
-  connection: Pick<Connection, 'send' | 'drain' | 'ping' | 'leave' | 'close' | 'status'>;
+  connection: Pick<Connection, 'send' | 'drain' | 'ping' | 'leave' | 'close' | 'status' | 'queuedBytes'>;
 }
 
 const STEADY_MS = 10_000;
@@ -34,6 +35,7 @@ export interface SwitchboardParts {
   filter(by: 'addr' | 'id', value: string): Promise<void>;
   /** As in ConnectionListener. */
   offer(peer: Peer, channel: number, messages: Buffer[]): Promise<void> | undefined;
+  countTraffic?: CountTraffic;
   log: Logger;
   fail(this: void, error: unknown): void;
 }
@@ -110,13 +112,14 @@ export class Switchboard {
   }
 
   private admit({ secret, info, remote }: Greeted, outbound: boolean): void {
-    const { channels, settings, log } = this.parts;
+    const { channels, settings, log, countTraffic } = this.parts;
     const { id } = info;
     this.ensureAdmissible({ id, outbound, remote });
     this.peers.get(id)?.connection.close(new Disconnected('another connection to the peer takes over'));
 
     const connection = new Connection(secret, { ours: channels, theirs: info.channels }, settings, {
       offer: (channel, messages) => this.parts.offer(peer, channel, messages),
+      count: countTraffic && ((...traffic) => countTraffic(peer, ...traffic)),
       closed: (reason) => this.remove(peer, reason),
     });
     const peer: Peer = { id, outbound, remote, info, connection, connectedAtMs: Date.now() };

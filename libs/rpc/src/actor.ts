@@ -1,9 +1,11 @@
 import { connectApp } from '@encke/abci';
+import { dashboardPage, Monitor } from '@encke/dashboard';
 import { CommittedChain, EventHub, serveFeeds } from '@encke/events';
 import type { NodeActor } from '@encke/messages';
 import { openChain } from '@encke/store';
 import { createLogger } from '@encke/telemetry';
 import { Committer } from './committer.ts';
+import { serveMonitoring } from './monitoring.ts';
 import { nodeRoutes } from './node-routes.ts';
 import { serveRpc } from './server/server.ts';
 import { Submitter } from './submitter.ts';
@@ -34,14 +36,18 @@ export const rpcActor: NodeActor<'rpc'> = async (context) => {
     const feeds = own(serveFeeds(hub));
     const submitter = new Submitter(actors.mempool, fail);
     const committer = own(new Committer(chain, submitter, rpc.timeoutBroadcastTxCommitMs));
-    const routes = nodeRoutes(context, { chain, app, hub, submitter, committer });
-    const { addresses } = own(await serveRpc({ settings: rpc, routes, log }));
+    const monitor = new Monitor(context, chain);
+    const routes = nodeRoutes(context, { chain, app, hub, submitter, committer, monitor });
+    await serveMonitoring(context, { monitor, chainId: chain.store.state().chainId, log }, own);
+    const pages = { '/dashboard': dashboardPage(monitor) };
+    const { addresses } = own(await serveRpc({ settings: rpc, routes, pages, log }));
     if (rpc.grpcLaddr) own(await (await import('./grpc.ts')).serveGrpc(rpc, actors.mempool, committer, log));
     return {
       handlers: {
         committed({ height }) {
           if (height <= chain.tip) return;
           hub.advance(height);
+          monitor.noteProgress();
           committer.blockCommitted(height);
         },
         roundEvent: ({ event }) => hub.publish(event),

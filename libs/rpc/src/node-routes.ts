@@ -1,4 +1,5 @@
 import type { AppConnection } from '@encke/abci';
+import type { Monitor } from '@encke/dashboard';
 import type { CommittedChain, EventHub } from '@encke/events';
 import type { NodeContext } from '@encke/messages';
 import type { Committer } from './committer.ts';
@@ -7,6 +8,7 @@ import { chainRoutes } from './routes/chain.ts';
 import { consensusRoutes } from './routes/consensus.ts';
 import { evidenceRoutes } from './routes/evidence.ts';
 import { genesisRoutes } from './routes/genesis.ts';
+import { healthRoutes } from './routes/health.ts';
 import { mempoolRoutes } from './routes/mempool.ts';
 import { searchRoutes } from './routes/search.ts';
 import { statusRoutes } from './routes/status.ts';
@@ -21,13 +23,15 @@ interface NodeParts {
   hub: EventHub;
   submitter: Submitter;
   committer: Committer;
+  monitor: Monitor;
 }
 
 /** Every route of a running node. */
 export function nodeRoutes({ actors, settings }: NodeContext, parts: NodeParts): Routes {
-  const { chain, app, hub, submitter, committer } = parts;
+  const { chain, app, hub, submitter, committer, monitor } = parts;
   return {
     ...chainRoutes(chain, settings),
+    ...healthRoutes(monitor),
     ...genesisRoutes(settings),
     ...searchRoutes(chain, actors.indexer),
     ...statusRoutes(chain, actors, settings),

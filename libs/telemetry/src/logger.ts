@@ -10,6 +10,14 @@ export interface LogSettings {
   logFormat: 'plain' | 'json';
 }
 
+/** The names under which CometBFT's and Tendermint's `log_level` know a module. */
+const OTHER_NAMES: Record<string, string[] | undefined> = {
+  abci: ['proxy', 'abci-client'],
+  blocksync: ['blockchain'],
+  indexer: ['txindex'],
+  rpc: ['rpc-server'],
+};
+
 const STDOUT = 1;
 const RETRY_MS = 5;
 
@@ -26,9 +34,17 @@ function writeToStdout(line: string): void {
   }
 }
 
+/** Addresses of databases and RPC servers can hold a password, and others' error messages quote them. */
+function withoutPasswords(text: string): string {
+  return text
+    .replace(/(:\/\/[^\s:/@]*:)[^\s/]*@/g, '$1***@')
+    .replace(/(password\s*=\s*)('(?:[^'\\]|\\.)*'|[^\s&]+)/gi, '$1***');
+}
+
 function printable(value: unknown): unknown {
   if (value instanceof Uint8Array) return Buffer.from(value).toString('hex').toUpperCase();
-  if (value instanceof Error) return value.message;
+  if (value instanceof Error) return withoutPasswords(value.message);
+  if (typeof value === 'string') return withoutPasswords(value);
   return typeof value === 'bigint' ? String(value) : value;
 }
 
@@ -48,7 +64,9 @@ function plainLine(level: Level, message: string, fields: Fields): string {
   const pairs = Object.entries(fields)
     .filter(([, value]) => value !== undefined)
     .map(([key, value]) => `${key}=${toJson(value).replace(/^"([^\s"\\=]+)"$/, '$1')}`);
-  return `${level.charAt(0).toUpperCase()}[${time}] ${message.replace(/\p{Cc}/gu, ' ').padEnd(44)} ${pairs.join(' ')}`;
+  return `${level.charAt(0).toUpperCase()}[${time}] ${withoutPasswords(message)
+    .replace(/\p{Cc}/gu, ' ')
+    .padEnd(44)} ${pairs.join(' ')}`;
 }
 
 function jsonLine(level: Level, message: string, fields: Fields): string {
@@ -58,7 +76,8 @@ function jsonLine(level: Level, message: string, fields: Fields): string {
 /** Text from peers, clients and apps belongs in fields, where it is quoted. */
 export function createLogger(settings: LogSettings, module: string, write = writeToStdout): Logger {
   const levels = parseLogLevel(settings.logLevel);
-  const lowest = LEVELS.indexOf(levels.get(module) ?? levels.get('*') ?? 'info');
+  const name = [module, ...(OTHER_NAMES[module] ?? [])].find((each) => levels.has(each)) ?? '*';
+  const lowest = LEVELS.indexOf(levels.get(name) ?? 'info');
   const format = settings.logFormat === 'json' ? jsonLine : plainLine;
   const method = (level: Level) =>
     LEVELS.indexOf(level) < lowest

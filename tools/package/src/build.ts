@@ -25,3 +25,11 @@ await build({
   packages: 'external',
   logLevel: 'warning',
 });
+await build({
+  entryPoints: ['html', 'ts', 'css'].map((extension) => `libs/dashboard/page/dashboard.${extension}`),
+  outdir,
+  bundle: true,
+  format: 'esm',
+  loader: { '.html': 'copy' },
+  logLevel: 'warning',
+});

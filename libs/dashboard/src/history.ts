@@ -1,0 +1,87 @@
+import { isUtf8 } from 'node:buffer';
+import { hex, NANOS_PER_MS } from '@encke/chain';
+import { BlockIdFlag } from '@encke/proto';
+import type { ChainReader } from '@encke/store';
+import type { BlockRow, TxRow } from './snapshot.ts';
+
+const WINDOW_BLOCKS = 60;
+const PREVIEW_BYTES = 96;
+const MAX_UTF8_BYTES = 4;
+
+export function txRow(tx: Buffer, height?: number): TxRow {
+  // The cut may fall inside a character.
+  const cuts = Array.from({ length: MAX_UTF8_BYTES }, (_, extra) => tx.subarray(0, PREVIEW_BYTES + extra));
+  const text = cuts.find((cut) => isUtf8(cut))?.toString();
+  const isText = text !== undefined && !/[^\P{Cc}\s]/u.test(text);
+  return { height, bytes: tx.length, preview: isText ? text : `0x${hex(tx.subarray(0, PREVIEW_BYTES / 2))}` };
+}
+
+interface Entry {
+  row: BlockRow;
+  /** Whether each validator signed, by address. Known once the next block is stored. */
+  signers?: Map<string, boolean>;
+}
+
+/** The latest blocks, each read from the store once and only when somebody looks. */
+export class History {
+  private entries = new Map<number, Entry>();
+
+  constructor(private readonly chain: ChainReader) {}
+
+  advance(tip: number): void {
+    const entries = new Map<number, Entry>();
+    for (let height = Math.max(1, tip - WINDOW_BLOCKS + 1); height <= tip; height++) {
+      const known = this.entries.get(height);
+      const entry = known?.signers ? known : this.read(height);
+      if (entry) entries.set(height, entry);
+    }
+    this.entries = entries;
+  }
+
+  blocks(): BlockRow[] {
+    return Array.from(this.entries.values(), ({ row }) => row);
+  }
+
+  signing(address: string): string {
+    const letter = (signed?: boolean) => (signed === undefined ? '-' : signed ? 's' : 'm');
+    return Array.from(this.entries.values(), ({ signers }) => (signers ? letter(signers.get(address)) : '')).join('');
+  }
+
+  /** The newest first. */
+  txs(limit: number): TxRow[] {
+    const rows: TxRow[] = [];
+    for (const { height, txs } of this.blocks().reverse()) {
+      for (let index = txs - 1; index >= 0 && rows.length < limit; index--) {
+        const stored = this.chain.tx(height, index);
+        if (!stored) break;
+        rows.push(txRow(stored.tx, height));
+      }
+    }
+    return rows;
+  }
+
+  private read(height: number): Entry | undefined {
+    const { chain } = this;
+    const meta = chain.blockMeta(height);
+    if (!meta) return undefined;
+    const { time, proposerAddress } = meta.header;
+    const before = chain.blockMeta(height - 1)?.header;
+    const commit = chain.commit(height);
+    const validators = commit && chain.validators(height)?.validators;
+    const signed = (index: number) => commit?.signatures[index]?.blockIdFlag === BlockIdFlag.commit;
+    return {
+      row: {
+        height,
+        hash: hex(meta.blockId.hash),
+        timeMs: Number(time / NANOS_PER_MS),
+        // The first block bears the genesis time, however long after that it was made.
+        intervalMs: before?.lastBlockId.hash.length ? Number(time - before.time) / Number(NANOS_PER_MS) : undefined,
+        txs: meta.numTxs,
+        bytes: meta.blockSize,
+        proposer: hex(proposerAddress),
+        round: (commit ?? chain.seenCommit(height))?.round,
+      },
+      signers: validators && new Map(validators.map(({ address }, index) => [hex(address), signed(index)])),
+    };
+  }
+}

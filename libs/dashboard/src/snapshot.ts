@@ -1,0 +1,118 @@
+// What the node sends to the page. The page is compiled for browsers, so this file imports nothing.
+
+export interface Verdict {
+  /** Only `halted` fails `/health`. */
+  state: 'healthy' | 'waiting' | 'slow' | 'halted';
+  headline: string;
+  details: string[];
+}
+
+/** Undefined where no vote has come. */
+export type Choice = 'block' | 'nil' | undefined;
+
+export interface ValidatorRow {
+  address: string;
+  /** From the genesis file. */
+  name?: string;
+  power: string;
+  /** Of all the power, from 0 to 1. */
+  share: number;
+  isSelf: boolean;
+  isProposer: boolean;
+  prevote: Choice;
+  precommit: Choice;
+}
+
+export interface Tally {
+  blockShare: number;
+  nilShare: number;
+  /** Whether over two thirds voted, for whatever. */
+  hasQuorum: boolean;
+}
+
+export interface RoundStatus {
+  height: number;
+  round: number;
+  step: 'pause' | 'rest' | 'propose' | 'prevote' | 'precommit' | 'commit';
+  /** Undefined in the pause after a block and the wait for transactions. */
+  workingMs?: number;
+  /** What is left of the pause, or of the wait for the genesis time. */
+  startsInMs: number;
+  proposal: 'none' | 'partial' | 'whole';
+  prevotes: Tally;
+  precommits: Tally;
+  /** The prevotes of the round before. */
+  previous?: Tally;
+}
+
+export interface SyncStatus {
+  of: 'blocks' | 'snapshot';
+  /** In blocks or chunks. The total is 0 while no peer has offered any. */
+  done: number;
+  total: number;
+}
+
+export interface PeerRow {
+  id: string;
+  moniker: string;
+  ip: string;
+  outbound: boolean;
+  /** The one that it says it is working on. */
+  height?: number;
+  bytesSent: number;
+  bytesReceived: number;
+}
+
+export interface ThreadRow {
+  name: string;
+  answers: boolean;
+  lagMs: number;
+  /** The share of time that it was at work since the last look. */
+  busy?: number;
+  heapBytes?: number;
+  actors: { name: string; depth?: number; stalledMs?: number }[];
+}
+
+/** All that a verdict rests on. A part is undefined if its actor has not answered. */
+export interface Situation {
+  height: number;
+  /** Since the last block or restored chunk, or else since the start. */
+  sinceProgressMs: number;
+  round?: RoundStatus;
+  sync?: SyncStatus;
+  validators: ValidatorRow[];
+  peers?: PeerRow[];
+  threads: ThreadRow[];
+}
+
+export interface BlockRow {
+  height: number;
+  hash: string;
+  timeMs: number;
+  /** Since the block before, by their headers. */
+  intervalMs?: number;
+  txs: number;
+  bytes: number;
+  proposer: string;
+  round?: number;
+}
+
+export interface TxRow {
+  /** Undefined in the mempool. */
+  height?: number;
+  bytes: number;
+  /** Its beginning: as it is if that is text, and else in hex. */
+  preview: string;
+}
+
+export interface Snapshot extends Situation {
+  chainId: string;
+  moniker: string;
+  verdict: Verdict;
+  /** The oldest first. */
+  blocks: BlockRow[];
+  /** For each validator, a letter for each recent commit: `s` signed, `m` missed, `-` not a validator then. */
+  signing: Record<string, string>;
+  mempool?: { count: number; bytes: number; capacity: number };
+  txs: TxRow[];
+}

@@ -1,0 +1,72 @@
+// The listeners for an operator's tools, beside the RPC's own.
+import fs from 'node:fs/promises';
+import http from 'node:http';
+import { Refusal } from '@encke/actors';
+import { debugSocketPath } from '@encke/config';
+import { debugPages, metricsPage, type Monitor, type Page } from '@encke/dashboard';
+import type { NodeContext } from '@encke/messages';
+import { type Logger, openMetrics } from '@encke/telemetry';
+import { listen, type Listener, type ListenOptions } from './server/listener.ts';
+
+const MAX_DEBUG_CONNECTIONS = 8;
+const READ_TIMEOUT_MS = 10_000;
+/** The shortest limit among the systems that Node runs on. Some cut a longer path short without a word. */
+const MAX_SOCKET_PATH_BYTES = 103;
+
+function servePages(pages: Record<string, Page>, options: ListenOptions): Promise<Listener> {
+  const timeouts = { requestTimeout: READ_TIMEOUT_MS, connectionsCheckingInterval: READ_TIMEOUT_MS };
+  const server = http.createServer(timeouts, (request, response) => {
+    const [path = ''] = (request.url ?? '').split('?', 1);
+    // A connection that a scraper kept open would use up one of the few that are allowed.
+    response.setHeader('Connection', 'close');
+    const page = Object.hasOwn(pages, path) ? pages[path] : undefined;
+    if (!page) return void response.writeHead(404).end(`The paths here are ${Object.keys(pages).join(', ')}\n`);
+    page(request, response).catch((error: Error) => {
+      if (!(error instanceof Refusal)) options.log.error('A request failed', { path, error: error.stack });
+      response.writeHead(500).end(`${error.message}\n`);
+    });
+  });
+  return listen(server, options);
+}
+
+/** The node runs without it, since some file systems have no sockets. */
+async function serveDebugSocket(pages: Record<string, Page>, path: string, log: Logger): Promise<Listener | undefined> {
+  let listener: Listener | undefined;
+  try {
+    if (Buffer.byteLength(path) > MAX_SOCKET_PATH_BYTES) throw new Error('the path is too long for a socket');
+    const options = { laddr: `unix://${path}`, key: 'in the home', maxConnections: MAX_DEBUG_CONNECTIONS, log };
+    listener = await servePages(pages, options);
+    await fs.chmod(path, 0o600);
+    return listener;
+  } catch (error) {
+    await listener?.close();
+    log.warn('Without a debug socket, profiles need rpc.pprof_laddr', { path, error });
+    return undefined;
+  }
+}
+
+/** Hands each listener to `own` as soon as it is open, so that it is closed if a later one fails. */
+export async function serveMonitoring(
+  context: NodeContext,
+  { monitor, chainId, log }: { monitor: Monitor; chainId: string; log: Logger },
+  own: (listener: Listener) => Listener,
+): Promise<void> {
+  const { settings } = context;
+  const { prometheusListenAddr, maxOpenConnections } = settings.instrumentation;
+  const debug = debugPages(monitor);
+  const socket = await serveDebugSocket(debug, debugSocketPath(settings), log);
+  if (socket) own(socket);
+
+  if (settings.rpc.pprofLaddr) {
+    const options = { laddr: settings.rpc.pprofLaddr, key: 'rpc.pprof_laddr', maxConnections: MAX_DEBUG_CONNECTIONS };
+    log.info('Serving profiles', { address: own(await servePages(debug, { ...options, log })).address });
+  }
+  // A copy of the settings has metrics of its own, apart from this thread's.
+  const metrics = prometheusListenAddr && (await openMetrics({ ...settings }));
+  if (metrics) {
+    const page = metricsPage(context, chainId, metrics);
+    const key = 'instrumentation.prometheus_listen_addr';
+    const options = { laddr: prometheusListenAddr, key, maxConnections: maxOpenConnections, log };
+    log.info('Serving metrics', { address: own(await servePages({ '/metrics': page, '/': page }, options)).address });
+  }
+}
