@@ -1,5 +1,6 @@
 import fs from 'node:fs';
 import path from 'node:path';
+import { unzipSync } from 'fflate';
 import { expect, test } from 'vitest';
 import { hashFiles } from './file-hashes.ts';
 import { Program } from './program.ts';
@@ -129,4 +130,43 @@ test('the commands that make keys and homes give nodes that run', async () => {
   await node.start();
   await expectAgreement([node]);
   expect(await node.query('first')).toBe('');
+});
+
+test('debug archives the state and a profile of each thread, but no secret, and kills only its own node', async () => {
+  const network = new TestNet();
+  const node = await network.start({ settings: { 'tx_index.psql-conn': 'postgresql://ann:hunter2@127.0.0.1/db' } });
+  const inHome = (file) => path.join(node.home, file);
+  fs.appendFileSync(inHome('config/config.toml'), '\n# The password is hunter2.\n');
+  const keys = ['node_key', 'priv_validator_key'].map(
+    (name) => JSON.parse(fs.readFileSync(inHome(`config/${name}.json`), 'utf8')).priv_key.value,
+  );
+  const unzip = (file) =>
+    Object.fromEntries(
+      Object.entries(unzipSync(fs.readFileSync(file))).map(([name, bytes]) => [name, Buffer.from(bytes).toString()]),
+    );
+  const [dumps, last, quick] = [inHome('dumps'), inHome('last.zip'), ['--profile-seconds', '1']];
+  await node.reach(1);
+
+  const dumping = new Program(node.command, ['debug', 'dump', dumps, '--home', node.home, ...quick]);
+  await until('there is an archive', () => dumping.output.includes('.zip'));
+  expect(await dumping.stop()).toBe(0);
+  const other = await node.cli('debug', 'kill', String(process.pid), last);
+  expect(other).toEqual({ code: 1, output: expect.stringContaining(`is process ${node.program.child.pid}`) });
+  await succeed(node, 'debug', 'kill', String(node.program.child.pid), last, ...quick);
+  expect(await node.program.exited).toBe('SIGKILL');
+
+  for (const files of [unzip(path.join(dumps, fs.readdirSync(dumps)[0])), unzip(last)]) {
+    expect(files['errors.txt']).toBeUndefined();
+    expect(JSON.parse(files['status.json']).node_info.moniker).toBe('node-0');
+    expect(Object.keys(files)).toEqual(expect.arrayContaining(['net_info.json', 'consensus_state.json', 'wal']));
+    expect(files['config.toml']).toContain('moniker = "node-0"');
+    for (const thread of ['main', 'consensus', 'mempool']) {
+      expect(JSON.parse(files[`profiles/${thread}.cpuprofile`]).nodes.length).toBeGreaterThan(0);
+    }
+    for (const secret of ['hunter2', ...keys]) expect(Object.values(files).join()).not.toContain(secret);
+  }
+
+  await succeed(node, 'debug', 'dump', inHome('after'), '--once');
+  const after = unzip(path.join(inHome('after'), fs.readdirSync(inHome('after'))[0]));
+  expect(after).toMatchObject({ wal: expect.any(String), 'errors.txt': expect.stringContaining('status.json') });
 });

@@ -24,5 +24,6 @@ export const COMMANDS: Record<string, () => Promise<CommandModule>> = {
   replay: () => import('./commands/replay.ts'),
   wal2json: () => import('./commands/wal2json.ts'),
   json2wal: () => import('./commands/json2wal.ts'),
+  debug: () => import('./commands/debug.ts'),
   version: () => import('./commands/version.ts'),
 };

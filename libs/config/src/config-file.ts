@@ -63,8 +63,8 @@ function spell(value: unknown): string {
   return typeof value === 'string' ? JSON.stringify(value).replaceAll('\x7f', '\\u007f') : String(value);
 }
 
-/** Writes a config.toml with every key and its explanation. `values` are spelled as in the file or as flags. */
-export function writeConfigFile(file: string, values: Record<string, unknown> = {}): void {
+/** A config.toml with every key and its explanation. `values` are spelled as in the file or as flags. */
+export function configText(values: Record<string, unknown>): string {
   const lines = [
     '# Settings of an Encke node. Relative paths start at the home folder.',
     '# A flag such as --rpc.laddr, or a variable such as CMT_RPC_LADDR, overrides its key here.',
@@ -78,5 +78,9 @@ export function writeConfigFile(file: string, values: Record<string, unknown> = 
     const value = typeof key.fallback === 'string' ? asText(given) : key.read(given, '');
     lines.push('', `# ${key.explanation}`, `${name.slice(dot + 1)} = ${spell(value)}`);
   }
-  writeDurably(file, `${lines.join('\n')}\n`);
+  return `${lines.join('\n')}\n`;
+}
+
+export function writeConfigFile(file: string, values: Record<string, unknown> = {}): void {
+  writeDurably(file, configText(values));
 }

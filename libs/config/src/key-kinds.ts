@@ -9,6 +9,8 @@ export interface KeyOptions {
   name?: string;
   /** Why the key changes nothing in Encke. Whoever sets it to other than the default is told so. */
   noEffect?: string;
+  /** The value may hold a password or token, so it is left out of what is shown to others. */
+  isSecret?: boolean;
 }
 
 /** One setting. `read` takes a TOML value, or the text of a flag or variable, and throws if it does not fit. */

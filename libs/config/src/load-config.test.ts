@@ -39,7 +39,7 @@ test('values take their units and paths become absolute', () => {
     [rpc]
     tls_cert_file = "c.pem"
     tls_key_file = "k.pem"
-    timeout_search = "1m1.5s"
+    timeout_broadcast_tx_commit = "1m1.5s"
     [p2p]
     send_rate = 9223372036854775807
     seeds = " ${'a'.repeat(40)}@host:1 ,"
@@ -48,7 +48,7 @@ test('values take their units and paths become absolute', () => {
   expect(config).toMatchObject({
     dbDir: '/db',
     genesisFile: `${home}/config/genesis.json`,
-    rpc: { tlsCertFile: `${home}/config/c.pem`, searchTimeoutMs: 61_500 },
+    rpc: { tlsCertFile: `${home}/config/c.pem`, timeoutBroadcastTxCommitMs: 61_500 },
     p2p: { sendRate: Number.MAX_SAFE_INTEGER, seeds: [`${'a'.repeat(40)}@host:1`] },
     statesync: { chunkFetchers: 9, tempDir: '' },
   });
