@@ -87,7 +87,10 @@ export class FileWal implements Wal {
   private marker: Buffer = Buffer.alloc(0);
   private size = 0;
   private durableBytes = 0;
+  private firstHeight?: number;
   private highestHeight = 0;
+  /** Unknown until this process has set a file aside. */
+  private setAsideUpTo = Infinity;
   private unwritten: Buffer[] = [];
   private unwrittenBytes = 0;
   private syncing: Promise<unknown> = Promise.resolve();
@@ -116,18 +119,18 @@ export class FileWal implements Wal {
   recordsOf(height: number): WalRecord[] {
     this.write();
     const previous = previousWalOf(this.file);
-    const [first] = scan(this.file, this.fd);
     // A rollback can take the node back to a height that was set aside.
-    const beginsEarlier = !(first && 'height' in first && first.height < height) && isOwnWal(previous);
+    const beginsEarlier = height <= Math.min(this.firstHeight ?? Infinity, this.setAsideUpTo) && isOwnWal(previous);
     const records: WalRecord[] = [];
-    for (const entries of [beginsEarlier ? readWal(previous) : [], scan(this.file, this.fd)]) {
+    const own = height <= this.highestHeight ? scan(this.file, this.fd) : [];
+    for (const entries of [beginsEarlier ? readWal(previous) : [], own]) {
       for (const entry of entries) if ('read' in entry && entry.height === height) records.push(entry.read());
     }
     return records;
   }
 
   append(height: number, record: WalRecord): void {
-    this.highestHeight = Math.max(this.highestHeight, height);
+    this.noteHeight(height);
     for (const bytes of encodeRecord(this.marker, this.durableBytes, height, record)) {
       this.unwritten.push(bytes);
       this.unwrittenBytes += bytes.length;
@@ -164,6 +167,8 @@ export class FileWal implements Wal {
     if (this.size < this.rotateBytes || this.highestHeight > height) return;
     const { fd } = this;
     fs.renameSync(this.file, previousWalOf(this.file));
+    this.firstHeight = undefined;
+    this.setAsideUpTo = height;
     this.create();
     this.open();
     this.syncing = this.syncing.then(() => fs.closeSync(fd));
@@ -176,6 +181,11 @@ export class FileWal implements Wal {
       await this.syncing;
       fs.closeSync(this.fd);
     }
+  }
+
+  private noteHeight(height: number): void {
+    this.firstHeight ??= height;
+    this.highestHeight = Math.max(this.highestHeight, height);
   }
 
   /** The file appears with its whole header, or not at all. */
@@ -197,7 +207,7 @@ export class FileWal implements Wal {
     let damagedAt: number | undefined;
     for (const entry of scan(this.file, this.fd)) {
       if (!('read' in entry)) damagedAt ??= entry.offset;
-      else if (damagedAt === undefined) this.highestHeight = Math.max(this.highestHeight, entry.height);
+      else if (damagedAt === undefined) this.noteHeight(entry.height);
       else if (entry.durableBytes > damagedAt) {
         throw new Error(
           `${this.file} is damaged at byte ${damagedAt}, in records that had been safely written. Check the disk. ` +
