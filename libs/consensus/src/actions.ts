@@ -24,6 +24,8 @@ export interface Settings {
   ownAddress(): Buffer | undefined;
 }
 
+const SIGN_AGAIN_MS = 1000;
+
 type PlainEventName = Exclude<RoundEvent['name'], 'NewRound' | 'CompleteProposal' | 'Vote'>;
 
 function timeoutMs(config: ConsensusConfig, timeout: Exclude<Timeout, 'commit'>, round: number): number {
@@ -68,6 +70,11 @@ export class Actions {
     return address ? indexOfValidator(this.h.validators, address) : -1;
   }
 
+  /** A remote signer that connects late may yet turn out to hold a validator's key. */
+  private get mayVote(): boolean {
+    return !this.settings.ownAddress() || this.ownIndex >= 0;
+  }
+
   log(record: WalRecord): void {
     this.turn.emit({ kind: 'log', height: this.h.number, record });
   }
@@ -88,7 +95,7 @@ export class Actions {
       candidate.validity = bytes.length > maxBlockBytes(h.state.params) ? 'invalid' : 'pending';
       if (candidate.validity === 'pending')
         this.turn.emit({ kind: 'validateBlock', height: h.number, block: wholeBlock(candidate) });
-      if (this.ownIndex >= 0 && !h.decision) this.logBlock(candidate);
+      if (this.mayVote && !h.decision) this.logBlock(candidate);
     }
   }
 
@@ -177,7 +184,7 @@ export class Actions {
       if (locked && !relocks) this.publish('Unlock');
       this.publish(relocks ? 'Relock' : 'Lock');
       // If every locked validator lost the block in a crash, none could propose it again, or vote for another.
-      if (this.ownIndex >= 0) this.logBlock(this.h.candidate(blockId));
+      if (this.mayVote) this.logBlock(this.h.candidate(blockId));
     }
     this.vote(SignedType.precommit, blockId);
   }
@@ -186,6 +193,11 @@ export class Actions {
   signChoices(): void {
     const { round } = this.h;
     for (const [type, blockId] of round.choices) if (!round.votes(type).voteOf(this.ownIndex)) this.sign(type, blockId);
+  }
+
+  /** The round may be unable to end without a vote that is not signed yet. */
+  signLater(): void {
+    this.turn.emit({ kind: 'setAlarm', alarm: { name: 'signAgain', ...this.at }, delayMs: SIGN_AGAIN_MS });
   }
 
   fetch(blockId: BlockId): Candidate {
@@ -226,7 +238,7 @@ export class Actions {
   private sign(type: VoteType, blockId: BlockId): void {
     const { h, ownIndex: validatorIndex } = this;
     const validator = h.validators.validators[validatorIndex];
-    if (!validator) return;
+    if (!validator) return this.mayVote ? this.signLater() : undefined;
     // The next block's time is the median of these, and has to be later than this block's.
     const earliest = h.latestBlockTime + NANOS_PER_MS;
     const timestamp = this.turn.now > earliest ? this.turn.now : earliest;

@@ -41,6 +41,8 @@ export class Scene {
   readonly invalid = new Set<string>();
   readonly rejected = new Set<string>();
   signerRefuses = false;
+  /** False stands for a remote signer that has not connected yet. */
+  keyIsKnown = true;
   now: bigint;
   core!: ConsensusCore;
   private readonly blocks = new Map<string, { blockId: BlockId; bytes: Buffer }>();
@@ -64,7 +66,7 @@ export class Scene {
     const stored = (height: number) => chain.blocks.find(({ block }) => block.header.height === height);
     const ownAddress = chain.state.validators.validators[this.own]?.address;
     this.core = new ConsensusCore(
-      { config: this.config, ownAddress: () => ownAddress },
+      { config: this.config, ownAddress: () => (this.keyIsKnown ? ownAddress : undefined) },
       {
         seenCommit: (height) => stored(height)?.seenCommit,
         validators: (height) => stored(height)?.before.validators,
