@@ -21,7 +21,7 @@ export interface Candidate {
   parts: PartSet;
   /** The paper's valid(v), as far as it is the same for every node. Undefined until the block is whole. */
   validity?: 'pending' | 'valid' | 'invalid';
-  /** Whether the WAL has the block. */
+  /** Whether a restart would find the block in the WAL. */
   logged?: boolean;
 }
 
@@ -141,6 +141,8 @@ export class Height {
       (id) => id && blockIdKey(id),
     );
     for (const key of this.candidates.keys()) if (!kept.includes(key)) this.candidates.delete(key);
+    // A restart carries only the locked block into a new round, so a lock on any other has to log it again.
+    for (const [key, candidate] of this.candidates) if (key !== kept[0]) candidate.logged = false;
   }
 
   /** Records this node's vote in the current round. A precommit for a block locks on it (lines 38 and 39). */

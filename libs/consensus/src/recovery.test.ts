@@ -91,3 +91,18 @@ test("the signer's state adds nothing that the WAL has, or that is for another h
   }
   expect(withLastSigned([], 2, { ...last, type: SignedType.precommit })).toEqual([]);
 });
+
+test('a restart keeps a locked block that was only the valid one in the round before', () => {
+  const scene = new Scene({ proposesIn: 2 });
+  scene.propose(0, 'A');
+  scene.votes('prevote', 0, 'A', 'nil');
+  scene.ring('prevote');
+  scene.votes('prevote', 0, '-', '-', 'A');
+  passRound(scene, 0);
+  scene.propose(1, 'A', 0);
+  scene.votes('prevote', 1, 'A', 'A');
+  expect(scene.said()).toEqual(['prevote 0 A', 'precommit 0 nil', 'prevote 1 A', 'precommit 1 A']);
+  scene.restart();
+  passRound(scene, 1);
+  expect(scene.said()).toEqual(['propose 2 A from 1', 'prevote 2 A']);
+});
