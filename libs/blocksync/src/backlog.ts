@@ -156,12 +156,13 @@ const faulty = (peer: PeerId, reason: string): Verdict => ({ kind: 'faulty', pee
 /** The very bytes that the validators signed for, if this block has them. The part-set hash covers every one. */
 function bytesWithId({ header, bytes }: Fetched, { hash, partSetHeader }: BlockId): Buffer | undefined {
   if (!hashHeader(header).equals(hash)) return undefined;
-  if (sameParts(partSetHeaderOf(bytes), partSetHeader)) return bytes;
+  const isSigned = (block: Buffer) => sameParts(partSetHeaderOf(block, partSetHeader.total), partSetHeader);
+  if (isSigned(bytes)) return bytes;
   // A peer may encode the same block in another way, though not in one that is far longer.
   if (bytes.length > 2 * partSetHeader.total * PART_BYTES) return undefined;
   try {
     const canonical = Block.encode(Block.decode(bytes));
-    return sameParts(partSetHeaderOf(canonical), partSetHeader) ? canonical : undefined;
+    return isSigned(canonical) ? canonical : undefined;
   } catch (error) {
     if (isBadData(error)) return undefined;
     throw error;

@@ -7,19 +7,21 @@ export const PART_BYTES = 65_536;
 export const MAX_PARTS = MAX_BLOCK_BYTES / PART_BYTES + 1;
 const MAX_AUNTS = 100;
 
-function slice(block: Buffer): Buffer[] {
-  const length = Math.ceil(block.length / PART_BYTES);
+/** The network lets a proposer end a block with an empty part, which only the `total` in the block's id shows. */
+function slice(block: Buffer, total = 0): Buffer[] {
+  const endsEmpty = block.length === (total - 1) * PART_BYTES;
+  const length = endsEmpty ? total : Math.ceil(block.length / PART_BYTES);
   return Array.from({ length }, (_, index) => block.subarray(index * PART_BYTES, (index + 1) * PART_BYTES));
 }
 
-export function partSetHeaderOf(block: Buffer): PartSetHeader {
-  const slices = slice(block);
+export function partSetHeaderOf(block: Buffer, total?: number): PartSetHeader {
+  const slices = slice(block, total);
   return { total: slices.length, hash: merkleRoot(slices) };
 }
 
 /** Cuts an encoded block into the parts in which it travels. They are views into it. */
-export function splitIntoParts(block: Buffer): { header: PartSetHeader; parts: Part[] } {
-  const slices = slice(block);
+export function splitIntoParts(block: Buffer, total?: number): { header: PartSetHeader; parts: Part[] } {
+  const slices = slice(block, total);
   const { root, proof } = merkleTree(slices);
   return {
     header: { total: slices.length, hash: root },

@@ -53,7 +53,7 @@ export class Archive {
     let parts = known;
     const load = () => {
       const bytes = this.history.blockBytes(precommits.height);
-      return bytes && PartSet.of(bytes);
+      return bytes && PartSet.of(bytes, precommits.majority?.partSetHeader.total);
     };
     return { precommits, parts: () => (parts ??= load()) };
   }

@@ -10,8 +10,8 @@ export class PartSet {
 
   constructor(readonly header: PartSetHeader) {}
 
-  static of(bytes: Buffer): PartSet {
-    const { header, parts } = splitIntoParts(bytes);
+  static of(bytes: Buffer, total?: number): PartSet {
+    const { header, parts } = splitIntoParts(bytes, total);
     const set = new PartSet(header);
     set.parts = new Map(parts.entries());
     set.bytes = bytes;

@@ -24,7 +24,7 @@ export function restore(h: Height, records: readonly WalRecord[]): void {
         h.want(record.proposal.blockId);
         break;
       case 'block':
-        h.want(record.blockId, PartSet.of(record.bytes)).logged = true;
+        h.want(record.blockId, PartSet.of(record.bytes, record.blockId.partSetHeader.total)).logged = true;
         break;
       case 'vote': {
         const round = h.roundAt(record.vote.round);
