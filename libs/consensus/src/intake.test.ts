@@ -191,3 +191,16 @@ describe('with vote extensions', () => {
     expect(scene.said()).toEqual(['precommit 0 A', 'commit A']);
   });
 });
+
+test("a validator's votes for far rounds take bounded memory over any number of connections", () => {
+  const scene = new Scene({ proposesIn: null });
+  for (let round = 10; round < 50; round++) {
+    scene.votes('prevote', round, 'nil');
+    scene.feed({ kind: 'peerDown', peer: 'peer' });
+    scene.connect('peer');
+  }
+  expect(scene.core.view().rounds).toHaveLength(9);
+  scene.votes('precommit', 60, '-', 'A', 'A', 'A');
+  scene.sendParts('A');
+  expect(scene.said()).toEqual(['commit A']);
+});

@@ -20,6 +20,8 @@ import { VoteSet } from './vote-set.ts';
 
 /** How many rounds past the next one a peer can make this node keep votes for. A commit needs only one. */
 const FAR_ROUNDS_PER_PEER = 2;
+/** A peer can come back under a new id, so the validator whose vote opens such a round has a limit too. */
+const FAR_ROUNDS_PER_VALIDATOR = 8;
 
 interface Allowance {
   farRounds: number;
@@ -33,6 +35,7 @@ const slotOf = ({ height, round, validatorIndex }: Vote) => `${height}/${round}/
 /** Decides which proposals, parts and votes enter a height. It throws Invalid at what no honest peer sends. */
 export class Intake {
   private readonly allowances = new Map<PeerId, Allowance>();
+  private readonly farRoundsByValidator = new Map<number, number>();
   /** The round and validator of each precommit whose extension is with the app. */
   private readonly withApp = new Set<string>();
 
@@ -165,7 +168,9 @@ export class Intake {
   private acceptSigned(turn: Turn, peer: PeerId, vote: Vote): void {
     const { h } = this;
     if (this.isFar(vote)) {
-      if (this.allowance(peer).farRounds++ >= FAR_ROUNDS_PER_PEER) return;
+      const opened = this.farRoundsByValidator.get(vote.validatorIndex) ?? 0;
+      if (opened >= FAR_ROUNDS_PER_VALIDATOR || this.allowance(peer).farRounds++ >= FAR_ROUNDS_PER_PEER) return;
+      this.farRoundsByValidator.set(vote.validatorIndex, opened + 1);
       h.roundAt(vote.round);
     }
     // Once the app has the decided block it is past this height, and ABCI lets later extensions in unasked.
