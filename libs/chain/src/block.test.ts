@@ -113,6 +113,16 @@ describe('size budgets', () => {
     expect(chain.framedTxBytes(size)).toBe(Data.encode({ txs: [Buffer.alloc(size)] }).length);
   });
 
+  test('keep a full block within max_bytes after the set of validators has shrunk', () => {
+    const params = { ...chain.DEFAULT_PARAMS, block: { maxBytes: 20_000, maxGas: -1n } };
+    const shrinking = new TestChain(testGenesis(Array(20).fill(1), { params }));
+    const validatorUpdates = shrinking.genesis.validators.slice(10).map(({ pubKey }) => ({ pubKey, power: 0n }));
+    shrinking.extend([], { validatorUpdates });
+    shrinking.extend();
+    const { block } = shrinking.propose([Buffer.alloc(chain.maxDataBytes(shrinking.state) - 4)]);
+    expect(block.bytes.length).toBeLessThanOrEqual(20_000);
+  });
+
   test('leave room for header, commit and evidence', () => {
     const withMax = (maxBytes) => ({ ...made.state, params: { block: { maxBytes } } });
     expect(chain.maxDataBytes(withMax(2000))).toBe(825);

@@ -40,7 +40,9 @@ export function framedTxBytes(txBytes: number): number {
 
 /** The room for framed transactions in the next block. It is negative if `block.max_bytes` is too small for any block. */
 export function maxDataBytes(state: ChainState, bytesOfEvidence = 0): number {
-  const commitBytes = MAX_COMMIT_BASE_BYTES + MAX_COMMIT_SIG_BYTES * state.validators.validators.length;
+  // CometBFT counts the current validators. The commit is the last ones', and a block that it overfills gets no vote.
+  const signers = Math.max(state.validators.validators.length, state.lastValidators.validators.length);
+  const commitBytes = MAX_COMMIT_BASE_BYTES + MAX_COMMIT_SIG_BYTES * signers;
   return maxBlockBytes(state.params) - MAX_FRAMING_BYTES - MAX_HEADER_BYTES - commitBytes - bytesOfEvidence;
 }
 
