@@ -12,6 +12,7 @@ import { blockIdKey } from './block-id.ts';
 import { hashHeader } from './header.ts';
 import { ensure } from './invalid.ts';
 import { checkLightBlock } from './light-block.ts';
+import type { ChainState } from './state.ts';
 import { checkPublicKey, findValidator, totalPower } from './validators.ts';
 import { checkVote } from './votes.ts';
 
@@ -27,6 +28,15 @@ export function duplicateVoteEvidence(one: Vote, other: Vote, blockTime: bigint,
 /** The height whose validators the evidence accuses. */
 export function evidenceHeight({ kind, value }: Evidence): number {
   return kind === 'duplicateVote' ? (value.voteA?.height ?? 0) : value.commonHeight;
+}
+
+/** Evidence expires once it is too old both in blocks and in time. `grace` adds to each limit. */
+export function isExpired(state: ChainState, evidence: Evidence, grace = { blocks: 0n, nanos: 0n }): boolean {
+  const { maxAgeNumBlocks, maxAgeDuration } = state.params.evidence;
+  return (
+    state.lastBlockHeight - evidenceHeight(evidence) > maxAgeNumBlocks + grace.blocks &&
+    state.lastBlockTime - evidence.value.timestamp > maxAgeDuration + grace.nanos
+  );
 }
 
 /**

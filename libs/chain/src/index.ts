@@ -30,6 +30,7 @@ export {
   evidenceBytes,
   evidenceHeight,
   hashEvidence,
+  isExpired,
   misbehaviorOf,
 } from './evidence.ts';
 export { checkHeader, hashHeader, MAX_CHAIN_ID_BYTES } from './header.ts';

@@ -6,6 +6,7 @@ import {
   hashEvidence,
   hex,
   isBadData,
+  isExpired,
 } from '@encke/chain';
 import { merkleRoot } from '@encke/crypto';
 import { Channel, type PeerId } from '@encke/messages';
@@ -14,7 +15,7 @@ import { Gossip } from './gossip.ts';
 import { exactMark, offenceMark, withoutExtension } from './marks.ts';
 import { Pending } from './pending.ts';
 import type { Emit, EvidenceChain, EvidenceEffect, EvidenceInput, EvidenceRecords, Save } from './protocol.ts';
-import { isExpired, Unusable, verifyEvidence } from './verify.ts';
+import { Unusable, verifyEvidence } from './verify.ts';
 
 const NO_EVIDENCE_HASH = merkleRoot([]);
 const MAX_CONFLICTS = 1000;

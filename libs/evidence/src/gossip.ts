@@ -1,9 +1,8 @@
-import { type ChainState, evidenceHeight, nextHeight } from '@encke/chain';
+import { type ChainState, evidenceHeight, isExpired, nextHeight } from '@encke/chain';
 import { Channel, type PeerId } from '@encke/messages';
 import type { Evidence } from '@encke/proto';
 import type { Piece } from './pending.ts';
 import type { Emit } from './protocol.ts';
-import { isExpired } from './verify.ts';
 
 /** The channel's limit on a message, and about what may be queued for a peer at once. */
 const MAX_MESSAGE_BYTES = 1024 * 1024;

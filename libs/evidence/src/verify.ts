@@ -12,6 +12,7 @@ import {
   hashHeader,
   hex,
   Invalid,
+  isExpired,
   totalPower,
   voteSignature,
 } from '@encke/chain';
@@ -33,15 +34,6 @@ export class Unusable extends Invalid {
 }
 
 const ABSENT = CommitSig.create({ blockIdFlag: BlockIdFlag.absent });
-
-/** Evidence expires once it is too old both in blocks and in time. `grace` adds to each limit. */
-export function isExpired(state: ChainState, evidence: Evidence, grace = { blocks: 0n, nanos: 0n }): boolean {
-  const { maxAgeNumBlocks, maxAgeDuration } = state.params.evidence;
-  return (
-    state.lastBlockHeight - evidenceHeight(evidence) > maxAgeNumBlocks + grace.blocks &&
-    state.lastBlockTime - evidence.value.timestamp > maxAgeDuration + grace.nanos
-  );
-}
 
 /** Throws Invalid unless well-formed evidence holds against the chain up to `state`. */
 export function verifyEvidence(chain: EvidenceChain, state: ChainState, evidence: Evidence): void {

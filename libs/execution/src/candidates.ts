@@ -3,6 +3,7 @@ import {
   ensureSame,
   evidenceHeight,
   isBadData,
+  isExpired,
   openBlock,
   type OpenedBlock,
   validateBlock,
@@ -43,6 +44,7 @@ export class Candidates {
   /**
    * A node that began from a snapshot lacks the headers by which older evidence is judged. It votes for no block with
    * such evidence, but takes one that `isDecided` on the word of its signers, or it could never get past that block.
+   * The same goes for expired evidence, which a CometBFT node takes or not by whether it is still in its own pool.
    */
   async examine({ blockId, bytes }: BlockBytes, isDecided = false): Promise<Examined> {
     let block: OpenedBlock | undefined;
@@ -64,7 +66,8 @@ export class Candidates {
 
   private async findProblem({ block, verified }: Candidate, isDecided: boolean): Promise<string | undefined> {
     const checks = validateBlock(this.state, block, verified);
-    const evidence = block.evidence.evidence.filter((each) => !(isDecided && this.predatesStore(each)));
+    const isBeyondJudging = (each: Evidence) => this.predatesStore(each) || isExpired(this.state, each);
+    const evidence = block.evidence.evidence.filter((each) => !(isDecided && isBeyondJudging(each)));
     if (checks.length > 0 && !(await this.ports.verify(checks))) return 'a signature in its last commit is wrong';
     return evidence.length > 0 ? (await this.ports.evidence.verify(evidence)).problem : undefined;
   }

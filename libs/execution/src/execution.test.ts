@@ -141,6 +141,17 @@ test('after a snapshot, evidence from before it gets no vote, but does not hold 
   expect(await execution.commitBlock(bytesOf(block), seenCommit)).toEqual(after);
 });
 
+test('expired evidence, which CometBFT takes while it still holds it, does not hold up a decided block', async () => {
+  const evidence = { ...DEFAULT_PARAMS.evidence, maxAgeNumBlocks: 1n, maxAgeDuration: 1n };
+  const chain = chainOf(3, { params: { ...DEFAULT_PARAMS, evidence } });
+  const { block, seenCommit, after } = chain.extend([], { appHash: hashAt(4) }, [EVIDENCE]);
+  const rig = await Rig.of(chain);
+  const execution = await rig.advance(await rig.start(), 3);
+  rig.ports.evidence.verify.mockResolvedValue({ problem: 'too old' });
+  expect(await execution.validateBlock(bytesOf(block))).toEqual({ problem: 'too old' });
+  expect(await execution.commitBlock(bytesOf(block), seenCommit)).toEqual(after);
+});
+
 test("bytes that are no block with the id's hash are refused, also if either is known", async () => {
   const { rig, execution } = await afterFirst();
   const good = bytesOf(SECOND.block);

@@ -29,8 +29,8 @@ export type ExecutionProtocol =
   /**
    * Stores a decided block durably, executes and commits it, and returns the new state. The sender has verified
    * every signature of `seenCommit`. An invalid block stops the node, since over two thirds signed it. The one
-   * exception is a Refusal for bytes that are no well-formed block with the id's hash. Evidence from before the
-   * node's first header, which `validateBlock` can't accept, is taken on the word of the signers.
+   * exception is a Refusal for bytes that are no well-formed block with the id's hash. Evidence that has expired or
+   * predates the node's first header, which `validateBlock` can't accept, is taken on the word of the signers.
    */
   | Ask<{ kind: 'commitBlock'; seenCommit: ExtendedCommit } & BlockBytes, ChainState>
   /**
