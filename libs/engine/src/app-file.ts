@@ -41,12 +41,9 @@ export async function loadAppFile(proxyApp: string, home: string): Promise<Appli
     checkApp(app, 'its default export, or what that returns,');
     return app;
   } catch (cause) {
-    const problem =
-      (cause as NodeJS.ErrnoException | undefined)?.code === 'ERR_UNKNOWN_FILE_EXTENSION'
-        ? 'this Node does not run TypeScript: compile the file, or install tsx and set NODE_OPTIONS="--import tsx"'
-        : cause instanceof Error
-          ? cause.message
-          : String(cause);
-    throw new Error(`can't load the app in ${file}: ${problem}`, { cause });
+    const isTypeScript = (cause as NodeJS.ErrnoException | undefined)?.code === 'ERR_UNKNOWN_FILE_EXTENSION';
+    const tip = isTypeScript ? ' (compile it, or install tsx and set NODE_OPTIONS="--import tsx")' : '';
+    const problem = cause instanceof Error ? cause.message : String(cause);
+    throw new Error(`can't load the app in ${file}${tip}: ${problem}`, { cause });
   }
 }
