@@ -4,7 +4,7 @@ import { type Endpoint, hostAndPort } from './address.ts';
 import type { Dialect } from './dialect.ts';
 import { GRPC_LIMITS, type GrpcMethod, grpcMethods } from './grpc-methods.ts';
 import { Lane } from './in-order.ts';
-import { closedError, type Envelope, type Explain, type Transport } from './transport.ts';
+import { closedError, CONNECTION_LOST, type Envelope, type Explain, type Transport } from './transport.ts';
 
 const CHANNEL_OPTIONS = {
   ...GRPC_LIMITS,
@@ -18,7 +18,7 @@ const CHANNEL_OPTIONS = {
 };
 
 function describe({ code, details }: ServiceError): string {
-  if (code === status.UNAVAILABLE) return `died or closed the connection (${details.trim()})`;
+  if (code === status.UNAVAILABLE) return `${CONNECTION_LOST} (${details.trim()})`;
   if (code === status.UNIMPLEMENTED) return 'has no such gRPC method';
   return `raised the exception ${JSON.stringify(details)}`;
 }
@@ -83,7 +83,7 @@ export class GrpcClient implements Transport {
   private watch(): void {
     if (this.watching || this.ended) return;
     this.watching = true;
-    const lose = () => this.lose('died or closed the connection');
+    const lose = () => this.lose(CONNECTION_LOST);
     this.client.getChannel().watchConnectivityState(connectivityState.READY, Infinity, lose);
     if (this.client.getChannel().getConnectivityState(false) !== connectivityState.READY) lose();
   }

@@ -9,4 +9,4 @@ export type { Answer, Application, BlockEnd, BlockStart, Loose } from './applica
 export { dialApp, GREETING_TIMEOUT_MS, type RemoteApp } from './dial.ts';
 export { DIALECT_NAMES, type DialectName } from './dialect.ts';
 export { type AppServer, DEFAULT_ADDRESS, serve, type ServeOptions } from './serve.ts';
-export { type TransportName, TRANSPORTS } from './transport.ts';
+export { CONNECTION_LOST, type TransportName, TRANSPORTS } from './transport.ts';

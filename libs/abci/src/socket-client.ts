@@ -3,7 +3,7 @@ import type { abci } from '@encke/proto';
 import type { Dialect } from './dialect.ts';
 import { FrameReader, joinFrames } from './frames.ts';
 import { messageOf } from './hosted-app.ts';
-import { closedError, type Envelope, type Explain, FLUSH, type Transport } from './transport.ts';
+import { closedError, CONNECTION_LOST, type Envelope, type Explain, FLUSH, type Transport } from './transport.ts';
 
 interface Batch {
   requests: Envelope[];
@@ -32,8 +32,8 @@ export class SocketClient implements Transport {
         this.lose(`sent bytes that can't be read (${messageOf(error)})`);
       }
     });
-    socket.on('error', (error) => this.lose(`died or closed the connection (${error.message})`));
-    socket.on('close', () => this.lose('died or closed the connection'));
+    socket.on('error', (error) => this.lose(`${CONNECTION_LOST} (${error.message})`));
+    socket.on('close', () => this.lose(CONNECTION_LOST));
   }
 
   send(requests: Envelope[]): Promise<Envelope[]> {

@@ -27,6 +27,9 @@ export interface Transport {
  */
 export type Explain = (what: string, during?: string) => Error;
 
+/** What an app did whose connection ended. Errors cross threads as text, so the engine knows this one by these words. */
+export const CONNECTION_LOST = 'died or closed the connection';
+
 /** What calls fail with after `close`. An actor that is stopping doesn't count a Refusal as a failure. */
 export const closedError = (): Error => new Refusal('the connection to the app is closed');
 

@@ -1,8 +1,10 @@
-import { type Application, appActor } from '@encke/abci';
+import { type Application, appActor, CONNECTION_LOST } from '@encke/abci';
 import { supervise, type System } from '@encke/actors';
 import type { Config } from '@encke/config';
 import { BUILT_IN_APPS, builtInApp } from '@encke/example-apps';
 import type { NodeActors } from '@encke/messages';
+import { announce } from './announce.ts';
+import { createLogger } from '@encke/telemetry';
 import { loadAppFile, namesAppFile } from './app-file.ts';
 import { CATALOG } from './catalog.ts';
 import { placement } from './placement.ts';
@@ -29,8 +31,21 @@ export function launchNode(config: Config, app?: Application): System<NodeActors
     workerFile: new URL('./worker.js', import.meta.url),
   });
   // Each way of catching up hands over to the next: state sync, block sync, consensus.
-  const started = system.started.then(() => system.actors.statesync.tell({ kind: 'start' }));
-  // A caller may watch `ended` alone, which reports the same failure.
-  started.catch(() => {});
-  return { ...system, started };
+  const started = system.started
+    .then(() => announce(config, system.actors))
+    .then(() => system.actors.statesync.tell({ kind: 'start' }));
+  let isStopRequested = false;
+  const ended = system.ended.catch((error: Error) => {
+    // Some apps exit when the first of their connections closes, and Ctrl-C often reaches the app and the node at once.
+    if (!isStopRequested || !error.message.includes(`the app at ${config.proxyApp} ${CONNECTION_LOST}`)) throw error;
+    createLogger(config, 'main').info('The app went away while the node was stopping', { error });
+  });
+  function stop(): Promise<void> {
+    isStopRequested = true;
+    void system.stop();
+    return ended;
+  }
+  // A caller may watch only one of the two, which report the same failure.
+  for (const promise of [started, ended]) promise.catch(() => {});
+  return { actors: system.actors, started, ended, stop };
 }
