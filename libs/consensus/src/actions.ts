@@ -191,8 +191,7 @@ export class Actions {
 
   /** Asks for a signature on each of the round's choices that has none. The signer repeats one that it made before. */
   signChoices(): void {
-    const { round } = this.h;
-    for (const [type, blockId] of round.choices) if (!round.votes(type).voteOf(this.ownIndex)) this.sign(type, blockId);
+    for (const [type, blockId] of this.h.round.choices) this.sign(type, blockId);
   }
 
   /** The round may be unable to end without a vote that is not signed yet. */
@@ -239,6 +238,8 @@ export class Actions {
     const { h, ownIndex: validatorIndex } = this;
     const validator = h.validators.validators[validatorIndex];
     if (!validator) return this.mayVote ? this.signLater() : undefined;
+    // Peers can bring a vote that a signer with lost state doesn't know of, and a second would be an offence.
+    if (h.round.votes(type).voteOf(validatorIndex)) return;
     // The next block's time is the median of these, and has to be later than this block's.
     const earliest = h.latestBlockTime + NANOS_PER_MS;
     const timestamp = this.turn.now > earliest ? this.turn.now : earliest;

@@ -2,13 +2,23 @@ import { PART_BYTES } from '@encke/chain';
 import { merkleTree } from '@encke/crypto';
 import { Step } from '@encke/messages';
 import { consensus } from '@encke/proto';
-import { expect, test } from 'vitest';
+import { expect, test, vi } from 'vitest';
 import { Scene } from './testing.ts';
 
 function announce(scene, peer, height, step) {
   scene.connect(peer);
   scene.receive({ kind: 'newRoundStep', value: consensus.NewRoundStep.create({ height, step }) }, peer);
 }
+
+test('peers that stay at many old heights cost one read each, and not one for every message', () => {
+  const scene = new Scene({ proposesIn: null });
+  const blocks = Array.from({ length: 8 }, () => scene.chain.extend());
+  scene.restart();
+  for (let height = 1; height < 8; height++) announce(scene, `at ${height}`, height, Step.propose);
+  const reads = blocks.map((block) => vi.spyOn(block, 'seenCommit', 'get'));
+  scene.votes('prevote', 0, 'nil', 'nil');
+  expect(reads.flatMap(({ mock }) => mock.calls)).toHaveLength(0);
+});
 
 test('a stored block whose proposer ended it with an empty part is served and restored in those parts', () => {
   const scene = new Scene({ proposesIn: null });

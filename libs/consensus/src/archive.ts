@@ -11,34 +11,38 @@ export interface Decided {
   parts(): PartSet | undefined;
 }
 
-const MAX_HEIGHTS = 4;
+const MAX_BLOCKS = 4;
 
-/** Past heights for peers that are behind, the most recently used of them in memory. */
+/** Past heights for peers that are behind. Gossip asks in every turn, so a commit stays for as long as a peer needs it. */
 export class Archive {
   private readonly heights = new Map<number, Decided | undefined>();
+  /** In the order of last use. */
+  private readonly blocks = new Map<number, PartSet>();
+  private latest = 0;
 
   constructor(private readonly history: History) {}
 
-  keep(height: number, decided: Decided | undefined): void {
-    this.heights.delete(height);
-    this.heights.set(height, decided);
-    for (const oldest of this.heights.keys()) {
-      if (this.heights.size <= MAX_HEIGHTS) break;
-      this.heights.delete(oldest);
+  /** Keeps the precommits of the height just decided, to which late ones are still added. */
+  keepLatest(precommits: VoteSet, parts: PartSet): void {
+    // The block before is seldom asked for, and may be large.
+    this.blocks.delete(this.latest);
+    this.latest = precommits.height;
+    this.heights.set(this.latest, this.decided(precommits));
+    this.keepBlock(this.latest, parts);
+  }
+
+  /** Lets go of the earlier heights that no peer is on. */
+  keepOnly(isNeeded: (height: number) => boolean): void {
+    for (const height of this.heights.keys()) {
+      if (height === this.latest || isNeeded(height)) continue;
+      this.heights.delete(height);
+      this.blocks.delete(height);
     }
   }
 
-  /** Keeps the precommits of the height just decided, to which late ones are still added. */
-  keepLatest(precommits: VoteSet, parts?: PartSet): void {
-    // The block before is seldom asked for, and may be large.
-    this.heights.delete(precommits.height - 1);
-    this.keep(precommits.height, this.decided(precommits, parts));
-  }
-
   get(height: number, params: Params): Decided | undefined {
-    const decided = this.heights.has(height) ? this.heights.get(height) : this.load(height, params);
-    this.keep(height, decided);
-    return decided;
+    if (!this.heights.has(height)) this.heights.set(height, this.load(height, params));
+    return this.heights.get(height);
   }
 
   private load(height: number, params: Params): Decided | undefined {
@@ -49,13 +53,24 @@ export class Archive {
     return lacksExtensions(precommits, params) ? undefined : this.decided(precommits);
   }
 
-  private decided(precommits: VoteSet, known?: PartSet): Decided {
-    let parts = known;
-    const load = () => {
-      const bytes = this.history.blockBytes(precommits.height);
-      return bytes && PartSet.of(bytes, precommits.majority?.partSetHeader.total);
-    };
-    return { precommits, parts: () => (parts ??= load()) };
+  private decided(precommits: VoteSet): Decided {
+    return { precommits, parts: () => this.partsOf(precommits) };
+  }
+
+  private partsOf({ height, majority }: VoteSet): PartSet | undefined {
+    const bytes = this.blocks.has(height) ? undefined : this.history.blockBytes(height);
+    const parts = bytes ? PartSet.of(bytes, majority?.partSetHeader.total) : this.blocks.get(height);
+    if (parts) this.keepBlock(height, parts);
+    return parts;
+  }
+
+  private keepBlock(height: number, parts: PartSet): void {
+    this.blocks.delete(height);
+    this.blocks.set(height, parts);
+    for (const oldest of this.blocks.keys()) {
+      if (this.blocks.size <= MAX_BLOCKS) break;
+      this.blocks.delete(oldest);
+    }
   }
 }
 

@@ -1,7 +1,7 @@
 import type { ChainState, VoteType } from '@encke/chain';
 import type { SignatureCheck } from '@encke/crypto';
 import type { BlockBytes, PeerEvent, PeerId, RoundEvent } from '@encke/messages';
-import type { BlockId, ExtendedCommit, Proposal, Vote } from '@encke/proto';
+import type { BlockId, compact, ExtendedCommit, Proposal, Vote } from '@encke/proto';
 import type { Timeout } from './height.ts';
 
 /** What the WAL keeps of a height: what this node learned, and what it chose. */
@@ -32,6 +32,7 @@ export type Answer = { height: number } & (
   | { kind: 'signingRefused'; round: number; type: number }
   | { kind: 'extensionVerified'; vote: Vote; accepted: boolean }
   | { kind: 'txsAvailable' }
+  | { kind: 'txsFound'; outline: compact.Outline; txs: (Buffer | undefined)[] }
   | { kind: 'blockCommitted'; state: ChainState }
 );
 
@@ -62,6 +63,7 @@ export type Effect =
   | { kind: 'verifySlowly'; signed: Signed; checks: SignatureCheck[] }
   /** Replaces the alarm of the same name. */
   | { kind: 'setAlarm'; alarm: Alarm; delayMs: number }
+  | { kind: 'findTxs'; outline: compact.Outline; maxBytes: number }
   | { kind: 'awaitTxs'; height: number }
   | { kind: 'conflict'; votes: [Vote, Vote] }
   | { kind: 'event'; event: RoundEvent }

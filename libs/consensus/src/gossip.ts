@@ -1,5 +1,5 @@
 import { isNil, sameParts } from '@encke/chain';
-import { type PeerId, Step } from '@encke/messages';
+import { Channel, type PeerId, Step } from '@encke/messages';
 import { consensus, type Vote } from '@encke/proto';
 import { type Archive, type Decided, lacksExtensions } from './archive.ts';
 import type { Height } from './height.ts';
@@ -35,8 +35,8 @@ export class Gossip {
     return this.links.get(id)?.peer;
   }
 
-  add(id: PeerId): void {
-    this.links.set(id, { peer: new Peer(id), postbox: new Postbox(id) });
+  add(id: PeerId, takesOutlines: boolean): void {
+    this.links.set(id, { peer: new Peer(id, takesOutlines), postbox: new Postbox(id) });
   }
 
   remove(id: PeerId): void {
@@ -48,6 +48,7 @@ export class Gossip {
   }
 
   spread(turn: Turn, h: Height | undefined): void {
+    this.archive.keepOnly((height) => this.peers.some((peer) => peer.height === height));
     for (const link of this.links.values()) {
       const { peer, postbox } = link;
       const lags = peer.height === 0 || peer.height < (h?.number ?? 0) - 1;
@@ -108,7 +109,8 @@ export class Gossip {
       });
     }
     const wanted = isNew ? this.wantedBlock(h) : undefined;
-    for (const { blockId, parts } of wanted ? [wanted] : turn.newBlocks) {
+    const requests = turn.partRequests.filter(({ peer }) => peer === link.peer.id).map(({ candidate }) => candidate);
+    for (const { blockId, parts } of wanted ? [wanted] : [...turn.newBlocks, ...requests]) {
       // A block that was news earlier in this turn may belong to a round or height that is over.
       if (h.candidate(blockId) === undefined) continue;
       const value = {
@@ -132,7 +134,19 @@ export class Gossip {
     if (link.postbox.hasRoom('proposal')) this.postProposal(h, link);
     if (link.postbox.hasRoom('vote')) for (const set of this.setsFor(h, link.peer)) this.postVotes(set, link, sent);
     const parts = link.postbox.hasRoom('blockPart') && this.partsFor(h, link.peer);
-    if (parts) this.postParts(h, parts, link);
+    if (parts && !this.leaveToOutline(parts, link)) this.postParts(h, parts, link);
+  }
+
+  /** Sends the block's outline in place of its parts, or holds them back until it is whole and has one. */
+  private leaveToOutline(parts: PartSet, { peer, postbox }: Link): boolean {
+    // A peer that lags gets no transactions, so its mempool is of no use.
+    if (!peer.takesOutlines || peer.lags || peer.parts?.outlined || peer.parts?.has.size) return false;
+    if (!parts.bytes) return true;
+    const outline = parts.outline(peer.height);
+    if (!outline) return false;
+    postbox.postOn(Channel.blockOutlines, outline);
+    peer.noteWhole(parts.header);
+    return true;
   }
 
   private decidedFor(h: Height, peer: Peer): Decided | undefined {

@@ -11,10 +11,11 @@ import {
 } from '@encke/chain';
 import { type SignatureCheck, verifyQuickly } from '@encke/crypto';
 import { type PeerId, Step } from '@encke/messages';
-import { type Part, type Proposal, SignedType, type Vote } from '@encke/proto';
+import { type compact, type Part, type Proposal, SignedType, type Vote } from '@encke/proto';
 import type { Signed } from './effects.ts';
 import type { Height } from './height.ts';
 import type { PartSet } from './part-set.ts';
+import { Rebuilder } from './rebuilder.ts';
 import type { Turn } from './turn.ts';
 import { VoteSet } from './vote-set.ts';
 
@@ -39,10 +40,15 @@ export class Intake {
   /** The round and validator of each precommit whose extension is with the app. */
   private readonly withApp = new Set<string>();
 
-  constructor(private readonly h: Height) {}
+  readonly rebuilder: Rebuilder;
+
+  constructor(private readonly h: Height) {
+    this.rebuilder = new Rebuilder(h);
+  }
 
   forget(peer: PeerId): void {
     this.allowances.delete(peer);
+    this.rebuilder.forget(peer);
   }
 
   offerProposal(turn: Turn, peer: PeerId, proposal: Proposal): void {
@@ -72,7 +78,19 @@ export class Intake {
 
   /** A part that fits no block is no offence: the round may have changed while it was on its way. */
   offerPart(turn: Turn, part: Part): void {
-    const parts = this.h.allCandidates().find((candidate) => candidate.parts.add(part))?.parts;
+    for (const candidate of this.h.allCandidates()) {
+      const { parts } = candidate;
+      const hadDraft = parts.hasDraft;
+      if (!parts.add(part)) continue;
+      if (parts.bytes) this.announceWhole(turn, parts);
+      // The outline was false, and peers were told of parts that this node doesn't have.
+      else if (hadDraft && !parts.hasDraft) turn.newBlocks.add(candidate);
+      return;
+    }
+  }
+
+  txsFound(turn: Turn, outline: compact.Outline, txs: readonly (Buffer | undefined)[]): void {
+    const parts = this.rebuilder.found(turn, outline, txs)?.parts;
     if (parts?.bytes) this.announceWhole(turn, parts);
   }
 

@@ -1,12 +1,15 @@
-import { splitIntoParts } from '@encke/chain';
+import { PART_BYTES, sameParts, splitIntoParts } from '@encke/chain';
 import { verifyProof } from '@encke/crypto';
 import type { Part, PartSetHeader } from '@encke/proto';
+import { type Draft, outlineOf } from './outline.ts';
 
 /** An encoded block, as far as its parts have arrived. */
 export class PartSet {
   private parts = new Map<number, Part>();
   /** Set once no part is missing. */
   bytes?: Buffer;
+  private draft?: Draft;
+  private outlined?: { message?: Buffer };
 
   constructor(readonly header: PartSetHeader) {}
 
@@ -22,8 +25,28 @@ export class PartSet {
     return this.parts.get(index);
   }
 
+  /** Which parts need not be sent here. */
   held(): boolean[] {
-    return Array.from({ length: this.header.total }, (_, index) => this.parts.has(index));
+    const { draft, parts } = this;
+    return Array.from(
+      { length: this.header.total },
+      (_, index) => parts.has(index) || draft?.missing.has(index) === false,
+    );
+  }
+
+  get hasDraft(): boolean {
+    return this.draft !== undefined;
+  }
+
+  /** The message that stands for the whole block between Encke nodes, if there is one. */
+  outline(height: number): Buffer | undefined {
+    return this.bytes && (this.outlined ??= { message: outlineOf(height, this.header, this.bytes) }).message;
+  }
+
+  /** Takes what an outline gave. It counts only once the parts that it lacks are here and the whole has the set's hash. */
+  adopt(draft: Draft): void {
+    this.draft = draft;
+    this.tryDraft();
   }
 
   /** Takes the part if it is missing and its proof leads to this set. */
@@ -33,7 +56,19 @@ export class PartSet {
       return false;
     this.parts.set(part.index, part);
     if (this.parts.size === total) this.join();
+    else this.tryDraft();
     return true;
+  }
+
+  private tryDraft(): void {
+    const { draft } = this;
+    if (!draft || [...draft.missing].some((index) => !this.parts.has(index))) return;
+    this.draft = undefined;
+    for (const index of draft.missing) this.parts.get(index)?.bytes.copy(draft.bytes, index * PART_BYTES);
+    const { header, parts } = splitIntoParts(draft.bytes);
+    if (!sameParts(header, this.header)) return;
+    this.parts = new Map(parts.entries());
+    this.bytes = draft.bytes;
   }
 
   private join(): void {
@@ -54,5 +89,6 @@ export class PartSet {
       });
     }
     this.bytes = bytes;
+    this.draft = undefined;
   }
 }

@@ -26,12 +26,15 @@ export class Peer {
   lastCommitRound = -1;
   hasProposal = false;
   polRound = -1;
-  /** The block that the peer is collecting. */
-  parts?: { header: PartSetHeader; has: Set<number> };
+  /** The block that the peer is collecting. An outline is sent only once, and parts make up for what it left open. */
+  parts?: { header: PartSetHeader; has: Set<number>; outlined?: boolean };
   lags = true;
   private readonly votes = new Map<string, KnownVotes>();
 
-  constructor(readonly id: PeerId) {}
+  constructor(
+    readonly id: PeerId,
+    readonly takesOutlines: boolean,
+  ) {}
 
   knownVotes({ height, round, type }: SetId): KnownVotes {
     const key = `${height}/${round}/${type}`;
@@ -72,8 +75,15 @@ export class Peer {
   /** The peer says which parts it has, which replaces any guess. */
   noteBlock({ height, round, partSetHeader, parts, isCommit }: consensus.NewValidBlock): void {
     if (parts && height === this.height && (round === this.round || isCommit)) {
-      this.parts = { header: partSetHeader, has: fromBitArray(parts) };
+      const outlined = this.parts?.outlined && sameParts(this.parts.header, partSetHeader);
+      this.parts = { header: partSetHeader, has: fromBitArray(parts), outlined };
     }
+  }
+
+  /** An outline went one way or the other, so the peer has this block or will say what it lacks. */
+  noteWhole(header: PartSetHeader): void {
+    if (!this.parts || !sameParts(this.parts.header, header)) return;
+    this.parts = { header: this.parts.header, has: new Set(Array(header.total).keys()), outlined: true };
   }
 
   expectBlock(header: PartSetHeader): void {

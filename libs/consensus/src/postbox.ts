@@ -24,7 +24,11 @@ export class Postbox {
   }
 
   post(message: consensus.Message, bytes = consensus.Message.encode(message)): void {
-    const lane = this.lane(CHANNEL_OF[message.kind]);
+    this.postOn(CHANNEL_OF[message.kind], bytes);
+  }
+
+  postOn(channel: number, bytes: Buffer): void {
+    const lane = this.lane(channel);
     lane.queued.push(bytes);
     lane.bytesInLot += bytes.length;
   }

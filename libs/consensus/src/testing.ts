@@ -87,8 +87,8 @@ export class Scene {
     this.connect('peer');
   }
 
-  connect(peer: string): void {
-    this.feed({ kind: 'peerUp', peer, channels: [], persistent: false });
+  connect(peer: string, channels: number[] = []): void {
+    this.feed({ kind: 'peerUp', peer, channels, persistent: false });
   }
 
   /** What this node signed and committed since the last call. */

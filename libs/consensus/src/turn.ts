@@ -9,6 +9,8 @@ export class Turn {
   readonly newVotes: { vote: Vote; from?: string }[] = [];
   /** Blocks for which peers should hear which parts this node has. */
   readonly newBlocks = new Set<Candidate>();
+  /** The same, for one peer each, whose outline didn't make the block whole. */
+  readonly partRequests: { peer: string; candidate: Candidate }[] = [];
 
   constructor(
     readonly now: bigint,

@@ -125,7 +125,10 @@ class Driver {
         return this.setRecheckTimer(effect.delayMs);
       case 'relayTimer':
         this.relayTimer?.close();
-        this.relayTimer = this.env.setTimer(() => this.later(Promise.resolve(), () => ({ kind: 'relayDue' })), effect.delayMs);
+        this.relayTimer = this.env.setTimer(
+          () => this.later(Promise.resolve(), () => ({ kind: 'relayDue' })),
+          effect.delayMs,
+        );
         return;
     }
   }

@@ -10,6 +10,12 @@ import type { JournalChange, MempoolSettings } from './protocol.ts';
 // Clients match on CometBFT's error texts.
 export const ALREADY_SEEN = 'tx already exists in cache';
 
+/** Splits hashes that are end to end into keys. */
+export function keysOf(hashes: Buffer): string[] {
+  const length = Math.floor(hashes.length / HASH_BYTES);
+  return Array.from({ length }, (_, index) => hashes.toString('latin1', index * HASH_BYTES, (index + 1) * HASH_BYTES));
+}
+
 /** The rules for what enters and leaves the pool. When the app is asked is the concern of `Mempool`. */
 export class Contents {
   readonly pool = new Pool();
@@ -34,11 +40,21 @@ export class Contents {
     if (tooBig) return tooBig;
     const key = sha256Key(tx);
     const known = this.live.get(key);
-    if (known && sender && !known.senders.includes(sender)) known.senders.push(sender);
+    if (sender) known?.noteSender(sender);
     if (known || this.cache.has(key)) return ALREADY_SEEN;
     const entry = new Entry(key, tx, sender ? [sender] : []);
     this.live.set(key, entry);
     return entry;
+  }
+
+  /** A candidate or pooled entry. */
+  find(key: string): Entry | undefined {
+    return this.live.get(key);
+  }
+
+  /** Whether the transaction would be new here. */
+  lacks(key: string): boolean {
+    return this.settings.type !== 'nop' && !this.live.has(key) && !this.cache.has(key);
   }
 
   hasRoom(count: number, bytes: number): boolean {
@@ -83,8 +99,7 @@ export class Contents {
     this.height = height;
     this.journal();
     const mayReturn = new Set(this.settings.keepInvalidTxsInCache ? [] : failed);
-    for (let index = 0; index * HASH_BYTES < txHashes.length; index++) {
-      const key = txHashes.toString('latin1', index * HASH_BYTES, (index + 1) * HASH_BYTES);
+    for (const [index, key] of keysOf(txHashes).entries()) {
       const entry = this.live.get(key);
       if (entry) this.forget(entry);
       if (mayReturn.has(index)) this.cache.delete(key);

@@ -1,6 +1,9 @@
 import { EMPTY } from '@encke/proto';
 import type { PeerId } from '@encke/messages';
 
+/** A further sender is only sent the transaction back. */
+const MAX_SENDERS = 256;
+
 /** A transaction, from its arrival until it is committed or turned away. */
 export class Entry {
   stage: 'candidate' | 'pooled' | 'gone' = 'candidate';
@@ -9,13 +12,20 @@ export class Entry {
   gasWanted = 0n;
   height = 0;
   pooledAtMs = 0;
+  readonly fromClient: boolean;
 
   constructor(
     readonly key: string,
     public tx: Buffer,
     /** The peers that are known to have it. */
     readonly senders: PeerId[],
-  ) {}
+  ) {
+    this.fromClient = senders.length === 0;
+  }
+
+  noteSender(peer: PeerId): void {
+    if (this.senders.length < MAX_SENDERS && !this.senders.includes(peer)) this.senders.push(peer);
+  }
 }
 
 /** The transactions that the app accepted, oldest first. Adding and removing take constant time on average. */

@@ -21,6 +21,7 @@ export type MempoolInput =
   /** The app's answers to the `checkTxs` effect with this number. */
   | { kind: 'checked'; batch: number; responses: abci.ResponseCheckTx[] }
   | { kind: 'recheckTimedOut' }
+  | { kind: 'relayDue' }
   | { kind: 'drained'; peer: PeerId };
 
 export type MempoolEffect =
@@ -35,6 +36,8 @@ export type MempoolEffect =
   | { kind: 'txsAvailable'; height: number }
   /** Replaces the timer that brings `recheckTimedOut`. No delay cancels it. */
   | { kind: 'recheckTimer'; delayMs?: number }
+  /** Replaces the timer that brings `relayDue`. */
+  | { kind: 'relayTimer'; delayMs: number }
   | JournalChange;
 
 /** How the pool changed, by sequence number, up to the block at `height`. Emitted only with a `wal_dir`. */

@@ -13,6 +13,8 @@ export type MempoolProtocol =
   | Ask<{ kind: 'checkTx'; tx: Buffer }, abci.ResponseCheckTx>
   /** The oldest transactions that fit, framing included, once any recheck has ended. A limit of -1 is none. */
   | Ask<{ kind: 'reap'; maxBytes: number; maxGas: bigint }, Buffer[]>
+  /** The transaction for each of the hashes, which are end to end, as far as it is here and `maxBytes` allows. */
+  | Ask<{ kind: 'find'; txHashes: Buffer; maxBytes: number }, (Buffer | undefined)[]>
   /** Comes before Commit. Answers once no CheckTx is in flight, and none is sent until `update`. */
   | Ask<{ kind: 'lock' }, void>
   /**
