@@ -29,6 +29,8 @@ export interface Application {
   query?(request: abci.RequestQuery): Answer<abci.ResponseQuery>;
   /** A code other than 0 keeps the transaction out of the mempool. */
   checkTx?(request: abci.RequestCheckTx): Answer<abci.ResponseCheckTx>;
+  /** Sees new transactions that arrived together before `checkTx` gets each, so that it can work on them in parallel. */
+  prefetchTxs?(request: { txs: Buffer[] }): void | Promise<void>;
 
   initChain?(request: abci.RequestInitChain): Answer<abci.ResponseInitChain>;
   /** By default, proposes the transactions in order for as long as they fit in `maxTxBytes`. */

@@ -1,4 +1,4 @@
-import type { abci } from '@encke/proto';
+import { abci } from '@encke/proto';
 import type { Answer, Application, Loose } from './application.ts';
 import { record } from './fields.ts';
 import { andThen, type Eventually, mapInOrder } from './in-order.ts';
@@ -39,8 +39,14 @@ export function invoke<M extends AppMethod, Response>(
   }
 }
 
+export function prefetchTxs(app: Application, txs: Buffer[]): Eventually<unknown> {
+  return txs.length > 0 ? invoke(app, 'prefetchTxs', { txs }, () => undefined) : undefined;
+}
+
 export function checkTxs(app: Application, txs: Buffer[], type: number): Eventually<abci.ResponseCheckTx[]> {
-  return mapInOrder(txs, (tx) => invoke(app, 'checkTx', { tx, type }, complete.txResult));
+  return andThen(prefetchTxs(app, type === abci.CheckTxType.new ? txs : []), () =>
+    mapInOrder(txs, (tx) => invoke(app, 'checkTx', { tx, type }, complete.txResult)),
+  );
 }
 
 export function finalizeBlock(

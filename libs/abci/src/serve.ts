@@ -1,16 +1,16 @@
 import net from 'node:net';
 import type { ConnectionName } from '@encke/messages';
-import type { abci } from '@encke/proto';
+import { abci } from '@encke/proto';
 import { parseAddress } from './address.ts';
 import type { Application } from './application.ts';
 import { DIALECT_NAMES, type DialectName, DIALECTS } from './dialect.ts';
-import { answer } from './hosted-app.ts';
+import { answer, prefetchTxs } from './hosted-app.ts';
 import { andThen } from './in-order.ts';
 import { Lanes } from './lanes.ts';
 import { LegacyHost } from './legacy-host.ts';
 import { listen } from './listen.ts';
 import { serveSocket } from './socket-server.ts';
-import { type Session, type TransportName, TRANSPORTS } from './transport.ts';
+import { type Envelope, type Session, type TransportName, TRANSPORTS } from './transport.ts';
 
 export const DEFAULT_ADDRESS = 'tcp://127.0.0.1:26658';
 const MAX_CONNECTIONS = 256;
@@ -63,6 +63,17 @@ function sessions(app: Application, dialect: DialectName, lanes: Lanes): () => S
   };
 }
 
+/** Shows an app that has `prefetchTxs` the new transactions among some requests. */
+function previewFor(app: Application, lanes: Lanes) {
+  if (!app.prefetchTxs) return undefined;
+  return (requests: Envelope[]) => {
+    const checks = requests.filter(({ kind }) => kind === 'checkTx').map(({ value }) => value as abci.RequestCheckTx);
+    const txs = checks.filter(({ type }) => type === abci.CheckTxType.new).map(({ tx }) => tx);
+    // The other connections must not wait for the mempool's lane.
+    return txs.length > 0 && lanes.run('mempool', () => prefetchTxs(app, txs));
+  };
+}
+
 /** Serves the app to Encke or CometBFT nodes in other processes. Resolves once it listens. */
 export async function serve(app: Application, options: ServeOptions = {}): Promise<AppServer> {
   const { address = DEFAULT_ADDRESS, transport = 'socket', dialect = '0.38', onError = console.error } = options;
@@ -80,7 +91,7 @@ export async function serve(app: Application, options: ServeOptions = {}): Promi
   const accept =
     transport === 'grpc'
       ? (await import('./grpc-server.ts')).grpcServer(DIALECTS[dialect], session(), onError)
-      : (socket: net.Socket) => serveSocket(socket, DIALECTS[dialect], session(), onError);
+      : (socket: net.Socket) => serveSocket(socket, DIALECTS[dialect], session(), onError, previewFor(app, lanes));
 
   const sockets = new Set<net.Socket>();
   const server = net.createServer({ noDelay: true }, (socket) => {

@@ -3,7 +3,8 @@ import { DecodeError } from '@encke/proto';
 import type { Dialect } from './dialect.ts';
 import { FrameReader, joinFrames } from './frames.ts';
 import { messageOf } from './hosted-app.ts';
-import type { Session } from './transport.ts';
+import type { Eventually } from './in-order.ts';
+import type { Envelope, Session } from './transport.ts';
 
 function drained(socket: net.Socket): Promise<void> {
   return new Promise((resolve) => {
@@ -18,20 +19,27 @@ function drained(socket: net.Socket): Promise<void> {
 /**
  * Answers the requests on one connection in order, with one write for all that arrived together. It reads no more
  * while the app is busy or the client isn't reading. An error goes to the client as an exception, and ends the connection.
+ * `preview` sees the requests that arrived together before the first is answered.
  */
 export function serveSocket(
   socket: net.Socket,
   dialect: Dialect,
   session: Session,
   onError: (error: unknown) => void,
+  preview?: (requests: Envelope[]) => Eventually<unknown>,
 ): void {
   const frames = new FrameReader(dialect.framing);
   const due: Buffer[] = [];
 
+  function* requestsIn(chunk: Buffer): Generator<Envelope> {
+    for (const frame of frames.push(chunk)) yield dialect.request.decode(frame);
+  }
+
   async function take(chunk: Buffer): Promise<void> {
-    for (const frame of frames.push(chunk)) {
+    const previewed = preview && [...requestsIn(chunk)];
+    if (previewed) await preview(previewed);
+    for (const request of previewed ?? requestsIn(chunk)) {
       if (socket.destroyed) return;
-      const request = dialect.request.decode(frame);
       if (dialect.lacks.includes(request.kind)) throw new DecodeError(`${request.kind} is not among its calls`);
       const responses = session(request);
       for (const response of responses instanceof Promise ? await responses : responses) {
