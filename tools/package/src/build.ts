@@ -11,6 +11,7 @@ const ENTRY_POINTS = {
   ...EXPORTS,
   worker: 'libs/engine/src/worker.ts',
   'verify-task': 'libs/engine/src/verify-task.ts',
+  'signature-task': 'libs/sdk/src/auth/signature-task.ts',
 };
 
 fs.rmSync(outdir, { recursive: true, force: true });

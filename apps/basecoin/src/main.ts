@@ -1,0 +1,4 @@
+#!/usr/bin/env node
+import { runBasecoin } from './program.ts';
+
+await runBasecoin();

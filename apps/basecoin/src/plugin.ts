@@ -1,0 +1,32 @@
+import type { AuthKeeper, BankKeeper, Module, PackedMessage } from '@encke/sdk';
+
+interface Subcommand {
+  description: string;
+  /** Help texts by flag. `--valid` is a switch, `--pay <coins>` takes a value, and `<name>` is a required argument. */
+  inputs?: Record<string, string>;
+}
+
+/** The values of a subcommand's inputs by name, in camelCase. A switch that is given has the value `true`. */
+type Inputs = Record<string, string | undefined>;
+
+export interface TxCommand extends Subcommand {
+  /** `from` is the address of the key that signs. */
+  message(call: { from: string; inputs: Inputs; addressOf(this: void, nameOrAddress: string): string }): PackedMessage;
+}
+
+export interface QueryCommand extends Subcommand {
+  /** `get` reads a module's store with a verified proof, always at one height. The result is printed as JSON. */
+  run(call: {
+    inputs: Inputs;
+    get(this: void, module: string, key: string): Promise<string | undefined>;
+    addressOf(this: void, nameOrAddress: string): string;
+  }): Promise<object>;
+}
+
+export interface Plugin {
+  module?(keepers: { auth: AuthKeeper; bank: BankKeeper }): Module;
+  /** Subcommands of `tx`, by name. */
+  tx?: Record<string, TxCommand>;
+  /** Subcommands of `query`, by name. */
+  query?: Record<string, QueryCommand>;
+}

@@ -1,0 +1,77 @@
+import { availableParallelism } from 'node:os';
+import { sha256Key, type SignatureCheck } from '@encke/crypto';
+import { Packr } from 'msgpackr';
+import type { Piscina } from 'piscina';
+import { SIGNATURE_BYTES, verifySignature } from './signatures.ts';
+
+const DEFAULT_THREADS = Math.min(availableParallelism(), 8);
+/** Fewer cost less to verify in turn than to send to a thread. */
+const MIN_CHECKS_PER_TASK = 8;
+/** The cache holds up to twice this, which is over a default mempool and a part of a block with all their signers. */
+const GENERATION_SIZE = 65_536;
+
+const packr = new Packr({ useRecords: false });
+
+/** The key's kind fixes its length, and a signature has one length, so no two checks run together into the same bytes. */
+const keyOf = ({ pubKey, signature, message }: SignatureCheck) =>
+  sha256Key(Buffer.concat([Buffer.of(pubKey.value.length), pubKey.value, signature, message]));
+
+/** Verifies batches of signatures in threads, and remembers the latest verdicts, good and bad. */
+export class Verifier {
+  private recent = new Map<string, boolean>();
+  private older = new Map<string, boolean>();
+  private pool: Promise<Piscina<Uint8Array, boolean[]>> | undefined;
+
+  constructor(
+    private readonly threads = DEFAULT_THREADS,
+    private readonly taskFile = new URL('./signature-task.js', import.meta.url),
+  ) {
+    if (!Number.isInteger(threads) || threads < 0) throw new RangeError(`threads is ${threads}, and must be 0 or more`);
+  }
+
+  isValid(check: SignatureCheck): boolean {
+    if (check.signature.length !== SIGNATURE_BYTES) return false;
+    const key = keyOf(check);
+    return this.recall(key) ?? this.remember(key, verifySignature(check));
+  }
+
+  /** Makes `isValid` quick for these. */
+  async verifyAhead(checks: SignatureCheck[]): Promise<void> {
+    const unknown = checks
+      .filter(({ signature }) => signature.length === SIGNATURE_BYTES)
+      .map((check) => ({ check, key: keyOf(check) }))
+      .filter(({ key }) => this.recall(key) === undefined);
+    const count = Math.min(this.threads, Math.floor(unknown.length / MIN_CHECKS_PER_TASK));
+    if (count === 0) return;
+    const pool = await (this.pool ??= this.openPool());
+    const tasks = Array.from({ length: count }, async (_, task) => {
+      const share = unknown.filter((_, index) => index % count === task);
+      // A copy, since posting a view would clone all of msgpackr's arena.
+      const verdicts = await pool.run(new Uint8Array(packr.pack(share.map(({ check }) => check))));
+      share.forEach(({ key }, index) => this.remember(key, verdicts[index]!));
+    });
+    await Promise.all(tasks);
+  }
+
+  async close(): Promise<void> {
+    await (await this.pool)?.close();
+  }
+
+  private recall(key: string): boolean | undefined {
+    return this.recent.get(key) ?? this.older.get(key);
+  }
+
+  private remember(key: string, verdict: boolean): boolean {
+    if (this.recent.size >= GENERATION_SIZE) [this.older, this.recent] = [this.recent, new Map<string, boolean>()];
+    this.recent.set(key, verdict);
+    return verdict;
+  }
+
+  private async openPool(): Promise<Piscina<Uint8Array, boolean[]>> {
+    const { Piscina } = await import('piscina');
+    const { threads, taskFile } = this;
+    // At most a batch of checks and a part of a block are under way, each as one task for each thread.
+    const bounds = { minThreads: threads, maxThreads: threads, maxQueue: 2 * threads };
+    return new Piscina({ filename: taskFile.href, execArgv: [], recordTiming: false, ...bounds });
+  }
+}

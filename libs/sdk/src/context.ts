@@ -1,0 +1,182 @@
+import { EMPTY } from '@encke/proto';
+import { accountOf, type Actor, checkAddress } from './addresses.ts';
+import { quote, sdkErrors } from './errors.ts';
+import { GAS } from './gas.ts';
+import type { PackedMessage } from './message.ts';
+import { ModuleStore, type Store } from './module-store.ts';
+import type { RoutedMessage } from './registry.ts';
+import type { Mode, Run } from './run.ts';
+
+/** What a module may see and do during one call. */
+export interface Context {
+  readonly chainId: string;
+  readonly addressPrefix: string;
+  /** The block's height. For a check or simulation it is the next block's, and for a query the state's. */
+  readonly height: number;
+  /** The block's time in nanoseconds from the Unix epoch. Outside a block, it is the latest block's. */
+  readonly time: bigint;
+  readonly mode: Mode;
+  readonly store: Store;
+  /** Those on whose behalf this call runs. */
+  readonly actors: readonly Actor[];
+  /** This module's own actor of that name. */
+  actor(address: string): Actor;
+  /** The address of the account that holds an actor's coins. */
+  accountOf(actor: Actor): string;
+  /** A context that also acts for one of this module's own actors. */
+  grant(actor: Actor): Context;
+  /** Throws `unauthorized` unless one of the actors owns the account. */
+  requirePermission(account: string): void;
+  /** Gives the text back if it is an address of this chain, and else throws `invalidAddress`. */
+  checkAddress(text: string): string;
+  /** Runs a message in its module, and gives its response. If it throws, it has changed nothing. */
+  dispatch(message: PackedMessage): Buffer;
+  emit(type: string, attributes: Record<string, string | number | bigint | boolean>): void;
+  consumeGas(amount: number | bigint): void;
+}
+
+/** What stands behind a context, out of the modules' reach. */
+export interface Frame {
+  readonly run: Run;
+  /** Undefined for middleware that belongs to no module. */
+  readonly module: string | undefined;
+  readonly permissions: readonly { actor: Actor; account: string }[];
+  /** How many messages this call is inside. */
+  readonly depth: number;
+}
+
+/** Far below where the stack would overflow, which differs from machine to machine. */
+const MAX_DEPTH = 8;
+/** Any context leads to its constructor, so that alone must not be enough to make one. */
+const SEAL = Symbol('seal');
+const forged = () => sdkErrors.unauthorized('this context was not made by the app');
+
+let readFrame: (context: object) => Frame | undefined;
+
+class SealedContext implements Context {
+  readonly #frame: Frame;
+
+  static {
+    readFrame = (context) => (#frame in context ? context.#frame : undefined);
+  }
+
+  constructor(seal: symbol, frame: Frame) {
+    if (seal !== SEAL) throw forged();
+    this.#frame = frame;
+  }
+
+  get chainId() {
+    return this.#frame.run.stage.chainId;
+  }
+
+  get addressPrefix() {
+    return this.#frame.run.stage.registry.addressPrefix;
+  }
+
+  get height() {
+    return this.#frame.run.stage.height;
+  }
+
+  get time() {
+    return this.#frame.run.stage.time;
+  }
+
+  get mode() {
+    return this.#frame.run.mode;
+  }
+
+  get store(): Store {
+    return new ModuleStore(this.#frame.run, this.#module);
+  }
+
+  get actors() {
+    return this.#frame.permissions.map(({ actor }) => actor);
+  }
+
+  get #module(): string {
+    const { module } = this.#frame;
+    if (module === undefined) throw new Error('only the middleware of a module has a store and actors of its own');
+    return module;
+  }
+
+  actor(address: string): Actor {
+    return { chain: this.chainId, module: this.#module, address };
+  }
+
+  accountOf(actor: Actor): string {
+    return accountOf(this.addressPrefix, actor);
+  }
+
+  // It reads nothing through `this` that the caller could have replaced, and each of the actor's fields once.
+  grant({ chain, module, address }: Actor): Context {
+    const { run, permissions, depth } = this.#frame;
+    if (module !== this.#module || chain !== run.stage.chainId) {
+      throw sdkErrors.unauthorized(`${this.#module} can't grant an actor of ${quote(module)} on ${quote(chain)}`);
+    }
+    const actor = Object.freeze({ chain, module, address: String(address) });
+    const account = accountOf(run.stage.registry.addressPrefix, actor);
+    return contextOf({ run, module, permissions: [...permissions, { actor, account }], depth });
+  }
+
+  requirePermission(account: string): void {
+    permissionFor(this.#frame, account);
+  }
+
+  checkAddress(text: string): string {
+    return checkAddress(this.addressPrefix, text);
+  }
+
+  dispatch(message: PackedMessage): Buffer {
+    const frame = frameOf(this);
+    frame.run.gas.consume(GAS.subMessage);
+    return deliver(frame, frame.run.stage.registry.route(message));
+  }
+
+  emit(type: string, attributes: Record<string, string | number | bigint | boolean>): void {
+    frameOf(this).run.events.push({
+      type: String(type),
+      attributes: Object.entries(attributes).map(([key, value]) => ({ key, value: String(value), index: true })),
+    });
+  }
+
+  consumeGas(amount: number | bigint): void {
+    const gas = Number(amount);
+    if (!Number.isInteger(gas) || gas < 0) throw new RangeError(`${amount} is not an amount of gas`);
+    frameOf(this).run.gas.consume(gas);
+  }
+}
+Object.freeze(SealedContext.prototype);
+
+export const contextOf = (frame: Frame): Context => new SealedContext(SEAL, frame);
+
+/** A context without permissions. */
+export const firstContext = (run: Run, module?: string): Context =>
+  contextOf({ run, module, permissions: [], depth: 0 });
+
+export function frameOf(context: Context): Frame {
+  const frame = readFrame(Object(context) as object);
+  if (!frame) throw forged();
+  frame.run.ensureLive();
+  return frame;
+}
+
+function permissionFor({ permissions }: Frame, account: string): Frame['permissions'][number] {
+  const found = permissions.find((permission) => permission.account === account);
+  if (!found) throw sdkErrors.unauthorized(`there is no permission to act for ${quote(account)}`);
+  return found;
+}
+
+/** Runs a message with the permissions of its own signers, all of which the caller must hold, and no others. */
+export function deliver(caller: Frame, { typeUrl, value, signers, module, route }: RoutedMessage): Buffer {
+  const { run, depth } = caller;
+  if (depth >= MAX_DEPTH) throw sdkErrors.invalidRequest(`messages are nested more than ${MAX_DEPTH} deep`);
+  const permissions = signers.map((signer) => permissionFor(caller, signer));
+  const context = contextOf({ run, module, permissions, depth: depth + 1 });
+  return run.atomically(() => {
+    context.emit('message', { action: typeUrl, sender: signers[0]!, module });
+    const response = route.run(context, value);
+    if (response === undefined) return EMPTY;
+    if (response instanceof Uint8Array) return Buffer.from(response);
+    throw new TypeError(`the handler of ${typeUrl} must return bytes or nothing`);
+  });
+}

@@ -1,0 +1,160 @@
+import { currentTime } from '@encke/chain';
+import { type History, type HistoryOptions, manageHistory, MerkleStore } from '@encke/merkle-store';
+import type { abci } from '@encke/proto';
+import { sdkErrors } from './errors.ts';
+import { BASE_APP, type Registry } from './registry.ts';
+import type { Stage } from './run.ts';
+import { readerOf, State, type StateReader } from './state.ts';
+
+const FORMAT = 1;
+const CHAIN_KEY = `${BASE_APP}/chain`;
+
+/** It is in the Merkle store because a node that joins by state sync never sees the genesis. */
+interface ChainRecord {
+  format: number;
+  chainId: string;
+  addressPrefix: string;
+  modules: string[];
+  /** Negative for no limit. */
+  maxBlockGas: number;
+}
+
+/** The app's states: the committed ones, the block that is being executed, and the one that CheckTx changes. */
+export class Ledger {
+  readonly store: MerkleStore;
+  readonly history: History;
+  /** The store takes it with the first block. Until then it stands in for the committed state. */
+  private genesis: Stage | undefined;
+  private record: ChainRecord | undefined;
+  private checks: { version: number; stage: Stage } | undefined;
+  private executed: Stage | undefined;
+  private latestTime: bigint | undefined;
+
+  constructor(
+    private readonly dir: string,
+    private readonly registry: Registry,
+    options: HistoryOptions,
+  ) {
+    this.store = new MerkleStore(dir);
+    try {
+      this.history = manageHistory(this.store, options);
+      if (this.store.version > 0) this.chain();
+    } catch (error) {
+      void this.store.close();
+      throw error;
+    }
+  }
+
+  get maxBlockGas(): number {
+    const { maxBlockGas } = this.chain();
+    return maxBlockGas < 0 ? Infinity : maxBlockGas;
+  }
+
+  /** Builds the first state, and gives its root. */
+  startChain(request: abci.RequestInitChain, fill: (stage: Stage) => void): Buffer {
+    const { registry, store } = this;
+    if (store.version > 0) throw new Error(`${this.dir} already holds a chain, at height ${store.version}`);
+    this.record = {
+      format: FORMAT,
+      chainId: request.chainId,
+      addressPrefix: registry.addressPrefix,
+      modules: registry.definitions.map(({ name }) => name),
+      maxBlockGas: Number(request.consensusParams?.block?.maxGas ?? -1),
+    };
+    this.latestTime = request.time;
+    const stage = this.stageOver(readerOf(store.at()), request.initialHeight || 1);
+    stage.state.set(CHAIN_KEY, JSON.stringify(this.record));
+    fill(stage);
+    this.genesis = stage;
+    this.checks = undefined;
+    this.dropBlock();
+    return store.workingRoot();
+  }
+
+  startBlock(height: number, time: bigint): Stage {
+    // A node that died before Commit sends the block again.
+    if (this.executed) this.dropBlock();
+    return (this.executed = this.stageOver(readerOf(this.store), height, time));
+  }
+
+  /** Gives the block's app hash. */
+  endBlock({ state }: Stage): Buffer {
+    state.writeTo(this.store);
+    return this.store.workingRoot();
+  }
+
+  async commit(): Promise<void> {
+    if (!this.executed) throw new Error('there is no block to commit');
+    const { height, time } = this.executed;
+    await this.history.commit(height);
+    this.latestTime = time;
+    this.executed = this.genesis = undefined;
+  }
+
+  /** The committed state with the effects of the mempool's transactions. A commit or a snapshot starts it afresh. */
+  checkStage(): Stage {
+    const { version } = this.store;
+    if (this.checks?.version !== version) {
+      const height = version > 0 ? version + 1 : (this.genesis?.height ?? 1);
+      this.checks = { version, stage: this.stageOver(this.committed(version), height) };
+    }
+    return this.checks.stage;
+  }
+
+  simulationStage(): Stage {
+    const { state, height } = this.checkStage();
+    return this.stageOver(state, height);
+  }
+
+  queryStage(height: number): Stage {
+    return this.stageOver(this.committed(height), height);
+  }
+
+  get hasChain(): boolean {
+    return this.store.version > 0 || this.genesis !== undefined;
+  }
+
+  ensureKept(height: number): void {
+    const { earliestVersion, version } = this.store;
+    if (this.store.hasVersion(height)) return;
+    throw sdkErrors.invalidHeight(`height ${height} is not kept: the app has ${earliestVersion} to ${version}`);
+  }
+
+  private committed(height: number): StateReader {
+    this.ensureKept(height);
+    return height === 0 && this.genesis ? this.genesis.state : readerOf(this.store.at(height));
+  }
+
+  private dropBlock(): void {
+    this.executed = undefined;
+    this.store.discard();
+    if (this.store.version === 0) this.genesis?.state.writeTo(this.store);
+  }
+
+  /** Only checks and queries ever see the clock, between a restart and the next block. */
+  private stageOver(base: StateReader, height: number, time = this.latestTime ?? currentTime()): Stage {
+    return { registry: this.registry, state: new State(base), chainId: this.chain().chainId, height, time };
+  }
+
+  private chain(): ChainRecord {
+    return (this.record ??= this.loadRecord());
+  }
+
+  private loadRecord(): ChainRecord {
+    const { dir, registry } = this;
+    const text = readerOf(this.store.at()).get(CHAIN_KEY);
+    if (!text) throw new Error(`${dir} holds no chain of the SDK`);
+    const record = JSON.parse(text) as ChainRecord;
+    if (record.format > FORMAT)
+      throw new Error(`${dir} has the format ${record.format}, and this release reads ${FORMAT}`);
+    if (record.addressPrefix !== registry.addressPrefix) {
+      throw new Error(
+        `the chain in ${dir} has the address prefix ${record.addressPrefix}, not ${registry.addressPrefix}`,
+      );
+    }
+    const missing = record.modules.filter((name) => !registry.definitions.some((module) => module.name === name));
+    if (missing.length > 0)
+      throw new Error(`the chain in ${dir} has modules that this app lacks: ${missing.join(', ')}`);
+    return record;
+  }
+}

@@ -1,0 +1,61 @@
+import { sha256 } from '@encke/crypto';
+import { type Context, frameOf } from './context.ts';
+import { messageOf, SdkError, sdkErrors } from './errors.ts';
+import type { Tx } from './tx.ts';
+
+/** One step on a transaction's way to its messages. It refuses by throwing, and goes on by calling `next` once. */
+export type Middleware = (context: Context, tx: Tx, next: (context: Context) => void) => void;
+
+type Log = Record<'debug' | 'error', (message: string, fields: Record<string, unknown>) => void>;
+
+/** Logs each refusal at the level debug, and each error that `recovery` caught, with its stack, at the level error. */
+export function logging(log: Log): Middleware {
+  return (context, tx, next) => {
+    try {
+      next(context);
+    } catch (error) {
+      const where = { mode: context.mode, height: context.height, tx: sha256(tx.bytes).toString('hex').toUpperCase() };
+      const cause: unknown = error instanceof SdkError ? error.cause : error;
+      if (error instanceof SdkError && error.code !== sdkErrors.internal.code) {
+        log.debug('Refused a transaction', {
+          ...where,
+          codespace: error.codespace,
+          code: error.code,
+          err: error.message,
+        });
+      } else {
+        log.error('A module threw', {
+          ...where,
+          err: cause instanceof Error ? cause.stack : messageOf(cause ?? error),
+        });
+      }
+      throw error;
+    }
+  };
+}
+
+/** Fails the transaction with the code `internal` where a bug in a module would otherwise stop the node. */
+export const recovery: Middleware = (context, _tx, next) => {
+  try {
+    next(context);
+  } catch (cause) {
+    throw cause instanceof SdkError ? cause : sdkErrors.internal(`internal error: ${messageOf(cause)}`, { cause });
+  }
+};
+
+/** Refuses a transaction after its timeout height. */
+export const expiry: Middleware = (context, { timeoutHeight }, next) => {
+  if (timeoutHeight > 0n && context.height > timeoutHeight) {
+    throw sdkErrors.expired(`the transaction expired after height ${timeoutHeight}, and this is ${context.height}`);
+  }
+  next(context);
+};
+
+/** Keeps what the steps before it have done, such as taking the fee, even if a later step or a message fails. */
+export const checkpoint: Middleware = (context, _tx, next) => {
+  const { run, module } = frameOf(context);
+  if (module !== undefined) throw sdkErrors.unauthorized('only the middleware stack can hold a checkpoint');
+  // A transaction that stays out of the mempool must leave no trace in the state for checks.
+  if (run.mode === 'block') run.checkpoint();
+  next(context);
+};

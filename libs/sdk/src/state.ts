@@ -1,0 +1,102 @@
+import type { MerkleReader, MerkleStore } from '@encke/merkle-store';
+
+/** Keys here are bytes, one to a character, so that they compare as the Merkle store's do. */
+export interface Bounds {
+  start: string;
+  end: string;
+  reverse: boolean;
+}
+
+export interface StateReader {
+  get(key: string): string | undefined;
+  keys(bounds: Bounds): Iterable<string>;
+}
+
+const bytesOf = (key: string) => Buffer.from(key, 'latin1');
+
+export function readerOf(tree: MerkleReader): StateReader {
+  return {
+    get: (key) => tree.get(bytesOf(key))?.toString(),
+    *keys({ start, end, reverse }) {
+      for (const [key] of tree.range({ start: bytesOf(start), end: bytesOf(end), reverse }))
+        yield key.toString('latin1');
+    },
+  };
+}
+
+/** Changes in memory over a state that stays as it is, with a journal by which the latest can be undone. */
+export class State implements StateReader {
+  /** Null marks a deleted key. */
+  private readonly changes = new Map<string, string | null>();
+  private journal: [key: string, before: string | null | undefined][] = [];
+  private fault: Error | undefined;
+
+  constructor(private readonly base: StateReader) {}
+
+  get(key: string): string | undefined {
+    const changed = this.changes.get(key);
+    if (changed !== undefined) return changed ?? undefined;
+    try {
+      return this.base.get(key);
+    } catch (error) {
+      throw (this.fault ??= error as Error);
+    }
+  }
+
+  /** The keys that there were when the loop began, without those deleted since. */
+  *keys(bounds: Bounds): Generator<string> {
+    const { start, end, reverse } = bounds;
+    const waiting: string[] = [];
+    for (const key of this.changes.keys()) if (key >= start && key < end) waiting.push(key);
+    // The next one is last.
+    if (reverse) waiting.sort();
+    else waiting.sort().reverse();
+    try {
+      for (const key of this.base.keys(bounds)) {
+        while (waiting.length > 0 && (reverse ? waiting.at(-1)! >= key : waiting.at(-1)! <= key)) {
+          const changed = waiting.pop()!;
+          if (changed !== key && this.changes.get(changed)) yield changed;
+        }
+        if (this.changes.get(key) !== null) yield key;
+      }
+    } catch (error) {
+      throw (this.fault ??= error as Error);
+    }
+    for (const key of waiting.reverse()) if (this.changes.get(key)) yield key;
+  }
+
+  set(key: string, value: string | null): void {
+    this.journal.push([key, this.changes.get(key)]);
+    this.changes.set(key, value);
+  }
+
+  get mark(): number {
+    return this.journal.length;
+  }
+
+  undoTo(mark: number): void {
+    while (this.journal.length > mark) {
+      const [key, before] = this.journal.pop()!;
+      if (before === undefined) this.changes.delete(key);
+      else this.changes.set(key, before);
+    }
+  }
+
+  /**
+   * Makes the changes so far final. A failed read is thrown again here, whoever caught it: it is this machine's
+   * alone, and as the result of a transaction it would fork the chain.
+   */
+  settle(): void {
+    this.journal = [];
+    if (this.fault) throw this.fault;
+  }
+
+  /** The root depends on the order of writes, which the keys alone decide. */
+  writeTo(store: MerkleStore): void {
+    for (const key of [...this.changes.keys()].sort()) {
+      const value = this.changes.get(key);
+      if (value) store.set(bytesOf(key), Buffer.from(value));
+      else store.delete(bytesOf(key));
+    }
+  }
+}

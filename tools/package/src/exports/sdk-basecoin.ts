@@ -1,0 +1,3 @@
+// `encke/sdk/basecoin`
+export { runBasecoin } from '@encke/basecoin';
+export type { Plugin } from '@encke/basecoin';
