@@ -7,6 +7,8 @@ import { until } from './until.ts';
 /** Values for config.toml, by `key` or `section.key`. */
 export type Settings = Record<string, TomlValue>;
 
+const RPC_TIMEOUT_MS = 120_000;
+
 interface Status {
   sync_info: { latest_block_height: string; earliest_block_height: string; catching_up: boolean };
 }
@@ -31,6 +33,10 @@ export class TestNode {
 
   get rpcUrl(): string {
     return `http://127.0.0.1:${this.rpcPort}`;
+  }
+
+  get p2pPort(): number {
+    return Number(this.p2pAddress.split(':')[1]);
   }
 
   /** What the node has printed since it last started. */
@@ -74,6 +80,7 @@ export class TestNode {
     const response = await fetch(this.rpcUrl, {
       method: 'POST',
       body: JSON.stringify({ jsonrpc: '2.0', id: 1, method, params }),
+      signal: AbortSignal.timeout(RPC_TIMEOUT_MS),
     });
     const { result, error } = (await response.json()) as { result: Result; error?: { message: string; data?: string } };
     if (error) throw new Error(`${method}: ${error.data ?? error.message}`);
@@ -92,12 +99,28 @@ export class TestNode {
     await until(`${this.home} reaches height ${height}`, async () => (await this.height()) >= height);
   }
 
+  /** Waits for blocks beyond those that the node has now. */
+  async advance(blocks = 1): Promise<void> {
+    await this.reach((await this.height()) + blocks);
+  }
+
   async caughtUp(): Promise<void> {
     await until(`${this.home} has caught up`, async () => !(await this.status()).sync_info.catching_up);
   }
 
   async blockHash(height: number): Promise<string> {
     return (await this.rpc<{ block_id: { hash: string } }>('block', { height: String(height) })).block_id.hash;
+  }
+
+  /** The settings with which another node trusts this one's chain. Block 1 has the genesis time, and is too old. */
+  async trustSettings(): Promise<Settings> {
+    await this.reach(3);
+    return {
+      // CometBFT asks for two.
+      'statesync.rpc_servers': `${this.rpcUrl},${this.rpcUrl}`,
+      'statesync.trust_height': 2,
+      'statesync.trust_hash': await this.blockHash(2),
+    };
   }
 
   commit(tx: string | Buffer): Promise<Committed> {

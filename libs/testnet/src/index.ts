@@ -1,0 +1,12 @@
+/**
+ * Networks of real node processes on loopback, with an app, a load and an audit for them.
+ * End-to-end tests and tools share it, and it is no part of the package.
+ */
+export { audit, type Audited, checkIndexed } from './audit.ts';
+export { Ledger, powerTx } from './ledger.ts';
+export { Load } from './load.ts';
+export { LoopbackNet } from './loopback-net.ts';
+export { freePort } from './ports.ts';
+export { type Command, DIST, ENCKE, PEER, Program, run } from './program.ts';
+export { type Settings, TestNode } from './test-node.ts';
+export { until } from './until.ts';
