@@ -56,6 +56,18 @@ test('the signer sees a vote only after its choice is durable', async () => {
   );
 });
 
+test('the signer sees a proposal for a later round only after the votes that led there are durable', async () => {
+  let synced;
+  const { driver, steps } = solo({
+    wal: { recordsOf: () => [{ kind: 'round', round: 1 }], sync: () => new Promise((resolve) => (synced = resolve)) },
+  });
+  await driver.start();
+  await vi.waitFor(() => expect(synced).toBeDefined());
+  expect([driver.core.view().proposal, steps]).toEqual([undefined, []]);
+  synced();
+  await vi.waitFor(() => expect(driver.core.view().proposal).toMatchObject({ round: 1 }));
+});
+
 test('a failed sync stops the node, and nothing is signed', async () => {
   const { driver, steps, failures } = solo({ wal: { sync: () => Promise.reject(new Error('disk full')) } });
   await driver.start();
