@@ -14,6 +14,7 @@ import { type BlockId, ExtendedCommit, Proposal, SignedType, Vote } from '@encke
 import { lacksExtensions } from './archive.ts';
 import type { At, WalRecord } from './effects.ts';
 import type { Candidate, Height, Round, Timeout } from './height.ts';
+import { commitToPropose } from './last-commit.ts';
 import type { Turn } from './turn.ts';
 
 export type ConsensusConfig = Config['consensus'];
@@ -150,7 +151,7 @@ export class Actions {
     this.turn.emit({
       kind: 'buildBlock',
       ...this.at,
-      lastCommit: lastCommit?.toCommit() ?? ExtendedCommit.create(),
+      lastCommit: lastCommit ? commitToPropose(lastCommit, h.state) : ExtendedCommit.create(),
       proposerAddress,
     });
   }

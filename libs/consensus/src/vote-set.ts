@@ -99,9 +99,10 @@ export class VoteSet {
     return { counted, contradicts: first };
   }
 
-  toCommit(): ExtendedCommit {
+  toCommit(keeps: (vote: Vote) => boolean = () => true): ExtendedCommit {
     if (!this.majority) throw new Error(`round ${this.round} of height ${this.height} has no commit`);
-    return commitOfVotes(this.height, this.round, this.majority, this.byIndex());
+    const votes = this.byIndex().map((vote) => (vote && keeps(vote) ? vote : undefined));
+    return commitOfVotes(this.height, this.round, this.majority, votes);
   }
 
   /**
