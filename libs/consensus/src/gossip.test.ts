@@ -57,6 +57,8 @@ test('a vote that the peer has is only mentioned', () => {
 test("a round's messages wait until the peer is in it, and bring the prevotes that its proposal rests on", () => {
   const scene = withOther({}, { round: 1 });
   scene.votes('prevote', 0, 'A', 'A', 'A');
+  scene.votes('precommit', 1, 'nil', 'nil', 'nil');
+  expect(scene.sent('other').flatMap(({ value }) => value.vote?.round ?? [])).toEqual([1, 1, 1]);
   scene.votes('prevote', 2, 'nil', 'nil');
   scene.propose(2, 'A', 0);
   expect(kinds(scene.sent('other'))).not.toContain('vote');
@@ -131,4 +133,15 @@ test('round events are made only while they are watched', () => {
   scene.feed({ kind: 'watch', names: ['Polka', 'Lock', 'NewRoundStep'] });
   scene.votes('prevote', 0, 'A', 'A');
   expect(scene.take('event').map(({ event }) => event.name)).toEqual(['Polka', 'Lock', 'NewRoundStep']);
+});
+
+test('a node that skipped a round shows the peers in it why, and again when they arrive', () => {
+  const scene = withOther();
+  const roundsSent = () => scene.sent('other').flatMap(({ kind, value }) => (kind === 'vote' ? value.vote.round : []));
+  scene.votes('prevote', 3, 'nil');
+  expect(roundsSent()).toEqual([]);
+  scene.votes('prevote', 3, '-', 'nil');
+  expect(roundsSent()).toEqual([3, 3]);
+  announce(scene, { round: 3 });
+  expect(roundsSent()).toEqual([3, 3]);
 });

@@ -2,7 +2,7 @@ import { isNil, sameParts } from '@encke/chain';
 import { Channel, type PeerId, Step } from '@encke/messages';
 import { consensus, type Vote } from '@encke/proto';
 import { type Archive, type Decided, lacksExtensions } from './archive.ts';
-import type { Height } from './height.ts';
+import type { Height, Round } from './height.ts';
 import type { PartSet } from './part-set.ts';
 import { Peer } from './peer.ts';
 import { Postbox } from './postbox.ts';
@@ -156,12 +156,23 @@ export class Gossip {
     return decision && { precommits: decision.round.precommits, parts: () => decision.block.parts };
   }
 
+  /** A node that skipped a round lacks the precommits that end it, and passes on the votes that made it skip. */
+  private skippedTo(h: Height, from: number): Round | undefined {
+    for (let number = from + 1; number <= h.round.number && !h.decision; number++) {
+      const round = h.rounds.get(number);
+      if (round?.hasHonestVoter) return round;
+    }
+    return undefined;
+  }
+
   /** The sets from which the peer takes votes. */
   private setsFor(h: Height, peer: Peer): VoteSet[] {
     const sets = [this.decidedFor(h, peer)?.precommits];
     if (peer.height === h.number) {
       const round = h.rounds.get(peer.round);
       sets.push(h.rounds.get(peer.polRound)?.prevotes, round?.prevotes, round?.precommits);
+      const later = round?.precommits.hasQuorum ? undefined : this.skippedTo(h, peer.round);
+      if (later) sets.push(later.prevotes, later.precommits);
     }
     // A peer that has just left a height still takes late precommits for it.
     if (peer.step === Step.newHeight) {

@@ -1,5 +1,5 @@
 import { MAX_PARTS, sameParts } from '@encke/chain';
-import type { PeerId } from '@encke/messages';
+import { type PeerId, Step } from '@encke/messages';
 import { type consensus, type PartSetHeader, type Proposal, SignedType, type Vote } from '@encke/proto';
 import type { VoteSet } from './vote-set.ts';
 import { fromBitArray, MAX_VALIDATORS } from './wire.ts';
@@ -51,6 +51,13 @@ export class Peer {
 
   moved({ height, round, step, lastCommitRound }: consensus.NewRoundStep): void {
     if ((height - this.height || round - this.round || step - this.step) <= 0) return;
+    if (height === this.height && round > this.round) {
+      // It may have dropped votes that were sent while this round was still far off.
+      for (const type of [SignedType.prevote, SignedType.precommit]) {
+        const known = this.knownVotes({ height, round, type });
+        if (known.source && step !== Step.commit) Object.assign(known, { has: new Set(), cursor: 0 });
+      }
+    }
     if (height !== this.height || round !== this.round) {
       this.hasProposal = false;
       this.polRound = -1;
