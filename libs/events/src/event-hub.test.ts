@@ -1,14 +1,15 @@
 import { TestChain } from '@encke/chain/testing';
 import { testConfig } from '@encke/config/testing';
+import { abci } from '@encke/proto';
 import { openChain } from '@encke/store';
 import { storeTestChain } from '@encke/store/testing';
 import fs from 'node:fs';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { CommittedChain, EventHub, parseQuery } from './index.ts';
 
-async function start(blocks) {
+async function start(blocks, answer) {
   const [config, chain] = [testConfig(), new TestChain()];
-  for (let count = 0; count < blocks; count++) chain.extend([Buffer.from('a'), Buffer.from('b')]);
+  for (let count = 0; count < blocks; count++) chain.extend([Buffer.from('a'), Buffer.from('b')], answer);
   await storeTestChain(config, chain);
   const store = openChain(config);
   const options = { roundBuffer: { size: 10 }, watch: async () => {}, fail: expect.fail };
@@ -72,4 +73,13 @@ test("a round's events wait for the blocks below it", async () => {
   hub.publish({ name: 'Lock', height: 3, round: 0, step: 4 });
   await sink.has(3);
   expect(sink.events.map(({ event }) => event.height)).toEqual([1, 2, 3]);
+});
+
+test("a subscription's conditions may hold across the events of one transaction", async () => {
+  const event = (key, value) => ({ type: 'pay', attributes: [{ key, value, index: true }] });
+  const lists = [[event('from', 'a')], [event('from', 'a'), event('to', 'b')]];
+  const { subscribe } = await start(1, { txResults: lists.map((events) => abci.ExecTxResult.create({ events })) });
+  const sink = await subscribe("pay.from='a' AND pay.to='b'", 1);
+  await sink.has(1);
+  expect(sink.events.map(({ event }) => String(event.tx))).toEqual(['b']);
 });

@@ -88,6 +88,14 @@ describe('the verdict on attacks', () => {
     expect(pool.verify([evidence, attack(chain, 5, 5, { dataHash: OTHER_HASH })])).toBeUndefined();
   });
 
+  test('verifies the signatures past two thirds too', () => {
+    const evidence = attack(chain, 5, 5, { dataHash: OTHER_HASH });
+    const [first, , , last] = signaturesOf(evidence.value);
+    Object.assign(last!, { blockIdFlag: first!.blockIdFlag, signature: first!.signature });
+    evidence.value.byzantineValidators = evidence.value.conflictingBlock.validatorSet.validators;
+    expect(pool.verify([evidence])).toContain('the signature of the key');
+  });
+
   test.each<[string, (value: ReturnType<typeof attack>['value']) => unknown]>([
     ['signature', (value) => signaturesOf(value)[2]!.timestamp++],
     ['a power of 20', (value) => (signaturesOf(value)[2]!.blockIdFlag = signaturesOf(value)[3]!.blockIdFlag)],

@@ -163,6 +163,14 @@ describe('InitChain', () => {
     expect(rig.store.hasState()).toBe(false);
   });
 
+  test('app_state reaches the app as it is spelled', async () => {
+    const rig = await Rig.of(chainOf(0));
+    const appState = Buffer.from('{ "supply" : 123456789012345678901234567890.0 }');
+    rig.ports.loadGenesis.mockReturnValue({ ...rig.chain.genesis, appState });
+    await rig.start();
+    expect(rig.requests.initChain.appStateBytes).toEqual(appState);
+  });
+
   test('the genesis of another chain never reaches the app', async () => {
     const rig = await Rig.of(FROM_1);
     await rig.advance(await rig.start(), 1);
