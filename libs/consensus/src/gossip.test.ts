@@ -145,3 +145,9 @@ test('a node that skipped a round shows the peers in it why, and again when they
   announce(scene, { round: 3 });
   expect(roundsSent()).toEqual([3, 3]);
 });
+
+test("a peer that has decided gets no later round's votes, which would take CometBFT out of its commit step", () => {
+  const scene = withOther({}, { step: Step.commit });
+  scene.votes('prevote', 3, 'nil', 'nil', 'nil');
+  expect(kinds(scene.sent('other'))).not.toContain('vote');
+});

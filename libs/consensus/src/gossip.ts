@@ -171,7 +171,9 @@ export class Gossip {
     if (peer.height === h.number) {
       const round = h.rounds.get(peer.round);
       sets.push(h.rounds.get(peer.polRound)?.prevotes, round?.prevotes, round?.precommits);
-      const later = round?.precommits.hasQuorum ? undefined : this.skippedTo(h, peer.round);
+      // CometBFT would leave its commit step for a later round, and forget the block that it has decided.
+      const needsNoSkip = round?.precommits.hasQuorum || peer.step === Step.commit;
+      const later = needsNoSkip ? undefined : this.skippedTo(h, peer.round);
       if (later) sets.push(later.prevotes, later.precommits);
     }
     // A peer that has just left a height still takes late precommits for it.
