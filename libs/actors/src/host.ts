@@ -69,8 +69,8 @@ export class Host implements Control {
     this.probe = new Probe(seat.settings, () => [...this.residents.values()].map(({ mailbox }) => mailbox));
     this.probeMailbox = new Mailbox(probeOf(seat.thread), (error) => report(seat.thread, error));
     this.probeMailbox.open({ load: (question) => this.probe.answer(question as LoadQuestion) });
-    for (const [thread, link] of this.links) {
-      const outbox = (this.probeOutboxes[probeOf(thread)] = new Outbox(probeOf(thread), link));
+    for (const thread of new Set(Object.values(seat.placement).filter((each) => each !== undefined))) {
+      const outbox = (this.probeOutboxes[probeOf(thread)] = new Outbox(probeOf(thread), this.links.get(thread)));
       const inquiry = (metrics: boolean) => {
         const question: LoadQuestion = { kind: 'load', metrics };
         return new Inquiry(() => outbox.ask(question) as Promise<ThreadLoad>);

@@ -7,9 +7,10 @@ import { Refusal, supervise } from './index.ts';
 import { HARD_BOUND_BYTES, SOFT_BOUND_BYTES } from './outbox.ts';
 
 const WORKER = `
+  import fs from 'node:fs';
   import { threadId } from 'node:worker_threads';
   import { Refusal, runWorker } from './index.ts';
-  const actor = (name) => () => ({ actors, settings }) => {
+  const actor = (name) => () => ({ actors, settings, survey }) => {
     const seen = [];
     let open;
     const gate = new Promise((resolve) => (open = resolve));
@@ -26,6 +27,8 @@ const WORKER = `
         refuse: () => { throw new Refusal('not today'); },
         crash: async () => { throw new Error('disk on fire'); },
         crashLater: () => void setImmediate(() => { throw new Error('stray'); }),
+        survey: ({ deadlineMs }) => survey({ deadlineMs }),
+        blockUntil: ({ file }) => { while (!fs.existsSync(file)); },
         exit: () => process.exit(3),
       },
       stop: () => actors.journal.ask({ kind: 'note', text: 'stop ' + name }),
@@ -63,6 +66,32 @@ async function start(secondThread = 'b') {
   await system.started;
   return { ...system, ...system.actors, notes };
 }
+
+describe('a survey', () => {
+  test("tells each thread's mailboxes", async () => {
+    const { first } = await start();
+    const held = [first.ask({ kind: 'hold' }), first.ask({ kind: 'hold' })];
+    const reports = await first.ask({ kind: 'survey', deadlineMs: 30_000 });
+    expect(reports.map(({ thread, load }) => [thread, load.actors[0].actor, load.actors[0].depth])).toEqual([
+      ['main', 'journal', 0],
+      ['a', 'first', 3],
+      ['b', 'second', 0],
+    ]);
+    first.tell({ kind: 'open' });
+    await Promise.all(held);
+  });
+
+  test('goes on without a thread that is stuck, and hears of it again later', async () => {
+    const { first, second } = await start();
+    const file = path.join(dir, 'go');
+    const blocked = second.ask({ kind: 'blockUntil', file });
+    const stuck = async (deadlineMs) => (await first.ask({ kind: 'survey', deadlineMs })).at(-1);
+    await expect.poll(() => stuck(200), { timeout: 30_000 }).toMatchObject({ actors: ['second'], load: undefined });
+    fs.writeFileSync(file, '');
+    await blocked;
+    expect((await stuck(60_000)).load.activeMs).toBeGreaterThan(0);
+  });
+});
 
 describe('messages', () => {
   test('keep their values through a worker', async () => {

@@ -3,13 +3,13 @@ import { duration } from '../src/wording.ts';
 import { type Child, el, heading, svg } from './elements.ts';
 import { count } from './units.ts';
 
-const SLOTS = 60;
+const SLOTS = 59;
 const HEIGHT = 100;
 
-/** The next of 1, 2 and 5 times a power of ten. */
+/** The next round number whose half is round too. */
 function roundUp(value: number): number {
   const power = 10 ** Math.floor(Math.log10(value || 1));
-  return power * ([1, 2, 5].find((step) => step * power >= value) ?? 10);
+  return power * ([1, 2, 3, 4, 6, 8].find((step) => step * power >= value) ?? 10);
 }
 
 /** A bar for each block, the newest at the right. A block that took more than one round stands out. */

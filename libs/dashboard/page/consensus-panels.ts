@@ -5,7 +5,7 @@ import { count } from './units.ts';
 
 const STEPS = ['propose', 'prevote', 'precommit', 'commit'] as const;
 const STRIP_SLOTS = 59;
-const PROPOSALS = { none: 'not here', partial: 'arriving', whole: 'here' };
+const PROPOSALS = { none: 'none yet', partial: 'arriving', whole: 'received' };
 
 const line = (label: string, ...value: Child[]) => el('div.line', el('span', label), el('b', ...value));
 
@@ -34,7 +34,8 @@ export function roundPanel({ round, sync, validators }: Snapshot): Child[] {
   return [
     heading(`Height ${count(round.height)}, round ${round.round}`, roundNote(round)),
     el('ol.steps', ...STEPS.map((step) => el(step === round.step ? 'li.current' : 'li', step))),
-    line('Proposal', PROPOSALS[round.proposal], proposer && el('span', ', from ', foreign(nameOf(proposer)))),
+    line('Proposer', proposer && foreign(nameOf(proposer))),
+    line('Proposal', PROPOSALS[round.proposal]),
     votes('Prevotes', round.prevotes),
     votes('Precommits', round.precommits),
     el('p.legend', 'The mark is at two thirds of the power.'),

@@ -6,7 +6,7 @@ import { count, size } from './units.ts';
 const SHOWN_BLOCKS = 8;
 const NONE = '–';
 
-export function figures({ blocks, height, sinceProgressMs, peers, mempool }: Snapshot): Child[] {
+export function figures({ blocks, height, sinceProgressMs, hasProgressed, peers, mempool }: Snapshot): Child[] {
   const figure = (label: string, value: string, note: string) =>
     el('div.card.figure', el('span', label), el('b', value), el('small', note));
   const timed = blocks.filter(({ intervalMs }) => intervalMs);
@@ -15,7 +15,7 @@ export function figures({ blocks, height, sinceProgressMs, peers, mempool }: Sna
   const window = `over ${timed.length} blocks`;
   const outbound = peers?.filter((peer) => peer.outbound).length ?? 0;
   return [
-    figure('Height', count(height), `for ${duration(sinceProgressMs)}`),
+    figure('Height', count(height), hasProgressed ? `reached ${duration(sinceProgressMs)} ago` : 'as at the start'),
     figure('Block time', spanMs ? duration(spanMs / timed.length) : NONE, window),
     figure('Transactions', spanMs ? `${count((1000 * txs) / spanMs)}/s` : NONE, window),
     figure('Peers', peers ? count(peers.length) : NONE, peers ? `${outbound} out, ${peers.length - outbound} in` : ''),
@@ -69,7 +69,7 @@ export function peersPanel({ peers }: Snapshot): Child[] {
   ];
 }
 
-function threadRow({ name, answers, busy = 0, lagMs, heapBytes, actors }: ThreadRow): Child[] {
+function threadRow({ name, answers, busy = 0, answerMs, heapBytes, actors }: ThreadRow): Child[] {
   const others = actors.map((actor) => actor.name).filter((actor) => actor !== name);
   const depth = actors.reduce((sum, actor) => sum + (actor.depth ?? 0), 0);
   const title = actors.map((actor) => `${actor.name}: ${actor.depth ?? NONE}`).join('\n');
@@ -79,12 +79,12 @@ function threadRow({ name, answers, busy = 0, lagMs, heapBytes, actors }: Thread
       ? el('span.load', meter([busy, busy > 0.9 ? 'warn' : 'accent']), percent(Math.round(100 * busy) / 100))
       : el('span.chip.bad', 'not answering'),
     Object.assign(el('span', answers ? count(depth) : NONE), { title }),
-    duration(lagMs),
+    duration(answerMs),
     heapBytes ? size(heapBytes) : NONE,
   ];
 }
 
 export function actorsPanel({ threads }: Snapshot): Child[] {
-  const titles = ['Thread', 'Busy', '>Mailbox', '>Lag', '>Heap'];
+  const titles = ['Thread', 'Busy', '>Mailbox', '>Reply', '>Heap'];
   return [heading('Actors'), el('div.scroll', table(titles, threads.map(threadRow), 'No thread has answered.'))];
 }

@@ -64,8 +64,9 @@ export class History {
     const { chain } = this;
     const meta = chain.blockMeta(height);
     if (!meta) return undefined;
-    const { time, proposerAddress } = meta.header;
-    const before = chain.blockMeta(height - 1)?.header;
+    const { time, proposerAddress, lastBlockId } = meta.header;
+    // A header's time is that of the votes for the block before, except in the first, which bears the genesis time.
+    const endTime = lastBlockId.hash.length > 0 ? chain.blockMeta(height + 1)?.header.time : undefined;
     const commit = chain.commit(height);
     const validators = commit && chain.validators(height)?.validators;
     const signed = (index: number) => commit?.signatures[index]?.blockIdFlag === BlockIdFlag.commit;
@@ -74,8 +75,7 @@ export class History {
         height,
         hash: hex(meta.blockId.hash),
         timeMs: Number(time / NANOS_PER_MS),
-        // The first block bears the genesis time, however long after that it was made.
-        intervalMs: before?.lastBlockId.hash.length ? Number(time - before.time) / Number(NANOS_PER_MS) : undefined,
+        intervalMs: endTime === undefined ? undefined : Number(endTime - time) / Number(NANOS_PER_MS),
         txs: meta.numTxs,
         bytes: meta.blockSize,
         proposer: hex(proposerAddress),

@@ -56,6 +56,7 @@ export class Monitor {
   private readonly loads = new Map<string, ThreadReport['load']>();
   private names?: Map<string, string>;
   private progressAtMs = performance.now();
+  private hasProgressed = false;
   private appliedChunks = 0;
 
   constructor(
@@ -69,6 +70,7 @@ export class Monitor {
 
   noteProgress(): void {
     this.progressAtMs = performance.now();
+    this.hasProgressed = true;
   }
 
   /** The verdict, if it is that consensus has halted. While blocks come, no actor is asked. */
@@ -112,6 +114,8 @@ export class Monitor {
     return {
       height: chain.tip,
       sinceProgressMs: performance.now() - this.progressAtMs,
+      hasProgressed: this.hasProgressed,
+      isSeed: context.settings.p2p.seedMode,
       round: view && roundStatus(view),
       sync: status?.active === false ? sync : undefined,
       validators: validatorRows(view?.validators ?? chain.store.state().validators, view, ownAddress, this.names),
@@ -137,7 +141,7 @@ export class Monitor {
   }
 
   private threadRow({ thread, actors, answerMs, load }: ThreadReport): ThreadRow {
-    const row = { name: thread, lagMs: answerMs };
+    const row = { name: thread, answerMs };
     if (!load) return { ...row, answers: false, actors: actors.map((name) => ({ name })) };
     const before = this.loads.get(thread);
     this.loads.set(thread, load);

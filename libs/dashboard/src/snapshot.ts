@@ -66,7 +66,7 @@ export interface PeerRow {
 export interface ThreadRow {
   name: string;
   answers: boolean;
-  lagMs: number;
+  answerMs: number;
   /** The share of time that it was at work since the last look. */
   busy?: number;
   heapBytes?: number;
@@ -78,6 +78,10 @@ export interface Situation {
   height: number;
   /** Since the last block or restored chunk, or else since the start. */
   sinceProgressMs: number;
+  /** False until the first of those. */
+  hasProgressed: boolean;
+  /** A seed drops each peer once they have traded addresses, so it doesn't follow the chain. */
+  isSeed: boolean;
   round?: RoundStatus;
   sync?: SyncStatus;
   validators: ValidatorRow[];
@@ -89,7 +93,7 @@ export interface BlockRow {
   height: number;
   hash: string;
   timeMs: number;
-  /** Since the block before, by their headers. */
+  /** How long it took to make. Known once the next block is stored. */
   intervalMs?: number;
   txs: number;
   bytes: number;

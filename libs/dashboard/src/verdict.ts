@@ -39,7 +39,7 @@ function stuckThread({ threads }: Situation): Cause | undefined {
   return {
     headline: hostsApp ? 'The app is not answering' : `The ${stuck.name} thread is not answering`,
     details: [
-      `The ${stuck.name} thread${hostsApp ? ', which runs the app,' : ''} has been busy or blocked for at least ${duration(stuck.lagMs)}.`,
+      `The ${stuck.name} thread${hostsApp ? ', which runs the app,' : ''} has been busy or blocked for at least ${duration(stuck.answerMs)}.`,
       '"encke debug dump" records what it is doing.',
     ],
   };
@@ -129,16 +129,22 @@ function peersAhead({ peers = [], round }: Situation): string[] {
 }
 
 /** What to say while nothing is overdue. */
-function calm({ round, sync, height, sinceProgressMs }: Situation, { haltedMs }: Patience): Verdict {
+function calm({ round, sync, height, sinceProgressMs, hasProgressed }: Situation, { haltedMs }: Patience): Verdict {
   if (sync) return { state: 'waiting', ...syncing(sync).moving };
   if (round?.step === 'rest') {
     const details = ['This chain makes no empty blocks, or only now and then. Nothing is wrong.'];
     return { state: 'waiting', headline: 'Waiting for transactions', details };
   }
-  if (height === 0) {
+  if (!hasProgressed) {
     const waitMs = round?.startsInMs ?? 0;
-    const headline = waitMs > haltedMs ? 'Waiting for the genesis time' : 'Waiting for the first block';
-    return { state: 'waiting', headline, details: waitMs > 0 ? [`The chain starts in ${duration(waitMs)}.`] : [] };
+    const headline = waitMs > haltedMs ? 'Waiting for the genesis time' : 'Waiting for a block';
+    return {
+      state: 'waiting',
+      headline,
+      details: [
+        waitMs > 0 ? `The first round begins in ${duration(waitMs)}.` : 'None has come since the node started.',
+      ],
+    };
   }
   const details = [`Block ${height} was committed ${duration(sinceProgressMs)} ago.`];
   return { state: 'healthy', headline: 'The chain is making blocks', details };
@@ -147,6 +153,9 @@ function calm({ round, sync, height, sinceProgressMs }: Situation, { haltedMs }:
 export function judge(situation: Situation, patience: Patience): Verdict {
   const { round, sync, sinceProgressMs } = situation;
   const thread = stuckThread(situation);
+  if (situation.isSeed && !thread) {
+    return { state: 'waiting', headline: 'This node is a seed', details: ['It hands out addresses of peers.'] };
+  }
   const alone = round?.step === 'pause' ? undefined : isolation(situation);
   // A chain at rest is not overdue, unless this node couldn't take part once it wakes.
   const overdueMs = !round || thread || alone ? sinceProgressMs : Math.max(round.workingMs ?? 0, appStallMs(situation));

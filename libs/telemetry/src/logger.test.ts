@@ -12,6 +12,9 @@ test.each([
   ['main:info,state:debug,*:error', 'p2p', 'E'],
   ['state:none', 'state', ''],
   ['state:none', 'p2p', 'IWE'],
+  ['rpc-server:error', 'rpc', 'E'],
+  ['blockchain:debug,*:none', 'blocksync', 'DIWE'],
+  ['proxy:error,abci:warn', 'abci', 'WE'],
 ])('%s lets %s write %s', (level, module, expected) => {
   const { log, lines } = capture(level, module);
   for (const method of ['debug', 'info', 'warn', 'error']) log[method]('text');
@@ -27,6 +30,27 @@ test('outside text stays one quoted value', () => {
   log.info('Peer', { moniker: 'a\nE[x] \u001b[2J\u009b', hash: Buffer.from([171]), power: 5n, none: undefined });
   expect(lines[0]).toMatch(/^I\[[\d|:.-]+\] Peer +module=p2p /);
   expect(lines[0].split('module=p2p ')[1]).toBe('moniker="a\\nE[x] \\u001b[2J\\u009b" hash=AB power=5\n');
+});
+
+test.each(['plain', 'json'])('no password gets into a %s line', (format) => {
+  const { log, lines } = capture('info', 'indexer', format);
+  log.error('No way to https://me:hunter2@rpc.test', {
+    err: new Error('postgresql://encke:hun@ter2@db.test:5432/chain is down'),
+    settings: ['postgresql://db.test/chain?password=hunter2&sslmode=disable', "host=db password='hun ter2'"],
+    peer: 'tcp://ab12@peer.test:26656',
+  });
+  expect(lines[0]).not.toMatch(/hun|ter2/);
+  for (const kept of ['encke:***@db.test:5432', 'sslmode', 'tcp://ab12@peer.test']) expect(lines[0]).toContain(kept);
+});
+
+test('a level that is off reads no field', () => {
+  const { log, lines } = capture('error', 'state');
+  log.info('Text', {
+    get costly() {
+      throw new Error('it was read');
+    },
+  });
+  expect(lines).toEqual([]);
 });
 
 test('the JSON format gives one object a line', () => {

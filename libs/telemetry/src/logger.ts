@@ -14,7 +14,6 @@ export interface LogSettings {
 const OTHER_NAMES: Record<string, string[] | undefined> = {
   abci: ['proxy', 'abci-client'],
   blocksync: ['blockchain'],
-  indexer: ['txindex'],
   rpc: ['rpc-server'],
 };
 

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { collectMetrics, openMetrics } from './index.ts';
+import { collectMetrics, exposeMetrics, openMetrics } from './index.ts';
 
 const settings = (prometheus) => ({ instrumentation: { prometheus } });
 
@@ -14,6 +14,19 @@ test("a thread's actors share metrics, and another node's do not", async () => {
   for (const each of [one, one, other]) (await openMetrics(each)).counter('sent', 'Sent.', ['to']).inc({ to: 'a' }, 2);
   expect(await collectMetrics(one)).toMatchObject([{ name: 'sent', values: [{ labels: { to: 'a' }, value: 4 }] }]);
   expect(await collectMetrics(other)).toMatchObject([{ values: [{ value: 2 }] }]);
+});
+
+test("threads' series are summed, under the namespace and with the chain's id as text", async () => {
+  const threads = [settings(true), settings(true)];
+  for (const each of threads)
+    (await openMetrics(each)).histogram('time', 'Time.', [1], ['call']).observe({ call: 'info' }, 0.25);
+  const { text } = await exposeMetrics(await Promise.all(threads.map(collectMetrics)), {
+    namespace: 'ns',
+    chainId: 'a"\n',
+  });
+  expect(text).toContain('# TYPE ns_time histogram');
+  expect(text).toContain('ns_time_sum{call="info",chain_id="a\\"\\n"} 0.5');
+  expect(text).toMatch(/^ns_time_bucket\{le="\+Inf",.*\} 2$/m);
 });
 
 test('a gauge can be set just before each scrape', async () => {
