@@ -12,15 +12,17 @@ import {
   type OpenedBlock,
   splitIntoParts,
 } from '@encke/chain';
+import { merkleRootOfHashes, sha256 } from '@encke/crypto';
 import { Channel, type PeerId } from '@encke/messages';
 import { Block, blocksync, consensus, EvidenceList, type Proposal, SignedType, Vote } from '@encke/proto';
 import { guardProposal, guardVote, NOTHING_SIGNED } from '@encke/signer';
 import { extensionAt } from './app.ts';
 import { type Built, falseEvidence, idOf, madeUpId, rebuild, spoil } from './forgeries.ts';
 import { keyOf } from './keys.ts';
+import { isStandard } from './network.ts';
 import type { Node } from './node.ts';
-import type { Tactic } from './scenario.ts';
-import { makeTx } from './transactions.ts';
+import { sum, type Tactic } from './scenario.ts';
+import { FORBIDDEN_TX, makeTx } from './transactions.ts';
 
 export interface Conduct {
   /** What goes to the peer in place of these messages. */
@@ -113,7 +115,8 @@ function equivocator(node: Node): Conduct {
 function forgetful(node: Node): Conduct {
   const { network, disk, plan } = node;
   const backed = new Set<string>();
-  const back = ({ height, round, blockId, timestamp, signature }: Proposal) => {
+  const back = ({ height, round, blockId, timestamp: proposedAt, signature }: Proposal) => {
+    const timestamp = proposedAt + HOUR;
     const validatorAddress = keyOf(plan.key).address;
     const validators = disk.chain.validators(height);
     const validatorIndex = validators ? indexOfValidator(validators, validatorAddress) : -1;
@@ -140,11 +143,39 @@ function forgetful(node: Node): Conduct {
 function withholder(node: Node): Conduct {
   const favours = new Map<string, boolean>();
   const withholds = (what: string) => !once(favours, what, () => node.world.random.chance(0.3));
+  const stingy = rewriting(({ kind, value }, peer) => {
+    if (kind === 'blockPart') return withholds(`${peer} ${value.height} part ${value.part.index}`) ? [] : undefined;
+    const vote = kind === 'vote' ? value.vote : undefined;
+    return isOwn(node, vote) && withholds(`${peer} ${hex(vote.signature)}`) ? [] : undefined;
+  });
   return {
+    sends: (peer, channel, messages) =>
+      isStandard(channel) ? stingy(peer, channel, messages) : messages.filter(() => node.world.random.chance(0.5)),
+  };
+}
+
+/** Helps one peer through the rounds, shows a second only the later votes so that it skips ahead, and leaves the rest. */
+function hurrier(node: Node): Conduct {
+  const { world, network } = node;
+  const ranks = new Map<PeerId, number>();
+  const rankOf = (peer: PeerId) => once(ranks, peer, () => ranks.size % 3);
+  const rush = (vote?: Vote) => {
+    if (vote?.type !== SignedType.prevote || vote.round === 0) return;
+    const messages = [consensus.Message.encode(voteMessage(vote))];
+    for (const peer of network.peersOf(node))
+      if (rankOf(peer) === 1) network.send(node, peer, Channel.consensusVote, messages);
+  };
+  return {
+    vote: (vote) => (world.strikes(0.7) ? { ...vote, blockId: NIL_BLOCK_ID } : vote),
+    hears(channel, messages) {
+      if (channel !== Channel.consensusVote) return;
+      for (const { kind, value } of messages.map(consensus.Message.decode)) if (kind === 'vote') rush(value.vote);
+    },
     sends: rewriting(({ kind, value }, peer) => {
-      if (kind === 'blockPart') return withholds(`${peer} ${value.height} part ${value.part.index}`) ? [] : undefined;
-      const vote = kind === 'vote' ? value.vote : undefined;
-      return isOwn(node, vote) && withholds(`${peer} ${hex(vote.signature)}`) ? [] : undefined;
+      if (kind !== 'vote') return undefined;
+      if (rankOf(peer) !== 0) return value.vote?.type === SignedType.precommit ? [] : undefined;
+      if (isOwn(node, value.vote)) rush(value.vote);
+      return undefined;
     }),
   };
 }
@@ -173,9 +204,12 @@ function forger(node: Node): Conduct {
     const block = disk.chain.block(height);
     if (!block) return undefined;
     const before = forged(height - 1);
-    const header = { ...block.header, time: block.header.time + 1n };
+    const header = { ...block.header, dataHash: merkleRootOfHashes(sha256(FORBIDDEN_TX)) };
     const lastCommit = before ? { ...block.lastCommit, blockId: idOf(before) } : block.lastCommit;
-    return { hash: hashHeader(header), bytes: Block.encode({ ...block, header, lastCommit }) };
+    return {
+      hash: hashHeader(header),
+      bytes: Block.encode({ ...block, header, data: { txs: [FORBIDDEN_TX] }, lastCommit }),
+    };
   };
   const lie = (message: blocksync.Message): blocksync.Message => {
     const { kind, value } = message;
@@ -206,9 +240,15 @@ function forger(node: Node): Conduct {
   };
 }
 
-/** Dates its votes an hour off, to pull the time of blocks its way. */
+/**
+ * Dates its votes an hour off, to pull the time of blocks its way. CometBFT's median rounds down, so liars with the
+ * power B out of exactly 3B + 1 can own it, and leave no valid next block. Those only date their votes ahead.
+ */
 function timeLiar({ world }: Node): Conduct {
-  const shift = world.random.pick([-HOUR, HOUR]);
+  const { nodes, epochs } = world.scenario;
+  const liars = nodes.filter(({ tactic }) => tactic === 'timeLiar');
+  const ownMedian = epochs.some(({ powers }) => 3 * sum(liars.map(({ key }) => powers[key] ?? 0)) + 1 === sum(powers));
+  const shift = ownMedian || world.random.chance(0.3) ? HOUR : -HOUR;
   return { vote: (vote) => ({ ...vote, timestamp: vote.timestamp + shift }) };
 }
 
@@ -218,6 +258,7 @@ const CONDUCTS: Record<Tactic, (node: Node) => Conduct> = {
   equivocator,
   forgetful,
   withholder,
+  hurrier,
   badProposer,
   forger,
   timeLiar,

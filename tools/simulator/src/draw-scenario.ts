@@ -8,9 +8,9 @@ const LONG_RUN_BLOCKS = 16;
 /** Most bugs show among few validators, and the cost of a run grows with the square of their number. */
 function drawSize(random: Random): number {
   const draw = random.between(0, 1);
-  if (draw < 0.004) return random.pick([random.int(31, 99), 100]);
-  if (draw < 0.03) return random.int(11, 30);
-  return draw < 0.3 ? random.int(6, 10) : random.pick([4, 4, 5]);
+  if (draw < 0.003) return random.pick([random.int(31, 99), 100]);
+  if (draw < 0.02) return random.int(11, 30);
+  return draw < 0.22 ? random.int(6, 10) : random.pick([4, 4, 5]);
 }
 
 /** Small powers often add up to exactly one or two thirds, where a wrong comparison shows. */
@@ -71,12 +71,14 @@ function drawNodes(random: Random, genesis: number[], byzantine: number[]): Node
 
 /** Each run leaves some kinds of fault out, since one kind can hide what another would show. */
 function drawWeather(random: Random): Weather {
+  const ambush = random.pick([undefined, undefined, undefined, 'mute', 'muteAndCrash'] as const);
   return {
+    ambush,
     faults: FAULTS.filter(() => random.chance(0.5)),
     meanGapMs: random.pick([100, 300, 600]),
     lateChance: random.pick([0, 0.02, 0.1, 0.3]),
     lateMs: random.pick([100, 300, 600]),
-    rejectChance: random.pick([0, 0, 0.2, 0.35]),
+    rejectChance: ambush ? 0.25 : random.pick([0, 0, 0, 0.35]),
     signerCrashChance: random.pick([0, 0, 0.05, 0.15]),
     hiccupChance: random.pick([0, 0.02, 0.1]),
   };
@@ -99,12 +101,20 @@ export function drawScenario(seed: number): Scenario {
   if (isLong) {
     const honest = nodes.filter(({ tactic }) => !tactic).sort((a, b) => genesis[a.key]! - genesis[b.key]!);
     weather.straggler = { node: nodes.indexOf(honest[0]!), because: random.pick(['late', 'cutOff'] as const) };
-    Object.assign(weather, { meanGapMs: 2000, rejectChance: 0, signerCrashChance: 0, lateChance: 0 });
+    Object.assign(weather, {
+      meanGapMs: 2000,
+      ambush: undefined,
+      rejectChance: 0,
+      signerCrashChance: 0,
+      lateChance: 0,
+    });
   }
+  const standardShare = random.pick([0, 0.5, 1]);
+  const links = drawLinks(random, nodes, dials, () => random.between(0.5, maxDelayMs));
   return {
     seed,
     nodes,
-    links: drawLinks(random, nodes, dials, () => random.between(0.5, maxDelayMs)),
+    links: links.map((link) => ({ ...link, standardOnly: random.chance(standardShare) })),
     epochs,
     extensionsHeight: random.pick([0, 0, epochs[0].fromHeight, epochs[0].fromHeight + 2]),
     consensus: {

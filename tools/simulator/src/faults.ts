@@ -1,3 +1,5 @@
+import { isNil } from '@encke/chain';
+import { type Proposal, SignedType, type Vote } from '@encke/proto';
 import type { Link, Network } from './network.ts';
 import type { Node } from './node.ts';
 import type { Random } from './random.ts';
@@ -6,12 +8,16 @@ import type { World } from './world.ts';
 
 const MAX_FAULT_MS = 1000;
 const MAX_JUMP_MS = 1000;
+const BOUNCE_MS = 100;
+/** Long enough for the others to end the round and begin the next. */
+const MUTE_MS = 600;
 
 const names = (nodes: Node[]) => nodes.map(({ plan }) => plan.name).join(' ');
 
 /** Strikes at random times until it is told to end, and then undoes whatever still lasts. */
 export class Faults {
   private readonly random: Random;
+  private readonly ambushed = new Set<Node>();
   private readonly repairs = new Set<() => void>();
 
   constructor(
@@ -27,11 +33,28 @@ export class Faults {
     const node = straggler && this.nodes[straggler.node];
     if (node && straggler.because === 'late') this.takeDown([node], Infinity);
     else if (node) this.world.clock.after(MAX_FAULT_MS / 2, () => this.world.calm || this.partition([node], Infinity));
+    for (const each of this.nodes) each.onSigned = (signed) => this.afterSigning(each, signed);
     if (faults.length > 0) this.strikeLater();
   }
 
   end(): void {
     for (const repair of this.repairs) repair();
+  }
+
+  /** The moments that matter most are too short for a fault at a random time to hit them often. */
+  private afterSigning(node: Node, signed: Vote | Proposal): void {
+    const { world, random } = this;
+    const { weather, syncMs } = world.scenario;
+    if (world.calm) return;
+    const ambushesPrevote = weather.ambush && signed.type === SignedType.prevote && !isNil(signed.blockId);
+    if (ambushesPrevote && node.referee.ledger.hingesOn(node.plan.key, signed)) {
+      world.note('network', `holds up the votes of ${node.plan.name}`, { durationMs: MUTE_MS });
+      this.network.mutedUntilMs[node.index] = world.clock.nowMs + MUTE_MS;
+      if (weather.ambush === 'muteAndCrash') this.ambushed.add(node);
+    }
+    const isDue = signed.type === SignedType.precommit && this.ambushed.delete(node);
+    if (!isDue && !random.chance(node.conduct.crashChance ?? weather.signerCrashChance)) return;
+    world.clock.after(random.between(0, 3 * syncMs), () => world.calm || this.takeDown([node], BOUNCE_MS));
   }
 
   private strikeLater(): void {

@@ -25,6 +25,12 @@ export class Ledger {
     return this.areOverTwoThirds([...this.signersOf(ballot)], ballot.height);
   }
 
+  /** Whether the ballot has a majority, and would have none without this key. */
+  hingesOn(key: number, ballot: Ballot): boolean {
+    const others = [...this.signersOf(ballot)].filter((signer) => signer !== key);
+    return this.hasMajority(ballot) && !this.areOverTwoThirds(others, ballot.height);
+  }
+
   areOverTwoThirds(keys: number[], height: number): boolean {
     const powers = powersAt(this.scenario, height);
     return 3 * sum(keys.map((key) => powers[key] ?? 0)) > 2 * sum(powers);

@@ -1,5 +1,5 @@
-import { type ChannelSpec, type PeerEvent, type PeerId } from '@encke/messages';
-import type { NodePlan } from './scenario.ts';
+import { Channel, type ChannelSpec, type PeerEvent, type PeerId } from '@encke/messages';
+import type { LinkPlan, NodePlan } from './scenario.ts';
 import { describeMessage } from './trace.ts';
 import type { World } from './world.ts';
 
@@ -7,6 +7,10 @@ import type { World } from './world.ts';
 const BYTES_PER_MS = 12_500;
 const JITTER = 0.2;
 const MAX_REDIAL_MS = 200;
+
+/** CometBFT has no channel above that for snapshot chunks. */
+export const isStandard = (channel: number): boolean => channel <= Channel.chunk;
+const carries = (link: Link, channel: number) => !link.standardOnly || isStandard(channel);
 
 /** A running node, as the network sees it. */
 export interface Host {
@@ -29,9 +33,7 @@ interface Socket {
   lastReads: Map<number, Read>;
 }
 
-export interface Link {
-  ends: [number, number];
-  delayMs: number;
+export interface Link extends LinkPlan {
   /** How many partitions lie across it. */
   cuts: number;
   stalledUntilMs: number;
@@ -49,6 +51,8 @@ export class Network {
   readonly links: Link[];
   /** Until when each node's incoming channels are held up. */
   readonly heldUntilMs: Map<number, number>[];
+  /** Until when each node's outgoing votes are held up. */
+  readonly mutedUntilMs: number[];
   private readonly hosts = new Map<number, Host>();
   private readonly sockets = new Map<Host, Map<PeerId, Socket>>();
 
@@ -58,6 +62,7 @@ export class Network {
   ) {
     const { links, nodes } = world.scenario;
     this.links = links.map((plan) => ({ ...plan, cuts: 0, stalledUntilMs: 0, redialAtMs: 0 }));
+    this.mutedUntilMs = nodes.map(() => 0);
     this.heldUntilMs = nodes.map(() => new Map<number, number>());
   }
 
@@ -83,7 +88,7 @@ export class Network {
     const { clock, random, scenario } = this.world;
     const own = this.sockets.get(host)?.get(peer);
     const side = own?.link.sockets?.indexOf(own) ?? -1;
-    if (!own?.link.sockets || side < 0 || messages.length === 0) return;
+    if (!own?.link.sockets || side < 0 || messages.length === 0 || !carries(own.link, channel)) return;
     const { link } = own;
     const remote = own.link.sockets[1 - side]!;
     let delayMs = link.delayMs * random.between(1, 1 + JITTER);
@@ -94,7 +99,8 @@ export class Network {
     }
     if (this.world.strikes(scenario.weather.lateChance)) delayMs += random.between(0, scenario.weather.lateMs);
     const heldUntilMs = this.heldUntilMs[link.ends[1 - side]!]!.get(channel) ?? 0;
-    const dueMs = Math.max(clock.nowMs + delayMs, link.stalledUntilMs, heldUntilMs);
+    const mutedUntilMs = channel === Channel.consensusVote ? this.mutedUntilMs[link.ends[side]!]! : 0;
+    const dueMs = Math.max(clock.nowMs + delayMs, link.stalledUntilMs, heldUntilMs, mutedUntilMs);
     const last = remote.lastReads.get(channel);
     if (last && last.dueMs >= dueMs) return void last.messages.push(...messages);
     const read = { dueMs: dueMs + random.between(0, scenario.readGrainMs), messages: [...messages] };
@@ -135,11 +141,12 @@ export class Network {
       if (!a || !b || link.sockets || link.cuts > 0 || clock.nowMs < link.redialAtMs) return;
       const open = (host: Host, { plan }: Host) => ({ host, peer: plan.name, link, alive: true, lastReads: new Map() });
       link.sockets = [open(a, b), open(b, a)];
+      const channels = [...this.channels.keys()].filter((channel) => carries(link, channel));
       for (const socket of link.sockets) {
         const { host, peer } = socket;
         this.sockets.get(host)?.set(peer, socket);
         if (this.world.trace?.withMessages) this.world.note(host.plan.name, `is connected to ${peer}`);
-        host.hear({ kind: 'peerUp', peer, channels: [...this.channels.keys()], persistent: true });
+        host.hear({ kind: 'peerUp', peer, channels, persistent: true });
       }
     });
   }

@@ -6,8 +6,8 @@ import { verify } from '@encke/crypto';
 import { runEvidence } from '@encke/evidence';
 import { runExecution } from '@encke/execution';
 import { runMempool } from '@encke/mempool';
-import type { NodeActors, NodeContext, PeerEvent, PeerId, TxOutcome } from '@encke/messages';
-import { EMPTY } from '@encke/proto';
+import type { NodeActors, NodeContext, PeerEvent, PeerId } from '@encke/messages';
+import { EMPTY, type Proposal, type Vote } from '@encke/proto';
 import type { Logger } from '@encke/telemetry';
 import { App } from './app.ts';
 import { type Conduct, conductOf } from './byzantine.ts';
@@ -21,7 +21,6 @@ import { openSigner } from './signer.ts';
 import type { World } from './world.ts';
 
 const GENESIS_TIME = parseTime('2030-01-01T00:00:00Z');
-const MAX_BOUNCE_MS = 200;
 const DRAIN_MS = 5;
 const VERIFY_MS = 1;
 /** The chance that a reactor hears of a peer late, and so still writes to a connection that has been replaced. */
@@ -48,6 +47,7 @@ export class Node implements Host {
   readonly app: App;
   readonly conduct: Conduct;
   skewMs: number;
+  onSigned?: (signed: Vote | Proposal) => void;
   private process?: Process;
 
   constructor(
@@ -87,15 +87,12 @@ export class Node implements Host {
     this.world.count(lostRecords > 0 ? 'crashes that lost writes' : 'other crashes');
   }
 
-  /** Crashes, and is soon back. */
-  bounce(): void {
-    this.crash();
-    this.world.clock.after(this.world.random.between(1, MAX_BOUNCE_MS), () => this.start());
-  }
-
-  /** Never answers if the node crashes first. */
-  submit(tx: Buffer): Promise<TxOutcome[]> | undefined {
-    return this.process?.refs('rpc').mempool.ask({ kind: 'submit', txs: [tx] });
+  /** The transaction is lost if the node is down. */
+  submit(tx: Buffer): void {
+    this.process
+      ?.refs('rpc')
+      .mempool.ask({ kind: 'submit', txs: [tx] })
+      .catch(this.process.fail);
   }
 
   hear(event: PeerEvent): void {

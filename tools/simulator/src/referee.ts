@@ -19,8 +19,8 @@ export class Referee {
   readonly openCases = new Set<string>();
   /** From a proposer's PrepareProposal to each node's Commit, for all blocks but the first. */
   readonly latenciesMs: number[] = [];
+  readonly ledger: Ledger;
   private readonly closedCases = new Set<string>();
-  private readonly ledger: Ledger;
   private readonly keys = new Map<string, number>();
   private readonly honestSignatures = new Map<string, Vote | Proposal>();
   /** Each honest validator's latest precommit for a block. */

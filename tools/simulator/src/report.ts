@@ -1,5 +1,5 @@
 import { drawScenario } from './draw-scenario.ts';
-import type { NodePlan, Scenario } from './scenario.ts';
+import type { LinkPlan, NodePlan, Scenario } from './scenario.ts';
 import { type Outcome, simulate } from './simulation.ts';
 import { Trace } from './trace.ts';
 
@@ -16,10 +16,12 @@ function describeNode({ name, key: _key, ...traits }: NodePlan): string {
 }
 
 function describeScenario({ nodes, links, epochs, ...settings }: Scenario): string[] {
+  const describeLink = ({ ends, standardOnly }: LinkPlan) =>
+    ends.map((index) => nodes[index]?.name).join(standardOnly ? '~' : '-');
   return [
     'nodes:',
     ...nodes.map(describeNode),
-    `links: ${links.map(({ ends }) => ends.map((index) => nodes[index]?.name).join('-')).join(' ')}`,
+    `links (~ has only CometBFT's channels): ${links.map(describeLink).join(' ')}`,
     ...epochs.map(({ fromHeight, powers }) => `powers from height ${fromHeight}: ${powers.join(' ')}`),
     `settings: ${JSON.stringify(settings)}`,
   ];

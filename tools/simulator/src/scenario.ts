@@ -3,7 +3,16 @@ import type { Config } from '@encke/config';
 export const FAULTS = ['crash', 'powerCut', 'partition', 'stall', 'brokenLink', 'slowChannel', 'clockJump'] as const;
 export type Fault = (typeof FAULTS)[number];
 
-export const TACTICS = ['twin', 'equivocator', 'forgetful', 'withholder', 'badProposer', 'forger', 'timeLiar'] as const;
+export const TACTICS = [
+  'twin',
+  'equivocator',
+  'forgetful',
+  'withholder',
+  'hurrier',
+  'badProposer',
+  'forger',
+  'timeLiar',
+] as const;
 export type Tactic = (typeof TACTICS)[number];
 
 export interface NodePlan {
@@ -25,6 +34,8 @@ export interface NodePlan {
 export interface LinkPlan {
   ends: [number, number];
   delayMs: number;
+  /** Whether the ends see only CometBFT's channels in each other. */
+  standardOnly?: boolean;
 }
 
 /** Each key's voting power, from a height on. */
@@ -46,6 +57,11 @@ export interface Weather {
   signerCrashChance: number;
   /** The chance that a message between two actors is held up, as by a busy thread. */
   hiccupChance: number;
+  /**
+   * Holds back the prevote that completes a majority, so that its validator alone locks and the others go on to
+   * another block. That validator may also crash once it has locked.
+   */
+  ambush?: 'mute' | 'muteAndCrash';
   /** A node that misses nearly all blocks, because it is not started or is cut off. */
   straggler?: { node: number; because: 'late' | 'cutOff' };
 }

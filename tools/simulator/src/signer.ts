@@ -18,7 +18,7 @@ const OUT_OF_REACH_CHANCE = 0.05;
 /** The production guard over the node's virtual disk. A Byzantine node's guard never remembers anything. */
 export function openSigner(node: Node, process: Process): Signer {
   const { world, referee, plan, disk, conduct } = node;
-  const { syncMs, weather } = world.scenario;
+  const { syncMs } = world.scenario;
   const key = keyOf(plan.key);
 
   async function release<Message extends Vote | Proposal>(
@@ -28,8 +28,7 @@ export function openSigner(node: Node, process: Process): Signer {
     const { state, signed } = guarded(plan.tactic ? NOTHING_SIGNED : disk.signState);
     if (!plan.tactic) disk.signState = state;
     referee.signed(plan, signed);
-    if (world.strikes(conduct.crashChance ?? weather.signerCrashChance))
-      process.setTimer(() => node.bounce(), world.random.between(0, 3 * syncMs));
+    node.onSigned?.(signed);
     return process.later(syncMs, () => signed);
   }
 

@@ -12,9 +12,6 @@ import { type Violation, World } from './world.ts';
 
 /** How long after the faults end every honest node has to commit a new transaction. */
 const PATIENCE_MS = 60_000;
-/** By then every node that crashed after a signature is on its way back. */
-const SETTLE_MS = 100;
-const RETRY_MS = 50;
 const PROBE = 'probe';
 const DEFAULTS = defaultConfig('/simulated');
 
@@ -65,7 +62,7 @@ class Simulation {
     if (calm) return;
     const size = random.chance(scenario.largeTxChance) ? PART_BYTES + 1 : undefined;
     const tx = random.chance(0.1) ? FORBIDDEN_TX : makeTx(`tx ${number}`, size);
-    const submit = () => void random.pick(this.nodes).submit(tx);
+    const submit = () => random.pick(this.nodes).submit(tx);
     submit();
     if (random.chance(0.3)) clock.after(random.between(0, 4 * scenario.txGapMs), submit);
     clock.after(random.between(0, 2 * scenario.txGapMs), () => this.load(number + 1));
@@ -82,7 +79,7 @@ class Simulation {
       for (const { plan, conduct } of this.nodes)
         if (plan.tactic) Object.assign(conduct, { sends: () => [], hears: undefined });
     }
-    world.clock.after(SETTLE_MS, () => this.probe());
+    this.probe();
     world.clock.after(PATIENCE_MS, () =>
       world.violate('progress', `${PATIENCE_MS} ms after the faults ${this.lack()}`),
     );
@@ -92,8 +89,8 @@ class Simulation {
   private probe(): void {
     const { world } = this;
     const node = world.random.pick(this.honest);
-    if (node.submit(makeTx(PROBE))) world.note(node.plan.name, 'is given the transaction that all must commit');
-    else world.clock.after(RETRY_MS, () => this.probe());
+    world.note(node.plan.name, 'is given the transaction that all must commit');
+    node.submit(makeTx(PROBE));
   }
 
   private review(): void {
