@@ -10,7 +10,13 @@ import { TestNet } from './test-net.ts';
 const { startNode, TxRejected } = await import(path.join(DIST, 'index.js'));
 
 const ANY_PORT = 'tcp://127.0.0.1:0';
-const LOCAL = { log_level: 'none', 'rpc.laddr': ANY_PORT, 'p2p.laddr': ANY_PORT, 'consensus.timeout_commit': '20ms' };
+const LOCAL = {
+  log_level: 'none',
+  'rpc.laddr': ANY_PORT,
+  'p2p.laddr': ANY_PORT,
+  'consensus.timeout_commit': '20ms',
+  'rpc.timeout_broadcast_tx_commit': '50s',
+};
 const TXS = "tm.event = 'Tx'";
 
 async function start({ home = scratchFolder(), config, ...options }) {

@@ -101,6 +101,7 @@ test.concurrent.for([
   const manual = docs.map((name) => fs.readFileSync(path.join('docs', name), 'utf8')).join();
   for (const entry of ENTRIES) {
     const declared = fs.readFileSync(dist(path.basename(manifest.exports[entry]).replace(/js$/, 'd.ts')), 'utf8');
-    for (const name of declared.match(/\w+(?=,)/g)) expect(manual.includes(`\`${name}`), `docs for ${name}`).toBe(true);
+    const undocumented = declared.match(/\w+(?=,)/g).filter((name) => !manual.includes(`\`${name}`));
+    expect(undocumented, `the exports of ${entry} that no page in docs/ names`).toEqual([]);
   }
 });

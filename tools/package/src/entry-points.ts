@@ -11,11 +11,11 @@ function sources(files: string[], sourceOf: (name: string) => string): Record<st
 /** `dist/NAME.js` in `bin` comes from `apps/NAME/src/main.ts`. */
 export const COMMANDS = sources(
   Object.values(manifest.bin),
-  (name) => `apps/${name === 'encke' ? 'node' : name}/src/main.ts`,
+  (name) => `./apps/${name === 'encke' ? 'node' : name}/src/main.ts`,
 );
 
 /** `dist/NAME.js` in `exports` comes from `exports/NAME.ts` here. */
 export const EXPORTS = sources(
   Object.values(manifest.exports).filter((file) => file.endsWith('.js')),
-  (name) => `tools/package/src/exports/${name}.ts`,
+  (name) => `./tools/package/src/exports/${name}.ts`,
 );
