@@ -1,7 +1,4 @@
-// A Byzantine node runs the same actors as any other, with a signer that has no guard and a conduct that tampers
-// with what goes in and out.
 import {
-  extensionsEnabled,
   hashHeader,
   hex,
   indexOfValidator,
@@ -15,8 +12,8 @@ import {
 import { merkleRootOfHashes, sha256 } from '@encke/crypto';
 import { Channel, type PeerId } from '@encke/messages';
 import { Block, blocksync, consensus, EvidenceList, type Proposal, SignedType, Vote } from '@encke/proto';
-import { guardProposal, guardVote, NOTHING_SIGNED } from '@encke/signer';
-import { extensionAt } from './app.ts';
+import { guardProposal, NOTHING_SIGNED } from '@encke/signer';
+import { type Conduct, isOwn, once, rewriting, signVote, voteMessage } from './conduct.ts';
 import { type Built, falseEvidence, idOf, madeUpId, rebuild, spoil } from './forgeries.ts';
 import { keyOf } from './keys.ts';
 import { isStandard } from './network.ts';
@@ -24,48 +21,8 @@ import type { Node } from './node.ts';
 import { sum, type Tactic } from './scenario.ts';
 import { FORBIDDEN_TX, makeTx } from './transactions.ts';
 
-export interface Conduct {
-  /** What goes to the peer in place of these messages. */
-  sends?(peer: PeerId, channel: number, messages: Buffer[]): Buffer[];
-  hears?(channel: number, messages: Buffer[]): void;
-  /** What is proposed in place of the block that execution built. */
-  builds?(bytes: Buffer): Built | undefined;
-  /** What is signed in place of these. */
-  vote?(vote: Vote): Vote;
-  proposal?(proposal: Proposal): Proposal;
-  /** The chance of a crash after each signature. */
-  crashChance?: number;
-  crashed?(): void;
-}
-
 const HOUR = 3_600_000n * NANOS_PER_MS;
 const CLAIMED_LEAD_BLOCKS = 50;
-
-const voteMessage = (vote: Vote): consensus.Message => ({ kind: 'vote', value: { vote } });
-const isOwn = (node: Node, vote?: Vote): vote is Vote => !!vote?.validatorAddress.equals(keyOf(node.plan.key).address);
-
-function once<K, V>(made: Map<K, V>, key: K, make: () => V): V {
-  if (!made.has(key)) made.set(key, make());
-  return made.get(key)!;
-}
-
-function signVote({ plan, referee, disk }: Node, vote: Vote): Vote {
-  const withExtension = extensionsEnabled(disk.chain.state().params, vote.height);
-  const extended = { ...vote, extension: extensionAt(vote.height) };
-  const { signed } = guardVote(keyOf(plan.key), NOTHING_SIGNED, extended, withExtension);
-  referee.signed(plan, signed);
-  return signed;
-}
-
-/** Replaces the proposals, parts and votes for which `change` gives something. */
-function rewriting(change: (message: consensus.Message, peer: PeerId) => consensus.Message[] | undefined) {
-  return (peer: PeerId, channel: number, messages: Buffer[]): Buffer[] =>
-    channel === Channel.consensusData || channel === Channel.consensusVote
-      ? messages.flatMap(
-          (bytes) => change(consensus.Message.decode(bytes), peer)?.map(consensus.Message.encode) ?? bytes,
-        )
-      : messages;
-}
 
 /** Tells half of its peers one thing and half another: two blocks where it proposes, and two votes in each step. */
 function equivocator(node: Node): Conduct {

@@ -10,7 +10,8 @@ import type { NodeActors, NodeContext, PeerEvent, PeerId } from '@encke/messages
 import { EMPTY, type Proposal, type Vote } from '@encke/proto';
 import type { Logger } from '@encke/telemetry';
 import { App } from './app.ts';
-import { type Conduct, conductOf } from './byzantine.ts';
+import { conductOf } from './byzantine.ts';
+import type { Conduct } from './conduct.ts';
 import { Disk } from './disk.ts';
 import { CHAIN_ID, updatesBetween } from './keys.ts';
 import type { Host, Network } from './network.ts';
