@@ -6,6 +6,7 @@ export { audit, type Audited, checkIndexed } from './audit.ts';
 export { Ledger, powerTx } from './ledger.ts';
 export { Load } from './load.ts';
 export { LoopbackNet } from './loopback-net.ts';
+export { anonymousMib } from './memory.ts';
 export { freePort } from './ports.ts';
 export { type Command, DIST, ENCKE, PEER, Program, run } from './program.ts';
 export { type Settings, TestNode } from './test-node.ts';
