@@ -63,7 +63,10 @@ function stateBefore(height: number, chain: ChainReader): ChainState | undefined
 function* replayHeight(config: Config, chain: ChainReader, height: number, records: WalRecord[]): Generator<string> {
   yield `height ${height}`;
   const state = stateBefore(height, chain);
-  if (!state) return yield '  skipped: the store lacks the validators of this height';
+  if (!state) {
+    yield '  skipped: the store lacks the validators of this height';
+    return;
+  }
   const eager = { ...config.consensus, timeoutCommitMs: 0, createEmptyBlocks: true, createEmptyBlocksIntervalMs: 0 };
   const core = new ConsensusCore({ config: eager, ownAddress: () => undefined }, chain);
   const seen: WalRecord[] = [];
