@@ -3,7 +3,9 @@ import fs from 'node:fs/promises';
 import path from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
 import { build, type Plugin } from 'esbuild';
-import type * as Simulator from './index.ts';
+import type * as entry from './index.ts';
+
+export type Simulator = typeof entry;
 
 const HERE = path.dirname(fileURLToPath(import.meta.url));
 export const ROOT = path.join(HERE, '../../..');
@@ -16,7 +18,7 @@ const cheapSignatures: Plugin = {
 };
 
 /** Bundles the simulator with the libraries as they are now, and loads it. */
-export async function loadSimulator(plugins: Plugin[] = []): Promise<typeof Simulator> {
+export async function loadSimulator(plugins: Plugin[] = []): Promise<Simulator> {
   // Under node_modules, so that the bundle finds the packages that it leaves out.
   const outfile = path.join(ROOT, 'node_modules/.cache/simulator', `${randomUUID()}.mjs`);
   try {
@@ -31,7 +33,7 @@ export async function loadSimulator(plugins: Plugin[] = []): Promise<typeof Simu
       logLevel: 'silent',
       plugins: [cheapSignatures, ...plugins],
     });
-    return (await import(pathToFileURL(outfile).href)) as typeof Simulator;
+    return (await import(pathToFileURL(outfile).href)) as Simulator;
   } finally {
     await fs.rm(outfile, { force: true });
   }

@@ -1,3 +1,4 @@
+import { setImmediate } from 'node:timers/promises';
 import { Command, InvalidArgumentError, Option } from 'commander';
 import { loadSimulator } from './bundle.ts';
 
@@ -55,6 +56,8 @@ async function runSeeds(from: number, count: number): Promise<void> {
   const before = process.cpuUsage();
   let failures = 0;
   for (let seed = from; seed < from + count; seed++) {
+    // A run never gives way to the event loop, where signals and output wait.
+    await setImmediate();
     const { violation, counts } = await simulator.runSeed(seed, tracing).catch((cause: unknown) => {
       throw new Error(`seed ${seed} could not be run`, { cause });
     });

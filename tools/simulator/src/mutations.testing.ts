@@ -1,0 +1,145 @@
+// Classic bugs, planted in the production source while the simulator is bundled. The product has no switch for any.
+import fs from 'node:fs/promises';
+import path from 'node:path';
+import { loadSimulator, ROOT, type Simulator } from './bundle.ts';
+import type { Check } from './world.ts';
+
+export interface Mutation {
+  bug: string;
+  file: string;
+  /** Each pattern must match the file exactly once. */
+  edits: [pattern: string | RegExp, replacement: string][];
+  caughtBy: Check[];
+  /** One of these must fail. Any change to the messages changes every run, so there are several. */
+  seeds: number[];
+}
+
+export const MUTATIONS: Mutation[] = [
+  {
+    bug: 'a prevote ignores the lock',
+    file: 'libs/consensus/src/rules.ts',
+    edits: [['(h.locked?.round ?? -1) <= polRound', 'true']],
+    caughtBy: ['locking'],
+    seeds: [109, 1155, 1663, 2343, 3167, 3239, 4247, 4742, 5329, 5735],
+  },
+  {
+    bug: 'a restart forgets the lock',
+    file: 'libs/consensus/src/recovery.ts',
+    edits: [['h.choose(record.type, record.blockId);', '$& h.locked = undefined;']],
+    caughtBy: ['locking'],
+    seeds: [1543, 1663, 2343, 4742, 5598, 5745, 7002, 7524, 7760, 8425],
+  },
+  {
+    bug: 'exactly two thirds are a quorum',
+    file: 'libs/chain/src/validators.ts',
+    edits: [['3n * power > 2n * total', '3n * power >= 2n * total']],
+    caughtBy: ['locking', 'validity'],
+    seeds: [35, 51, 57, 147, 178, 210],
+  },
+  {
+    bug: 'a vote is sent before the fsync',
+    file: 'libs/consensus/src/driver.ts',
+    edits: [[/(case 'signVote':[^]*?)await wal\.sync\(\)/, '$1void wal.sync()']],
+    caughtBy: ['durability'],
+    seeds: [2, 5, 8, 10, 16, 18],
+  },
+  {
+    bug: 'the signer signs anew in the step that it signed last',
+    file: 'libs/signer/src/guard.ts',
+    edits: [['if (order > 0)', 'if (order >= 0)']],
+    caughtBy: ['double signing'],
+    seeds: [2, 8, 10, 16, 18, 19],
+  },
+  {
+    bug: 'a vote that comes twice counts twice',
+    file: 'libs/consensus/src/vote-set.ts',
+    edits: [
+      ['if (!first) return true;', 'if (!first || sameBlockId(first.blockId, vote.blockId)) return true;'],
+      ['!first || this.countsAgain(vote)', 'true'],
+    ],
+    caughtBy: ['locking', 'validity'],
+    seeds: [8, 18, 21, 22, 28, 29],
+  },
+  {
+    bug: "a vote's signature is not verified",
+    file: 'libs/consensus/src/intake.ts',
+    edits: [['checks.every(verifyQuickly)', 'true']],
+    caughtBy: ['locking', 'validity'],
+    seeds: [52, 101, 124, 131, 183, 191],
+  },
+  {
+    bug: 'a block is not validated against the state',
+    file: 'libs/execution/src/candidates.ts',
+    edits: [['validateBlock(this.state, block, verified)', '[]']],
+    caughtBy: ['validity'],
+    seeds: [34, 136, 206, 271, 306, 536, 554, 611, 662, 734],
+  },
+  {
+    bug: 'validator updates take effect a height early',
+    file: 'libs/chain/src/state.ts',
+    edits: [
+      [
+        'validators: state.nextValidators,',
+        'validators: rotateProposer(updateValidators(state.validators, response.validatorUpdates)),',
+      ],
+    ],
+    caughtBy: ['validity'],
+    seeds: [3, 10, 12, 19, 22, 27],
+  },
+  {
+    bug: "block sync doesn't verify a commit's signatures",
+    file: 'libs/blocksync/src/blocksync.ts',
+    edits: [['input.ticket, input.valid', 'input.ticket, true']],
+    caughtBy: ['agreement', 'halt'],
+    seeds: [328, 1185, 2756, 3256, 4170, 4908, 6705, 6897],
+  },
+  {
+    bug: 'the signatures in evidence are not verified',
+    file: 'libs/evidence/src/verify.ts',
+    edits: [['ensureSigned(', 'Array.of(']],
+    caughtBy: ['evidence'],
+    seeds: [30, 41, 49, 51, 59, 62, 70, 85, 101, 119],
+  },
+  {
+    bug: 'the mempool is not locked during Commit',
+    file: 'libs/execution/src/apply-block.ts',
+    edits: [['await lockMempool?.();', '']],
+    caughtBy: ['app contract'],
+    seeds: [5, 16, 19, 31, 32, 35],
+  },
+  {
+    bug: 'gossip leaves a peer behind at the last height',
+    file: 'libs/consensus/src/gossip.ts',
+    edits: [['this.archive.get(peer.height, h.state.params)', 'undefined']],
+    caughtBy: ['progress'],
+    seeds: [48, 115, 167, 219, 221, 224, 321, 348, 352, 364],
+  },
+];
+
+function mutate(source: string, { bug, file, edits }: Mutation): string {
+  return edits.reduce((text, [pattern, replacement]) => {
+    const matches =
+      typeof pattern === 'string' ? text.split(pattern).length - 1 : text.match(new RegExp(pattern, 'g'))?.length;
+    if (matches === 1) return text.replace(pattern, replacement);
+    throw new Error(`can't plant "${bug}": ${String(pattern)} matches ${file} ${matches ?? 0} times`);
+  }, source);
+}
+
+export async function loadMutant(mutation: Mutation): Promise<Simulator> {
+  const file = path.join(ROOT, mutation.file);
+  const contents = mutate(await fs.readFile(file, 'utf8'), mutation);
+  return loadSimulator([
+    {
+      name: 'mutation',
+      setup: (bundler) =>
+        bundler.onLoad({ filter: new RegExp(`${path.basename(file)}$`) }, (loaded) =>
+          loaded.path === file ? { contents, loader: 'ts' } : undefined,
+        ),
+    },
+  ]);
+}
+
+export async function catches(simulator: Simulator, { caughtBy }: Mutation, seed: number): Promise<boolean> {
+  const { violation } = await simulator.runSeed(seed);
+  return violation !== undefined && caughtBy.includes(violation.check);
+}
