@@ -8,7 +8,7 @@ const alias = Object.entries(tsconfig.compilerOptions.paths).map(([name, [file =
 }));
 
 /** Tests named `*.<suite>.test.ts` need something beyond npm, so each suite has a target of its own. */
-export const SUITES = ['reference', 'postgres', 'package', 'browser'];
+export const SUITES = ['reference', 'postgres', 'package', 'browser', 'faults'];
 
 export function configure(include: string[], exclude: string[] = []) {
   return defineConfig({
