@@ -1,6 +1,7 @@
-import { closeSync, fsyncSync, mkdirSync, openSync } from 'node:fs';
+import { closeSync, existsSync, fsyncSync, mkdirSync, openSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
 import { type Database as LmdbTable, open, type RootDatabase } from 'lmdb';
+import { checkDataFile, isDiskFull } from './data-file.ts';
 
 /** Bytes to bytes, in the order of the keys. `get` and ranges give copies, which are the caller's to keep. */
 export type Table = LmdbTable<Buffer, Buffer>;
@@ -75,6 +76,7 @@ export function syncPath(path: string): void {
 function openEnvironment(path: string, { name, commits }: Omit<DatabaseOptions, 'formatVersion'>): Environment {
   try {
     const firstMade = mkdirSync(path, { recursive: true });
+    checkDataFile(path, commits === 'lazy');
     const root = open<Buffer, Buffer>(path, {
       ...BINARY,
       noSubdir: false,
@@ -143,14 +145,18 @@ export function openAnyFormat(directory: string, options: Omit<DatabaseOptions, 
     environments.delete(path);
     await root.close();
   };
+  const writeFailure = (cause: Error) => {
+    // LMDB calls a write that only partly fits an I/O error.
+    const hint = existsSync(path) && isDiskFull(path) ? ', whose disk is full' : '';
+    return new Error(`can't write to the ${options.name} at ${path}${hint}: ${cause.message}`, { cause });
+  };
   const commit = async (changes: readonly Change[]) => {
     try {
       await root.batch(() => {
         for (const [table, key, value] of changes) void (value ? table.put(key, value) : table.remove(key));
       });
     } catch (error) {
-      const cause = await causeOf(error);
-      throw new Error(`can't write to the ${options.name} at ${path}: ${cause.message}`, { cause: error });
+      throw writeFailure(await causeOf(error));
     }
   };
 
@@ -171,7 +177,14 @@ export function openAnyFormat(directory: string, options: Omit<DatabaseOptions, 
       if (bad) return Promise.reject(new Error(`the ${options.name} can't take a key of ${bad[1].length} bytes`));
       return (lastWrite = commit(changes));
     },
-    transact: (work) => root.transactionSync(work),
+    transact(work) {
+      try {
+        return root.transactionSync(work);
+      } catch (error) {
+        // LMDB's own errors have a number for a code, and the others come from `work`.
+        throw error instanceof Error && 'code' in error && typeof error.code === 'number' ? writeFailure(error) : error;
+      }
+    },
     flushed: async () => void (await root.flushed),
     otherProcesses() {
       root.readerCheck();
