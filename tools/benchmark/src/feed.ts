@@ -1,0 +1,98 @@
+import { randomBytes } from 'node:crypto';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { sha256 } from '@encke/crypto';
+import { type TestNode, until } from '@encke/testnet';
+import type { WebSocket } from 'ws';
+import { call, openSocket, requestText } from './client.ts';
+
+const POLL_MS = 10;
+/** The most that `blockchain` gives at once. */
+const METAS_PER_CALL = 20;
+const DEFAULT_WINDOW = 2000;
+
+interface BlockMeta {
+  header: { height: string };
+  num_txs: string;
+}
+
+/** Gives the transaction with this number, or nothing if there are no more. */
+export type TxSource = (number: number) => Buffer | undefined;
+
+/** Key-value transactions of one size, whose values are random hex. */
+export function pairs(txBytes: number, keyOf = (number: number) => `k${number}`): TxSource {
+  return (number) => Buffer.from(`${keyOf(number)}=${randomBytes(txBytes / 2).toString('hex')}`.slice(0, txBytes));
+}
+
+/** Keeps a window of transactions uncommitted, sent in turn to each node, and counts the first node's blocks. */
+export class Feed {
+  window = DEFAULT_WINDOW;
+  method = 'broadcast_tx_sync';
+  sent = 0;
+  refused = 0;
+  committed = 0;
+  /** The highest block that is counted. */
+  height = 0;
+  /** The blocks that hold transactions. */
+  readonly filledHeights: number[] = [];
+  lastTx: Buffer = Buffer.alloc(0);
+  private readonly sockets: WebSocket[] = [];
+
+  private constructor(
+    private readonly watched: TestNode,
+    private readonly source: TxSource,
+  ) {}
+
+  static async open(nodes: [TestNode, ...TestNode[]], source: TxSource): Promise<Feed> {
+    const feed = new Feed(nodes[0], source);
+    const noteAnswer = (answer: Buffer) => void (/"code":\s*0/.test(answer.toString('latin1')) || feed.refused++);
+    for (const node of nodes) feed.sockets.push(await openSocket(node, noteAnswer));
+    feed.height = await nodes[0].height();
+    return feed;
+  }
+
+  get uncommitted(): number {
+    return this.sent - this.refused - this.committed;
+  }
+
+  async runUntil(isDone: () => boolean): Promise<void> {
+    while (!isDone()) {
+      this.fillWindow();
+      await this.countBlocks();
+    }
+  }
+
+  /** Waits until all that was sent is committed and indexed. */
+  async drain(): Promise<void> {
+    while (this.uncommitted > 0) await this.countBlocks();
+    const hash = sha256(this.lastTx).toString('base64');
+    await until('the last transaction is indexed', () => call(this.watched, 'tx', { hash }));
+  }
+
+  close(): void {
+    for (const socket of this.sockets) socket.terminate();
+  }
+
+  private fillWindow(): void {
+    while (this.uncommitted < this.window) {
+      const tx = this.source(this.sent);
+      if (!tx) return;
+      const request = requestText(this.method, { tx: tx.toString('base64') }, this.sent);
+      this.sockets[this.sent++ % this.sockets.length]!.send(request);
+      this.lastTx = tx;
+    }
+  }
+
+  private async countBlocks(): Promise<void> {
+    await sleep(POLL_MS);
+    if (this.sockets.some((socket) => socket.readyState !== socket.OPEN)) throw new Error('a node hung up on the feed');
+    // The range starts at a known block, since one wholly above the top is an error.
+    const range = { minHeight: String(this.height), maxHeight: String(this.height + METAS_PER_CALL - 1) };
+    const { block_metas: newestFirst } = await call<{ block_metas: BlockMeta[] }>(this.watched, 'blockchain', range);
+    for (const { header, num_txs: count } of newestFirst.toReversed()) {
+      if (Number(header.height) <= this.height) continue;
+      this.height = Number(header.height);
+      this.committed += Number(count);
+      if (count !== '0') this.filledHeights.push(this.height);
+    }
+  }
+}
