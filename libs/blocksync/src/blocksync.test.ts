@@ -137,7 +137,7 @@ describe('bad peers', () => {
     [
       'a huge commit',
       { kind: 'blockResponse', value: { block: Buffer.alloc(0), extCommit: tooManySignatures } },
-      '10001',
+      'over 10000 items',
     ],
     ['no body', Buffer.alloc(0), 'missing'],
     ['noise', Buffer.from('1aff', 'hex'), 'malformed'],

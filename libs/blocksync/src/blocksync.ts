@@ -9,13 +9,13 @@ import {
 } from '@encke/chain';
 import { addressOf } from '@encke/crypto';
 import { Channel, type PeerId } from '@encke/messages';
-import type { PublicKey } from '@encke/proto';
+import { blocksync, type PublicKey } from '@encke/proto';
 import { Backlog } from './backlog.ts';
 import { Fetcher } from './fetcher.ts';
 import type { BlocksyncChain, BlocksyncEffect, BlocksyncInput, Emit } from './protocol.ts';
 import { extendedCommit, Server } from './server.ts';
 import { Source } from './source.ts';
-import { decodeMessage, send } from './wire.ts';
+import { send } from './wire.ts';
 
 const SYNC_WINDOW_BLOCKS = 256;
 /** While consensus runs, a claim to be this far ahead makes the node fetch that many blocks to see if it is true. */
@@ -104,7 +104,7 @@ export class Blocksync {
     const source = this.sources.get(peer);
     if (!source) return;
     try {
-      const { kind, value } = decodeMessage(bytes);
+      const { kind, value } = blocksync.Message.decode(bytes);
       if (kind === 'statusRequest') this.server.requestStatus(peer);
       else if (kind === 'blockRequest') this.server.requestBlock(peer, value.height);
       else if (kind === 'statusResponse') source.hearStatus(value);

@@ -96,10 +96,6 @@ export class PeerExchange {
   private learn(talk: Talk, addrs: p2p.NetAddress[], nowMs: number): void {
     const { peer } = talk;
     ensure(talk.awaitingAnswer, 'the peer sends addresses that we did not ask for');
-    ensure(
-      addrs.length <= MAX_ADDRESSES,
-      `the peer sends ${addrs.length} addresses, over the limit of ${MAX_ADDRESSES}`,
-    );
     talk.awaitingAnswer = false;
     const addresses = addrs.map(fromNetAddress);
     // What a private peer knows may be as private as it is.

@@ -36,7 +36,11 @@ function valueOf(field) {
 }
 
 function fieldOf(field) {
-  if (field.repeated) return fc.array(valueOf(field), { maxLength: 3 });
+  const minBytes = field.getOption('(min_item_bytes)');
+  const isLongEnough = (item) => !minBytes || proto[field.resolvedType.name].encode(item).length >= minBytes;
+  if (field.repeated) return fc.array(valueOf(field).filter(isLongEnough), { maxLength: 3 });
+  // protobufjs has no way to write an empty one.
+  if (field.type === 'bytes' && field.getOption('(always)')) return bytes.filter(({ length }) => length > 0);
   const isOptional = field.resolvedType instanceof protobuf.Type && !field.getOption('(always)');
   return isOptional ? fc.option(valueOf(field), { nil: undefined }) : valueOf(field);
 }

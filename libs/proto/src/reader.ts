@@ -11,9 +11,9 @@ const MAX_VARINT_BYTES = 10;
 /** Makes what `subarray` makes, without that method's look-ups and checks. */
 const View = Reflect.get(Buffer, Symbol.species) as new (memory: ArrayBufferLike, at: number, size: number) => Buffer;
 
-/** Holds the place of a value that has no default and was not found. */
+/** Holds the place of a value that has no default and was not found, or of a list that broke its bounds. */
 class Gap {
-  constructor(readonly what: string) {}
+  constructor(readonly problem: string) {}
 }
 
 /**
@@ -44,8 +44,18 @@ export class Reader {
   }
 
   missing<T>(what: string): T {
-    this.doubtful = true;
-    return new Gap(what) as T;
+    return this.gap(`${what} is missing`);
+  }
+
+  /**
+   * Adds the item that was just read from `start` on. A list that breaks its bounds keeps nothing more, and fails the
+   * message only at the end, since a later member of a oneof may still replace what holds it.
+   */
+  keep<T>(list: T[], start: number, item: T, name: string, maxItems: number, minItemBytes: number): void {
+    if (list[0] instanceof Gap) return;
+    if (list.length < maxItems && this.at - start > minItemBytes) return void list.push(item);
+    const problem = list.length < maxItems ? `an item of under ${minItemBytes} bytes` : `over ${maxItems} items`;
+    list.splice(0, list.length, this.gap(`the list ${name} has ${problem}`));
   }
 
   /** Reads a varint of any width and returns its lower 32 bits. */
@@ -148,6 +158,11 @@ export class Reader {
     }
   }
 
+  private gap<T>(problem: string): T {
+    this.doubtful = true;
+    return new Gap(problem) as T;
+  }
+
   private length(): number {
     const low = this.uint32();
     return this.high === 0 ? low : low + (this.high >>> 0) * TWO_32;
@@ -168,7 +183,7 @@ export class Reader {
 }
 
 function refuseDoubtful(value: unknown): void {
-  if (value instanceof Gap) throw new DecodeError(`${value.what} is missing`);
+  if (value instanceof Gap) throw new DecodeError(value.problem);
   if (typeof value === 'number' && !Number.isSafeInteger(value)) {
     throw new DecodeError(`the number ${value} is too large`);
   }

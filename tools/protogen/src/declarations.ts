@@ -24,11 +24,19 @@ function writeField(field: protobuf.Field): string {
   return `if (${field.type === 'bytes' ? `${value}.length > 0` : `${value} !== ${defaultOf(field)}`}) ${write}`;
 }
 
+function readItem(field: protobuf.Field): string {
+  const [list, item] = [`$${field.name} ??= []`, valueCode(field).read()];
+  const maxItems = Number(field.getOption('(max_items)') ?? Infinity);
+  const minItemBytes = Number(field.getOption('(min_item_bytes)') ?? 0);
+  if (maxItems === Infinity && minItemBytes === 0) return `(${list}).push(${item});`;
+  return `r.keep(${list}, r.at, ${item}, '${field.name}', ${maxItems}, ${minItemBytes});`;
+}
+
 function readField(field: protobuf.Field): string[] {
   const code = valueCode(field);
   const local = `$${field.name}`;
   if (!field.repeated) return [`case ${tagOf(field)}: ${local} = ${code.read(local)}; break;`];
-  const push = `(${local} ??= []).push(${code.read()});`;
+  const push = readItem(field);
   const packed = `case ${tagOf(field, 2)}: r.nested(() => { while (r.at < r.end) ${push} }); break;`;
   return [`case ${tagOf(field)}: ${push} break;`, ...(isPacked(field) ? [packed] : [])];
 }

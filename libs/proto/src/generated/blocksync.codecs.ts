@@ -90,7 +90,7 @@ export const NoBlockResponse = /* @__PURE__ */ messageCodec<NoBlockResponse>('No
 
 export interface BlockResponse {
   block: Buffer;
-  extCommit?: chain.ExtendedCommit;
+  extCommit?: FetchedExtendedCommit;
 }
 export function createBlockResponse(m?: Partial<BlockResponse>): BlockResponse {
   return {
@@ -99,7 +99,7 @@ export function createBlockResponse(m?: Partial<BlockResponse>): BlockResponse {
   };
 }
 export function writeBlockResponse(w: Writer, m: BlockResponse): void {
-  if (m.extCommit !== undefined) w.nested(chain.writeExtendedCommit, m.extCommit).uint32(18);
+  if (m.extCommit !== undefined) w.nested(writeFetchedExtendedCommit, m.extCommit).uint32(18);
   if (m.block.length > 0) w.bytes(m.block).uint32(10);
 }
 export function readBlockResponse(r: Reader, m?: BlockResponse): BlockResponse {
@@ -109,7 +109,7 @@ export function readBlockResponse(r: Reader, m?: BlockResponse): BlockResponse {
     const tag = r.tag();
     switch (tag) {
       case 10: $block = r.bytes(); break;
-      case 18: $extCommit = r.nested(chain.readExtendedCommit, $extCommit); break;
+      case 18: $extCommit = r.nested(readFetchedExtendedCommit, $extCommit); break;
       default: r.skip(tag, [1, 2]);
     }
   }
@@ -174,7 +174,7 @@ export const StatusResponse = /* @__PURE__ */ messageCodec<StatusResponse>('Stat
 
 export interface BlockOutline {
   header: chain.Header;
-  lastCommit?: chain.Commit;
+  lastCommit?: FetchedCommit;
 }
 export function createBlockOutline(m?: Partial<BlockOutline>): BlockOutline {
   return {
@@ -183,7 +183,7 @@ export function createBlockOutline(m?: Partial<BlockOutline>): BlockOutline {
   };
 }
 export function writeBlockOutline(w: Writer, m: BlockOutline): void {
-  if (m.lastCommit !== undefined) w.nested(chain.writeCommit, m.lastCommit).uint32(34);
+  if (m.lastCommit !== undefined) w.nested(writeFetchedCommit, m.lastCommit).uint32(34);
   w.nested(chain.writeHeader, m.header).uint32(10);
 }
 export function readBlockOutline(r: Reader, m?: BlockOutline): BlockOutline {
@@ -193,7 +193,7 @@ export function readBlockOutline(r: Reader, m?: BlockOutline): BlockOutline {
     const tag = r.tag();
     switch (tag) {
       case 10: $header = r.nested(chain.readHeader, $header); break;
-      case 34: $lastCommit = r.nested(chain.readCommit, $lastCommit); break;
+      case 34: $lastCommit = r.nested(readFetchedCommit, $lastCommit); break;
       default: r.skip(tag, [1, 4]);
     }
   }
@@ -203,3 +203,91 @@ export function readBlockOutline(r: Reader, m?: BlockOutline): BlockOutline {
   };
 }
 export const BlockOutline = /* @__PURE__ */ messageCodec<BlockOutline>('BlockOutline', writeBlockOutline, readBlockOutline, createBlockOutline);
+
+export interface FetchedCommit {
+  height: number;
+  round: number;
+  blockId: chain.BlockId;
+  signatures: chain.CommitSig[];
+}
+export function createFetchedCommit(m?: Partial<FetchedCommit>): FetchedCommit {
+  return {
+    height: m?.height ?? 0,
+    round: m?.round ?? 0,
+    blockId: m?.blockId ?? chain.createBlockId(),
+    signatures: m?.signatures ?? [],
+  };
+}
+export function writeFetchedCommit(w: Writer, m: FetchedCommit): void {
+  for (let i = m.signatures.length - 1; i >= 0; i--) w.nested(chain.writeCommitSig, m.signatures[i]!).uint32(34);
+  w.nested(chain.writeBlockId, m.blockId).uint32(26);
+  if (m.round !== 0) w.int32(m.round).uint32(16);
+  if (m.height !== 0) w.int64Number(m.height).uint32(8);
+}
+export function readFetchedCommit(r: Reader, m?: FetchedCommit): FetchedCommit {
+  let $height = m?.height;
+  let $round = m?.round;
+  let $blockId = m?.blockId;
+  let $signatures = m?.signatures;
+  while (r.at < r.end) {
+    const tag = r.tag();
+    switch (tag) {
+      case 8: $height = r.int64Number(); break;
+      case 16: $round = r.int32(); break;
+      case 26: $blockId = r.nested(chain.readBlockId, $blockId); break;
+      case 34: r.keep($signatures ??= [], r.at, r.nested(chain.readCommitSig), 'signatures', 10000, 0); break;
+      default: r.skip(tag, [1, 2, 3, 4]);
+    }
+  }
+  return {
+    height: $height ?? 0,
+    round: $round ?? 0,
+    blockId: $blockId ?? chain.createBlockId(),
+    signatures: $signatures ?? [],
+  };
+}
+export const FetchedCommit = /* @__PURE__ */ messageCodec<FetchedCommit>('FetchedCommit', writeFetchedCommit, readFetchedCommit, createFetchedCommit);
+
+export interface FetchedExtendedCommit {
+  height: number;
+  round: number;
+  blockId: chain.BlockId;
+  signatures: chain.ExtendedCommitSig[];
+}
+export function createFetchedExtendedCommit(m?: Partial<FetchedExtendedCommit>): FetchedExtendedCommit {
+  return {
+    height: m?.height ?? 0,
+    round: m?.round ?? 0,
+    blockId: m?.blockId ?? chain.createBlockId(),
+    signatures: m?.signatures ?? [],
+  };
+}
+export function writeFetchedExtendedCommit(w: Writer, m: FetchedExtendedCommit): void {
+  for (let i = m.signatures.length - 1; i >= 0; i--) w.nested(chain.writeExtendedCommitSig, m.signatures[i]!).uint32(34);
+  w.nested(chain.writeBlockId, m.blockId).uint32(26);
+  if (m.round !== 0) w.int32(m.round).uint32(16);
+  if (m.height !== 0) w.int64Number(m.height).uint32(8);
+}
+export function readFetchedExtendedCommit(r: Reader, m?: FetchedExtendedCommit): FetchedExtendedCommit {
+  let $height = m?.height;
+  let $round = m?.round;
+  let $blockId = m?.blockId;
+  let $signatures = m?.signatures;
+  while (r.at < r.end) {
+    const tag = r.tag();
+    switch (tag) {
+      case 8: $height = r.int64Number(); break;
+      case 16: $round = r.int32(); break;
+      case 26: $blockId = r.nested(chain.readBlockId, $blockId); break;
+      case 34: r.keep($signatures ??= [], r.at, r.nested(chain.readExtendedCommitSig), 'signatures', 10000, 0); break;
+      default: r.skip(tag, [1, 2, 3, 4]);
+    }
+  }
+  return {
+    height: $height ?? 0,
+    round: $round ?? 0,
+    blockId: $blockId ?? chain.createBlockId(),
+    signatures: $signatures ?? [],
+  };
+}
+export const FetchedExtendedCommit = /* @__PURE__ */ messageCodec<FetchedExtendedCommit>('FetchedExtendedCommit', writeFetchedExtendedCommit, readFetchedExtendedCommit, createFetchedExtendedCommit);

@@ -7,4 +7,6 @@ export {
   StatusRequest,
   StatusResponse,
   BlockOutline,
+  FetchedCommit,
+  FetchedExtendedCommit,
 } from './blocksync.codecs.ts';

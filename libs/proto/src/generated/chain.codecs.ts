@@ -57,7 +57,7 @@ export function readProof(r: Reader, m?: Proof): Proof {
       case 8: $total = r.int64Number(); break;
       case 16: $index = r.int64Number(); break;
       case 26: $leafHash = r.bytes(); break;
-      case 34: ($aunts ??= []).push(r.bytes()); break;
+      case 34: r.keep($aunts ??= [], r.at, r.bytes(), 'aunts', 100, 0); break;
       default: r.skip(tag, [1, 2, 3, 4]);
     }
   }
@@ -739,7 +739,7 @@ export function readCommit(r: Reader, m?: Commit): Commit {
       case 8: $height = r.int64Number(); break;
       case 16: $round = r.int32(); break;
       case 26: $blockId = r.nested(readBlockId, $blockId); break;
-      case 34: ($signatures ??= []).push(r.nested(readCommitSig)); break;
+      case 34: r.keep($signatures ??= [], r.at, r.nested(readCommitSig), 'signatures', Infinity, 2); break;
       default: r.skip(tag, [1, 2, 3, 4]);
     }
   }
@@ -1082,7 +1082,7 @@ export function readValidatorSet(r: Reader, m?: ValidatorSet): ValidatorSet {
   while (r.at < r.end) {
     const tag = r.tag();
     switch (tag) {
-      case 10: ($validators ??= []).push(r.nested(readValidator)); break;
+      case 10: r.keep($validators ??= [], r.at, r.nested(readValidator), 'validators', Infinity, 32); break;
       case 18: $proposer = r.nested(readValidator, $proposer); break;
       case 24: $totalVotingPower = r.int64(); break;
       default: r.skip(tag, [1, 2, 3]);
@@ -1276,7 +1276,7 @@ export function readLightClientAttackEvidence(r: Reader, m?: LightClientAttackEv
     switch (tag) {
       case 10: $conflictingBlock = r.nested(readLightBlock, $conflictingBlock); break;
       case 16: $commonHeight = r.int64Number(); break;
-      case 26: ($byzantineValidators ??= []).push(r.nested(readValidator)); break;
+      case 26: r.keep($byzantineValidators ??= [], r.at, r.nested(readValidator), 'byzantineValidators', Infinity, 32); break;
       case 32: $totalVotingPower = r.int64(); break;
       case 42: $timestamp = r.nested(readTimestamp, $timestamp); break;
       default: r.skip(tag, [1, 2, 3, 4, 5]);
@@ -1330,7 +1330,7 @@ export function readEvidenceList(r: Reader, m?: EvidenceList): EvidenceList {
   while (r.at < r.end) {
     const tag = r.tag();
     switch (tag) {
-      case 10: ($evidence ??= []).push(r.nested(readEvidence)); break;
+      case 10: r.keep($evidence ??= [], r.at, r.nested(readEvidence), 'evidence', Infinity, 100); break;
       default: r.skip(tag, [1]);
     }
   }

@@ -69,8 +69,8 @@ export function readBitArray(r: Reader, m?: BitArray): BitArray {
     const tag = r.tag();
     switch (tag) {
       case 8: $bits = r.int64Number(); break;
-      case 16: ($elems ??= []).push(r.uint64()); break;
-      case 18: r.nested(() => { while (r.at < r.end) ($elems ??= []).push(r.uint64()); }); break;
+      case 16: r.keep($elems ??= [], r.at, r.uint64(), 'elems', 157, 0); break;
+      case 18: r.nested(() => { while (r.at < r.end) r.keep($elems ??= [], r.at, r.uint64(), 'elems', 157, 0); }); break;
       default: r.skip(tag, [1, 2]);
     }
   }

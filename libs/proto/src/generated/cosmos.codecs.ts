@@ -121,7 +121,7 @@ export function readTxRaw(r: Reader, m?: TxRaw): TxRaw {
     switch (tag) {
       case 10: $bodyBytes = r.bytes(); break;
       case 18: $authInfoBytes = r.bytes(); break;
-      case 26: ($signatures ??= []).push(r.bytes()); break;
+      case 26: r.keep($signatures ??= [], r.at, r.bytes(), 'signatures', 16384, 0); break;
       default: r.skip(tag, [1, 2, 3]);
     }
   }
@@ -213,12 +213,12 @@ export function readTxBody(r: Reader, m?: TxBody): TxBody {
   while (r.at < r.end) {
     const tag = r.tag();
     switch (tag) {
-      case 10: ($messages ??= []).push(r.nested(readAny)); break;
+      case 10: r.keep($messages ??= [], r.at, r.nested(readAny), 'messages', 16384, 0); break;
       case 18: $memo = r.string(); break;
       case 24: $timeoutHeight = r.uint64(); break;
       case 32: $unordered = r.bool(); break;
       case 42: $timeoutTimestamp = r.bytes(); break;
-      case 8186: ($extensionOptions ??= []).push(r.nested(readAny)); break;
+      case 8186: r.keep($extensionOptions ??= [], r.at, r.nested(readAny), 'extensionOptions', 16384, 0); break;
       default: r.skip(tag, [1, 2, 3, 4, 5, 1023]);
     }
   }
@@ -257,7 +257,7 @@ export function readAuthInfo(r: Reader, m?: AuthInfo): AuthInfo {
   while (r.at < r.end) {
     const tag = r.tag();
     switch (tag) {
-      case 10: ($signerInfos ??= []).push(r.nested(readSignerInfo)); break;
+      case 10: r.keep($signerInfos ??= [], r.at, r.nested(readSignerInfo), 'signerInfos', 16384, 0); break;
       case 18: $fee = r.nested(readFee, $fee); break;
       case 26: $tip = r.bytes(); break;
       default: r.skip(tag, [1, 2, 3]);
@@ -391,7 +391,7 @@ export function readFee(r: Reader, m?: Fee): Fee {
   while (r.at < r.end) {
     const tag = r.tag();
     switch (tag) {
-      case 10: ($amount ??= []).push(r.nested(readCoin)); break;
+      case 10: r.keep($amount ??= [], r.at, r.nested(readCoin), 'amount', 16384, 0); break;
       case 16: $gasLimit = r.uint64(); break;
       case 26: $payer = r.string(); break;
       case 34: $granter = r.string(); break;
@@ -684,7 +684,7 @@ export function readLeg(r: Reader, m?: Leg): Leg {
     const tag = r.tag();
     switch (tag) {
       case 10: $address = r.string(); break;
-      case 18: ($coins ??= []).push(r.nested(readCoin)); break;
+      case 18: r.keep($coins ??= [], r.at, r.nested(readCoin), 'coins', 16384, 0); break;
       default: r.skip(tag, [1, 2]);
     }
   }
@@ -715,8 +715,8 @@ export function readMsgMultiSend(r: Reader, m?: MsgMultiSend): MsgMultiSend {
   while (r.at < r.end) {
     const tag = r.tag();
     switch (tag) {
-      case 10: ($inputs ??= []).push(r.nested(readLeg)); break;
-      case 18: ($outputs ??= []).push(r.nested(readLeg)); break;
+      case 10: r.keep($inputs ??= [], r.at, r.nested(readLeg), 'inputs', 16384, 0); break;
+      case 18: r.keep($outputs ??= [], r.at, r.nested(readLeg), 'outputs', 16384, 0); break;
       default: r.skip(tag, [1, 2]);
     }
   }

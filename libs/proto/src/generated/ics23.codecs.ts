@@ -127,7 +127,7 @@ export function readExistenceProof(r: Reader, m?: ExistenceProof): ExistenceProo
       case 10: $key = r.bytes(); break;
       case 18: $value = r.bytes(); break;
       case 26: $leaf = r.nested(readLeafOp, $leaf); break;
-      case 34: ($path ??= []).push(r.nested(readInnerOp)); break;
+      case 34: r.keep($path ??= [], r.at, r.nested(readInnerOp), 'path', 1024, 0); break;
       default: r.skip(tag, [1, 2, 3, 4]);
     }
   }

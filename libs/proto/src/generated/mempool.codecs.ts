@@ -39,7 +39,7 @@ export function readTxs(r: Reader, m?: Txs): Txs {
   while (r.at < r.end) {
     const tag = r.tag();
     switch (tag) {
-      case 10: ($txs ??= []).push(r.bytes()); break;
+      case 10: r.keep($txs ??= [], r.at, r.bytes(), 'txs', 16384, 0); break;
       default: r.skip(tag, [1]);
     }
   }

@@ -336,7 +336,7 @@ export function readPexAddrs(r: Reader, m?: PexAddrs): PexAddrs {
   while (r.at < r.end) {
     const tag = r.tag();
     switch (tag) {
-      case 10: ($addrs ??= []).push(r.nested(readNetAddress)); break;
+      case 10: r.keep($addrs ??= [], r.at, r.nested(readNetAddress), 'addrs', 250, 0); break;
       default: r.skip(tag, [1]);
     }
   }
