@@ -30,26 +30,29 @@ function levelAbove(level: string[]): string[] {
   return above;
 }
 
-function rootAbove(leafHashes: string[]): Buffer {
-  let level = leafHashes;
-  while (level.length > 1) level = levelAbove(level);
-  return toBytes(level[0] ?? sha256Key(EMPTY));
+/** Holds only the roots of the full subtrees so far, since two bytes of a block can be a leaf. */
+function rootOver(count: number, leafHashAt: (index: number) => string): Buffer {
+  const roots: string[] = [];
+  for (let index = 0; index < count; index++) {
+    let hash = leafHashAt(index);
+    for (let rest = index; rest % 2 === 1; rest >>>= 1) hash = hashInner(roots.pop()!, hash);
+    roots.push(hash);
+  }
+  return toBytes(count === 0 ? sha256Key(EMPTY) : roots.reduceRight((right, left) => hashInner(left, right)));
 }
 
 export function merkleRoot(leaves: readonly Uint8Array[]): Buffer {
   // Runs of one leaf are common among transaction results.
   let hash = '';
-  return rootAbove(leaves.map((leaf, index) => (leaf === leaves[index - 1] ? hash : (hash = hashLeaf(leaf)))));
+  return rootOver(leaves.length, (at) => (leaves[at] === leaves[at - 1] ? hash : (hash = hashLeaf(leaves[at]!))));
 }
 
 /** The root over leaves that are themselves hashes, given end to end. */
 export function merkleRootOfHashes(hashes: Buffer): Buffer {
-  const leafHashes: string[] = [];
-  for (let at = 0; at < hashes.length; at += HASH_BYTES) {
-    for (let i = 0; i < HASH_BYTES; i++) hashLeafInput[1 + i] = hashes[at + i]!;
-    leafHashes.push(sha256Key(hashLeafInput));
-  }
-  return rootAbove(leafHashes);
+  return rootOver(hashes.length / HASH_BYTES, (index) => {
+    for (let i = 0; i < HASH_BYTES; i++) hashLeafInput[1 + i] = hashes[index * HASH_BYTES + i]!;
+    return sha256Key(hashLeafInput);
+  });
 }
 
 export interface MerkleTree {
@@ -63,7 +66,7 @@ export function merkleTree(leaves: readonly Uint8Array[]): MerkleTree {
   let top = leafHashes;
   for (; top.length > 1; top = levelAbove(top)) levels.push(top);
   return {
-    root: rootAbove(top),
+    root: toBytes(top[0] ?? sha256Key(EMPTY)),
     proof(index) {
       const leafHash = leafHashes[index];
       if (leafHash === undefined) throw new RangeError(`a tree of ${leafHashes.length} leaves has no leaf ${index}`);
