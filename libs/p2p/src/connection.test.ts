@@ -5,7 +5,7 @@ import { Channel, channelSpecs } from '@encke/messages';
 import { createLogger } from '@encke/telemetry';
 import { afterEach, beforeEach, expect, test, vi } from 'vitest';
 import { Standing } from './admission.ts';
-import { Connection, HEARTBEAT_MS } from './connection.ts';
+import { Connection, HEARTBEAT_MS, MIN_MESSAGE_BYTES } from './connection.ts';
 import { Reactors } from './reactors.ts';
 import { openSecretConnection } from './secret-connection.ts';
 
@@ -61,12 +61,12 @@ async function connectedPair(settings = [{}, {}]) {
   return secrets.map((secret, index) => {
     const mailboxes = { consensus: mailbox(), mempool: mailbox(), blocksync: mailbox() };
     const reactors = new Reactors(mailboxes, SPECS, new Standing(), SILENT);
-    const closed = vi.fn();
+    const [closed, holds] = [vi.fn(), vi.fn()];
     const offer = (channel, messages) => reactors.offer('peer', channel, messages);
-    const connection = new Connection(secret, CHANNELS, { ...SETTINGS, ...settings[index] }, { offer, closed });
+    const connection = new Connection(secret, CHANNELS, { ...SETTINGS, ...settings[index] }, { offer, closed, holds });
     connection.start();
     const send = (channel, text) => connection.send(channel, [Buffer.from(text)]);
-    return { ...mailboxes, socket: secret.socket, connection, closed, send };
+    return { ...mailboxes, socket: secret.socket, connection, closed, holds, send };
   });
 }
 
@@ -76,6 +76,28 @@ test('the messages of one turn share a write', async () => {
   for (let count = 0; count < 100; count++) a.send(Channel.consensusVote, 'v'.repeat(200));
   await elapse(0);
   expect([write.mock.calls.length, b.consensus.received.length]).toEqual([1, 100]);
+});
+
+test('tiny messages count against the rate for more than their bytes', async () => {
+  const [a, b] = await connectedPair([{}, { recvRate: 100 * MIN_MESSAGE_BYTES }]);
+  for (let count = 0; count < 200; count++) a.send(Channel.consensusState, 's');
+  await elapse(0);
+  await elapse(1500);
+  expect(b.socket.isPaused()).toBe(true);
+  await elapse(500);
+  expect(b.socket.isPaused()).toBe(false);
+});
+
+test('a message counts as held until its reactor takes it', async () => {
+  const [a, b] = await connectedPair();
+  b.blocksync.congested = true;
+  a.send(Channel.blocksync, 'b'.repeat(100_000));
+  await elapse(0);
+  expect(b.holds.mock.calls.some(([bytes]) => bytes > 0 && bytes < 100_000)).toBe(true);
+  expect(b.holds).toHaveBeenLastCalledWith(100_000);
+  b.blocksync.relieve();
+  await elapse(0);
+  expect(b.holds).toHaveBeenLastCalledWith(0);
 });
 
 test('a peer that answers pings stays, and one that stops is dropped', async () => {

@@ -1,4 +1,4 @@
-import type { ChannelSpec, PeerStatus } from '@encke/messages';
+import { Channel, type ChannelSpec, type PeerStatus } from '@encke/messages';
 import { EMPTY } from '@encke/proto';
 import { Disconnected } from './disconnected.ts';
 import { PacketSender } from './packet-sender.ts';
@@ -11,6 +11,8 @@ export const HEARTBEAT_MS = 15_000;
 const MAX_BEATS_WITHOUT_PONG = 3;
 const MAX_BEATS_WITHOUT_WRITE = 8;
 const FAREWELL_MS = 5000;
+/** A tiny message can cost a reactor a signature check, so each counts at least this much against `recv_rate`. */
+export const MIN_MESSAGE_BYTES = 512;
 
 export interface ConnectionSettings {
   maxPacketMsgPayloadSize: number;
@@ -25,6 +27,8 @@ export interface ConnectionListener {
   count?(direction: Direction, channel: number, messages: Buffer[]): void;
   /** Returns a promise if the messages can't be taken now. The socket then rests, and they are offered again after it. */
   offer(channel: number, messages: Buffer[]): Promise<void> | undefined;
+  /** Hears how many bytes have arrived and are not passed on yet. It may close the connection. */
+  holds?(bytes: number): void;
   /** Called once, and nothing is offered after it. */
   closed(reason: unknown): void;
 }
@@ -38,6 +42,7 @@ export class Connection {
   private readonly timers: Partial<Record<'heartbeat' | 'rate' | 'farewell', NodeJS.Timeout>> = {};
   private bytesReceived = 0;
   private unreadBytes = 0;
+  private undeliveredBytes = 0;
   private state: 'open' | 'leaving' | 'closed' = 'open';
   private pauses = 0;
   private beatsWithoutPong = 0;
@@ -96,6 +101,7 @@ export class Connection {
     Object.values(this.timers).forEach(clearTimeout);
     this.secret.socket.destroy();
     this.queues.clear();
+    this.packets.clear();
     this.listener.closed(reason);
   }
 
@@ -107,9 +113,12 @@ export class Connection {
   private receive(bytes: Buffer, wireBytes: number): Buffer {
     if (this.state !== 'open') return EMPTY;
     this.bytesReceived += wireBytes;
-    // CometBFT paces itself by content. Charging it for framing too would build a backlog, but padding can't be free.
-    this.throttle(Math.max(bytes.length - this.unreadBytes, wireBytes / 2));
     const { messages, ping, pong, rest } = this.packets.read(bytes);
+    let count = 0;
+    // CometBFT sends each transaction as a message of its own, and the mempool sheds what it has no time for.
+    for (const [channel, batch] of messages) if (channel !== Channel.mempool) count += batch.length;
+    // CometBFT paces itself by content. Charging it for framing too would build a backlog, but padding can't be free.
+    this.throttle(Math.max(bytes.length - this.unreadBytes, wireBytes / 2, count * MIN_MESSAGE_BYTES));
     this.unreadBytes = rest.length;
     if (ping) this.sender.signal(PONG);
     if (pong) this.beatsWithoutPong = 0;
@@ -117,7 +126,12 @@ export class Connection {
       this.listener.count?.('receive', channel, batch);
       this.deliver(channel, batch);
     }
+    this.reportHeld();
     return rest;
+  }
+
+  private reportHeld(): void {
+    if (this.state !== 'closed') this.listener.holds?.(this.packets.heldBytes + this.undeliveredBytes);
   }
 
   private throttle(bytes: number): void {
@@ -130,10 +144,14 @@ export class Connection {
   private deliver(channel: number, messages: Buffer[]): void {
     const later = this.state === 'open' ? this.listener.offer(channel, messages) : undefined;
     if (!later) return;
+    const bytes = messages.reduce((sum, { length }) => sum + length, 0);
+    this.undeliveredBytes += bytes;
     this.pause();
     later
       .then(() => {
+        this.undeliveredBytes -= bytes;
         this.deliver(channel, messages);
+        this.reportHeld();
         this.resume();
       })
       .catch((error: unknown) => this.close(error));

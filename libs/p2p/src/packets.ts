@@ -50,7 +50,7 @@ export function writePacket(sink: ByteSink, channel: number, message: Buffer, st
 /** Joins one channel's packets. Pieces are copied, since a view would keep its whole read alive. */
 class Assembly {
   private buffer = EMPTY;
-  private length = 0;
+  length = 0;
 
   constructor(private readonly spec: ChannelSpec) {}
 
@@ -94,6 +94,18 @@ export class PacketReader {
     private readonly maxPayloadBytes: number,
   ) {
     this.assemblies = new Map(specs.map((spec) => [spec.id, new Assembly(spec)]));
+  }
+
+  /** The bytes of the messages that are not whole yet. */
+  get heldBytes(): number {
+    let bytes = 0;
+    for (const { length } of this.assemblies.values()) bytes += length;
+    return bytes;
+  }
+
+  /** Lets go of the buffers, which would otherwise live as long as anything that remembers the peer. */
+  clear(): void {
+    this.assemblies.clear();
   }
 
   read(bytes: Buffer): Arrivals {

@@ -6,6 +6,7 @@ import { formatEndpoint, type PeerAddress } from './address.ts';
 import { type Candidate, objectionTo, type Standing } from './admission.ts';
 import { Connection } from './connection.ts';
 import { Disconnected, endsConnection } from './disconnected.ts';
+import { HeldMessages } from './held-messages.ts';
 import type { CountTraffic } from './metrics.ts';
 import type { Greeted, Transport, Vetting } from './transport.ts';
 
@@ -45,6 +46,7 @@ export class Switchboard {
   readonly peers = new Map<PeerId, Peer>();
   readonly observers: PeerObserver[] = [];
   private readonly dials = new Map<PeerId, Promise<Error | undefined>>();
+  private readonly held = new HeldMessages();
   private stopped = false;
 
   constructor(private readonly parts: SwitchboardParts) {}
@@ -120,6 +122,7 @@ export class Switchboard {
     const connection = new Connection(secret, { ours: channels, theirs: info.channels }, settings, {
       offer: (channel, messages) => this.parts.offer(peer, channel, messages),
       count: countTraffic && ((...traffic) => countTraffic(peer, ...traffic)),
+      holds: (bytes) => this.held.note(peer, bytes),
       closed: (reason) => this.remove(peer, reason),
     });
     const peer: Peer = { id, outbound, remote, info, connection, connectedAtMs: Date.now() };
@@ -131,6 +134,7 @@ export class Switchboard {
 
   private remove(peer: Peer, reason: unknown): void {
     this.peers.delete(peer.id);
+    this.held.note(peer, 0);
     if (!endsConnection(reason)) return this.parts.fail(reason);
     if (this.stopped) return;
     this.parts.log.info('Peer disconnected', { peer: peer.id, reason });
