@@ -146,7 +146,7 @@ export class ConsensusCore {
       case 'hasVote':
         return peer.noteVote(value, value.index);
       case 'proposalPol':
-        return peer.notePol(value);
+        return h && peer.notePol(value, h.validators.validators.length);
       case 'proposal':
         peer.noteProposal(value.proposal);
         return intake?.offerProposal(turn, peer.id, value.proposal);

@@ -3,6 +3,7 @@ import { Channel } from '@encke/messages';
 import { consensus, EMPTY, SignedType } from '@encke/proto';
 import { describe, expect, test } from 'vitest';
 import { Scene } from './testing.ts';
+import { fromBitArray, toBitArray } from './wire.ts';
 
 const EXTENDED = { genesis: { params: { ...DEFAULT_PARAMS, abci: { voteExtensionsEnableHeight: 1n } } } };
 const voteMessage = (vote) => ({ kind: 'vote', value: { vote } });
@@ -203,4 +204,25 @@ test("a validator's votes for far rounds take bounded memory over any number of 
   scene.votes('precommit', 60, '-', 'A', 'A', 'A');
   scene.sendParts('A');
   expect(scene.said()).toEqual(['commit A']);
+});
+
+test("a peer's proposals are no longer checked in a round in which four have failed", () => {
+  const scene = new Scene();
+  scene.ring('commit');
+  scene.connect('other');
+  const proposal = scene.signedProposal(0, 'A');
+  for (let count = 0; count < 4; count++) {
+    scene.receive({ kind: 'proposal', value: { proposal: { ...proposal, signature: Buffer.alloc(64, count) } } });
+  }
+  scene.receive({ kind: 'proposal', value: { proposal } });
+  expect([scene.take('verifySlowly').length, scene.core.height.round.proposal]).toEqual([1, undefined]);
+  scene.receive({ kind: 'proposal', value: { proposal } }, 'other');
+  expect(scene.core.height.round.proposal).toEqual(proposal);
+});
+
+test('a bit array is read only as far as there are validators', () => {
+  const set = [0, 31, 32, 63, 64, 9999];
+  const array = toBitArray(Array.from({ length: 10_000 }, (_, index) => set.includes(index)));
+  expect([...fromBitArray(array)]).toEqual(set);
+  expect([...fromBitArray(array, 63)]).toEqual([0, 31, 32]);
 });

@@ -23,12 +23,14 @@ import { VoteSet } from './vote-set.ts';
 const FAR_ROUNDS_PER_PEER = 2;
 /** A peer can come back under a new id, so the validator whose vote opens such a round has a limit too. */
 const FAR_ROUNDS_PER_VALIDATOR = 8;
+/** An honest peer sends one proposal in a round. Further ones that fail their check would only cost time. */
+const DOUBTFUL_PROPOSALS_PER_ROUND = 4;
 
 interface Allowance {
   farRounds: number;
   slowVotes: number;
-  /** The round in which the peer last sent a proposal whose signature needed the slow check. */
-  slowProposalRound?: number;
+  /** The peer's proposals that failed the quick check, in the last round with any. The first gets the slow check. */
+  doubtful?: { round: number; count: number };
 }
 
 const slotOf = ({ height, round, validatorIndex }: Vote) => `${height}/${round}/${validatorIndex}`;
@@ -60,12 +62,13 @@ export class Intake {
       `a proposal has ${total} parts, over block.max_bytes`,
     );
     ensure(proposal.polRound < proposal.round, 'a proposal rests on a round that is not earlier');
+    const allowance = this.allowance(peer);
+    const count = allowance.doubtful?.round === proposal.round ? allowance.doubtful.count : 0;
+    if (count >= DOUBTFUL_PROPOSALS_PER_ROUND) return;
     const check = proposalSignature(h.state.chainId, proposerOf(h.validators).pubKey, proposal);
     if (verifyQuickly(check)) return this.addProposal(turn, proposal);
-    const allowance = this.allowance(peer);
-    if (allowance.slowProposalRound === proposal.round) return;
-    allowance.slowProposalRound = proposal.round;
-    turn.emit({ kind: 'verifySlowly', signed: { peer, proposal }, checks: [check] });
+    allowance.doubtful = { round: proposal.round, count: count + 1 };
+    if (count === 0) turn.emit({ kind: 'verifySlowly', signed: { peer, proposal }, checks: [check] });
   }
 
   addProposal(turn: Turn, proposal: Proposal): void {

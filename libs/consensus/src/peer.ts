@@ -74,9 +74,9 @@ export class Peer {
     this.parts ??= { header: blockId.partSetHeader, has: new Set() };
   }
 
-  notePol({ height, polRound, prevotes }: consensus.ProposalPol): void {
+  notePol({ height, polRound, prevotes }: consensus.ProposalPol, validatorCount: number): void {
     const { has } = this.knownVotes({ height, round: polRound, type: SignedType.prevote });
-    for (const index of fromBitArray(prevotes)) has.add(index);
+    for (const index of fromBitArray(prevotes, validatorCount)) has.add(index);
   }
 
   /** The peer says which parts it has, which replaces any guess. */
@@ -109,7 +109,7 @@ export class Peer {
   noteVoters(message: consensus.VoteSetBits, ours: readonly boolean[]): void {
     const known = this.knownVotes(message);
     ours.forEach((voted, index) => voted && known.has.delete(index));
-    for (const index of fromBitArray(message.votes)) known.has.add(index);
+    for (const index of fromBitArray(message.votes, ours.length)) known.has.add(index);
     known.cursor = 0;
   }
 }

@@ -24,11 +24,14 @@ export function toBitArray(bits: readonly boolean[]): consensus.BitArray {
   return { bits: bits.length, elems };
 }
 
-/** The indexes of the bits that are set. */
-export function fromBitArray({ bits, elems }: consensus.BitArray): Set<number> {
+/** The indexes below `end` of the bits that are set. A peer chooses the array, so the work must not follow its size. */
+export function fromBitArray({ bits, elems }: consensus.BitArray, end = bits): Set<number> {
   const indexes = new Set<number>();
-  for (let index = 0; index < bits; index++) {
-    if (((elems[Math.floor(index / WORD_BITS)] ?? 0n) >> BigInt(index % WORD_BITS)) & 1n) indexes.add(index);
+  const count = Math.min(bits, end);
+  for (let start = 0; start < count; start += WORD_BITS / 2) {
+    const word = elems[Math.floor(start / WORD_BITS)] ?? 0n;
+    let half = Number(BigInt.asUintN(WORD_BITS / 2, word >> BigInt(start % WORD_BITS)));
+    for (let index = start; half !== 0 && index < count; index++, half >>>= 1) if (half & 1) indexes.add(index);
   }
   return indexes;
 }
