@@ -137,9 +137,9 @@ describe('after a crash', () => {
     const rig = await withSegments();
     const file = join(folderOf(rig), '2-2.seg');
     const bytes = fs.readFileSync(file);
-    bytes.writeUInt32LE(2, bytes.length - 12);
+    bytes.writeUInt32LE(3, bytes.length - 12);
     fs.writeFileSync(file, bytes);
-    await expect(rig.start()).rejects.toThrow(`${file} has format version 2`);
+    await expect(rig.start()).rejects.toThrow(`${file} has format version 3`);
   });
 });
 

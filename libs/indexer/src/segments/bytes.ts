@@ -1,5 +1,3 @@
-import { readSync } from 'node:fs';
-
 export const MAX_VARINT_BYTES = 8;
 /** Below this, a loop is faster than a call of `Buffer.copy`. */
 const NATIVE_COPY_BYTES = 96;
@@ -52,8 +50,9 @@ export class ByteWriter {
 
 export interface OpenFile {
   readonly path: string;
-  readonly descriptor: number;
   readonly bytes: number;
+  /** Fills the buffer, or as much of it as the file has left, and returns how much that is. */
+  readInto(target: Buffer, position: number): number;
 }
 
 export function damaged({ path }: { path: string }): Error {
@@ -90,8 +89,7 @@ export class FileReader {
     }
     this.windowStart = this.position;
     this.at = 0;
-    this.filled = readSync(this.file.descriptor, this.window, 0, this.window.length, this.windowStart);
-    if (this.filled < Math.min(count, this.file.bytes - this.windowStart)) throw damaged(this.file);
+    this.filled = this.file.readInto(this.window, this.windowStart);
   }
 
   varint(): number {

@@ -5,11 +5,13 @@
 //   lists of fences, each an index of the list before it, whose `first` is the position of a page
 //   the footer
 //
+// All that is cut into checked sectors, and positions don't count their checksums. The version and the magic follow.
 // Transactions and blocks are each numbered from zero within a segment. Nothing of it is held in memory.
 import fs from 'node:fs';
 import type { TxPosition } from '@encke/messages';
 import { ByteWriter, damaged, type OpenFile } from './bytes.ts';
 import { EntryReader, EntryWriter } from './entries.ts';
+import { contentBytes, readSectors, SECTOR_CONTENT_BYTES, toSectors } from './sectors.ts';
 
 /** Both ends belong to it. */
 export interface Heights {
@@ -18,9 +20,10 @@ export interface Heights {
 }
 
 const MAGIC = 'ENCKEIDX';
-const FORMAT_VERSION = 1;
-/** The version and the magic come last, so that any later format can keep them in place. */
-const Footer = { root: 0, depth: 6, txCount: 8, version: 12, magic: 16, bytes: 24 };
+const FORMAT_VERSION = 2;
+const Footer = { root: 0, depth: 6, txCount: 8, bytes: 12 };
+/** It comes last and has no checksum, so that any later format can keep it in place. */
+const Trailer = { version: 0, magic: 4, bytes: 12 };
 const COUNT_BYTES = 4;
 const WRITE_BYTES = 256 * 1024;
 
@@ -41,16 +44,19 @@ export class Segment implements OpenFile, Heights {
     [this.from, this.to] = [from, to];
     this.descriptor = fs.openSync(path, 'r+');
     try {
-      this.bytes = fs.fstatSync(this.descriptor).size;
-      const footer = this.read(this.bytes - Footer.bytes, Footer.bytes);
-      if (footer.toString('latin1', Footer.magic) !== MAGIC) throw damaged(this);
-      const version = footer.readUInt32LE(Footer.version);
+      const sectorsEnd = Math.max(0, fs.fstatSync(this.descriptor).size - Trailer.bytes);
+      const trailer = Buffer.alloc(Trailer.bytes);
+      fs.readSync(this.descriptor, trailer, 0, Trailer.bytes, sectorsEnd);
+      if (trailer.toString('latin1', Trailer.magic) !== MAGIC) throw damaged(this);
+      const version = trailer.readUInt32LE(Trailer.version);
       if (version !== FORMAT_VERSION) {
         throw new Error(
           `the index file ${path} has format version ${version}, and this Encke reads version ${FORMAT_VERSION}. ` +
             'Upgrade, or run "encke reindex-event".',
         );
       }
+      this.bytes = contentBytes(sectorsEnd);
+      const footer = this.read(this.bytes - Footer.bytes, Footer.bytes);
       this.root = footer.readUIntLE(Footer.root, 6);
       this.depth = footer.readUInt16LE(Footer.depth);
       this.txCount = footer.readUInt32LE(Footer.txCount);
@@ -112,9 +118,13 @@ export class Segment implements OpenFile, Heights {
     };
   }
 
+  readInto(target: Buffer, position: number): number {
+    return readSectors(this, target, position);
+  }
+
   private read(position: number, count: number): Buffer {
     const bytes = Buffer.allocUnsafe(count);
-    if (position < 0 || fs.readSync(this.descriptor, bytes, 0, count, position) < count) throw damaged(this);
+    if (position < 0 || this.readInto(bytes, position) < count) throw damaged(this);
     return bytes;
   }
 }
@@ -141,15 +151,9 @@ export class SegmentWriter {
   }
 
   /** Call it now and then, so that little is held in memory. */
-  drain(fromBytes = WRITE_BYTES): void {
-    if (this.output.length < fromBytes) return;
-    try {
-      fs.writeFileSync(this.descriptor, this.output.view());
-    } catch (cause) {
-      throw new Error(`can't write the index file ${this.path}: ${(cause as Error).message}`, { cause });
-    }
-    this.written += this.output.length;
-    this.output.length = 0;
+  drain(): void {
+    const { length } = this.output;
+    if (length >= WRITE_BYTES) this.write(length - (length % SECTOR_CONTENT_BYTES));
   }
 
   finish(txCount: number): void {
@@ -166,13 +170,26 @@ export class SegmentWriter {
     footer.writeUIntLE(list.fences[0]?.position ?? emptyList, Footer.root, 6);
     footer.writeUInt16LE(depth, Footer.depth);
     footer.writeUInt32LE(txCount, Footer.txCount);
-    footer.writeUInt32LE(FORMAT_VERSION, Footer.version);
-    footer.write(MAGIC, Footer.magic, 'latin1');
     this.output.bytes(footer, 0, footer.length);
-    this.drain(0);
+    const trailer = Buffer.alloc(Trailer.bytes);
+    trailer.writeUInt32LE(FORMAT_VERSION, Trailer.version);
+    trailer.write(MAGIC, Trailer.magic, 'latin1');
+    this.write(this.output.length, trailer);
   }
 
   close(): void {
     fs.closeSync(this.descriptor);
+  }
+
+  private write(count: number, ...after: Buffer[]): void {
+    const { output } = this;
+    const sectors = toSectors(output.buffer.subarray(0, count), this.written);
+    try {
+      fs.writeFileSync(this.descriptor, Buffer.concat([...sectors, ...after]));
+    } catch (cause) {
+      throw new Error(`can't write the index file ${this.path}: ${(cause as Error).message}`, { cause });
+    }
+    this.written += count;
+    output.length = output.buffer.copy(output.buffer, 0, count, output.length);
   }
 }
