@@ -90,6 +90,7 @@ test.each([
   ['key validators[1]: an earlier validator', edited((json) => (json.validators[1] = json.validators[0]))],
   ['pub_key.value: this ed25519 key has 3 bytes', edited((json) => (json.validators[0].pub_key.value = 'AAAA'))],
   ['key consensus_params: block.max_bytes is 0', edited((json) => (json.consensus_params.block.max_bytes = '0'))],
+  ['over 5000 values, of under 16 bytes on average', `{"validators": [${'[],'.repeat(100_000)}[]]}`],
   ['key app_state: values are nested over 1000 deep', withAppState('['.repeat(100_000))],
   ['key app_state: the file ends', TEXT.slice(0, -8)],
   ['line 1: JSON has no comments', `// note\n${TEXT}`],

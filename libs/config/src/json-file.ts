@@ -5,6 +5,8 @@ import { detectEncoding, type SavedText, utf8Chunks, withFile } from './saved-te
 
 const MAX_DEPTH = 1000;
 const MAX_KEPT_VALUES = 500_000;
+/** A kept value costs some hundred bytes. A genesis has many only in its validators, where each takes about 20. */
+const Density = { freeValues: 5000, minBytes: 16 };
 
 export interface JsonFile {
   root: JsonValue;
@@ -44,6 +46,9 @@ class JsonParser {
     const outer = this.path;
     this.path = path;
     if (++this.keptValues > MAX_KEPT_VALUES) this.tokens.fail(`there are over ${MAX_KEPT_VALUES} values`);
+    if ((this.keptValues - Density.freeValues) * Density.minBytes > this.tokens.position) {
+      this.tokens.fail(`there are over ${Density.freeValues} values, of under ${Density.minBytes} bytes on average`);
+    }
     const first = this.tokens.peekToken();
     const place = this.place();
     // Only null begins with an n, and it means that the key is absent.
