@@ -51,7 +51,7 @@ function checkChoice(option: string, value: string, choices: readonly string[]):
 }
 
 /** Calls go through lanes that all clients share, so that those of a node and of its restarted self never overlap. */
-function sessions(app: Application, dialect: DialectName, lanes: Lanes): () => Session {
+export function sessions(app: Application, dialect: DialectName, lanes: Lanes): () => Session {
   const direct: Session = (request) => andThen(answer(app, request as abci.Request), (response) => [response]);
   const host = dialect === '0.38' ? undefined : new LegacyHost(app);
   return () => {

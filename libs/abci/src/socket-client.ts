@@ -1,4 +1,4 @@
-import type net from 'node:net';
+import type { Duplex } from 'node:stream';
 import type { abci } from '@encke/proto';
 import type { Dialect } from './dialect.ts';
 import { FrameReader, joinFrames } from './frames.ts';
@@ -19,13 +19,13 @@ export class SocketClient implements Transport {
   private ended?: Error;
 
   constructor(
-    private readonly socket: net.Socket,
+    private readonly socket: Duplex,
     private readonly dialect: Dialect,
     private readonly explain: Explain,
   ) {
     this.flush = dialect.request.encode(FLUSH);
     const frames = new FrameReader(dialect.framing);
-    socket.on('data', (chunk) => {
+    socket.on('data', (chunk: Buffer) => {
       try {
         for (const frame of frames.push(chunk)) this.receive(dialect.response.decode(frame));
       } catch (error) {

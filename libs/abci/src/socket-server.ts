@@ -1,4 +1,4 @@
-import type net from 'node:net';
+import type { Duplex } from 'node:stream';
 import { DecodeError } from '@encke/proto';
 import type { Dialect } from './dialect.ts';
 import { FrameReader, joinFrames } from './frames.ts';
@@ -6,7 +6,7 @@ import { messageOf } from './hosted-app.ts';
 import type { Eventually } from './in-order.ts';
 import type { Envelope, Session } from './transport.ts';
 
-function drained(socket: net.Socket): Promise<void> {
+function drained(socket: Duplex): Promise<void> {
   return new Promise((resolve) => {
     const done = () => {
       socket.off('drain', done).off('close', done);
@@ -22,7 +22,7 @@ function drained(socket: net.Socket): Promise<void> {
  * `preview` sees the requests that arrived together before the first is answered.
  */
 export function serveSocket(
-  socket: net.Socket,
+  socket: Duplex,
   dialect: Dialect,
   session: Session,
   onError: (error: unknown) => void,

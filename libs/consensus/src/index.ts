@@ -6,5 +6,5 @@ export { consensusActor, handlersOf } from './actor.ts';
 export { ConsensusCore } from './core.ts';
 export { Driver, type Environment } from './driver.ts';
 export type { WalRecord } from './effects.ts';
-export { isOwnWal, previousWalOf, readWal, type Wal } from './wal.ts';
+export { FileWal, isOwnWal, previousWalOf, readWal, type Wal } from './wal.ts';
 export { encodeWal } from './wal-format.ts';

@@ -20,6 +20,9 @@ import { ConsensusCore } from './core.ts';
 import type { Alarm, Effect, Input, WalRecord } from './effects.ts';
 import { CHANNEL_OF } from './wire.ts';
 
+export { outlineOf } from './outline.ts';
+export { CHANNEL_OF };
+
 export interface SceneOptions {
   /** The round of the first height in which this node proposes, or null for a node that is no validator. */
   proposesIn?: number | null;

@@ -1,0 +1,102 @@
+import { DEFAULT_PARAMS, proposalSignBytes, proposerOf, splitIntoParts } from '@encke/chain';
+import { signedVote, testKeyOf } from '@encke/chain/testing';
+import { CHANNEL_OF, outlineOf, Scene } from '@encke/consensus/testing';
+import { sign } from '@encke/crypto';
+import { Channel, Step } from '@encke/messages';
+import { consensus, SignedType } from '@encke/proto';
+import { decodeTalk, encodeTalk, mutateTalk, type Talk } from '../mutators/streams.ts';
+import { type OpenTarget, outcomeOf } from '../target.ts';
+
+const LARGE_TX_BYTES = 70_000;
+/** Among the other validators. */
+const FAULTY = 0;
+
+function newScene(extensions: boolean): Scene {
+  const params = { ...DEFAULT_PARAMS, abci: { voteExtensionsEnableHeight: BigInt(extensions) } };
+  const scene = new Scene({ genesis: { params } });
+  for (const peer of ['peer', 'onlooker']) scene.connect(peer, Object.values(Channel));
+  scene.receive(stepAt(1, Step.propose), 'onlooker');
+  scene.ring('commit');
+  return scene;
+}
+
+function stepAt(height: number, step: number): consensus.Message {
+  return { kind: 'newRoundStep', value: consensus.NewRoundStep.create({ height, step, lastCommitRound: -1 }) };
+}
+
+/** A whole height as a peer tells it, with every kind of message. */
+function heightTalk(scene: Scene, byOutline: boolean): Talk {
+  const { blockId, bytes } = scene.block('A', byOutline ? LARGE_TX_BYTES : 0);
+  const { partSetHeader } = blockId;
+  const at = { height: 1, round: 0, type: SignedType.prevote };
+  const bits = { bits: 4, elems: [5n] };
+  const said = (...messages: consensus.Message[]): Talk =>
+    messages.map((each) => [CHANNEL_OF[each.kind], consensus.Message.encode(each)]);
+  const votes = (type: 'prevote' | 'precommit') =>
+    said(...scene.others.map((index) => ({ kind: 'vote' as const, value: { vote: scene.vote(type, 0, 'A', index) } })));
+  const block: Talk = byOutline
+    ? [[Channel.blockOutlines, outlineOf(1, partSetHeader, bytes)!]]
+    : said(...splitIntoParts(bytes).parts.map((part) => ({ kind: 'blockPart' as const, value: { ...at, part } })));
+  return [
+    ...said(stepAt(1, Step.propose), { kind: 'proposal', value: { proposal: scene.signedProposal(0, 'A') } }),
+    ...block,
+    ...votes('prevote'),
+    ...said(
+      { kind: 'proposalPol', value: { height: 1, polRound: 0, prevotes: bits } },
+      { kind: 'hasVote', value: { ...at, index: 1 } },
+      { kind: 'voteSetMaj23', value: { ...at, blockId } },
+      { kind: 'voteSetBits', value: { ...at, blockId, votes: bits } },
+      {
+        kind: 'newValidBlock',
+        value: { ...at, partSetHeader, parts: { bits: partSetHeader.total, elems: [0n] }, isCommit: false },
+      },
+    ),
+    ...votes('precommit'),
+    ...said(stepAt(2, Step.newHeight)),
+  ];
+}
+
+/** One validator and the proposer sign whatever the mutator made, so that it gets past the signature checks. */
+function signedAgain(scene: Scene, channel: number, bytes: Buffer): Buffer {
+  if (channel !== Channel.consensusVote && channel !== Channel.consensusData) return bytes;
+  const { state } = scene.chain;
+  let message: consensus.Message | undefined;
+  outcomeOf(() => (message = consensus.Message.decode(bytes)));
+  if (message?.kind === 'vote' && message.value.vote?.validatorIndex === scene.others[FAULTY]) {
+    message.value.vote = signedVote(state, scene.others[FAULTY]!, message.value.vote);
+  } else if (message?.kind === 'proposal') {
+    const { proposal } = message.value;
+    proposal.signature = sign(
+      testKeyOf(proposerOf(state.validators).address).privateKey,
+      proposalSignBytes(state.chainId, proposal),
+    );
+  } else return bytes;
+  return consensus.Message.encode(message);
+}
+
+export function consensusReactor({ extensions = false, byOutline = false }): OpenTarget {
+  return () => ({
+    seeds: [encodeTalk(heightTalk(newScene(extensions), byOutline))],
+    mutate: mutateTalk,
+    run(input) {
+      const scene = newScene(extensions);
+      scene.block('A', byOutline ? LARGE_TX_BYTES : 0);
+      for (const [channel, bytes] of decodeTalk(input)) {
+        scene.feed({ kind: 'received', peer: 'peer', channel, messages: [signedAgain(scene, channel, bytes)] });
+        for (const { outline } of scene.take('findTxs')) {
+          scene.feed({
+            kind: 'txsFound',
+            height: outline.height,
+            outline,
+            txs: [Buffer.from('A'.padEnd(LARGE_TX_BYTES))],
+          });
+        }
+        if (scene.take('drop').length > 0) return 'refused';
+        scene.effects.length = 0;
+      }
+      scene.ring('compareVotes');
+      scene.core.view();
+      return 'taken';
+    },
+  });
+}

@@ -1,0 +1,4 @@
+import { TARGETS } from './targets.ts';
+import { serveJobs } from './trial.ts';
+
+serveJobs(TARGETS);
