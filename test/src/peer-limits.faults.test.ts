@@ -40,7 +40,7 @@ test('past each limit a peer is refused, and the log says why', async () => {
   await refuses('max_packet_msg_payload_size', Buffer.of(0xff, 0xff, 0x7f));
   await refuses('unknown channel', packetsOf(0x77, Buffer.of(1)));
   const emptyItems = (number, bytes) => Buffer.alloc(bytes, Buffer.of(number * 8 + 2, 0));
-  await refuses('over 10000 items', packetsOf(Channel.blocksync, field(3, field(2, emptyItems(4, 20 * MIB)))));
+  await refuses('over 10000 items', packetsOf(Channel.blocksync, field(3, field(2, emptyItems(4, 8 * MIB)))));
   await refuses('over 16384 items', packetsOf(Channel.mempool, field(1, emptyItems(1, MIB))));
   await refuses('an item of under 100 bytes', packetsOf(Channel.evidence, emptyItems(1, MIB)));
 
@@ -69,7 +69,11 @@ test('blocks keep coming and memory stays flat while peers flood every reactor',
       const fields = { type: SignedType.proposal, height, polRound: -1, blockId, signature: randomBytes(64) };
       return tell(Channel.consensusData, 'proposal', { proposal: Proposal.create(fields) });
     },
-    () => packetsOf(Channel.mempool, mempool.Message.encode({ kind: 'txs', value: { txs: [Buffer.from(randomBytes(1000).toString('hex'))] } })),
+    () =>
+      packetsOf(
+        Channel.mempool,
+        mempool.Message.encode({ kind: 'txs', value: { txs: [Buffer.from(randomBytes(1000).toString('hex'))] } }),
+      ),
     () => packetsOf(Channel.txHashes, compact.TxHashes.encode({ kind: 'have', value: randomBytes(2048) })),
     () => packetsOf(Channel.blocksync, blocksync.Message.encode({ kind: 'statusRequest', value: {} })),
     () => packetsOf(Channel.snapshot, statesync.Message.encode({ kind: 'snapshotsRequest', value: {} })),
@@ -79,7 +83,9 @@ test('blocks keep coming and memory stays flat while peers flood every reactor',
     crowd(floods.length, async (index) => {
       for (let lot = 0; lot < 5; lot++) {
         const height = (await node.height()) + 1;
-        await peers[index].write(Buffer.concat([stepAt(height), ...Array.from({ length: 1000 }, () => floods[index](height))]));
+        await peers[index].write(
+          Buffer.concat([stepAt(height), ...Array.from({ length: 1000 }, () => floods[index](height))]),
+        );
       }
     }),
   );
@@ -97,17 +103,24 @@ test('peers that stall inside huge messages share one allowance, and a modest pe
     stalled.push(peer);
     await peer.write(stretch, 60);
   };
-  await crowd(3, stall);
-  await expectToBear(node, () => crowd(2, stall));
+  await crowd(4, stall);
+  await expectToBear(node, stall);
   await until('only four of 60 MiB each are left', async () => (await peerCount(node)) <= 4 + 1);
-  await expectDropped(node, stalled.find(({ isOpen }) => !isOpen), 'unfinished messages are over');
+  await expectDropped(
+    node,
+    stalled.find(({ isOpen }) => !isOpen),
+    'unfinished messages are over',
+  );
   expect(modest.isOpen).toBe(true);
 });
 
 test('peers that ask for much and never read cost little', async () => {
   const node = await startCappedNode(UNPACED);
   const { height } = await node.commit(`large=${randomBytes(350_000).toString('hex')}`);
-  const request = packetsOf(Channel.blocksync, blocksync.Message.encode({ kind: 'blockRequest', value: { height: Number(height) } }));
+  const request = packetsOf(
+    Channel.blocksync,
+    blocksync.Message.encode({ kind: 'blockRequest', value: { height: Number(height) } }),
+  );
   const beforeMib = memoryMib(node);
   // Each round asks for 500 MiB.
   await expectToBear(node, () =>

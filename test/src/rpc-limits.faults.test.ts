@@ -60,7 +60,19 @@ test('past each limit a client is refused, and told why', async () => {
 test('no value of any parameter of any route is a fault of the node', async () => {
   const node = await startCappedNode();
   const { paths } = JSON.parse(fs.readFileSync('docs/openapi.json', 'utf8'));
-  const values = ['-1', '0', '9007199254740991', '-9007199254740991', '', '00', 'ab'.repeat(5000), '\ud800\0', true, {}, [[]]];
+  const values = [
+    '-1',
+    '0',
+    '9007199254740991',
+    '-9007199254740991',
+    '',
+    '00',
+    'ab'.repeat(5000),
+    '\ud800\0',
+    true,
+    {},
+    [[]],
+  ];
   const { ask } = await openSocket(node);
   for (const [path, { get }] of Object.entries(paths)) {
     for (const { name } of path.includes('subscribe') ? [] : (get?.parameters ?? [])) {
