@@ -64,7 +64,7 @@ test('the commands that read a home, while its node runs and after it has stoppe
   expect(Number((await node.commit('after=1')).height)).toBe(top + 1);
 });
 
-test('a lone validator gets a removed block back from its WAL, once its app has gone back too', async () => {
+test('a lone validator gets removed blocks back from its WAL, once its app has gone back too', async () => {
   const node = await new TestNet().start({ settings: { ...RESTING, proxy_app: 'persistent_kvstore' } });
   const { hash, top } = await commitAndRest(node, 'name=encke');
   const { block_id, block } = await node.rpc('block');
@@ -72,7 +72,8 @@ test('a lone validator gets a removed block back from its WAL, once its app has 
   expect(await succeed(node, 'rollback', '--hard')).toContain(
     `Rolled back both state and block to height ${top - 1} and hash ${block.header.app_hash}\n`,
   );
-  await expect(node.start()).rejects.toThrow(`the app is at height ${top}, ahead of the node at ${top - 1}`);
+  await succeed(node, 'rollback', '--hard');
+  await expect(node.start()).rejects.toThrow(`the app is at height ${top}, ahead of the node at ${top - 2}`);
 
   fs.rmSync(path.join(node.home, 'data/encke/kvstore'), { recursive: true });
   await node.start();

@@ -226,7 +226,12 @@ export class ConsensusCore {
         const { round, block, time } = h.decision;
         this.archive.keepLatest(round.precommits, block.parts);
         const appHashChanged = !answer.state.appHash.equals(h.state.appHash);
-        return this.begin(turn, { state: answer.state, lastCommit: round.precommits, appHashChanged }, time);
+        return this.begin(
+          turn,
+          { state: answer.state, lastCommit: round.precommits, appHashChanged },
+          time,
+          answer.records,
+        );
       }
     }
   }

@@ -9,7 +9,7 @@ import type { Logger } from '@encke/telemetry';
 import type { ConsensusConfig } from './actions.ts';
 import { ConsensusCore } from './core.ts';
 import { checkDoubleSignRisk } from './double-sign-check.ts';
-import type { Alarm, Effect, Input } from './effects.ts';
+import type { Alarm, Effect, Input, WalRecord } from './effects.ts';
 import type { Observer } from './observer.ts';
 import { withLastSigned } from './recovery.ts';
 import type { Wal } from './wal.ts';
@@ -64,7 +64,7 @@ export class Driver {
   }
 
   async start(): Promise<void> {
-    const { actors, chain, config, signer, wal, log } = this.env;
+    const { actors, chain, config, signer, log } = this.env;
     const state = await actors.execution.ask({ kind: 'state' });
     await this.signing;
     if (this.core.active) return;
@@ -75,10 +75,8 @@ export class Driver {
     const lastCommit = chain.seenCommit(state.lastBlockHeight);
     if (state.lastBlockHeight > 0 && !lastCommit)
       throw new Error(`the store lacks the commit for height ${state.lastBlockHeight}`);
-    const logged = wal.recordsOf(height);
-    const records = withLastSigned(logged, height, signer.lastSigned());
-    for (const record of records.slice(logged.length)) wal.append(height, record);
-    log.info('Joining consensus', { height, walRecords: logged.length });
+    const records = this.recordsOf(height);
+    log.info('Joining consensus', { height, walRecords: records.length });
     this.feed({
       kind: 'start',
       state,
@@ -98,6 +96,15 @@ export class Driver {
   async stop(): Promise<void> {
     this.freeze();
     await Promise.all([this.committing, this.signing]);
+  }
+
+  /** After a rollback, a reset or a move from CometBFT, this node may already have voted at a height that it enters. */
+  private recordsOf(height: number): WalRecord[] {
+    const { signer, wal } = this.env;
+    const logged = wal.recordsOf(height);
+    const records = withLastSigned(logged, height, signer.lastSigned());
+    for (const record of records.slice(logged.length)) wal.append(height, record);
+    return records;
   }
 
   private freeze(): void {
@@ -175,7 +182,12 @@ export class Driver {
         this.committing = this.when(execution.ask({ kind: 'commitBlock', seenCommit, ...block }), (state) => {
           this.env.chain.refresh();
           wal.release(seenCommit.height);
-          return { kind: 'blockCommitted', height: seenCommit.height, state };
+          return {
+            kind: 'blockCommitted',
+            height: seenCommit.height,
+            state,
+            records: this.recordsOf(nextHeight(state)),
+          };
         });
         return;
       }

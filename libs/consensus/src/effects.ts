@@ -33,7 +33,7 @@ export type Answer = { height: number } & (
   | { kind: 'extensionVerified'; vote: Vote; accepted: boolean }
   | { kind: 'txsAvailable' }
   | { kind: 'txsFound'; outline: compact.Outline; txs: (Buffer | undefined)[] }
-  | { kind: 'blockCommitted'; state: ChainState }
+  | { kind: 'blockCommitted'; state: ChainState; records?: WalRecord[] }
 );
 
 export type Input =
