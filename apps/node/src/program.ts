@@ -1,6 +1,7 @@
 import { inspect } from 'node:util';
 import { Command, CommanderError } from 'commander';
 import { COMMANDS } from './command-table.ts';
+import { describeFailure } from './describe-failure.ts';
 import { addSettingFlags, normalizeFlags } from './settings.ts';
 
 const HELP_FOOTER = `
@@ -18,13 +19,6 @@ async function addCommands(program: Command, args: string[]): Promise<void> {
     const [name = '', ...aliases] = names;
     (await load()).define(program.command(name).aliases(aliases));
   }
-}
-
-/** The messages of an error and of those of its causes that it does not already repeat. */
-function describeFailure(error: unknown): string {
-  if (!(error instanceof Error)) return String(error);
-  const cause = error.cause instanceof Error && !('syscall' in error.cause) ? describeFailure(error.cause) : '';
-  return error.message.includes(cause) ? error.message : `${error.message}: ${cause}`;
 }
 
 /** Runs the `encke` command and gives its exit code. */

@@ -3,10 +3,8 @@ import path from 'node:path';
 import type { Config } from '@encke/config';
 import { isOwnWal, previousWalOf } from '@encke/consensus';
 import { ensureValidatorKey, resetSignState } from '@encke/signer';
-import { databasePath } from '@encke/store';
+import { cometDatabases, databasePath, ensureHomeIsFree, HomeInUse } from '@encke/store';
 import type { Logger } from '@encke/telemetry';
-import { cometDatabases } from './comet-home.ts';
-import { ensureHomeIsFree, HomeInUse } from './home-use.ts';
 
 /** Like `ensureHomeIsFree`, but no node can be running on a store that doesn't open, and a reset is the way out of one. */
 export async function ensureStopped(config: Config, log: Logger): Promise<void> {

@@ -1,6 +1,7 @@
 import fs from 'node:fs';
 import type { Application } from '@encke/abci';
 import { type Config, findHome, findSetting, loadConfig, nearestSetting } from '@encke/config';
+import { ensureHomeIsFree, explainCometHome } from '@encke/store';
 import { checkApp } from './app-file.ts';
 import { launchNode } from './launch.ts';
 import type { NewChain } from './new-home.ts';
@@ -46,6 +47,8 @@ export async function startNode(options: NodeOptions): Promise<NodeHandle> {
   const [{ ensureHome }, { handleOf }] = await Promise.all([import('./new-home.ts'), import('./embedded-node.ts')]);
   signal?.throwIfAborted();
   const config = configOf(findHome(home), options.config ?? {});
+  await ensureHomeIsFree(config);
+  explainCometHome(config);
   ensureHome(config, options.genesis);
 
   fs.mkdirSync(config.dbDir, { recursive: true });

@@ -4,6 +4,7 @@
  */
 export type { ChainReader, StoredTx } from './chain-reader.ts';
 export { type ChainWriter, openChainWriter } from './chain-writer.ts';
+export { cometDatabases, explainCometHome } from './comet-home.ts';
 export {
   type Change,
   type Database,
@@ -13,6 +14,7 @@ export {
   openDatabase,
   type Table,
 } from './database.ts';
+export { ensureHomeIsFree, HomeInUse } from './home-use.ts';
 export { HEIGHT_KEY_BYTES, heightKey, heightOfKey } from './keys.ts';
 export {
   bootstrapChain,

@@ -1,10 +1,12 @@
 import type { Config } from '@encke/config';
+import { ensureHomeIsFree } from '@encke/store';
 import { createLogger } from '@encke/telemetry';
 import type { Command } from 'commander';
 import { wholeNumber } from '../flag-values.ts';
 import { configOf } from '../settings.ts';
 
 async function bootstrap(config: Config, height: number | undefined): Promise<void> {
+  await ensureHomeIsFree(config);
   const { bootstrapState } = await import('@encke/statesync');
   const { builtInApp } = await import('@encke/example-apps');
   const app = height === undefined ? builtInApp(config.proxyApp, config) : undefined;

@@ -1,7 +1,6 @@
-import { compactDatabases } from '@encke/store';
+import { compactDatabases, ensureHomeIsFree } from '@encke/store';
 import { createLogger } from '@encke/telemetry';
 import type { Command } from 'commander';
-import { ensureHomeIsFree } from '../home-use.ts';
 import { configOf } from '../settings.ts';
 
 export function define(command: Command): void {

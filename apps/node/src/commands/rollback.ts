@@ -1,8 +1,7 @@
 import { hex } from '@encke/chain';
-import { rollBackChain } from '@encke/store';
+import { ensureHomeIsFree, rollBackChain } from '@encke/store';
 import type { Command } from 'commander';
 import { trueOrFalse } from '../flag-values.ts';
-import { ensureHomeIsFree } from '../home-use.ts';
 import { configOf } from '../settings.ts';
 
 export function define(command: Command): void {

@@ -1,7 +1,6 @@
 import { loadConfig } from '@encke/config';
+import { ensureHomeIsFree, explainCometHome } from '@encke/store';
 import type { Command } from 'commander';
-import { explainCometHome } from '../comet-home.ts';
-import { ensureHomeIsFree } from '../home-use.ts';
 import { flagsOf, homeOf, settingsHelp } from '../settings.ts';
 import { stopSignal } from '../stop-signal.ts';
 

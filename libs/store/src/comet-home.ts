@@ -2,7 +2,7 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import type { Config } from '@encke/config';
-import { hasChainStore } from '@encke/store';
+import { hasChainStore } from './maintenance.ts';
 import { createLogger } from '@encke/telemetry';
 
 const DATABASES = ['blockstore.db', 'state.db', 'evidence.db', 'tx_index.db'];

@@ -1,5 +1,5 @@
 import type { Config } from '@encke/config';
-import { findChainWriter } from '@encke/store';
+import { findChainWriter } from './maintenance.ts';
 import { findCometProcess } from './comet-home.ts';
 
 export class HomeInUse extends Error {
