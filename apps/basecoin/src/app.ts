@@ -35,7 +35,8 @@ export function basecoinApp(config: Config, plugins: readonly Plugin[], options:
   const auth = authModule();
   const bank = bankModule(auth.keeper);
   const fees = feesModule(bank.keeper, { minGasPrices });
-  const added = plugins.flatMap((plugin) => plugin.module?.({ auth: auth.keeper, bank: bank.keeper }) ?? []);
+  const keepers = { auth: auth.keeper, bank: bank.keeper, fees: fees.keeper };
+  const added = plugins.flatMap((plugin) => plugin.module?.(keepers) ?? []);
   const { signatures, sequences } = auth.middleware;
   return createApp({
     dir: appFolder(config),

@@ -1,4 +1,4 @@
-import type { AuthKeeper, BankKeeper, Module, PackedMessage } from '@encke/sdk';
+import type { AuthKeeper, BankKeeper, FeesKeeper, Module, PackedMessage } from '@encke/sdk';
 
 interface Subcommand {
   description: string;
@@ -24,7 +24,7 @@ export interface QueryCommand extends Subcommand {
 }
 
 export interface Plugin {
-  module?(keepers: { auth: AuthKeeper; bank: BankKeeper }): Module;
+  module?(keepers: { auth: AuthKeeper; bank: BankKeeper; fees: FeesKeeper }): Module;
   /** Subcommands of `tx`, by name. */
   tx?: Record<string, TxCommand>;
   /** Subcommands of `query`, by name. */

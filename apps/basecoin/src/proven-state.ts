@@ -96,28 +96,23 @@ export class ProvenState {
   }
 
   private async chooseHeader(data: Buffer): Promise<Header> {
-    const latest = await this.latestHeader();
+    let latest = await this.latestHeader();
     const height = this.wanted ?? latest.height;
     if (height > latest.height) throw new Error(`height ${height} is above the latest, ${latest.height}`);
-    // If the latest block changed nothing, a chain without empty blocks makes no next one, and none is needed.
     const isFirst = height === (this.node.genesis?.initialHeight ?? 1);
-    const isUnchanged = !this.wanted && !isFirst && (await this.isStateOf(latest, data));
-    return (this.header = isUnchanged ? latest : await this.headerAt(height + 1));
+    for (const endMs = Date.now() + NEXT_BLOCK_WAIT_MS; latest.height === height; latest = await this.latestHeader()) {
+      // If the latest block changed nothing, a chain without empty blocks makes no next one, and none is needed.
+      if (!isFirst && (await this.isStateOf(latest, data))) return (this.header = latest);
+      if (Date.now() > endMs) throw new Error(`block ${height + 1}, which would prove the answer, did not come`);
+      await sleep(ASK_AGAIN_MS);
+    }
+    return (this.header = (await this.client.verify(height + 1)).signedHeader.header);
   }
 
   /** Whether the state after this block, or a later one, still has the root that the block's header names. */
   private async isStateOf(header: Header, data: Buffer): Promise<boolean> {
     const answer = await this.ask(data, 0);
     return answer.height >= header.height && proves(data, answer, header);
-  }
-
-  private async headerAt(height: number): Promise<Header> {
-    const endMs = Date.now() + NEXT_BLOCK_WAIT_MS;
-    while (this.client.latest.signedHeader.header.height < height && (await this.latestHeader()).height < height) {
-      if (Date.now() > endMs) throw new Error(`block ${height}, which would prove the answer, did not come`);
-      await sleep(ASK_AGAIN_MS);
-    }
-    return (await this.client.verify(height)).signedHeader.header;
   }
 
   private async latestHeader(): Promise<Header> {

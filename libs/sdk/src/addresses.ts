@@ -2,6 +2,7 @@ import { addressOf, sha256 } from '@encke/crypto';
 import { bech32 } from '@scure/base';
 import { quote, sdkErrors } from './errors.ts';
 import type { PubKey } from './pub-keys.ts';
+import { RecentMap } from './recent-map.ts';
 
 export const DEFAULT_PREFIX = 'cosmos';
 /** The module whose actors are the holders of keys. */
@@ -18,7 +19,16 @@ export interface Actor {
 const KEY_ADDRESS_WORDS = 32;
 const MODULE_ADDRESS_WORDS = 52;
 
+/** A transaction's addresses are met again at each recheck and in its block. */
+const CACHED_ADDRESSES = 16_384;
+const prefixes = new RecentMap<string>(CACHED_ADDRESSES);
+const keyAddresses = new RecentMap<string>(CACHED_ADDRESSES);
+
 const encode = (prefix: string, bytes: Buffer) => bech32.encode(prefix, bech32.toWords(bytes));
+
+/** The last word of 32 bytes ends in four bits of padding. */
+const isAddress = (words: number[]) =>
+  words.length === KEY_ADDRESS_WORDS || (words.length === MODULE_ADDRESS_WORDS && words.at(-1)! % 16 === 0);
 
 export function checkPrefix(prefix: string): void {
   if (!/^[a-z][a-z0-9]{0,29}$/.test(prefix)) {
@@ -28,18 +38,18 @@ export function checkPrefix(prefix: string): void {
 
 /** Each account has one spelling, so that addresses can be compared and stored as text. */
 export function checkAddress(prefix: string, text: string): string {
+  if (prefixes.get(text) === prefix) return text;
   const decoded = typeof text === 'string' && text.startsWith(prefix) ? bech32.decodeUnsafe(text) : undefined;
-  if (decoded && decoded.prefix === prefix) {
-    const { words } = decoded;
-    if (words.length === KEY_ADDRESS_WORDS) return text;
-    // The last word of 32 bytes ends in four bits of padding.
-    if (words.length === MODULE_ADDRESS_WORDS && words.at(-1)! % 16 === 0) return text;
+  if (decoded && decoded.prefix === prefix && isAddress(decoded.words)) {
+    prefixes.set(text, prefix);
+    return text;
   }
   throw sdkErrors.invalidAddress(`${quote(text)} is not a lower-case bech32 address with the prefix ${prefix}`);
 }
 
 export function addressOfKey(pubKey: PubKey, prefix = DEFAULT_PREFIX): string {
-  return encode(prefix, addressOf(pubKey));
+  const name = `${prefix} ${pubKey.kind} ${pubKey.value.toString('latin1')}`;
+  return keyAddresses.get(name) ?? keyAddresses.set(name, encode(prefix, addressOf(pubKey)));
 }
 
 /** A module's accounts have 32 bytes and a key's 20, so no name that a module chooses gives someone else's account. */

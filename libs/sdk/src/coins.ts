@@ -59,7 +59,6 @@ export function amountOf(coins: readonly Coin[], denom: string): bigint {
   return coins.find((coin) => coin.denom === denom)?.amount ?? 0n;
 }
 
-/** The sum of lists of coins, of which some amounts may be negative. */
 export function sumCoins(lists: readonly (readonly Coin[])[]): Coin[] {
   const sums = new Map<string, bigint>();
   for (const coins of lists) for (const { denom, amount } of coins) sums.set(denom, (sums.get(denom) ?? 0n) + amount);

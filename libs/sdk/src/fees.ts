@@ -14,8 +14,8 @@ export type FeesKeeper = {
 };
 
 const COLLECTOR = 'collector';
-/** Clients simulate before they know the fee, so a draft without one is charged about what paying one takes. */
-const SIMULATED_FEE_GAS = 12_000;
+/** Clients simulate before they know the fee, so a draft without one is charged what paying a first one takes. */
+const SIMULATED_FEE_GAS = 24_000;
 
 interface GasPrice {
   denom: string;

@@ -2,11 +2,14 @@ import { currentTime } from '@encke/chain';
 import { type History, type HistoryOptions, manageHistory, MerkleStore } from '@encke/merkle-store';
 import type { abci } from '@encke/proto';
 import { sdkErrors } from './errors.ts';
+import { LatestState } from './latest-state.ts';
 import { BASE_APP, type Registry } from './registry.ts';
 import type { Stage } from './run.ts';
 import { readerOf, State, type StateReader } from './state.ts';
 
 const FORMAT = 1;
+/** Holds the whole tree of some 200,000 accounts. */
+const TREE_CACHE_BYTES = 256 * 1024 * 1024;
 const CHAIN_KEY = `${BASE_APP}/chain`;
 
 /** It is in the Merkle store because a node that joins by state sync never sees the genesis. */
@@ -28,6 +31,7 @@ export class Ledger {
   private record: ChainRecord | undefined;
   private checks: { version: number; stage: Stage } | undefined;
   private executed: Stage | undefined;
+  private latest: LatestState | undefined;
   private latestTime: bigint | undefined;
 
   constructor(
@@ -35,7 +39,7 @@ export class Ledger {
     private readonly registry: Registry,
     options: HistoryOptions,
   ) {
-    this.store = new MerkleStore(dir);
+    this.store = new MerkleStore(dir, { cacheBytes: TREE_CACHE_BYTES });
     try {
       this.history = manageHistory(this.store, options);
       if (this.store.version > 0) this.chain();
@@ -74,7 +78,7 @@ export class Ledger {
   startBlock(height: number, time: bigint): Stage {
     // A node that died before Commit sends the block again.
     if (this.executed) this.dropBlock();
-    return (this.executed = this.stageOver(readerOf(this.store), height, time));
+    return (this.executed = this.stageOver(this.committed(this.store.version), height, time));
   }
 
   /** Gives the block's app hash. */
@@ -85,8 +89,11 @@ export class Ledger {
 
   async commit(): Promise<void> {
     if (!this.executed) throw new Error('there is no block to commit');
-    const { height, time } = this.executed;
+    const { height, time, state } = this.executed;
+    const { latest } = this;
     await this.history.commit(height);
+    // A query may have come first, and made a new one.
+    if (latest === this.latest) latest?.advance(state);
     this.latestTime = time;
     this.executed = this.genesis = undefined;
   }
@@ -122,7 +129,11 @@ export class Ledger {
 
   private committed(height: number): StateReader {
     this.ensureKept(height);
-    return height === 0 && this.genesis ? this.genesis.state : readerOf(this.store.at(height));
+    const { store, genesis } = this;
+    if (height === 0 && genesis) return genesis.state;
+    if (height < store.version) return readerOf(store.at(height));
+    if (this.latest?.version !== height) this.latest = new LatestState(store);
+    return this.latest;
   }
 
   private dropBlock(): void {

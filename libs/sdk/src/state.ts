@@ -70,6 +70,10 @@ export class State implements StateReader {
     this.changes.set(key, value);
   }
 
+  get changedKeys(): Iterable<string> {
+    return this.changes.keys();
+  }
+
   get mark(): number {
     return this.journal.length;
   }

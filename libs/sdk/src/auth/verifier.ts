@@ -2,13 +2,14 @@ import { availableParallelism } from 'node:os';
 import { sha256Key, type SignatureCheck } from '@encke/crypto';
 import { Packr } from 'msgpackr';
 import type { Piscina } from 'piscina';
+import { RecentMap } from '../recent-map.ts';
 import { SIGNATURE_BYTES, verifySignature } from './signatures.ts';
 
 const DEFAULT_THREADS = Math.min(availableParallelism(), 8);
 /** Fewer cost less to verify in turn than to send to a thread. */
 const MIN_CHECKS_PER_TASK = 8;
-/** The cache holds up to twice this, which is over a default mempool and a part of a block with all their signers. */
-const GENERATION_SIZE = 65_536;
+/** Many times a default mempool, and more than a part of a block with all of its signers. */
+const CACHED_VERDICTS = 65_536;
 
 const packr = new Packr({ useRecords: false });
 
@@ -18,8 +19,7 @@ const keyOf = ({ pubKey, signature, message }: SignatureCheck) =>
 
 /** Verifies batches of signatures in threads, and remembers the latest verdicts, good and bad. */
 export class Verifier {
-  private recent = new Map<string, boolean>();
-  private older = new Map<string, boolean>();
+  private readonly verdicts = new RecentMap<boolean>(CACHED_VERDICTS);
   private pool: Promise<Piscina<Uint8Array, boolean[]>> | undefined;
 
   constructor(
@@ -32,7 +32,7 @@ export class Verifier {
   isValid(check: SignatureCheck): boolean {
     if (check.signature.length !== SIGNATURE_BYTES) return false;
     const key = keyOf(check);
-    return this.recall(key) ?? this.remember(key, verifySignature(check));
+    return this.verdicts.get(key) ?? this.verdicts.set(key, verifySignature(check));
   }
 
   /** Makes `isValid` quick for these. */
@@ -40,7 +40,7 @@ export class Verifier {
     const unknown = checks
       .filter(({ signature }) => signature.length === SIGNATURE_BYTES)
       .map((check) => ({ check, key: keyOf(check) }))
-      .filter(({ key }) => this.recall(key) === undefined);
+      .filter(({ key }) => this.verdicts.get(key) === undefined);
     const count = Math.min(this.threads, Math.floor(unknown.length / MIN_CHECKS_PER_TASK));
     if (count === 0) return;
     const pool = await (this.pool ??= this.openPool());
@@ -48,23 +48,13 @@ export class Verifier {
       const share = unknown.filter((_, index) => index % count === task);
       // A copy, since posting a view would clone all of msgpackr's arena.
       const verdicts = await pool.run(new Uint8Array(packr.pack(share.map(({ check }) => check))));
-      share.forEach(({ key }, index) => this.remember(key, verdicts[index]!));
+      share.forEach(({ key }, index) => this.verdicts.set(key, verdicts[index]!));
     });
     await Promise.all(tasks);
   }
 
   async close(): Promise<void> {
     await (await this.pool)?.close();
-  }
-
-  private recall(key: string): boolean | undefined {
-    return this.recent.get(key) ?? this.older.get(key);
-  }
-
-  private remember(key: string, verdict: boolean): boolean {
-    if (this.recent.size >= GENERATION_SIZE) [this.older, this.recent] = [this.recent, new Map<string, boolean>()];
-    this.recent.set(key, verdict);
-    return verdict;
   }
 
   private async openPool(): Promise<Piscina<Uint8Array, boolean[]>> {

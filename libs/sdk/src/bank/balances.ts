@@ -1,4 +1,4 @@
-import { amountOf, type Coin, formatCoins, MAX_AMOUNT, parseCoins, sumCoins } from '../coins.ts';
+import { type Coin, formatCoins, MAX_AMOUNT } from '../coins.ts';
 import { sdkErrors } from '../errors.ts';
 import type { Store } from '../module-store.ts';
 
@@ -9,30 +9,38 @@ export const SUPPLY_PREFIX = 'supply/';
 export const balanceKey = (address: string): string => `balance/${address}`;
 export const supplyKey = (denom: string): string => SUPPLY_PREFIX + denom;
 
-export const balanceOf = (store: Store, address: string): Coin[] => parseCoins(store.get(balanceKey(address)) ?? '');
 export const supplyOf = (store: Store, denom: string): bigint => BigInt(store.get(supplyKey(denom)) ?? 0);
 
-function save(store: Store, address: string, coins: Coin[]): void {
-  if (coins.length > 0) store.set(balanceKey(address), formatCoins(coins));
-  else store.delete(balanceKey(address));
-}
-
-export function debit(store: Store, address: string, coins: readonly Coin[]): void {
-  const held = balanceOf(store, address);
-  const taken = coins.map(({ denom, amount }) => {
-    const has = amountOf(held, denom);
-    if (has < amount) throw sdkErrors.insufficientFunds(`${address} has ${has}${denom}, and needs ${amount}${denom}`);
-    return { denom, amount: -amount };
+/** What it wrote itself needs none of the checks of `parseCoins`. */
+export function balanceOf(store: Store, address: string): Coin[] {
+  const parts = store.get(balanceKey(address))?.split(',') ?? [];
+  return parts.map((part) => {
+    const at = part.search(/\D/);
+    return { denom: part.slice(at), amount: BigInt(part.slice(0, at)) };
   });
-  save(store, address, sumCoins([held, taken]));
 }
 
-/** Tells whether the address had no coins before. */
-export function credit(store: Store, address: string, coins: readonly Coin[]): boolean {
+/** Adds or takes coins that have been checked, and tells whether the address had none before. */
+function adjust(store: Store, address: string, coins: readonly Coin[], sign: 1n | -1n): boolean {
   const held = balanceOf(store, address);
-  save(store, address, sumCoins([held, coins]));
-  return held.length === 0;
+  const wasEmpty = held.length === 0;
+  for (const { denom, amount } of coins) {
+    const after = held.findIndex((coin) => coin.denom >= denom);
+    const at = after < 0 ? held.length : after;
+    const has = held[at]?.denom === denom ? held[at].amount : 0n;
+    const left = has + sign * amount;
+    if (left < 0n) throw sdkErrors.insufficientFunds(`${address} has ${has}${denom}, and needs ${amount}${denom}`);
+    held.splice(at, has > 0n ? 1 : 0, ...(left > 0n ? [{ denom, amount: left }] : []));
+  }
+  if (held.length > 0) store.set(balanceKey(address), formatCoins(held));
+  else store.delete(balanceKey(address));
+  return wasEmpty;
 }
+
+export const debit = (store: Store, address: string, coins: readonly Coin[]): void =>
+  void adjust(store, address, coins, -1n);
+export const credit = (store: Store, address: string, coins: readonly Coin[]): boolean =>
+  adjust(store, address, coins, 1n);
 
 /** Gives the new supply. No balance can overflow while that fits. */
 export function addSupply(store: Store, { denom, amount }: Coin): bigint {
