@@ -107,11 +107,13 @@ describe('decoding', () => {
   });
 
   test('refuses a missing body, unless a later one replaces it', () => {
+    // Unknown fields, which make evidence as long as it has to be.
+    const padding = '7800'.repeat(50);
     expect(() => consensus.Message.decode(hex(''))).toThrow('the Message body is missing');
-    expect(() => Block.decode(hex(`1a66 0a64 ${'7800'.repeat(50)}`))).toThrow('the Evidence body is missing');
+    expect(() => Block.decode(hex(`1a66 0a64 ${padding}`))).toThrow('the Evidence body is missing');
     expect(() => SimpleValidator.decode(hex('1001'))).toThrow('pubKey is missing');
     expect(SimpleValidator.decode(hex('0a00 0a030a01aa')).pubKey).toEqual({ kind: 'ed25519', value: hex('aa') });
-    expect(Block.decode(hex('1a08 0a06 12021a00 0a00')).evidence.evidence[0].kind).toBe('duplicateVote');
+    expect(Block.decode(hex(`1a6c 0a6a 12021a00 0a00 ${padding}`)).evidence.evidence[0].kind).toBe('duplicateVote');
   });
 
   test('reads repeated numbers packed or one by one', () => {
