@@ -1,3 +1,4 @@
+import { basecoin } from './cases/basecoin.ts';
 import { crowd } from './cases/crowd.ts';
 import { growthOfBlocks, growthOfMempool, growthOfStore } from './cases/growth.ts';
 import { longCommits } from './cases/long-commits.ts';
@@ -30,4 +31,5 @@ export const CASES: Record<string, Case> = {
   'growth-mempool': { about: 'cost with ten times the mempool', measure: growthOfMempool },
   'growth-blocks': { about: 'cost with full 21 MiB blocks', measure: growthOfBlocks },
   snapshot: { about: 'restoring a snapshot of 1 GB', measure: snapshot },
+  basecoin: { about: 'signed transfers through Basecoin, for Encke alone', measure: basecoin, isEnckeOnly: true },
 };

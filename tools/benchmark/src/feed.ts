@@ -3,7 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { sha256 } from '@encke/crypto';
 import { type TestNode, until } from '@encke/testnet';
 import type { WebSocket } from 'ws';
-import { call, openSocket, requestText } from './client.ts';
+import { call, openSocket, post, requestText } from './client.ts';
 
 const POLL_MS = 10;
 /** The most that `blockchain` gives at once. */
@@ -40,13 +40,21 @@ export class Feed {
   private constructor(
     private readonly watched: TestNode,
     private readonly source: TxSource,
+    private readonly batchTxs = 1,
   ) {}
 
+  /** Sends over one WebSocket to each node. */
   static async open(nodes: [TestNode, ...TestNode[]], source: TxSource): Promise<Feed> {
     const feed = new Feed(nodes[0], source);
-    const noteAnswer = (answer: Buffer) => void (/"code":\s*0/.test(answer.toString('latin1')) || feed.refused++);
-    for (const node of nodes) feed.sockets.push(await openSocket(node, noteAnswer));
+    for (const node of nodes) feed.sockets.push(await openSocket(node, (answer) => feed.noteAnswers(answer, 1)));
     feed.height = await nodes[0].height();
+    return feed;
+  }
+
+  /** Sends JSON-RPC batches over HTTP. A request that fails is an unhandled rejection, which fails the trial. */
+  static async inBatches(node: TestNode, source: TxSource, batchTxs: number): Promise<Feed> {
+    const feed = new Feed(node, source, batchTxs);
+    feed.height = await node.height();
     return feed;
   }
 
@@ -73,13 +81,21 @@ export class Feed {
   }
 
   private fillWindow(): void {
-    while (this.uncommitted < this.window) {
-      const tx = this.source(this.sent);
-      if (!tx) return;
-      const request = requestText(this.method, { tx: tx.toString('base64') }, this.sent);
-      this.sockets[this.sent++ % this.sockets.length]!.send(request);
-      this.lastTx = tx;
+    while (this.uncommitted + this.batchTxs <= this.window) {
+      const requests: string[] = [];
+      for (let tx; requests.length < this.batchTxs && (tx = this.source(this.sent)); this.lastTx = tx) {
+        requests.push(requestText(this.method, { tx: tx.toString('base64') }, this.sent++));
+      }
+      if (requests.length === 0) return;
+      const socket = this.sockets[(this.sent - 1) % this.sockets.length];
+      if (socket) socket.send(requests[0]!);
+      else
+        void post(this.watched, `[${requests.join()}]`).then((answers) => this.noteAnswers(answers, requests.length));
     }
+  }
+
+  private noteAnswers(answers: Buffer, count: number): void {
+    this.refused += count - (answers.toString('latin1').match(/"code":\s*0/g)?.length ?? 0);
   }
 
   private async countBlocks(): Promise<void> {

@@ -7,6 +7,7 @@ import { CASES } from './catalog.ts';
 import { runIsolated } from './isolation.ts';
 import { compare, formatCase, type Results, RESULTS_FORMAT, type Side } from './results.ts';
 import type { Trial } from './trial.ts';
+import { describeMachine } from './usage.ts';
 
 const TRIAL_SCRIPT = fileURLToPath(new URL('trial-process.ts', import.meta.url));
 const SIMULATED =
@@ -60,7 +61,7 @@ async function versionOf(command: Words, advice: string): Promise<string> {
 const results: Results = {
   format: RESULTS_FORMAT,
   date: new Date().toISOString(),
-  machine: `${os.availableParallelism()} cores of ${os.cpus()[0]?.model}, ${Math.round(os.totalmem() / 2 ** 30)} GiB, Node ${process.version}`,
+  machine: describeMachine(),
   versions: {
     encke: await versionOf(ENCKE, 'Run npm run build.'),
     peer: peer && (await versionOf(peer, 'Check --peer.')),

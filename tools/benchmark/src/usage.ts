@@ -1,6 +1,7 @@
 // What a process takes of the machine, as Linux counts it.
 import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
+import os from 'node:os';
 import path from 'node:path';
 import type { Program } from '@encke/testnet';
 import { sum } from './figures.ts';
@@ -14,6 +15,11 @@ interface Running {
 }
 
 const readProc = ({ program }: Running, file: string) => fs.readFileSync(`/proc/${program?.child.pid}/${file}`, 'utf8');
+
+export function describeMachine(): string {
+  const memoryGiB = Math.round(os.totalmem() / 2 ** 30);
+  return `${os.availableParallelism()} cores of ${os.cpus()[0]?.model}, ${memoryGiB} GiB, Node ${process.version}`;
+}
 
 /** User and system time of all threads. The process's name comes first, and may hold anything. */
 export function parseCpuSeconds(stat: string): number {
