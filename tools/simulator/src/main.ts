@@ -3,7 +3,8 @@ import { Command, InvalidArgumentError, Option } from 'commander';
 import { loadSimulator } from './bundle.ts';
 
 const LATENCY_SIZES = [4, 10, 25, 50, 100, 150, 200];
-const LATENCY_BLOCKS = 5;
+/** The largest network costs the most for each block, and gets the most samples from it. */
+const latencyBlocks = (validators: number) => (validators < 200 ? 5 : 2);
 const MAX_SEED = 2 ** 32 - 1;
 const PROGRESS_SEEDS = 1000;
 /** Later failures get one line each. */
@@ -45,7 +46,7 @@ async function reportLatency(): Promise<void> {
   console.log('Simulated commit latency over wide-area delays, in virtual time that leaves out CPU time');
   console.log('validators  blocks  p50 ms  p99 ms');
   for (const size of LATENCY_SIZES) {
-    const { blocks, p50Ms, p99Ms } = await simulator.measureLatency(size, LATENCY_BLOCKS);
+    const { blocks, p50Ms, p99Ms } = await simulator.measureLatency(size, latencyBlocks(size));
     console.log(String(size).padStart(10) + [blocks, p50Ms, p99Ms].map((each) => String(each).padStart(8)).join(''));
   }
 }
