@@ -1,4 +1,4 @@
-import { anonymousMib, ENCKE, type Settings, type TestNode } from '@encke/testnet';
+import { anonymousMib, ENCKE, type Settings, type TestNode, until } from '@encke/testnet';
 import { expect } from 'vitest';
 import { TestNet } from './test-net.ts';
 
@@ -26,5 +26,7 @@ export async function expectToBear(node: TestNode, strain: (round: number) => Pr
   const [early, late] = [Math.max(...samplesMib.slice(0, 2)), Math.min(...samplesMib.slice(-2))];
   console.info(`MiB after each round: ${samplesMib.join(' ')}`);
   expect(late).toBeLessThan(early + SLACK_MIB);
-  expect((await node.commit(`still=${await node.height()}`)).tx_result.code).toBe(0);
+  // The mempool may be full for one more block.
+  const { tx_result: result } = await until('a transaction is committed', () => node.commit(`still=${Date.now()}`));
+  expect(result.code).toBe(0);
 }

@@ -1,6 +1,6 @@
 import type { Application, DialectName } from '@encke/abci';
 import { DIALECTS, type Envelope, joinFrames, Lanes, serveSocket, sessions, SocketClient } from '@encke/abci/wire';
-import { DEFAULT_PARAMS, isBadData } from '@encke/chain';
+import { DEFAULT_PARAMS } from '@encke/chain';
 import { testKey } from '@encke/chain/testing';
 import { abci, legacy } from '@encke/proto';
 import { mutateFrames } from '../mutators/streams.ts';
@@ -74,8 +74,10 @@ function seedOf(name: DialectName, side: 'request' | 'response'): Buffer {
   return joinFrames([...envelopes, { kind: 'flush', value: {} }].map(codec.encode), framing);
 }
 
-const isProgramFault = (error: unknown): boolean =>
-  error instanceof Error && !isBadData(error) && (error.constructor !== Error || isProgramFault(error.cause));
+/** The server's own errors are plain ones. */
+function isProgramFault(error: unknown): boolean {
+  return error instanceof Error && (error.constructor !== Error || isProgramFault(error.cause));
+}
 
 /** What a node sends to an app that Encke serves. */
 export function abciRequests(name: DialectName): OpenTarget {
