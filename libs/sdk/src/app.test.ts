@@ -188,6 +188,7 @@ describe('the state', () => {
     const { at } = MerkleStore.prototype;
     const spy = vi.spyOn(MerkleStore.prototype, 'at').mockImplementation(function (version) {
       const view = at.call(this, version);
+      if (view.version === 0) return view;
       return { ...view, get: (key) => (key.includes('bank/') ? expect.fail('the disk failed') : view.get(key)) };
     });
     onTestFinished(() => spy.mockRestore());

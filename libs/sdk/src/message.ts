@@ -118,8 +118,8 @@ export function defineMessage<const Fields extends Record<string, keyof FieldTyp
   typeUrl: string,
   kinds: Fields,
 ): MessageType<{ [Name in keyof Fields]: FieldTypes[Fields[Name]] }> {
-  const fields = Object.entries(kinds).map(([name, kind]) => {
-    if (Object.hasOwn(FIELD_CODES, kind)) return { name, kind, code: FIELD_CODES[kind] as FieldCode<unknown> };
+  const fields = Object.entries(kinds).map(([name, kind]): { name: string; kind: string; code: FieldCode<unknown> } => {
+    if (Object.hasOwn(FIELD_CODES, kind)) return { name, kind, code: FIELD_CODES[kind] };
     throw new TypeError(
       `${name} of ${typeUrl} is a ${kind}, and must be one of ${Object.keys(FIELD_CODES).join(', ')}`,
     );

@@ -33,8 +33,8 @@ export interface ModuleDefinition<K = Keeper, M = Record<string, Middleware>> {
   beginBlock?(context: Context, block: Omit<abci.RequestFinalizeBlock, 'txs'>): void;
   endBlock?(context: Context): ValidatorUpdate[] | void;
   /** Sees transactions before they run, to do work in parallel that changes no result. The context ends at its first await. */
-  prefetch?(context: Context, txs: readonly Tx[]): Promise<void> | void;
-  close?(): Promise<void> | void;
+  prefetch?(this: void, context: Context, txs: readonly Tx[]): Promise<void> | void;
+  close?(this: void): Promise<void> | void;
 }
 
 export interface Module<K = unknown, M = unknown> {
