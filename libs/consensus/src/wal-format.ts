@@ -18,7 +18,8 @@ const MARKER_BYTES = 8;
 export const HEADER_BYTES = MAGIC.length + 4 + MARKER_BYTES;
 const PREFIX_BYTES = MARKER_BYTES + 24;
 const CHECKED_FROM = MARKER_BYTES + 4;
-const SEARCH_BYTES = 1024 * 1024;
+/** A search starts small, or else a file with many damaged records would be read again for each. */
+const SearchBytes = { first: 64, most: 1024 * 1024 };
 
 const packr = new Packr({ useRecords: false, useBigIntExtension: true });
 
@@ -77,8 +78,8 @@ export function readAt(fd: number, offset: number, length: number): Buffer {
 }
 
 function nextMarker(fd: number, marker: Buffer, from: number, size: number): number {
-  for (let at = from; at < size; at += SEARCH_BYTES) {
-    const found = readAt(fd, at, Math.min(SEARCH_BYTES + MARKER_BYTES, size - at)).indexOf(marker);
+  for (let at = from, step = SearchBytes.first; at < size; at += step, step = Math.min(2 * step, SearchBytes.most)) {
+    const found = readAt(fd, at, Math.min(step + MARKER_BYTES, size - at)).indexOf(marker);
     if (found >= 0) return at + found;
   }
   return size;

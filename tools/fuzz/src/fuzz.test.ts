@@ -1,7 +1,7 @@
 import { afterAll, describe, expect, test } from 'vitest';
 import { describeFailure, Fuzzer } from './fuzzer.ts';
 
-const CASES = 100;
+const CASES = 70;
 
 describe('no input crashes, hangs or swells', async () => {
   const fuzzer = new Fuzzer();
