@@ -13,7 +13,7 @@ export interface Decided {
 
 const MAX_BLOCKS = 4;
 
-/** Past heights for peers that are behind. Gossip asks in every turn, so a commit stays for as long as a peer needs it. */
+/** Past heights for peers that are behind. Gossip asks often, so a commit stays for as long as a peer needs it. */
 export class Archive {
   private readonly heights = new Map<number, Decided | undefined>();
   /** In the order of last use. */

@@ -1,9 +1,10 @@
-import { isBadData, NANOS_PER_MS } from '@encke/chain';
+import { findValidator, isBadData, NANOS_PER_MS } from '@encke/chain';
 import { Channel, type PeerId, type RoundEvent, type RoundView, Step } from '@encke/messages';
 import { Block, type compact, type consensus, SignedType } from '@encke/proto';
 import { Actions, type Settings } from './actions.ts';
 import { Archive, type History } from './archive.ts';
 import type { Alarm, Answer, Effect, Input, WalRecord } from './effects.ts';
+import type { Feed } from './feed.ts';
 import { Gossip } from './gossip.ts';
 import { Height, type Origin } from './height.ts';
 import { Intake } from './intake.ts';
@@ -34,7 +35,10 @@ export class ConsensusCore {
     history: History,
   ) {
     this.archive = new Archive(history);
-    this.gossip = new Gossip(this.archive);
+    this.gossip = new Gossip(this.archive, (h) => {
+      const address = settings.ownAddress();
+      return address !== undefined && findValidator(h.validators, address) !== undefined;
+    });
   }
 
   get active(): boolean {
@@ -66,7 +70,7 @@ export class ConsensusCore {
     if (this.current) applyRules(this.current.h, this.actions(turn, this.current.h));
     this.current?.intake.rebuilder.proceed(turn);
     this.gossip.spread(turn, this.current?.h);
-    if (!this.comparing && this.gossip.peers.length > 0) {
+    if (!this.comparing && this.gossip.size > 0) {
       this.comparing = true;
       turn.emit({
         kind: 'setAlarm',
@@ -94,18 +98,20 @@ export class ConsensusCore {
       case 'watch':
         return void (this.watched = new Set(input.names));
       case 'peerUp':
+        turn.asking.add(input.peer);
         return this.gossip.add(input.peer, input.channels.includes(Channel.blockOutlines));
       case 'peerDown':
         return this.forget(input.peer);
       case 'drained':
-        return this.gossip.drained(input.peer, input.channel);
+        turn.asking.add(input.peer);
+        return this.gossip.feed(input.peer)?.postbox.drained(input.channel);
       case 'received':
         return this.blaming(turn, input.peer, () => {
-          const peer = this.gossip.peer(input.peer);
-          if (!peer) return;
+          const feed = this.gossip.feed(input.peer);
+          if (!feed) return;
           for (const bytes of input.messages) {
-            if (input.channel === Channel.blockOutlines) this.receiveOutline(peer, readOutline(bytes));
-            else this.receive(turn, peer, readMessage(input.channel, bytes));
+            if (input.channel === Channel.blockOutlines) this.receiveOutline(feed.peer, readOutline(bytes));
+            else this.receive(turn, feed, readMessage(input.channel, bytes));
           }
         });
       case 'verifiedSlowly':
@@ -113,7 +119,7 @@ export class ConsensusCore {
           this.current?.intake.verifiedSlowly(turn, input.signed, input.valid),
         );
       case 'voteSigned':
-        return this.current?.intake.addVote(turn, input.vote);
+        return this.current?.intake.addOwnVote(turn, input.vote);
       case 'alarm':
         return this.ring(turn, input.alarm);
       default:
@@ -136,18 +142,23 @@ export class ConsensusCore {
     act.signChoices();
   }
 
-  private receive(turn: Turn, peer: Peer, { kind, value }: consensus.Message): void {
+  private receive(turn: Turn, feed: Feed, { kind, value }: consensus.Message): void {
+    const { peer } = feed;
     const { h, intake } = this.current ?? {};
     switch (kind) {
       case 'newRoundStep':
+        turn.moved.add(peer.id);
         return peer.moved(value);
       case 'newValidBlock':
-        return peer.noteBlock(value);
+        peer.noteBlock(value);
+        if (peer.parts && peer.parts.has.size < peer.parts.header.total) turn.asking.add(peer.id);
+        return;
       case 'hasVote':
         return peer.noteVote(value, value.index);
       case 'proposalPol':
         return h && peer.notePol(value, h.validators.validators.length);
       case 'proposal':
+        turn.moved.add(peer.id);
         peer.noteProposal(value.proposal);
         return intake?.offerProposal(turn, peer.id, value.proposal);
       case 'blockPart':
@@ -155,12 +166,14 @@ export class ConsensusCore {
         return value.height === h?.number ? intake?.offerPart(turn, value.part) : undefined;
       case 'vote':
         if (!value.vote) return;
-        peer.noteVote(value.vote, value.vote.validatorIndex);
+        peer.noteSent(value.vote);
         return intake?.offerVote(turn, peer.id, value.vote);
       case 'voteSetMaj23':
-        return h && this.gossip.answerClaim(h, peer.id, value);
+        turn.asking.add(peer.id);
+        return h && feed.answerClaim(h, value);
       case 'voteSetBits':
-        return h && this.gossip.takeAnswer(h, peer, value);
+        turn.asking.add(peer.id);
+        return h && feed.takeAnswer(h, value);
     }
   }
 
@@ -171,9 +184,10 @@ export class ConsensusCore {
 
   private ring(turn: Turn, alarm: Alarm): void {
     const h = this.current?.h;
+    if (alarm.name === 'relay') return void (turn.isRelayDue = true);
     if (alarm.name === 'compareVotes') {
       this.comparing = false;
-      return h && this.gossip.claimMajorities(h);
+      return h && this.gossip.claimMajorities(turn, h);
     }
     if (h?.number !== alarm.height || h.round.number !== alarm.round || h.decision) return;
     const act = this.actions(turn, h);
@@ -202,6 +216,7 @@ export class ConsensusCore {
       }
       case 'proposalSigned':
         h.roundAt(answer.proposal.round).proposing = false;
+        h.roundAt(answer.proposal.round).hasOwnProposal = turn.hasOwnNews = true;
         return intake.addProposal(turn, answer.proposal);
       case 'signingRefused':
         if (answer.type === SignedType.proposal) return void (h.roundAt(answer.round).proposing = false);

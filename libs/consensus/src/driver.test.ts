@@ -96,3 +96,11 @@ test('double_sign_check_height looks at that many blocks, the last one included'
   await expect(start(2)).resolves.toBeUndefined();
   await expect(start(3)).rejects.toThrow('signed block 2, one of the last 3');
 });
+
+test('a start that a stop overtakes touches nothing', async () => {
+  const { driver } = solo({ wal: { recordsOf: () => expect.unreachable('the WAL is closed') } });
+  const starting = driver.start();
+  await driver.stop();
+  await starting;
+  expect(driver.core.active).toBe(false);
+});

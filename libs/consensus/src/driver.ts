@@ -67,7 +67,7 @@ export class Driver {
     const { actors, chain, config, signer, log } = this.env;
     const state = await actors.execution.ask({ kind: 'state' });
     await this.signing;
-    if (this.core.active) return;
+    if (this.core.active || this.stopped) return;
     chain.refresh();
     if (!this.hasStarted) checkDoubleSignRisk(chain, state, signer.publicKey(), config.doubleSignCheckHeight);
     this.hasStarted = true;

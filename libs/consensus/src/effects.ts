@@ -20,7 +20,7 @@ export interface At {
   round: number;
 }
 
-export type Alarm = ({ name: Timeout | 'signAgain' } & At) | { name: 'compareVotes' };
+export type Alarm = ({ name: Timeout | 'signAgain' } & At) | { name: 'compareVotes' } | { name: 'relay' };
 
 /** Answers to the effects of one height. One that comes too late is ignored. */
 export type Answer = { height: number } & (

@@ -151,3 +151,23 @@ test("a peer that has decided gets no later round's votes, which would take Come
   scene.votes('prevote', 3, 'nil', 'nil', 'nil');
   expect(kinds(scene.sent('other'))).not.toContain('vote');
 });
+
+test("a validator's own vote goes out at once, and those of others in one batch a moment later", () => {
+  const scene = withOther({ proposesIn: 3 });
+  scene.relaysAtOnce = false;
+  scene.propose(0, 'A');
+  scene.votes('prevote', 0, 'A');
+  expect(scene.sent('other').map(({ value }) => value.vote?.validatorIndex)).toEqual([scene.own]);
+  scene.ring('relay');
+  expect(kinds(scene.sent('other')).sort()).toEqual(['blockPart', 'proposal', 'vote']);
+  expect(scene.alarms.has('relay')).toBe(false);
+});
+
+test("a proposer's block goes to a peer as soon as that reaches the round", () => {
+  const scene = new Scene({ proposesIn: 0 });
+  scene.relaysAtOnce = false;
+  scene.connect('other');
+  scene.ring('commit');
+  announce(scene, {});
+  expect(kinds(scene.sent('other')).sort()).toEqual(['blockPart', 'proposal', 'vote']);
+});

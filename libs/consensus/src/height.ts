@@ -36,6 +36,7 @@ export class Round {
   verdict?: 'pending' | 'accepted' | 'rejected';
   /** True while this node builds or signs its proposal. */
   proposing = false;
+  hasOwnProposal = false;
   readonly timeouts = new Map<Timeout, 'running' | 'expired'>();
   /** What this node chose to vote for. The choice stands whether or not it gets signed. */
   readonly choices = new Map<VoteType, BlockId>();

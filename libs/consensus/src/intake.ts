@@ -74,6 +74,7 @@ export class Intake {
   addProposal(turn: Turn, proposal: Proposal): void {
     if (!this.wantsProposal(proposal)) return;
     this.h.round.proposal = proposal;
+    turn.hasBlockNews = true;
     const candidate = this.h.want(proposal.blockId);
     if (candidate.parts.bytes) this.announceWhole(turn, candidate.parts);
     turn.emit({ kind: 'log', height: this.h.number, record: { kind: 'proposal', proposal } });
@@ -85,6 +86,7 @@ export class Intake {
       const { parts } = candidate;
       const hadDraft = parts.hasDraft;
       if (!parts.add(part)) continue;
+      turn.hasBlockNews = true;
       if (parts.bytes) this.announceWhole(turn, parts);
       // The outline was false, and peers were told of parts that this node doesn't have.
       else if (hadDraft && !parts.hasDraft) turn.newBlocks.add(candidate);
@@ -95,6 +97,7 @@ export class Intake {
   txsFound(turn: Turn, outline: compact.Outline, txs: readonly (Buffer | undefined)[]): void {
     const parts = this.rebuilder.found(turn, outline, txs)?.parts;
     if (parts?.bytes) this.announceWhole(turn, parts);
+    turn.hasBlockNews = true;
   }
 
   offerVote(turn: Turn, peer: PeerId, vote: Vote): void {
@@ -123,8 +126,15 @@ export class Intake {
     if (accepted) this.addVote(turn, vote);
   }
 
+  addOwnVote(turn: Turn, vote: Vote): void {
+    this.addVote(turn, vote);
+    const set = this.setFor(vote);
+    if (set) set.own = set.voteOf(vote.validatorIndex);
+    turn.hasOwnNews = true;
+  }
+
   /** Adds a vote that is beyond doubt. */
-  addVote(turn: Turn, vote: Vote, from?: PeerId): void {
+  addVote(turn: Turn, vote: Vote): void {
     const { h } = this;
     const round = vote.height === h.number ? h.roundAt(vote.round) : undefined;
     const { counted, contradicts } = this.setFor(vote)?.add(vote) ?? {};
@@ -132,7 +142,7 @@ export class Intake {
     if (!counted) return;
     round?.noteVoter(vote.validatorIndex);
     if (round) turn.emit({ kind: 'log', height: h.number, record: { kind: 'vote', vote } });
-    turn.newVotes.push({ vote, from });
+    turn.newVotes.push(vote);
     turn.publish({ name: 'Vote', vote });
   }
 
@@ -196,7 +206,7 @@ export class Intake {
     }
     // Once the app has the decided block it is past this height, and ABCI lets later extensions in unasked.
     const needsApp = vote.extensionSignature.length > 0 && vote.height === h.number && !h.decision?.sent;
-    if (!needsApp) return this.addVote(turn, vote, peer);
+    if (!needsApp) return this.addVote(turn, vote);
     if (!this.withApp.has(slotOf(vote))) turn.emit({ kind: 'verifyExtension', vote });
     this.withApp.add(slotOf(vote));
   }

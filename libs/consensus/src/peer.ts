@@ -10,6 +10,8 @@ const MAX_VOTE_SETS = 16;
 export interface KnownVotes {
   /** The validators whose votes the peer has, or has been sent. */
   has: Set<number>;
+  /** Those of them whose votes passed between the two nodes, so that the peer knows that this one has them. */
+  shared: Set<number>;
   /** How far gossip has gone through the arrivals of `source`. */
   cursor: number;
   source?: VoteSet;
@@ -38,7 +40,7 @@ export class Peer {
 
   knownVotes({ height, round, type }: SetId): KnownVotes {
     const key = `${height}/${round}/${type}`;
-    const known = this.votes.get(key) ?? { has: new Set<number>(), cursor: 0 };
+    const known = this.votes.get(key) ?? { has: new Set<number>(), shared: new Set<number>(), cursor: 0 };
     // The map is kept in the order of last use.
     this.votes.delete(key);
     this.votes.set(key, known);
@@ -103,6 +105,11 @@ export class Peer {
 
   noteVote(set: SetId, index: number): void {
     if (index < MAX_VALIDATORS) this.knownVotes(set).has.add(index);
+  }
+
+  noteSent(vote: Vote): void {
+    this.noteVote(vote, vote.validatorIndex);
+    if (vote.validatorIndex < MAX_VALIDATORS) this.knownVotes(vote).shared.add(vote.validatorIndex);
   }
 
   /** The peer lists its votes for one block. Any of `ours` for that block that it lacks are due again. */

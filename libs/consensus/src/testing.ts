@@ -44,6 +44,7 @@ export class Scene {
   readonly invalid = new Set<string>();
   readonly rejected = new Set<string>();
   signerRefuses = false;
+  relaysAtOnce = true;
   /** False stands for a remote signer that has not connected yet. */
   keyIsKnown = true;
   now: bigint;
@@ -199,6 +200,7 @@ export class Scene {
       if (this.holding.has(effect.kind)) this.held.push(effect);
       else this.answer(effect);
     }
+    if (this.alarms.has('relay') && this.relaysAtOnce) this.ring('relay');
   }
 
   private get height(): number {

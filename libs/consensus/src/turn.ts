@@ -6,7 +6,17 @@ import type { Candidate } from './height.ts';
 /** What comes of one input: its effects, and the news that gossip is to spread at the end. */
 export class Turn {
   readonly effects: Effect[] = [];
-  readonly newVotes: { vote: Vote; from?: string }[] = [];
+  readonly newVotes: Vote[] = [];
+  /** Whether this node signed something. */
+  hasOwnNews = false;
+  /** Whether a proposal or more of a block came in. */
+  hasBlockNews = false;
+  /** Whether it is time to pass on what came from others. */
+  isRelayDue = false;
+  /** The peers that told of a new step or proposal. */
+  readonly moved = new Set<string>();
+  /** The peers that asked for something, or have room for more. */
+  readonly asking = new Set<string>();
   /** Blocks for which peers should hear which parts this node has. */
   readonly newBlocks = new Set<Candidate>();
   /** The same, for one peer each, whose outline didn't make the block whole. */

@@ -20,6 +20,8 @@ interface Tally {
 export class VoteSet {
   /** In the order of arrival, so that gossip needs only a cursor. */
   readonly arrivals: Vote[] = [];
+  /** This node's vote, which gossip sends ahead of the others. */
+  own?: Vote;
   private readonly firstVotes = new Map<number, Vote>();
   private readonly tallies = new Map<string, Tally>();
   private readonly accused = new Set<number>();

@@ -1,0 +1,224 @@
+import { isNil, sameParts } from '@encke/chain';
+import { Channel, Step } from '@encke/messages';
+import { consensus, type Vote } from '@encke/proto';
+import { type Archive, type Decided, lacksExtensions } from './archive.ts';
+import type { Candidate, Height, Round } from './height.ts';
+import type { PartSet } from './part-set.ts';
+import type { Peer } from './peer.ts';
+import { Postbox } from './postbox.ts';
+import type { Turn } from './turn.ts';
+import type { VoteSet } from './vote-set.ts';
+import { toBitArray } from './wire.ts';
+
+const encodedVotes = new WeakMap<Vote, Buffer>();
+
+/**
+ * What one peer is sent. A peer drops what is not for its own height and round, and nothing is sent twice, so all is
+ * chosen by where the peer says it is.
+ */
+export class Feed {
+  readonly postbox: Postbox;
+  /** Where the peer was last told that this node is. */
+  private told?: { height: number; round: number; step: number };
+
+  constructor(
+    readonly peer: Peer,
+    private readonly archive: Archive,
+  ) {
+    this.postbox = new Postbox(peer.id);
+  }
+
+  /** Posts what the peer can get from nobody else, or not as early: where this node is, and what it signed. */
+  postOwn(turn: Turn, h: Height): void {
+    this.postProgress(turn, h, h.decision !== undefined && !h.decision.block.parts.bytes);
+    if (h.round.hasOwnProposal) this.postBlock(h);
+    for (const { own } of this.sets(h)) if (own && this.postbox.hasRoom('vote')) this.postVote(own);
+  }
+
+  /** Posts all that the peer lacks and can use. */
+  postAll(turn: Turn, h: Height): void {
+    this.postProgress(turn, h, true);
+    // The proposal goes first, since it decides which prevotes the peer takes.
+    this.postBlock(h);
+    if (this.postbox.hasRoom('vote')) for (const set of this.sets(h)) this.postVotes(set);
+  }
+
+  /** Tells of votes that didn't pass between the two nodes, so that the peer won't send them. */
+  mention(votes: readonly Vote[]): void {
+    for (const vote of votes) {
+      const { height, round, type, validatorIndex: index } = vote;
+      if (height !== this.peer.height || this.peer.knownVotes(vote).shared.has(index)) continue;
+      this.postbox.post({ kind: 'hasVote', value: { height, round, type, index } });
+    }
+  }
+
+  /**
+   * Tells which majorities this node holds. The peer answers with its votes for each, which uncovers a vote that was
+   * lost, or that it counted for another block because the validator equivocated.
+   */
+  claimMajorities(h: Height): void {
+    for (const { height, round, type, majority } of this.sets(h)) {
+      if (!majority || height !== this.peer.height) continue;
+      this.postbox.post({ kind: 'voteSetMaj23', value: { height, round, type, blockId: majority } });
+    }
+  }
+
+  answerClaim(h: Height, claim: consensus.VoteSetMaj23): void {
+    if (claim.height !== h.number || !this.postbox.hasRoom('voteSetBits')) return;
+    const voters = h.rounds.get(claim.round)?.votes(claim.type).votersFor(claim.blockId);
+    const votes = toBitArray(voters ?? h.validators.validators.map(() => false));
+    this.postbox.post({ kind: 'voteSetBits', value: { ...claim, votes } });
+  }
+
+  takeAnswer(h: Height, answer: consensus.VoteSetBits): void {
+    const isAsked = (set: VoteSet) =>
+      set.height === answer.height && set.round === answer.round && set.type === answer.type;
+    const set = this.sets(h).find(isAsked);
+    if (set) this.peer.noteVoters(answer, set.votersFor(answer.blockId));
+  }
+
+  private postProgress(turn: Turn, h: Height, withStep: boolean): void {
+    const { told, postbox } = this;
+    const [height, round, step] = [h.number, h.round.number, h.publicStep];
+    if (told?.height !== height || told.round !== round || (withStep && told.step !== step)) {
+      this.told = { height, round, step };
+      const secondsSinceStartTime = (turn.now - h.startTime) / 1_000_000_000n;
+      const lastCommitRound = h.origin.lastCommit?.round ?? -1;
+      postbox.post({ kind: 'newRoundStep', value: { height, round, step, secondsSinceStartTime, lastCommitRound } });
+    }
+    const wanted = told ? undefined : this.wantedBlock(h);
+    if (wanted) this.postHeld(h, wanted);
+  }
+
+  /** Says which of the block's parts this node has. */
+  postHeld(h: Height, { blockId, parts }: Candidate): void {
+    // A block that was news earlier in this turn may belong to a round or height that is over.
+    if (h.candidate(blockId) === undefined) return;
+    const held = { partSetHeader: parts.header, parts: toBitArray(parts.held()), isCommit: h.step === Step.commit };
+    this.postbox.post({ kind: 'newValidBlock', value: { height: h.number, round: h.round.number, ...held } });
+  }
+
+  /** The block that votes have made this node collect, which a new peer can't know from the proposal. */
+  private wantedBlock(h: Height) {
+    const { majority } = h.round.prevotes;
+    return h.decision?.block ?? (majority && !isNil(majority) ? h.candidate(majority) : undefined);
+  }
+
+  private postBlock(h: Height): void {
+    if (!this.postbox.hasRoom('blockPart')) return;
+    this.postProposal(h);
+    const parts = this.partsWanted(h);
+    if (parts && !this.leaveToOutline(parts)) this.postParts(h, parts);
+  }
+
+  /** Sends the block's outline in place of its parts, or holds them back until it is whole and has one. */
+  private leaveToOutline(parts: PartSet): boolean {
+    const { peer, postbox } = this;
+    // A peer that lags gets no transactions, so its mempool is of no use.
+    if (!peer.takesOutlines || peer.lags || peer.parts?.outlined || peer.parts?.has.size) return false;
+    if (!parts.bytes) return true;
+    const outline = parts.outline(peer.height);
+    if (!outline) return false;
+    postbox.postOn(Channel.blockOutlines, outline);
+    peer.noteWhole(parts.header);
+    return true;
+  }
+
+  private decided(h: Height): Decided | undefined {
+    const { peer } = this;
+    if (peer.height === 0 || peer.height > h.number) return undefined;
+    if (peer.height < h.number) return this.archive.get(peer.height, h.state.params);
+    const { decision } = h;
+    return decision && { precommits: decision.round.precommits, parts: () => decision.block.parts };
+  }
+
+  /** A node that skipped a round lacks the precommits that end it, and passes on the votes that made it skip. */
+  private skippedTo(h: Height, from: number): Round | undefined {
+    for (let number = from + 1; number <= h.round.number && !h.decision; number++) {
+      const round = h.rounds.get(number);
+      if (round?.hasHonestVoter) return round;
+    }
+    return undefined;
+  }
+
+  /** The sets from which the peer takes votes. */
+  private sets(h: Height): VoteSet[] {
+    const { peer } = this;
+    const sets = [this.decided(h)?.precommits];
+    if (peer.height === h.number) {
+      const round = h.rounds.get(peer.round);
+      sets.push(h.rounds.get(peer.polRound)?.prevotes, round?.prevotes, round?.precommits);
+      // CometBFT would leave its commit step for a later round, and forget the block that it has decided.
+      const needsNoSkip = round?.precommits.hasQuorum || peer.step === Step.commit;
+      const later = needsNoSkip ? undefined : this.skippedTo(h, peer.round);
+      if (later) sets.push(later.prevotes, later.precommits);
+    }
+    // A peer that has just left a height still takes late precommits for it.
+    if (peer.step === Step.newHeight) {
+      const last =
+        peer.height === h.number
+          ? h.origin.lastCommit
+          : peer.height === h.number + 1
+            ? h.rounds.get(peer.lastCommitRound)?.precommits
+            : undefined;
+      if (last?.round === peer.lastCommitRound && !lacksExtensions(last, h.state.params)) sets.push(last);
+    }
+    return [...new Set(sets)].filter((set) => set !== undefined);
+  }
+
+  private postVotes(set: VoteSet): void {
+    const known = this.peer.knownVotes(set);
+    if (known.source !== set) Object.assign(known, { source: set, cursor: 0 });
+    for (; known.cursor < set.arrivals.length && this.postbox.hasRoom('vote'); known.cursor++) {
+      const vote = set.voteOf(set.arrivals[known.cursor]!.validatorIndex);
+      if (vote) this.postVote(vote, known);
+    }
+  }
+
+  private postVote(vote: Vote, known = this.peer.knownVotes(vote)): void {
+    if (known.has.has(vote.validatorIndex)) return;
+    const message = { kind: 'vote', value: { vote } } as const;
+    const bytes = encodedVotes.get(vote) ?? consensus.Message.encode(message);
+    encodedVotes.set(vote, bytes);
+    this.postbox.post(message, bytes);
+    known.has.add(vote.validatorIndex);
+    known.shared.add(vote.validatorIndex);
+  }
+
+  private postProposal(h: Height): void {
+    const { peer, postbox } = this;
+    const { proposal } = h.round;
+    if (!proposal || peer.hasProposal || peer.height !== h.number || peer.round !== proposal.round) return;
+    postbox.post({ kind: 'proposal', value: { proposal } });
+    peer.noteProposal(proposal);
+    const { polRound } = proposal;
+    const prevotes = h.rounds.get(polRound)?.prevotes.votersFor(proposal.blockId);
+    if (prevotes)
+      postbox.post({ kind: 'proposalPol', value: { height: h.number, polRound, prevotes: toBitArray(prevotes) } });
+  }
+
+  /** The block that the peer is collecting, if it still lacks parts and this node has some. */
+  private partsWanted(h: Height): PartSet | undefined {
+    const { peer } = this;
+    const decided = this.decided(h);
+    const decidedHeader = decided?.precommits.majority?.partSetHeader;
+    if (decidedHeader && peer.step === Step.commit) peer.expectBlock(decidedHeader);
+    if (!peer.parts || peer.parts.has.size >= peer.parts.header.total) return undefined;
+    const { header } = peer.parts;
+    if (decidedHeader && sameParts(header, decidedHeader)) return decided.parts();
+    return peer.height === h.number
+      ? h.allCandidates().find(({ parts }) => sameParts(parts.header, header))?.parts
+      : undefined;
+  }
+
+  private postParts(h: Height, parts: PartSet): void {
+    const { peer, postbox } = this;
+    const round = peer.height === h.number ? h.round.number : peer.round;
+    for (let index = 0; index < parts.header.total && postbox.hasRoom('blockPart'); index++) {
+      const part = parts.get(index);
+      if (!part || peer.parts?.has.has(index)) continue;
+      postbox.post({ kind: 'blockPart', value: { height: peer.height, round, part } });
+      peer.parts?.has.add(index);
+    }
+  }
+}
