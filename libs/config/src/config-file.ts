@@ -13,6 +13,9 @@ export interface Assignment {
 }
 
 const MAX_CONFIG_BYTES = 4 << 20;
+/** Each key, list and table costs some hundred bytes, and can be written in two. */
+const MAX_ITEMS = 20_000;
+const DEEP_KEY = /^(?!\s*#).*?(\.[^.,]*(?=\.)){99}/;
 
 function readText(file: string): string[] {
   return readLines(file, MAX_CONFIG_BYTES).map((bytes, index) => {
@@ -40,8 +43,19 @@ function flatten(table: object, prefix: string): [string, unknown][] {
   });
 }
 
+function checkShape(file: string, lines: string[]): void {
+  let items = 0;
+  for (const [index, line] of lines.entries()) {
+    items += line.split(/[=[{]/, MAX_ITEMS + 2).length - 1;
+    if (items > MAX_ITEMS)
+      throw new Error(`${file}, line ${index + 1}: there are over ${MAX_ITEMS} keys, lists and tables`);
+    if (DEEP_KEY.test(line)) throw new Error(`${file}, line ${index + 1}: a name has over 100 parts`);
+  }
+}
+
 export function readConfigFile(file: string): Assignment[] {
   const lines = readText(file);
+  checkShape(file, lines);
   const keys = keysByLine(lines);
   const originOf = (line: number, key?: string) => `${file}${line ? `, line ${line}` : ''}${key ? `, key ${key}` : ''}`;
   try {

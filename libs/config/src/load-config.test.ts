@@ -120,3 +120,9 @@ test('addresses become options for node:net', () => {
   for (const text of ['', 'a', 'a:65536', 'udp://a:1', 'unix://'])
     expect(() => parseListenAddress(text)).toThrow('not an address');
 });
+
+test('a mass of tiny tables is refused before it is parsed', () => {
+  expect(() => load(`a = [${'{},'.repeat(100_000)}]`)).toThrow('line 1: there are over 20000 keys, lists and tables');
+  expect(() => load(`${'a.'.repeat(100_000)}a = 1`)).toThrow('line 1: a name has over 100 parts');
+  expect(load(`# ${'.'.repeat(200)}`).warnings).toEqual([]);
+});
