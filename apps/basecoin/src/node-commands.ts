@@ -88,7 +88,8 @@ function addStart(program: Command, plugins: readonly Plugin[]): void {
     if (!fs.existsSync(config.genesisFile)) {
       throw new Error(`${config.genesisFile} does not exist: run "${program.name()} init" first`);
     }
-    const { launchNode } = await import('@encke/engine');
+    const { launchNode, tuneProcess } = await import('@encke/engine');
+    tuneProcess();
     const node = launchNode(config, basecoinApp(config, plugins, localOptionsOf(command)));
     void interrupted.then(() => node.stop());
     await node.ended;

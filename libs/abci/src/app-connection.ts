@@ -1,4 +1,4 @@
-import type { ConnectionName, NodeContext } from '@encke/messages';
+import { type ConnectionName, fromRuns, type NodeContext } from '@encke/messages';
 import type { abci, Header } from '@encke/proto';
 import { createLogger, openMetrics } from '@encke/telemetry';
 import { dialApp, GREETING_TIMEOUT_MS } from './dial.ts';
@@ -36,7 +36,7 @@ function reachApp(context: NodeContext, name: ConnectionName): AppConnection | P
   if (actors.app.present) {
     return directConnection({
       ask: (request) => actors.app.ask({ kind: 'call', connection: name, request }),
-      checkTxs: (txs, type) => actors.app.ask({ kind: 'checkTxs', connection: name, txs, type }),
+      checkTxs: (txs, type) => actors.app.ask({ kind: 'checkTxs', connection: name, txs, type }).then(fromRuns),
       close: () => Promise.resolve(),
     });
   }

@@ -17,7 +17,7 @@ export function sameParts(a: PartSetHeader, b: PartSetHeader): boolean {
 }
 
 export function sameBlockId(a: BlockId, b: BlockId): boolean {
-  return a.hash.equals(b.hash) && sameParts(a.partSetHeader, b.partSetHeader);
+  return a === b || (a.hash.equals(b.hash) && sameParts(a.partSetHeader, b.partSetHeader));
 }
 
 /** A Map key. Its order is also the one in which duplicate-vote evidence lists its votes. */

@@ -7,7 +7,7 @@ import { Peer } from './peer.ts';
 import type { Turn } from './turn.ts';
 
 /** Validators mostly hear each other directly, and what they would pass on is then out of date before it is due. */
-const VALIDATOR_RELAY_MS = 25;
+const VALIDATOR_RELAY_MS = 100;
 /** Other nodes, such as sentries, may be the only path. They wait just long enough to gather a batch. */
 const SENTRY_RELAY_MS = 3;
 

@@ -1,11 +1,11 @@
 import {
-  blockIdKey,
   type ChainState,
   extensionsEnabled,
   isNil,
   isOverOneThird,
   nextHeight,
   rotateProposer,
+  sameBlockId,
   sameParts,
   totalPower,
   type VoteType,
@@ -98,7 +98,7 @@ export class Height {
   extending = 0;
   /** The latest time of a valid block, which this node's votes must be later than. */
   latestBlockTime: bigint;
-  private readonly candidates = new Map<string, Candidate>();
+  private candidates: Candidate[] = [];
 
   constructor(
     readonly origin: Origin,
@@ -139,11 +139,11 @@ export class Height {
     for (let at = this.round.number; at < number; at++) this.validators = rotateProposer(this.validators);
     this.round = this.roundAt(number);
     const kept = [this.locked?.blockId, this.valid?.blockId, this.decision?.block.blockId].map(
-      (id) => id && blockIdKey(id),
+      (id) => id && this.candidate(id),
     );
-    for (const key of this.candidates.keys()) if (!kept.includes(key)) this.candidates.delete(key);
+    this.candidates = this.candidates.filter((candidate) => kept.includes(candidate));
     // A restart carries only the locked block into a new round, so a lock on any other has to log it again.
-    for (const [key, candidate] of this.candidates) if (key !== kept[0]) candidate.logged = false;
+    for (const candidate of this.candidates) if (candidate !== kept[0]) candidate.logged = false;
   }
 
   /** Records this node's vote in the current round. A precommit for a block locks on it (lines 38 and 39). */
@@ -154,11 +154,11 @@ export class Height {
   }
 
   candidate(blockId: BlockId): Candidate | undefined {
-    return this.candidates.get(blockIdKey(blockId));
+    return this.candidates.find((candidate) => sameBlockId(candidate.blockId, blockId));
   }
 
-  allCandidates(): Candidate[] {
-    return [...this.candidates.values()];
+  allCandidates(): readonly Candidate[] {
+    return this.candidates;
   }
 
   /** Starts to collect a block's parts, or takes them all at once. */
@@ -168,7 +168,7 @@ export class Height {
     const twin = this.allCandidates().find(({ parts }) => sameParts(parts.header, blockId.partSetHeader));
     const candidate = existing ?? { blockId, parts: twin?.parts ?? new PartSet(blockId.partSetHeader) };
     if (whole) candidate.parts = whole;
-    this.candidates.set(blockIdKey(blockId), candidate);
+    if (!existing) this.candidates.push(candidate);
     return candidate;
   }
 }

@@ -1,5 +1,4 @@
 import {
-  blockIdKey,
   commitOfVotes,
   isOverOneThird,
   isOverTwoThirds,
@@ -23,7 +22,8 @@ export class VoteSet {
   /** This node's vote, which gossip sends ahead of the others. */
   own?: Vote;
   private readonly firstVotes = new Map<number, Vote>();
-  private readonly tallies = new Map<string, Tally>();
+  /** Seldom more than two, and at most one for each validator. */
+  private readonly tallies: Tally[] = [];
   private readonly accused = new Set<number>();
   private readonly total: bigint;
   private power = 0n;
@@ -72,7 +72,7 @@ export class VoteSet {
   }
 
   votersFor(blockId: BlockId): boolean[] {
-    const votes = this.tallies.get(blockIdKey(blockId))?.votes;
+    const votes = this.tallyOf(blockId)?.votes;
     return this.validators.validators.map((_, index) => votes?.has(index) ?? false);
   }
 
@@ -112,18 +112,21 @@ export class VoteSet {
    * of any majority is honest, and waiting for that much keeps the votes of an equivocator to at most three.
    */
   private countsAgain(vote: Vote): boolean {
-    const tally = this.tallies.get(blockIdKey(vote.blockId));
+    const tally = this.tallyOf(vote.blockId);
     return tally !== undefined && !tally.votes.has(vote.validatorIndex) && isOverOneThird(tally.power, this.total);
   }
 
   private count(vote: Vote): void {
-    const key = blockIdKey(vote.blockId);
-    const tally = this.tallies.get(key) ?? { blockId: vote.blockId, power: 0n, votes: new Map<number, Vote>() };
-    this.tallies.set(key, tally);
+    const tally = this.tallyOf(vote.blockId) ?? { blockId: vote.blockId, power: 0n, votes: new Map<number, Vote>() };
+    if (tally.votes.size === 0) this.tallies.push(tally);
     tally.votes.set(vote.validatorIndex, vote);
     tally.power += this.powerOf(vote.validatorIndex);
     if (isOverTwoThirds(tally.power, this.total)) this.winner ??= tally;
     this.arrivals.push(vote);
+  }
+
+  private tallyOf(blockId: BlockId): Tally | undefined {
+    return this.tallies.find((tally) => sameBlockId(tally.blockId, blockId));
   }
 
   private powerOf(index: number): bigint {

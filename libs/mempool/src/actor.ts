@@ -9,6 +9,7 @@ import {
   type NodeActor,
   type NodeContext,
   type PeerId,
+  toRuns,
   type TxOutcome,
 } from '@encke/messages';
 import { EMPTY } from '@encke/proto';
@@ -167,6 +168,8 @@ function answer<T>(askers: Map<number, (value: T) => void>, ticket: number, valu
   askers.delete(ticket);
 }
 
+const shareResponse = (a: TxOutcome, b: TxOutcome) => 'response' in a && 'response' in b && a.response === b.response;
+
 export const mempoolActor: NodeActor<'mempool'> = async (context) =>
   runMempool(context, {
     app: await connectApp(context, 'mempool'),
@@ -196,7 +199,7 @@ export async function runMempool(context: NodeContext, env: MempoolEnvironment):
       update: feed,
       awaitTxs: feed,
       flush: feed,
-      submit: ({ txs }) => driver.submit(txs),
+      submit: async ({ txs }) => toRuns(await driver.submit(txs), shareResponse),
       async checkTx({ tx }) {
         const outcome = (await driver.submit([tx], true))[0]!;
         if ('error' in outcome) throw new Refusal(outcome.error);

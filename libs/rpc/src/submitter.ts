@@ -1,5 +1,5 @@
 import { type Ref, Refusal } from '@encke/actors';
-import type { MempoolProtocol } from '@encke/messages';
+import { fromRuns, type MempoolProtocol } from '@encke/messages';
 import type { abci } from '@encke/proto';
 
 export interface Submission {
@@ -36,7 +36,7 @@ export class Submitter {
       .ask({ kind: 'submit', txs: batch.map(({ tx }) => tx) })
       .then(
         (outcomes) =>
-          outcomes.forEach((outcome, index) => {
+          fromRuns(outcomes).forEach((outcome, index) => {
             if ('error' in outcome) batch[index]!.failed(new Refusal(outcome.error));
             else batch[index]!.checked(outcome.response);
           }),

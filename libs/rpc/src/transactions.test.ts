@@ -13,7 +13,9 @@ async function start(submit, rpc = () => ({})) {
   const config = testConfig();
   Object.assign(config.rpc, rpc(config.home));
   const chain = new TestChain();
-  const node = await startTestNode(config, chain, { mempool: { submit } });
+  const node = await startTestNode(config, chain, {
+    mempool: { submit: async (message) => (await submit(message)).map((outcome) => [outcome, 1]) },
+  });
   return { ...node, chain, config };
 }
 

@@ -9,7 +9,8 @@ async function start(command: Command): Promise<void> {
   const config = loadConfig(homeOf(command), { flags: flagsOf(command) });
   await ensureHomeIsFree(config);
   explainCometHome(config);
-  const { launchNode } = await import('@encke/engine');
+  const { launchNode, tuneProcess } = await import('@encke/engine');
+  tuneProcess();
   const node = launchNode(config);
 
   await Promise.race([node.ended, stopRequested.then(() => node.stop())]);
