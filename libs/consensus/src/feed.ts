@@ -21,11 +21,20 @@ export class Feed {
   /** Where the peer was last told that this node is. */
   private told?: { height: number; round: number; step: number };
 
+  private heightAtLastCheck = 0;
+
   constructor(
     readonly peer: Peer,
     private readonly archive: Archive,
   ) {
     this.postbox = new Postbox(peer.id);
+  }
+
+  /** Whether the peer has gone on to another height since the last call, and so is getting what it needs. */
+  hasAdvanced(): boolean {
+    const before = this.heightAtLastCheck;
+    this.heightAtLastCheck = this.peer.height;
+    return before > 0 && this.peer.height > before;
   }
 
   /** Posts what the peer can get from nobody else, or not as early: where this node is, and what it signed. */

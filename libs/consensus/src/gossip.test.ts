@@ -171,3 +171,17 @@ test("a proposer's block goes to a peer as soon as that reaches the round", () =
   announce(scene, {});
   expect(kinds(scene.sent('other')).sort()).toEqual(['blockPart', 'proposal', 'vote']);
 });
+
+test('a validator leaves out one batch for a peer that has just advanced, and sends the next', () => {
+  const scene = withOther({ proposesIn: 3 });
+  scene.propose(0, 'A');
+  scene.votes('precommit', 0, 'A', 'A', 'A');
+  scene.relaysAtOnce = false;
+  announce(scene, { height: 2 });
+  scene.votes('prevote', 0, 'nil');
+  scene.sent('other');
+  scene.ring('relay');
+  expect(kinds(scene.sent('other'))).toEqual([]);
+  scene.ring('relay');
+  expect([kinds(scene.sent('other')), scene.alarms.has('relay')]).toEqual([['vote'], false]);
+});

@@ -13,7 +13,8 @@ const SENTRY_RELAY_MS = 3;
 
 /**
  * When peers are fed. What this node signs goes out at once, and so does what a peer asks for. What it heard from
- * others is passed on in one batch a moment later. Nothing runs while there is no news.
+ * others is passed on in one batch a moment later. A validator spares that batch a peer that has just reached a new
+ * height without it, and looks again at the next. Nothing runs while there is no news.
  */
 export class Gossip {
   private readonly feeds = new Map<PeerId, Feed>();
@@ -60,9 +61,14 @@ export class Gossip {
     const isForAll = turn.isRelayDue || turn.hasOwnNews || turn.newBlocks.size > 0 || last?.round !== h?.round;
     const requested = turn.partRequests.map(({ peer }) => peer);
     const due = isForAll ? feeds.keys() : new Set([...turn.asking, ...turn.moved, ...requested]);
+    const maySpare = turn.isRelayDue && h !== undefined && this.isValidator(h);
+    let isAnySpared = false;
     for (const id of due) {
       const feed = feeds.get(id);
-      if (feed) this.serve(turn, h, feed);
+      if (!feed) continue;
+      const isSpared = maySpare && feed.hasAdvanced() && feed.peer.height >= h.number;
+      isAnySpared ||= isSpared;
+      this.serve(turn, h, feed, turn.isRelayDue && !isSpared);
     }
     if (isForAll || turn.moved.size > 0)
       this.archive.keepOnly((height) => this.peers.some((peer) => peer.height === height));
@@ -70,7 +76,7 @@ export class Gossip {
     if (turn.isRelayDue) this.unrelayed = undefined;
     const hasNews =
       isForAll || turn.newVotes.length > 0 || turn.hasBlockNews || turn.moved.size > 0 || last?.step !== h?.publicStep;
-    if (!h || feeds.size === 0 || turn.isRelayDue || !hasNews) return;
+    if (!h || feeds.size === 0 || !(turn.isRelayDue ? isAnySpared : hasNews)) return;
     if (!this.unrelayed) {
       this.unrelayed = [];
       const delayMs = this.isValidator(h) ? VALIDATOR_RELAY_MS : SENTRY_RELAY_MS;
@@ -79,18 +85,18 @@ export class Gossip {
     for (const vote of turn.newVotes) this.unrelayed.push(vote);
   }
 
-  private serve(turn: Turn, h: Height | undefined, feed: Feed): void {
+  private serve(turn: Turn, h: Height | undefined, feed: Feed, relays: boolean): void {
     const { peer, postbox } = feed;
     const lags = peer.height === 0 || peer.height < (h?.number ?? 0) - 1;
     if (lags !== peer.lags) turn.emit({ kind: 'peerLags', peer: peer.id, lags: (peer.lags = lags) });
     if (!h) return;
     // A peer that is heights behind, or has decided without the block, waits for this node and nothing else.
     const isWaiting = turn.asking.has(peer.id) || (turn.moved.has(peer.id) && (lags || peer.step === Step.commit));
-    const post = () => (turn.isRelayDue || isWaiting ? feed.postAll(turn, h) : feed.postOwn(turn, h));
+    const post = () => (relays || isWaiting ? feed.postAll(turn, h) : feed.postOwn(turn, h));
     post();
     for (const candidate of turn.newBlocks) feed.postHeld(h, candidate);
     for (const request of turn.partRequests) if (request.peer === peer.id) feed.postHeld(h, request.candidate);
-    if (turn.isRelayDue) feed.mention(this.unrelayed ?? []);
+    if (relays) feed.mention(this.unrelayed ?? []);
     while (postbox.flush(turn)) post();
   }
 }
