@@ -2,6 +2,9 @@ import { fileURLToPath } from 'node:url';
 import { defineConfig } from 'vitest/config';
 import tsconfig from './tsconfig.base.json' with { type: 'json' };
 
+// nx sets this. Beside NO_COLOR it makes each program that a test starts print a warning into its output.
+delete process.env.FORCE_COLOR;
+
 const alias = Object.entries(tsconfig.compilerOptions.paths).map(([name, [file = '']]) => ({
   find: new RegExp(`^${name}$`),
   replacement: fileURLToPath(new URL(file, import.meta.url)),

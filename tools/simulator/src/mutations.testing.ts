@@ -109,7 +109,7 @@ export const MUTATIONS: Mutation[] = [
   },
   {
     bug: 'gossip leaves a peer behind at the last height',
-    file: 'libs/consensus/src/gossip.ts',
+    file: 'libs/consensus/src/feed.ts',
     edits: [['this.archive.get(peer.height, h.state.params)', 'undefined']],
     caughtBy: ['progress'],
     seeds: [48, 115, 167, 219, 221, 224, 321, 348, 352, 364],
