@@ -2,10 +2,10 @@ import fs from 'node:fs';
 import os from 'node:os';
 import path from 'node:path';
 import { afterAll, beforeAll, expect, test } from 'vitest';
-import manifest from '../../package.json' with { type: 'json' };
 import { run } from './program.ts';
 import { inFolder, writeTutorial } from './project.ts';
 
+const manifest = JSON.parse(fs.readFileSync('package.json', 'utf8'));
 const PATIENCE_MS = 900_000;
 const INSTALL = ['npm', 'install', '--prefer-offline', '--no-audit', '--no-fund'];
 const TSC = [process.execPath, path.resolve('node_modules/typescript/bin/tsc')];

@@ -1,6 +1,11 @@
 // What the build makes follows from package.json, so that a new command or export is one line there.
+import fs from 'node:fs';
 import path from 'node:path';
-import manifest from '../../../package.json' with { type: 'json' };
+
+const manifest = JSON.parse(fs.readFileSync('package.json', 'utf8')) as Record<
+  'bin' | 'exports',
+  Record<string, string>
+>;
 
 const nameOf = (file: string) => path.basename(file, '.js');
 
