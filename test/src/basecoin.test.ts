@@ -119,7 +119,8 @@ test(
     const behindSocket = await net.add({ command: PEER, settings: { proxy_app: appAddress } });
     await until('the app listens', () => server.output.includes('Serving'));
     await Promise.all([behindSocket.start(), ...validators.map((node) => node.start(['--snapshot_interval=3']))]);
-    await behindSocket.reach(1);
+    // CometBFT counts a block before its app has it, and an app without a block answers no query.
+    await behindSocket.reach(2);
     await behindSocket.caughtUp();
 
     const pay = async (node) => (await connect(node, wallet)).sendTokens(address, STRANGER, coins(5, 'btc'), 'auto');
