@@ -50,6 +50,7 @@ export class Feed {
     // The proposal goes first, since it decides which prevotes the peer takes.
     this.postBlock(h);
     if (this.postbox.hasRoom('vote')) for (const set of this.sets(h)) this.postVotes(set);
+    this.claimPol(h);
   }
 
   /** Tells of votes that didn't pass between the two nodes, so that the peer won't send them. */
@@ -66,10 +67,7 @@ export class Feed {
    * lost, or that it counted for another block because the validator equivocated.
    */
   claimMajorities(h: Height): void {
-    for (const { height, round, type, majority } of this.sets(h)) {
-      if (!majority || height !== this.peer.height) continue;
-      this.postbox.post({ kind: 'voteSetMaj23', value: { height, round, type, blockId: majority } });
-    }
+    for (const set of this.sets(h)) this.claim(set);
   }
 
   answerClaim(h: Height, claim: consensus.VoteSetMaj23): void {
@@ -84,6 +82,20 @@ export class Feed {
       set.height === answer.height && set.round === answer.round && set.type === answer.type;
     const set = this.sets(h).find(isAsked);
     if (set) this.peer.noteVoters(answer, set.votersFor(answer.blockId));
+  }
+
+  private claim({ height, round, type, majority }: VoteSet): void {
+    if (!majority || height !== this.peer.height) return;
+    this.postbox.post({ kind: 'voteSetMaj23', value: { height, round, type, blockId: majority } });
+  }
+
+  /** The majority behind a repeated proposal is of use only within its round, which can't wait for the periodic claim. */
+  private claimPol(h: Height): void {
+    const { peer } = this;
+    const prevotes = peer.height === h.number && !peer.isPolClaimed ? h.rounds.get(peer.polRound)?.prevotes : undefined;
+    if (!prevotes?.majority) return;
+    peer.isPolClaimed = true;
+    this.claim(prevotes);
   }
 
   private postProgress(turn: Turn, h: Height, withStep: boolean): void {

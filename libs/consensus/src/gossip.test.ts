@@ -185,3 +185,18 @@ test('a validator leaves out one batch for a peer that has just advanced, and se
   scene.ring('relay');
   expect([kinds(scene.sent('other')), scene.alarms.has('relay')]).toEqual([['vote'], false]);
 });
+
+test('the majority behind a repeated proposal is compared at once, in case it rests on a second vote', () => {
+  const scene = withOther({}, { round: 1 });
+  scene.receive({ kind: 'hasVote', value: { height: 1, round: 0, type: SignedType.prevote, index: 2 } }, 'other');
+  scene.votes('prevote', 0, 'A', 'A', 'A');
+  scene.votes('prevote', 1, 'nil', 'nil');
+  scene.propose(1, 'A', 0);
+  const claims = scene.sent('other').filter(({ kind }) => kind === 'voteSetMaj23');
+  expect(claims).toMatchObject([{ value: { round: 0, blockId: scene.block('A').blockId } }]);
+  scene.receive(
+    { kind: 'voteSetBits', value: { ...claims[0].value, votes: toBitArray([true, true, false, false]) } },
+    'other',
+  );
+  expect(scene.sent('other').map(({ value }) => [value.vote.round, value.vote.validatorIndex])).toEqual([[0, 2]]);
+});

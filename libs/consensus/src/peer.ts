@@ -28,6 +28,8 @@ export class Peer {
   lastCommitRound = -1;
   hasProposal = false;
   polRound = -1;
+  /** Whether it was told in this round that this node holds the majority of `polRound`. */
+  isPolClaimed = false;
   /** The block that the peer is collecting. An outline is sent only once, and parts make up for what it left open. */
   parts?: { header: PartSetHeader; has: Set<number>; outlined?: boolean };
   lags = true;
@@ -63,6 +65,7 @@ export class Peer {
     if (height !== this.height || round !== this.round) {
       this.hasProposal = false;
       this.polRound = -1;
+      this.isPolClaimed = false;
       this.parts = undefined;
     }
     Object.assign(this, { height, round, step, lastCommitRound });
