@@ -255,7 +255,9 @@ export class Actions {
     if (!h.hasExtensions || !isExtensible(vote))
       return this.turn.emit({ kind: 'signVote', vote, withExtension: false });
     const candidate = h.candidate(blockId);
-    if (!candidate?.parts.bytes || h.decision?.sent) return;
+    if (h.decision?.sent) return;
+    // A choice that only the signer remembered comes without its block, which peers may yet bring.
+    if (!candidate?.parts.bytes) return this.signLater();
     h.extending++;
     this.turn.emit({ kind: 'extendVote', vote, block: wholeBlock(candidate) });
   }

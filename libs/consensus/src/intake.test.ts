@@ -226,3 +226,10 @@ test('a bit array is read only as far as there are validators', () => {
   expect([...fromBitArray(array)]).toEqual(set);
   expect([...fromBitArray(array, 63)]).toEqual([0, 31, 32]);
 });
+
+test('a proposal that needed the slow check gets its parts asked for again', () => {
+  const scene = new Scene();
+  scene.sendParts('A');
+  scene.feed({ kind: 'verifiedSlowly', signed: { peer: 'peer', proposal: scene.signedProposal(0, 'A') }, valid: true });
+  expect(scene.sent().find(({ kind }) => kind === 'newValidBlock').value.parts).toEqual({ bits: 1, elems: [0n] });
+});

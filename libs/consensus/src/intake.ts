@@ -114,7 +114,7 @@ export class Intake {
 
   verifiedSlowly(turn: Turn, signed: Signed, valid: boolean): void {
     // Nodes that skipped rounds can disagree on the proposer, so a proposal's bad signature is no offence.
-    if ('proposal' in signed) return valid ? this.addProposal(turn, signed.proposal) : undefined;
+    if ('proposal' in signed) return valid ? this.addLateProposal(turn, signed.proposal) : undefined;
     const allowance = this.allowances.get(signed.peer);
     if (allowance && allowance.slowVotes > 0) allowance.slowVotes--;
     ensure(valid, 'a vote has a wrong signature');
@@ -144,6 +144,13 @@ export class Intake {
     if (round) turn.emit({ kind: 'log', height: h.number, record: { kind: 'vote', vote } });
     turn.newVotes.push(vote);
     turn.publish({ name: 'Vote', vote });
+  }
+
+  /** The parts that came while its signature was being checked were dropped, so peers are asked for them again. */
+  private addLateProposal(turn: Turn, proposal: Proposal): void {
+    if (!this.wantsProposal(proposal)) return;
+    this.addProposal(turn, proposal);
+    turn.newBlocks.add(this.h.want(proposal.blockId));
   }
 
   private wantsProposal({ height, round }: Proposal): boolean {

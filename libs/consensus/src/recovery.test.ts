@@ -1,3 +1,4 @@
+import { DEFAULT_PARAMS } from '@encke/chain';
 import { SignedType } from '@encke/proto';
 import { expect, test } from 'vitest';
 import { withLastSigned } from './recovery.ts';
@@ -105,4 +106,14 @@ test('a restart keeps a locked block that was only the valid one in the round be
   scene.restart();
   passRound(scene, 1);
   expect(scene.said()).toEqual(['propose 2 A from 1', 'prevote 2 A']);
+});
+
+test("with extensions, the signer's last precommit is signed again once its block is here", () => {
+  const scene = new Scene({ genesis: { params: { ...DEFAULT_PARAMS, abci: { voteExtensionsEnableHeight: 1n } } } });
+  const last = { height: 1, round: 0, type: SignedType.precommit, blockId: scene.block('A').blockId };
+  scene.wal.push(...withLastSigned([], 1, last).map((record) => ({ height: 1, record })));
+  scene.restart();
+  scene.propose(0, 'A');
+  scene.ring('signAgain');
+  expect(scene.said()).toEqual(['precommit 0 A']);
 });
