@@ -16,7 +16,13 @@ export const SUITES = ['reference', 'postgres', 'package', 'browser', 'faults'];
 export function configure(include: string[], exclude: string[] = []) {
   return defineConfig({
     resolve: { alias },
-    test: { include, exclude: ['**/node_modules/**', ...exclude], testTimeout: 60_000, hookTimeout: 60_000 },
+    test: {
+      globalSetup: fileURLToPath(new URL('vitest.scratch.ts', import.meta.url)),
+      include,
+      exclude: ['**/node_modules/**', ...exclude],
+      testTimeout: 60_000,
+      hookTimeout: 60_000,
+    },
   });
 }
 
