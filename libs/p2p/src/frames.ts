@@ -13,6 +13,10 @@ const TAG_BYTES = 16;
 const SEALED_BYTES = LENGTH_BYTES + DATA_BYTES + TAG_BYTES;
 const BATCH_FRAMES = 64;
 
+/** Costs a fraction of `subarray` or `copy`, whose checks these callers don't need. */
+const viewOf = (bytes: Buffer, at: number, length: number) =>
+  new Uint8Array(bytes.buffer, bytes.byteOffset + at, length);
+
 /** One direction of a connection. libsodium takes whole views, so all are cut once and none for each frame. */
 abstract class FrameCipher {
   protected readonly plain = Buffer.alloc(LENGTH_BYTES + DATA_BYTES);
@@ -22,14 +26,16 @@ abstract class FrameCipher {
     this.batch.subarray(index * SEALED_BYTES, (index + 1) * SEALED_BYTES),
   );
   private readonly nonce = Buffer.alloc(12);
+  private readonly nonceFields = new DataView(this.nonce.buffer, this.nonce.byteOffset);
+  protected readonly plainFields = new DataView(this.plain.buffer, this.plain.byteOffset);
   private count = 0;
 
   constructor(protected readonly key: Buffer) {}
 
   /** The count stays exact for 2^53 frames, which is centuries at any speed. */
   protected nextNonce(): Buffer {
-    this.nonce.writeUInt32LE(this.count >>> 0, 4);
-    this.nonce.writeUInt32LE(Math.floor(this.count++ / 2 ** 32), 8);
+    this.nonceFields.setUint32(4, this.count >>> 0, true);
+    this.nonceFields.setUint32(8, Math.floor(this.count++ / 2 ** 32), true);
     return this.nonce;
   }
 }
@@ -46,7 +52,8 @@ export class FrameSealer extends FrameCipher {
 
   add(source: Buffer, start = 0, end = source.length): void {
     for (let at = start; at < end;) {
-      const copied = source.copy(this.data, this.filled, at, end);
+      const copied = Math.min(end - at, DATA_BYTES - this.filled);
+      this.data.set(copied === source.length ? source : viewOf(source, at, copied), this.filled);
       at += copied;
       this.filled += copied;
       if (this.filled === DATA_BYTES) this.seal();
@@ -64,7 +71,7 @@ export class FrameSealer extends FrameCipher {
   /** A short frame is padded with what the frame before it left, which this peer has been sent already. */
   private seal(): void {
     const frame = this.frames[this.sealed++]!;
-    this.plain.writeUInt32LE(this.filled);
+    this.plainFields.setUint32(0, this.filled, true);
     sodium().crypto_aead_chacha20poly1305_ietf_encrypt(frame, this.plain, null, null, this.nextNonce(), this.key);
     this.filled = 0;
   }
@@ -78,9 +85,11 @@ export class FrameOpener extends FrameCipher {
   open(chunk: Buffer, prefix: Buffer): Buffer {
     const frameCount = Math.floor((this.filled + chunk.length) / SEALED_BYTES);
     const opened = Buffer.allocUnsafe(prefix.length + frameCount * DATA_BYTES);
-    let length = prefix.copy(opened);
+    opened.set(prefix);
+    let { length } = prefix;
     for (let at = 0; at < chunk.length;) {
-      const copied = chunk.copy(this.batch, this.filled, at);
+      const copied = Math.min(chunk.length - at, this.batch.length - this.filled);
+      this.batch.set(copied === chunk.length ? chunk : viewOf(chunk, at, copied), this.filled);
       at += copied;
       this.filled += copied;
       const whole = Math.floor(this.filled / SEALED_BYTES);
@@ -101,7 +110,7 @@ export class FrameOpener extends FrameCipher {
     } catch (cause) {
       throw new Invalid('a frame fails to decrypt', { cause });
     }
-    const size = this.plain.readUInt32LE();
+    const size = this.plainFields.getUint32(0, true);
     if (size > DATA_BYTES) throw new Invalid(`a frame claims to hold ${size} bytes`);
     return size;
   }

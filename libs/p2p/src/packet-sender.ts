@@ -33,11 +33,11 @@ export class PacketSender {
     this.wake();
   }
 
-  /** Flushes at the end of this turn of the event loop, so that all its messages share a write. */
+  /** Flushes once all that the present event leads to is queued, and before any work that waits for the next turn. */
   wake(): void {
     if (this.busy) return;
     this.busy = true;
-    setImmediate(() => this.flush(0));
+    process.nextTick(() => this.flush(0));
   }
 
   /** Ends our half of the connection once the queues are empty. */

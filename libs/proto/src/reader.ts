@@ -81,6 +81,11 @@ export class Reader {
 
   /** Reads a field's number and wire type as `number * 8 + type`. Go keeps 32 bits of the number. */
   tag(): number {
+    const first = this.buffer[this.at]!;
+    if (first >= 8 && first < 0x80 && this.at < this.end) {
+      this.at++;
+      return first;
+    }
     const low = this.uint32();
     const tag = this.high === 0 ? low : low + (this.high & 7) * TWO_32;
     if (tag < 8 || tag >= 2 ** 34) throw new DecodeError('a field number is out of range');

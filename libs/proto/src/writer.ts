@@ -23,8 +23,9 @@ export class Writer {
 
   /** Returns a copy of all that was written. */
   finish(): Buffer {
-    const bytes = Buffer.allocUnsafe(this.length);
-    this.buffer.copy(bytes, 0, this.at);
+    const { length } = this;
+    const bytes = Buffer.allocUnsafe(length);
+    bytes.set(new Uint8Array(this.buffer.buffer, this.at, length));
     this.reset();
     return bytes;
   }
@@ -32,14 +33,16 @@ export class Writer {
   uint32(value: number): this {
     if (value >>> 0 !== value) throw new RangeError(`${value} is not an unsigned 32-bit integer`);
     if (value >= 0x80) return this.varint(value, 0);
-    this.reserve(1);
+    // Every tag comes this way, so it spares the call.
+    if (this.at > 0) this.at--;
+    else this.reserve(1);
     this.buffer[this.at] = value;
     return this;
   }
 
   int32(value: number): this {
     if ((value | 0) !== value) throw new RangeError(`${value} is not a 32-bit integer`);
-    return this.int64Number(value);
+    return value >= 0 ? this.uint32(value) : this.int64Number(value);
   }
 
   lowByte(value: number): this {
@@ -93,9 +96,9 @@ export class Writer {
   }
 
   nested<T>(write: (writer: Writer, value: T) => void, value: T): this {
-    const before = this.length;
+    const before = this.buffer.length - this.at;
     write(this, value);
-    return this.uint32(this.length - before);
+    return this.uint32(this.buffer.length - this.at - before);
   }
 
   /** Writes the text if it is all ASCII, and tells whether it was. */
