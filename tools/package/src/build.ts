@@ -1,6 +1,7 @@
 // Bundles the libraries into dist/. Dependencies stay in node_modules, since some are native.
 import fs from 'node:fs';
 import { build } from 'esbuild';
+import { asCommonJs } from './as-common-js.ts';
 import { COMMANDS, EXPORTS } from './entry-points.ts';
 
 const outdir = process.argv[2] ?? 'dist';
@@ -24,6 +25,7 @@ await build({
   platform: 'node',
   target: 'node20.19',
   packages: 'external',
+  plugins: [asCommonJs(['lmdb', 'msgpackr', 'ws', 'commander', 'smol-toml'])],
   logLevel: 'warning',
 });
 await build({
