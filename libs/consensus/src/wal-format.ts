@@ -3,14 +3,14 @@
 //   header   "ENCKEWAL", format version (4), marker (8)
 //   record   marker (8), CRC-32 of all that follows (4), payload length (4), durable length (8), height (8), payload
 //
-// The payload is msgpack. The marker is random, so no transaction inside a logged block can pose as a record. The
-// durable length says how much of the file had been synced when the record was made, which tells a write that a
-// crash cut short from damage to what was safely on disk.
+// `wal-payload.ts` has the payload. The marker is random, so no transaction inside a logged block can pose as a
+// record. The durable length says how much of the file had been synced when the record was made, which tells a write
+// that a crash cut short from damage to what was safely on disk.
 import { randomBytes } from 'node:crypto';
 import fs from 'node:fs';
 import { crc32 } from 'node:zlib';
-import { Packr } from 'msgpackr';
 import type { WalRecord } from './effects.ts';
+import { decodePayload, encodePayload } from './wal-payload.ts';
 
 const MAGIC = Buffer.from('ENCKEWAL');
 const FORMAT_VERSION = 1;
@@ -20,8 +20,6 @@ const PREFIX_BYTES = MARKER_BYTES + 24;
 const CHECKED_FROM = MARKER_BYTES + 4;
 /** A search starts small, or else a file with many damaged records would be read again for each. */
 const SearchBytes = { first: 64, most: 1024 * 1024 };
-
-const packr = new Packr({ useRecords: false, useBigIntExtension: true });
 
 export function newHeader(): Buffer {
   const version = Buffer.alloc(4);
@@ -43,15 +41,23 @@ export function markerOf(file: string, header: Buffer): Buffer {
   return header.subarray(HEADER_BYTES - MARKER_BYTES, HEADER_BYTES);
 }
 
+const draft = Buffer.alloc(PREFIX_BYTES);
+const draftFields = new DataView(draft.buffer, draft.byteOffset, PREFIX_BYTES);
+const checkedDraft = draft.subarray(CHECKED_FROM);
+
 export function encodeRecord(marker: Buffer, durableBytes: number, height: number, record: WalRecord): Buffer[] {
-  const payload = packr.pack(record);
-  const prefix = Buffer.allocUnsafe(PREFIX_BYTES);
-  marker.copy(prefix);
-  prefix.writeUInt32BE(payload.length, CHECKED_FROM);
-  prefix.writeBigUInt64BE(BigInt(durableBytes), CHECKED_FROM + 4);
-  prefix.writeBigUInt64BE(BigInt(height), CHECKED_FROM + 12);
-  prefix.writeUInt32BE(crc32(payload, crc32(prefix.subarray(CHECKED_FROM))), MARKER_BYTES);
-  return [prefix, payload];
+  const payload = encodePayload(record);
+  draft.set(marker);
+  draftFields.setUint32(
+    CHECKED_FROM,
+    payload.reduce((sum, { length }) => sum + length, 0),
+  );
+  draftFields.setBigUint64(CHECKED_FROM + 4, BigInt(durableBytes));
+  draftFields.setBigUint64(CHECKED_FROM + 12, BigInt(height));
+  // zlib takes a piece without any memory as the call to start anew.
+  const checksum = payload.reduce((sum, piece) => (piece.length > 0 ? crc32(piece, sum) : sum), crc32(checkedDraft));
+  draftFields.setUint32(MARKER_BYTES, checksum);
+  return [Buffer.from(draft), ...payload];
 }
 
 /** A whole file, for writing in one piece. Each record vouches for those before it, so damage is never cut off as a tail. */
@@ -97,7 +103,7 @@ export function* scan(file: string, fd: number): Generator<WalEntry> {
     const payload = length > 0 && end <= size ? readAt(fd, end - length, length) : undefined;
     if (payload && crc32(payload, crc32(prefix.subarray(CHECKED_FROM))) === prefix.readUInt32BE(MARKER_BYTES)) {
       const numberAt = (at: number) => Number(prefix.readBigUInt64BE(CHECKED_FROM + at));
-      yield { offset, durableBytes: numberAt(4), height: numberAt(12), read: () => packr.unpack(payload) as WalRecord };
+      yield { offset, durableBytes: numberAt(4), height: numberAt(12), read: () => decodePayload(payload) };
       offset = end;
     } else {
       const next = nextMarker(fd, marker, offset + 1, size);

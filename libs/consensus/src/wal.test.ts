@@ -1,6 +1,8 @@
 import fs from 'node:fs';
 import os from 'node:os';
 import path from 'node:path';
+import { NIL_BLOCK_ID } from '@encke/chain';
+import { Proposal, Vote } from '@encke/proto';
 import { createLogger } from '@encke/telemetry';
 import { expect, onTestFinished, test } from 'vitest';
 import { FileWal } from './wal.ts';
@@ -42,11 +44,20 @@ function flip(file, at) {
 
 test('records come back by height, with their bytes and times', async () => {
   const file = newFile();
-  const record = { kind: 'vote', vote: { timestamp: -62135596800n * 10n ** 9n, signature: Buffer.from('s') } };
+  const blockId = { hash: Buffer.alloc(32, 1), partSetHeader: { total: 2, hash: Buffer.alloc(32, 2) } };
+  const signed = { blockId, timestamp: -62135596800n * 10n ** 9n, signature: Buffer.from('s') };
+  const records = [
+    round(0),
+    { kind: 'proposal', proposal: Proposal.create({ ...signed, polRound: -1 }) },
+    { kind: 'block', blockId, bytes: Buffer.alloc(70_000, 0x80) },
+    { kind: 'block', blockId, bytes: Buffer.alloc(0) },
+    { kind: 'vote', vote: Vote.create({ ...signed, extension: Buffer.alloc(20_000, 3) }) },
+    { kind: 'choice', round: 3, type: 2, blockId: NIL_BLOCK_ID },
+  ];
   const wal = new FileWal(file, log);
   wal.append(1, round(1));
-  wal.append(2, record);
-  expect(wal.recordsOf(2)).toEqual([record]);
+  for (const record of records) wal.append(2, record);
+  expect(wal.recordsOf(2)).toEqual(records);
   await wal.close();
   expect(await roundsIn(file)).toEqual([1]);
 });

@@ -1,5 +1,6 @@
 import fs from 'node:fs';
 import path from 'node:path';
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { promisify } from 'node:util';
 import type { Logger } from '@encke/telemetry';
 import type { WalRecord } from './effects.ts';
@@ -28,6 +29,8 @@ export interface Wal {
 
 const ROTATE_BYTES = 8 * 1024 * 1024;
 const MAX_UNWRITTEN_BYTES = 1024 * 1024;
+/** So little is synced on this thread, as the signer's state is. The way through the pool would cost more than the wait. */
+const MAX_SYNCED_HERE_BYTES = 64 * 1024;
 
 const fdatasync = promisify(fs.fdatasync);
 
@@ -153,9 +156,12 @@ export class FileWal implements Wal {
   }
 
   async sync(): Promise<void> {
+    // Messages that are ready leave before the thread waits for the disk.
+    await nextTurn();
     this.write();
     const { fd, size } = this;
     if (size === this.durableBytes) return;
+    if (size - this.durableBytes <= MAX_SYNCED_HERE_BYTES) return this.syncHere();
     const synced = fdatasync(fd);
     this.syncing = Promise.allSettled([this.syncing, synced]).then(() => {});
     await synced.catch((error: unknown) => Promise.reject(this.failure(error)));
@@ -181,6 +187,15 @@ export class FileWal implements Wal {
       await this.syncing;
       fs.closeSync(this.fd);
     }
+  }
+
+  private syncHere(): void {
+    try {
+      fs.fdatasyncSync(this.fd);
+    } catch (error) {
+      throw this.failure(error);
+    }
+    this.durableBytes = this.size;
   }
 
   private noteHeight(height: number): void {

@@ -15,3 +15,4 @@ export * as privval from './privval.ts';
 export * as sink from './sink.ts';
 export * as statesync from './statesync.ts';
 export * as store from './store.ts';
+export * as wal from './wal.ts';
