@@ -9,6 +9,14 @@ import { entryAt, firstHeight, Mark, openChainDatabase, type StoreConfig } from 
 /** An unchanged validator set is stored again after this many heights, which bounds the turns that a reader plays. */
 const CHECKPOINT_HEIGHTS = 32;
 
+interface Top {
+  height: number;
+  isExtended: boolean;
+}
+
+const hasExtensions = (commit?: ExtendedCommit) =>
+  commit?.signatures.some((sig) => sig.extensionSignature.length > 0) ?? false;
+
 /** Opens the chain store for its one writer. Throws if another process is writing to it. */
 export async function openChainWriter(config: StoreConfig): Promise<ChainWriter> {
   const writer = new ChainWriter(openChainDatabase(config));
@@ -24,6 +32,8 @@ export async function openChainWriter(config: StoreConfig): Promise<ChainWriter>
 /** Each write is one transaction, and is on disk when it resolves. */
 export class ChainWriter extends StoredChain {
   private claimed = false;
+  /** The highest block, if this writer has just stored it. */
+  private top?: Top;
 
   /** The claim of a process that has died is void, since LMDB lists only live ones. */
   claim(): void {
@@ -78,7 +88,8 @@ export class ChainWriter extends StoredChain {
   async saveBlock(block: OpenedBlock, blockId: BlockId, seenCommit: ExtendedCommit): Promise<void> {
     const { tables } = this;
     const { header, data, evidence, lastCommit, bytes } = block;
-    const top = this.range().height;
+    const { height: top, isExtended } = this.top ?? this.readTop();
+    this.top = undefined;
     if (top > 0 && header.height !== top + 1) throw new Error(`block ${header.height} can't be stored after ${top}`);
     const key = heightKey(header.height);
     const pages = paginate(data.txs);
@@ -93,10 +104,9 @@ export class ChainWriter extends StoredChain {
     // The block's id covers its very bytes, so peers must get those back.
     if (!Block.encode(block).equals(bytes)) changes.push([tables.verbatim, key, bytes]);
     if (top === 0) changes.push([tables.marks, Mark.base, key]);
-    else if (!this.seenCommit(top)?.signatures.some((sig) => sig.extensionSignature.length > 0)) {
-      changes.push([tables.seenCommits, heightKey(top)]);
-    }
+    else if (!isExtended) changes.push([tables.seenCommits, heightKey(top)]);
     await this.database.write(changes);
+    this.top = { height: header.height, isExtended: hasExtensions(seenCommit) };
   }
 
   /** Stores the results of a stored block and, if it is known yet, the state after it. */
@@ -174,6 +184,7 @@ export class ChainWriter extends StoredChain {
    */
   async rollBack(removeBlock: boolean): Promise<ChainState> {
     const { tables } = this;
+    this.top = undefined;
     const current = this.state();
     const { base, height } = this.range();
     if (height === 0) throw new Error(`the chain store at ${this.database.path} has no block to roll back`);
@@ -196,6 +207,11 @@ export class ChainWriter extends StoredChain {
     }
     await this.database.write(changes);
     return state;
+  }
+
+  private readTop(): Top {
+    const { height } = this.range();
+    return { height, isExtended: hasExtensions(this.seenCommit(height)) };
   }
 
   /** A header repeats all that the state before it held, apart from what is stored by height. */

@@ -33,6 +33,14 @@ function closing(resource) {
   return resource;
 }
 
+test('a small write, which stays on this thread, overtakes no large one', async () => {
+  const database = closing(openDatabase(tempDir(), OPTIONS));
+  const table = database.table('table');
+  const values = [randomBytes(1024 * 1024), Buffer.from('small')];
+  await Promise.all(values.map((value) => database.write([[table, KEY, value]])));
+  expect(table.get(KEY)).toEqual(values[1]);
+});
+
 /** Runs `code`, in which `store` is this library, in another process until that prints something. */
 async function inProcess(code, limits = '') {
   const script = `import * as store from '${new URL('./index.ts', import.meta.url)}'; ${code}`;
@@ -122,6 +130,24 @@ test('a full disk fails the write with a clear error, and keeps the earlier ones
   expect(output).toContain(`can't write to the test store at ${path}: `);
   expect(await exited).toEqual([0, null]);
   expect(closing(openDatabase(path, OPTIONS)).table('t').get(KEY)).toHaveLength(3);
+});
+
+test('so it does with small writes, which take another way to the disk', async () => {
+  const path = tempDir();
+  const { output, exited } = await inProcess(
+    `const database = store.openDatabase('${path}', ${JSON.stringify(OPTIONS)});
+    let count = 0;
+    try {
+      for (; count < 1000; count++) await database.write([[database.table('t'), store.heightKey(count), Buffer.alloc(30_000)]]);
+    } catch (error) {
+      console.log(count, error.message);
+    }
+    await database.close();`,
+    'ulimit -f 2000;',
+  );
+  expect(output).toContain(`can't write to the test store at ${path}: `);
+  expect(await exited).toEqual([0, null]);
+  expect(closing(openDatabase(path, OPTIONS)).table('t').getKeysCount()).toBe(parseInt(output));
 });
 
 test('while another process writes, readers work and writers are refused, until it is killed', async () => {

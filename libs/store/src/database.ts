@@ -1,5 +1,6 @@
 import { closeSync, existsSync, fsyncSync, mkdirSync, openSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { type Database as LmdbTable, open, type RootDatabase } from 'lmdb';
 import { checkDataFile, isDiskFull } from './data-file.ts';
 
@@ -27,7 +28,7 @@ export interface Database {
   table(name: string, options?: { compress?: boolean }): Table;
   /** Moves on to the latest writes of other threads. */
   refresh(): void;
-  /** Applies all changes or none, off this thread. Leave their buffers alone until it settles. */
+  /** Applies all changes or none, off this thread unless they are few. Leave their buffers alone until it settles. */
   write(changes: readonly Change[]): Promise<void>;
   /** Runs `work` in a transaction on this thread. It reads its own `putSync`s, and a throw undoes them. */
   transact<T>(work: () => T): T;
@@ -45,6 +46,8 @@ interface Environment {
   root: RootDatabase<Buffer, Buffer>;
   tables: Map<string, Table>;
   users: number;
+  /** The writes under way in lmdb's thread, which a later one must not overtake. */
+  batches: number;
 }
 
 const BINARY = { keyEncoding: 'binary', encoding: 'binary' } as const;
@@ -55,6 +58,8 @@ const MAX_READERS = 512;
 /** Address space, not disk. LMDB maps more as the file grows. */
 const FIRST_MAP_BYTES = 2 ** 30;
 const COMPRESS_FROM_BYTES = 256;
+/** The way through lmdb's writing thread would cost such a write more than its wait for the disk. */
+const SMALL_WRITE = { changes: 16, bytes: 64 * 1024 };
 
 /** One handle for each path in a thread: opening a second takes the write lock, which the first may be holding. */
 const environments = new Map<string, Environment>();
@@ -92,7 +97,7 @@ function openEnvironment(path: string, { name, commits }: Omit<DatabaseOptions, 
       for (let directory = path; directory !== dirname(firstMade); directory = dirname(directory)) syncPath(directory);
       syncPath(dirname(firstMade));
     }
-    return { root, tables: new Map(), users: 0 };
+    return { root, tables: new Map(), users: 0, batches: 0 };
   } catch (cause) {
     throw new Error(`can't open the ${name} at ${path}: ${(cause as Error).message}`, { cause });
   }
@@ -109,6 +114,17 @@ function checkFormat(database: Database, { name, formatVersion }: DatabaseOption
   const remedy = found > formatVersion ? 'A newer Encke wrote it: upgrade' : 'An older Encke wrote it: use that one';
   throw new Error(
     `the ${name} at ${database.path} has format version ${found}, and this Encke reads version ${formatVersion}. ${remedy}.`,
+  );
+}
+
+function apply(changes: readonly Change[]): void {
+  for (const [table, key, value] of changes) void (value ? table.put(key, value) : table.remove(key));
+}
+
+function isSmall(changes: readonly Change[]): boolean {
+  return (
+    changes.length <= SMALL_WRITE.changes &&
+    changes.reduce((sum, change) => sum + (change[2]?.length ?? 0), 0) <= SMALL_WRITE.bytes
   );
 }
 
@@ -152,9 +168,11 @@ export function openAnyFormat(directory: string, options: Omit<DatabaseOptions, 
   };
   const commit = async (changes: readonly Change[]) => {
     try {
-      await root.batch(() => {
-        for (const [table, key, value] of changes) void (value ? table.put(key, value) : table.remove(key));
-      });
+      await nextTurn();
+      const mayBlock = options.commits !== 'lazy' && environment.batches === 0;
+      if (mayBlock && isSmall(changes)) return root.transactionSync(() => apply(changes));
+      environment.batches++;
+      await root.batch(() => apply(changes)).finally(() => environment.batches--);
     } catch (error) {
       throw writeFailure(await causeOf(error));
     }
