@@ -153,11 +153,17 @@ export class Feed {
     return decision && { precommits: decision.round.precommits, parts: () => decision.block.parts };
   }
 
-  /** A node that skipped a round lacks the precommits that end it, and passes on the votes that made it skip. */
+  /**
+   * A node that skipped a round lacks the precommits that end it, and passes on the votes that made it skip. A peer
+   * takes votes for few rounds beyond its next, so for those it gets the latest.
+   */
   private skippedTo(h: Height, from: number): Round | undefined {
-    for (let number = from + 1; number <= h.round.number && !h.decision; number++) {
+    if (h.decision || from >= h.round.number) return undefined;
+    const next = h.rounds.get(from + 1);
+    if (next?.hasQuorum) return next;
+    for (let number = h.round.number; number > from; number--) {
       const round = h.rounds.get(number);
-      if (round?.hasHonestVoter) return round;
+      if (round?.hasQuorum) return round;
     }
     return undefined;
   }

@@ -138,12 +138,12 @@ test('round events are made only while they are watched', () => {
 test('a node that skipped a round shows the peers in it why, and again when they arrive', () => {
   const scene = withOther();
   const roundsSent = () => scene.sent('other').flatMap(({ kind, value }) => (kind === 'vote' ? value.vote.round : []));
-  scene.votes('prevote', 3, 'nil');
+  scene.votes('prevote', 3, 'nil', 'nil');
   expect(roundsSent()).toEqual([]);
-  scene.votes('prevote', 3, '-', 'nil');
-  expect(roundsSent()).toEqual([3, 3]);
+  scene.votes('prevote', 3, '-', '-', 'A');
+  expect(roundsSent()).toEqual([3, 3, 3]);
   announce(scene, { round: 3 });
-  expect(roundsSent()).toEqual([3, 3]);
+  expect(roundsSent()).toEqual([3, 3, 3]);
 });
 
 test("a peer that has decided gets no later round's votes, which would take CometBFT out of its commit step", () => {
@@ -172,8 +172,21 @@ test("a proposer's block goes to a peer as soon as that reaches the round", () =
   expect(kinds(scene.sent('other')).sort()).toEqual(['blockPart', 'proposal', 'vote']);
 });
 
-test('a validator leaves out one batch for a peer that has just advanced, and sends the next', () => {
+test.each([
+  ['a sentry', null, [], 3],
+  ['a validator with few peers', 3, [], 15],
+  ['a validator with a peer for each other one', 3, ['third'], 100],
+])('%s relays after its own delay', (_, proposesIn, morePeers, delayMs) => {
+  const scene = withOther({ proposesIn });
+  for (const peer of morePeers) scene.connect(peer);
+  scene.relaysAtOnce = false;
+  scene.votes('prevote', 0, 'nil');
+  expect(scene.alarms.get('relay').delayMs).toBe(delayMs);
+});
+
+test('a meshed validator leaves out one batch for a peer that has just advanced, and sends the next', () => {
   const scene = withOther({ proposesIn: 3 });
+  scene.connect('third');
   scene.propose(0, 'A');
   scene.votes('precommit', 0, 'A', 'A', 'A');
   scene.relaysAtOnce = false;
@@ -190,7 +203,7 @@ test('the majority behind a repeated proposal is compared at once, in case it re
   const scene = withOther({}, { round: 1 });
   scene.receive({ kind: 'hasVote', value: { height: 1, round: 0, type: SignedType.prevote, index: 2 } }, 'other');
   scene.votes('prevote', 0, 'A', 'A', 'A');
-  scene.votes('prevote', 1, 'nil', 'nil');
+  scene.votes('prevote', 1, 'nil', 'nil', 'B');
   scene.propose(1, 'A', 0);
   const claims = scene.sent('other').filter(({ kind }) => kind === 'voteSetMaj23');
   expect(claims).toMatchObject([{ value: { round: 0, blockId: scene.block('A').blockId } }]);

@@ -6,15 +6,20 @@ import type { Height } from './height.ts';
 import { Peer } from './peer.ts';
 import type { Turn } from './turn.ts';
 
-/** Validators mostly hear each other directly, and what they would pass on is then out of date before it is due. */
-const VALIDATOR_RELAY_MS = 100;
-/** Other nodes, such as sentries, may be the only path. They wait just long enough to gather a batch. */
-const SENTRY_RELAY_MS = 3;
+/** How long what others said waits before it is passed on, by this node's place in the network. */
+const RELAY_MS = {
+  /** A validator with a peer for each other one. They mostly hear each other, and a relay is stale before it is due. */
+  meshed: 100,
+  /** One with fewer peers is on the path between others, and gathers the votes of many. */
+  sparse: 15,
+  /** Other nodes, such as sentries, may be the only path. They wait just long enough to gather a batch. */
+  sentry: 3,
+};
 
 /**
  * When peers are fed. What this node signs goes out at once, and so does what a peer asks for. What it heard from
- * others is passed on in one batch a moment later. A validator spares that batch a peer that has just reached a new
- * height without it, and looks again at the next. Nothing runs while there is no news.
+ * others is passed on in one batch a moment later. A meshed validator spares that batch a peer that has just reached a
+ * new height without it, and looks again at the next. Nothing runs while there is no news.
  */
 export class Gossip {
   private readonly feeds = new Map<PeerId, Feed>();
@@ -61,7 +66,7 @@ export class Gossip {
     const isForAll = turn.isRelayDue || turn.hasOwnNews || turn.newBlocks.size > 0 || last?.round !== h?.round;
     const requested = turn.partRequests.map(({ peer }) => peer);
     const due = isForAll ? feeds.keys() : new Set([...turn.asking, ...turn.moved, ...requested]);
-    const maySpare = turn.isRelayDue && h !== undefined && this.isValidator(h);
+    const maySpare = turn.isRelayDue && h !== undefined && this.placeIn(h) === 'meshed';
     let isAnySpared = false;
     for (const id of due) {
       const feed = feeds.get(id);
@@ -79,10 +84,15 @@ export class Gossip {
     if (!h || feeds.size === 0 || !(turn.isRelayDue ? isAnySpared : hasNews)) return;
     if (!this.unrelayed) {
       this.unrelayed = [];
-      const delayMs = this.isValidator(h) ? VALIDATOR_RELAY_MS : SENTRY_RELAY_MS;
+      const delayMs = RELAY_MS[this.placeIn(h)];
       turn.emit({ kind: 'setAlarm', alarm: { name: 'relay' }, delayMs });
     }
     for (const vote of turn.newVotes) this.unrelayed.push(vote);
+  }
+
+  private placeIn(h: Height): keyof typeof RELAY_MS {
+    if (!this.isValidator(h)) return 'sentry';
+    return this.feeds.size + 1 >= h.validators.validators.length ? 'meshed' : 'sparse';
   }
 
   private serve(turn: Turn, h: Height | undefined, feed: Feed, relays: boolean): void {

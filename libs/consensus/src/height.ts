@@ -66,6 +66,11 @@ export class Round {
     return this.voterPower > 0n && isOverOneThird(this.voterPower, totalPower(this.validators));
   }
 
+  /** Whether over two thirds cast one type of vote, which brings any node to this round. */
+  get hasQuorum(): boolean {
+    return this.prevotes.hasQuorum || this.precommits.hasQuorum;
+  }
+
   expired(timeout: Timeout): boolean {
     return this.timeouts.get(timeout) === 'expired';
   }
@@ -131,6 +136,10 @@ export class Height {
     const round = this.rounds.get(number) ?? new Round(this.number, number, this.state.validators);
     this.rounds.set(number, round);
     return round;
+  }
+
+  roundsAhead(): Round[] {
+    return this.rounds.size === 1 ? [] : [...this.rounds.values()].filter(({ number }) => number > this.round.number);
   }
 
   /** Moves on to a round, and lets go of the blocks that no rule can ask for again. */

@@ -27,7 +27,7 @@ const FAR_ROUNDS_PER_VALIDATOR = 8;
 const DOUBTFUL_PROPOSALS_PER_ROUND = 4;
 
 interface Allowance {
-  farRounds: number;
+  farRounds: number[];
   slowVotes: number;
   /** The peer's proposals that failed the quick check, in the last round with any. The first gets the slow check. */
   doubtful?: { round: number; count: number };
@@ -38,7 +38,7 @@ const slotOf = ({ height, round, validatorIndex }: Vote) => `${height}/${round}/
 /** Decides which proposals, parts and votes enter a height. It throws Invalid at what no honest peer sends. */
 export class Intake {
   private readonly allowances = new Map<PeerId, Allowance>();
-  private readonly farRoundsByValidator = new Map<number, number>();
+  private readonly farRoundsByValidator = new Map<number, number[]>();
   /** The round and validator of each precommit whose extension is with the app. */
   private readonly withApp = new Set<string>();
 
@@ -102,7 +102,11 @@ export class Intake {
 
   offerVote(turn: Turn, peer: PeerId, vote: Vote): void {
     const set = this.setFor(vote);
-    if (!set?.isNews(vote) || (this.isFar(vote) && this.allowance(peer).farRounds >= FAR_ROUNDS_PER_PEER)) return;
+    if (
+      !set?.isNews(vote) ||
+      (this.isFar(vote) && this.stillFar(this.allowance(peer).farRounds).length >= FAR_ROUNDS_PER_PEER)
+    )
+      return;
     const checks = this.signaturesOf(set, vote);
     if (this.withApp.has(slotOf(vote)) && isExtensible(vote)) return;
     if (checks.every(verifyQuickly)) return this.acceptSigned(turn, peer, vote);
@@ -185,6 +189,11 @@ export class Intake {
     return height === this.h.number && round > this.h.round.number + 1 && !this.h.rounds.has(round);
   }
 
+  /** A round that this node has caught up with counts against nobody, so a peer can lead it on again and again. */
+  private stillFar(rounds: number[]): number[] {
+    return rounds.filter((round) => round > this.h.round.number + 1);
+  }
+
   private signaturesOf(set: VoteSet, vote: Vote): SignatureCheck[] {
     const { chainId, params } = this.h.state;
     const validator = set.validators.validators[vote.validatorIndex];
@@ -206,9 +215,12 @@ export class Intake {
   private acceptSigned(turn: Turn, peer: PeerId, vote: Vote): void {
     const { h } = this;
     if (this.isFar(vote)) {
-      const opened = this.farRoundsByValidator.get(vote.validatorIndex) ?? 0;
-      if (opened >= FAR_ROUNDS_PER_VALIDATOR || this.allowance(peer).farRounds++ >= FAR_ROUNDS_PER_PEER) return;
-      this.farRoundsByValidator.set(vote.validatorIndex, opened + 1);
+      const allowance = this.allowance(peer);
+      const byPeer = this.stillFar(allowance.farRounds);
+      const byValidator = this.stillFar(this.farRoundsByValidator.get(vote.validatorIndex) ?? []);
+      if (byValidator.length >= FAR_ROUNDS_PER_VALIDATOR || byPeer.length >= FAR_ROUNDS_PER_PEER) return;
+      allowance.farRounds = [...byPeer, vote.round];
+      this.farRoundsByValidator.set(vote.validatorIndex, [...byValidator, vote.round]);
       h.roundAt(vote.round);
     }
     // Once the app has the decided block it is past this height, and ABCI lets later extensions in unasked.
@@ -219,7 +231,7 @@ export class Intake {
   }
 
   private allowance(peer: PeerId): Allowance {
-    const allowance = this.allowances.get(peer) ?? { farRounds: 0, slowVotes: 0 };
+    const allowance = this.allowances.get(peer) ?? { farRounds: [], slowVotes: 0 };
     this.allowances.set(peer, allowance);
     return allowance;
   }

@@ -33,7 +33,8 @@ export class Peer {
   /** The block that the peer is collecting. An outline is sent only once, and parts make up for what it left open. */
   parts?: { header: PartSetHeader; has: Set<number>; outlined?: boolean };
   lags = true;
-  private readonly votes = new Map<string, KnownVotes>();
+  /** The one used last comes first. */
+  private readonly votes: (KnownVotes & SetId)[] = [];
 
   constructor(
     readonly id: PeerId,
@@ -41,15 +42,14 @@ export class Peer {
   ) {}
 
   knownVotes({ height, round, type }: SetId): KnownVotes {
-    const key = `${height}/${round}/${type}`;
-    const known = this.votes.get(key) ?? { has: new Set<number>(), shared: new Set<number>(), cursor: 0 };
-    // The map is kept in the order of last use.
-    this.votes.delete(key);
-    this.votes.set(key, known);
-    for (const oldest of this.votes.keys()) {
-      if (this.votes.size <= MAX_VOTE_SETS) break;
-      this.votes.delete(oldest);
-    }
+    const { votes } = this;
+    const at = votes.findIndex((each) => each.height === height && each.round === round && each.type === type);
+    if (at === 0) return votes[0]!;
+    const known =
+      at > 0
+        ? votes.splice(at, 1)[0]!
+        : { height, round, type, has: new Set<number>(), shared: new Set<number>(), cursor: 0 };
+    if (votes.unshift(known) > MAX_VOTE_SETS) votes.pop();
     return known;
   }
 

@@ -207,7 +207,7 @@ describe('lines 47 to 54, precommits', () => {
   test('a majority in an earlier round decides, and gets no further vote', () => {
     const scene = inRoundZero();
     scene.votes('precommit', 0, 'A', 'A');
-    scene.votes('prevote', 1, 'nil', 'nil');
+    scene.votes('prevote', 1, 'nil', 'nil', 'B');
     scene.votes('precommit', 0, '-', '-', 'A');
     scene.sendParts('A');
     expect(scene.said()).toEqual(['commit A']);
@@ -231,13 +231,31 @@ describe('lines 47 to 54, precommits', () => {
 });
 
 describe('lines 55 and 56, skipping rounds', () => {
-  test('takes over a third of the power, each validator counted once', () => {
+  test('takes over a third of the power, each validator counted once, after the precommits of the round before', () => {
     const scene = inRoundZero();
+    scene.votes('precommit', 4, 'nil', 'nil', 'nil');
     scene.votes('prevote', 5, 'nil');
     scene.votes('precommit', 5, 'nil');
-    expect(scene.core.view().round).toBe(0);
+    expect(scene.core.view().round).toBe(4);
     scene.votes('precommit', 5, '-', 'nil');
     expect(scene.core.view().round).toBe(5);
+  });
+
+  test.each(['prevote', 'precommit'])(
+    'without those, waits for the two thirds of %ss that CometBFT follows',
+    (type) => {
+      const scene = inRoundZero();
+      scene.votes(type, 5, 'nil', 'nil');
+      expect(scene.core.view().round).toBe(0);
+      scene.votes(type, 5, '-', '-', 'A');
+      expect(scene.core.view().round).toBe(5);
+    },
+  );
+
+  test('follows one peer through any number of far rounds', () => {
+    const scene = inRoundZero();
+    for (let round = 4; round <= 48; round += 4) scene.votes('prevote', round, 'nil', 'nil', 'nil');
+    expect(scene.core.view().round).toBe(48);
   });
 });
 

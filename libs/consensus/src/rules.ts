@@ -101,11 +101,19 @@ const uponPrecommitsForBlock: Rule = (h, act) => {
   return false;
 };
 
-/** Lines 55 and 56. */
+/**
+ * Lines 55 and 56, once this node also holds the two thirds that led there, which the honest voter's gossip brings.
+ * CometBFT follows no fewer, and sends a peer only its own round's votes. A node that left without them would never
+ * get them, and could strand a CometBFT validator that has no other source.
+ */
 const uponLaterRound: Rule = (h, act) => {
-  const later = [...h.rounds.values()].filter((round) => round.number > h.round.number && round.hasHonestVoter);
-  if (later.length === 0) return false;
-  startRound(h, act, Math.max(...later.map((round) => round.number)));
+  let latest = h.round.number;
+  for (const { number, hasHonestVoter, hasQuorum } of h.roundsAhead()) {
+    if (hasHonestVoter && (hasQuorum || h.rounds.get(number - 1)?.precommits.hasQuorum))
+      latest = Math.max(latest, number);
+  }
+  if (latest === h.round.number) return false;
+  startRound(h, act, latest);
   return true;
 };
 
