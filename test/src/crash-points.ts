@@ -64,7 +64,7 @@ export const EXECUTION_POINTS: Record<string, Edit> = {
   'block decided, not saved': before('libs/execution/src/execution.ts', SAVE_BLOCK, HAS_TXS),
   'block saved': after('libs/execution/src/execution.ts', SAVE_BLOCK, HAS_TXS),
   'FinalizeBlock answered': before(APPLY, 'await store.saveResults(', HAS_TXS),
-  'results saved': before(APPLY, 'await lockMempool?.();', HAS_TXS),
+  'results saved': before(APPLY, 'await (earlyLock ?? lockMempool?.());', HAS_TXS),
   'Commit answered': after(APPLY, 'await app.commit();', HAS_TXS),
   // In every dialect the state is on disk by now, and nobody has heard of the block.
   'state saved': before('libs/execution/src/execution.ts', 'this.adopt(applied, {', HAS_TXS),

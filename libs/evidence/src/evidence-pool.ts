@@ -56,6 +56,11 @@ export class EvidencePool {
     this.pending = new Pending(records.pending());
   }
 
+  /** Whether it has nothing that a block without evidence could change. */
+  get isIdle(): boolean {
+    return this.pending.isEmpty && this.conflicts.size === 0;
+  }
+
   handle(input: EvidenceInput): EvidenceEffect[] {
     this.apply(input);
     const { effects, marks, cursor } = this;

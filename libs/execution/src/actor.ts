@@ -6,6 +6,7 @@ import { type SignatureCheck, verify, verifyQuickly } from '@encke/crypto';
 import type { ExecutionProtocol, NodeActor, NodeContext } from '@encke/messages';
 import { openChainWriter } from '@encke/store';
 import { createLogger } from '@encke/telemetry';
+import { EvidenceLink } from './evidence-link.ts';
 import { Execution } from './execution.ts';
 import type { ExecutionApp, ExecutionStore, Ports } from './ports.ts';
 import { Pruner } from './pruner.ts';
@@ -15,6 +16,7 @@ const MAX_LOCAL_CHECKS = 8;
 /** How long a stopping node lets the app finish its call. Cutting it short costs only a replay. */
 const STOP_GRACE_MS = 3000;
 const CURSORS = ['indexer', 'companion'] as const;
+const READERS = ['rpc', ...CURSORS] as const;
 
 /** What execution touches besides other actors. The actor gives the real things, and a simulator its own. */
 export interface ExecutionEnvironment extends Pick<Ports, 'log' | 'now' | 'loadGenesis'> {
@@ -66,11 +68,12 @@ export async function runExecution(
     return done;
   };
 
+  const evidence = new EvidenceLink(context.actors.evidence);
   let execution: Execution;
   try {
     app = await env.connect();
     const options = { stateSync: config.statesync.enable, blockTimeToleranceMs: config.consensus.blockTimeToleranceMs };
-    const starting = Execution.start(portsOf(context, app, env), options);
+    const starting = Execution.start(portsOf(context, { app, evidence }, env), options);
     queue = starting.catch(() => undefined);
     execution = await unlessAborted(starting, signal);
   } catch (error) {
@@ -90,17 +93,18 @@ export async function runExecution(
       awaitsSnapshot: () => inTurn(() => execution.awaitsSnapshot),
       bootstrap: ({ state, seenCommit }) => inTurn(() => execution.bootstrap(state, seenCommit)),
       startFromGenesis: () => inTurn(() => execution.startFromGenesis()),
+      evidenceIdle: ({ isIdle }) => evidence.setIdle(isIdle),
       release: ({ cursor, height }) => pruner.release(cursor, height),
     },
     stop,
   };
 }
 
-function portsOf(context: NodeContext, app: ExecutionApp, env: ExecutionEnvironment): Ports {
+function portsOf(context: NodeContext, links: Pick<Ports, 'app' | 'evidence'>, env: ExecutionEnvironment): Ports {
   const { actors, signal } = context;
   const { store, pruner, log } = env;
   return {
-    app,
+    ...links,
     store,
     signal,
     log,
@@ -113,15 +117,11 @@ function portsOf(context: NodeContext, app: ExecutionApp, env: ExecutionEnvironm
       lock: () => actors.mempool.ask({ kind: 'lock' }).catch(whenRefused(() => undefined)),
       update: (update) => actors.mempool.tell(update),
     },
-    evidence: {
-      pending: (maxBytes) => actors.evidence.ask({ kind: 'pending', maxBytes }),
-      verify: (evidence) => actors.evidence.ask({ kind: 'verify', evidence }),
-    },
     committed(state, retainHeight) {
       const height = state.lastBlockHeight;
       if (retainHeight > height) log.error("Ignored a retain height above the app's own", { retainHeight, height });
       const committed = { kind: 'committed', height, retainHeight: retainHeight > height ? 0 : retainHeight } as const;
-      for (const name of ['evidence', 'rpc', ...CURSORS] as const) actors[name].tell(committed);
+      for (const name of READERS) actors[name].tell(committed);
       pruner.committed(state, committed.retainHeight);
     },
   };

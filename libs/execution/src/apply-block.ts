@@ -4,6 +4,8 @@ import { checkResultCount, fromAnswer } from './app-answers.ts';
 import type { ExecutionApp, Ports } from './ports.ts';
 import { finalizeRequest } from './requests.ts';
 
+const MAX_TXS_FOR_EARLY_LOCK = 16;
+
 export interface Applied {
   state: ChainState;
   retainHeight: number;
@@ -28,7 +30,7 @@ export async function finalize(
  * state shares their transaction, which makes two syncs for a block in all. An app that tells its hash only at Commit
  * costs a third, since no reader may see a state without it.
  *
- * `lockMempool` comes after the sync and not beside it, so that CheckTx goes on while the disk works.
+ * For a large block `lockMempool` comes after the sync and not beside it, so that CheckTx goes on while the disk works.
  */
 export async function applyBlock(
   { app, store }: Pick<Ports, 'app' | 'store'>,
@@ -42,8 +44,9 @@ export async function applyBlock(
   const after = fromAnswer(`FinalizeBlock at height ${header.height}`, () =>
     stateAfter(before, blockId, header, response),
   );
+  const earlyLock = block.data.txs.length <= MAX_TXS_FOR_EARLY_LOCK ? lockMempool?.() : undefined;
   await store.saveResults(block, response, app.hashesAtCommit ? undefined : after);
-  await lockMempool?.();
+  await (earlyLock ?? lockMempool?.());
   const { retainHeight, appHash = EMPTY } = await app.commit();
   if (!app.hashesAtCommit) return { state: after, retainHeight, response };
   const state = { ...after, appHash: Buffer.from(appHash) };

@@ -40,8 +40,8 @@ async function afterFirst(chain = CHAIN, hashesAtCommit = false) {
 }
 
 test.each([
-  [false, ['saveBlock', 'finalizeBlock', 'saveResults', 'lock', 'commit', 'update', 'committed']],
-  [true, ['saveBlock', 'finalizeBlock', 'saveResults', 'lock', 'commit', 'saveState', 'update', 'committed']],
+  [false, ['saveBlock', 'finalizeBlock', 'lock', 'saveResults', 'commit', 'update', 'committed']],
+  [true, ['saveBlock', 'finalizeBlock', 'lock', 'saveResults', 'commit', 'saveState', 'update', 'committed']],
 ])('a block takes its steps in the safe order (hashesAtCommit: %s)', async (hashesAtCommit, steps) => {
   const { rig, execution, mempool } = await afterFirst(CHAIN, hashesAtCommit);
   expect(await execution.commitBlock(bytesOf(SECOND.block), SECOND.seenCommit)).toEqual(SECOND.after);

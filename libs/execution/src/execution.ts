@@ -11,6 +11,7 @@ import {
   NANOS_PER_MS,
   nextBlockTime,
   nextHeight,
+  type OpenedBlock,
   sameBlockId,
   withoutExtensions,
 } from '@encke/chain';
@@ -153,7 +154,7 @@ export class Execution {
     // FinalizeBlock waits for this sync, since an app may act on a block that a restarted node must then still have.
     await store.saveBlock(block, blockId, seenCommit);
     const { response, ...applied } = await applyBlock(this.ports, before, block, blockId, () => mempool.lock());
-    this.adopt(applied, { txHashes: block.txHashes, results: response.txResults, seenCommit });
+    this.adopt(applied, { block, results: response.txResults, seenCommit });
     log.debug('Executed a block', { height, txs: block.data.txs.length, appHash: applied.state.appHash });
     return applied.state;
   }
@@ -166,20 +167,21 @@ export class Execution {
 
   private adopt(
     { state, retainHeight }: Applied,
-    block?: { txHashes: Buffer; results: abci.ExecTxResult[]; seenCommit: Commit },
+    executed?: { block: OpenedBlock; results: abci.ExecTxResult[]; seenCommit: Commit },
   ): void {
     this.state = state;
-    this.candidates = new Candidates(this.ports, state, block?.seenCommit);
+    this.candidates = new Candidates(this.ports, state, executed?.seenCommit);
     const failed: number[] = [];
-    block?.results.forEach(({ code }, index) => code !== 0 && failed.push(index));
+    executed?.results.forEach(({ code }, index) => code !== 0 && failed.push(index));
     this.ports.mempool.update({
       kind: 'update',
       height: state.lastBlockHeight,
-      txHashes: block?.txHashes ?? EMPTY,
+      txHashes: executed?.block.txHashes ?? EMPTY,
       failed,
       maxDataBytes: maxDataBytes(state),
       maxGas: state.params.block.maxGas,
     });
+    this.ports.evidence.committed(state.lastBlockHeight, executed?.block.evidence.evidence.length !== 0);
     this.ports.committed(state, retainHeight);
   }
 }

@@ -33,6 +33,7 @@ export interface ExecutionMempool {
 export interface ExecutionEvidencePool {
   pending(maxBytes: number): Promise<Evidence[]>;
   verify(evidence: Evidence[]): Promise<{ problem?: string }>;
+  committed(height: number, hasEvidence: boolean): void;
 }
 
 export interface Ports {

@@ -21,6 +21,8 @@ export class Pruner {
   private state?: ChainState;
   private working?: Promise<void>;
   private stopped = false;
+  /** Whether no header is left of a pruned block. */
+  private isWhole = false;
 
   constructor(
     private readonly store: ChainWriter,
@@ -67,12 +69,15 @@ export class Pruner {
 
   private nextStep(state: ChainState): Promise<void> | undefined {
     const { store } = this;
+    // This runs for each block, and most nodes never prune.
+    if (this.isWhole && this.retainHeight === 0 && !this.options.discardResults) return undefined;
     const { base } = store.range();
     if (base === 0) return undefined;
     const unneededBelow = Math.min(state.lastBlockHeight, ...this.released.values());
 
     // Headers go first, or an app that raises its retain height with every block could keep them waiting for ever.
     const headerBase = store.headerBase();
+    this.isWhole = headerBase === base;
     let header = headerBase;
     // Replaying the base block takes the validators of the height before it.
     const headerLimit = Math.min(base - 1, headerBase + STEP_HEIGHTS);

@@ -69,7 +69,11 @@ export class Rig {
         lock: () => Promise.resolve(this.step('lock')),
         update: vi.fn(() => this.step('update')),
       },
-      evidence: { pending: vi.fn(() => Promise.resolve([])), verify: vi.fn(() => Promise.resolve({})) },
+      evidence: {
+        committed: vi.fn(),
+        pending: vi.fn(() => Promise.resolve([])),
+        verify: vi.fn(() => Promise.resolve({})),
+      },
       verify: vi.fn<Ports['verify']>((checks) => Promise.resolve(checks.every(verify))),
       loadGenesis: vi.fn(() => ({ ...chain.genesis, appState: Buffer.from('{}') })),
       committed: () => this.step('committed'),

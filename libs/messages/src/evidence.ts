@@ -12,5 +12,5 @@ export type EvidenceProtocol =
   | Ask<{ kind: 'pending'; maxBytes: number }, Evidence[]>
   /** Verifies the evidence of a block for the next height, and returns what is wrong with it, if anything. */
   | Ask<{ kind: 'verify'; evidence: Evidence[] }, { problem?: string }>
-  /** The state after this height is stored. Execution sends it before any question about the next height. */
+  /** The state after this height is stored. Execution leaves out most heights while the pool is idle. */
   | { kind: 'committed'; height: number };

@@ -102,8 +102,8 @@ export const MUTATIONS: Mutation[] = [
   },
   {
     bug: 'the mempool is not locked during Commit',
-    file: 'libs/execution/src/apply-block.ts',
-    edits: [['await lockMempool?.();', '']],
+    file: 'libs/execution/src/execution.ts',
+    edits: [['() => mempool.lock()', 'undefined']],
     caughtBy: ['app contract'],
     seeds: [5, 16, 19, 31, 32, 35],
   },
