@@ -27,6 +27,7 @@ function network(links, { cometbft = '', mute = '' } = {}) {
     if (effect.kind === 'drop') net.drops.push(effect.reason);
     if (effect.kind !== 'send' || (mute.includes(at) && effect.channel === Channel.mempool)) return;
     for (const peer of effect.peers) {
+      if (effect.channel === Channel.mempool) net.deliveredAtMs = net.nowMs;
       if (effect.channel === Channel.mempool) net.deliveries.push(at + peer);
       else expect(cometbft).not.toContain(peer);
       queue.push([peer, { kind: 'received', peer: at, channel: effect.channel, messages: effect.messages }]);
@@ -79,6 +80,28 @@ test('a peer that withholds what it offered delays it by a second', () => {
   const { deliveries, nowMs } = spread(['ab', 'ac', 'bd', 'cd'], { mute: 'b' });
   expect(deliveries).toEqual(['ab', 'ac', 'cd']);
   expect(nowMs).toBeGreaterThan(1000);
+});
+
+test('offers to a peer that needs none come late, and early again once it has asked for one', () => {
+  const net = network(['ab', 'ac', 'bc']);
+  const spreadMs = (number) => {
+    const before = net.nowMs;
+    net.feed('a', { kind: 'submit', ticket: number, txs: [Buffer.from(`tx${number}`)] });
+    net.settle();
+    return net.nowMs - before;
+  };
+  for (let number = 0; number < 8; number++) expect(spreadMs(number)).toBe(20);
+  expect(spreadMs(8)).toBe(500);
+  net.feed('a', { kind: 'peerDown', peer: 'c' });
+  const waitsMs = [9, 10].map((number) => {
+    const before = net.nowMs;
+    spreadMs(number);
+    return net.deliveredAtMs - before;
+  });
+  expect([waitsMs, net.counts()]).toEqual([
+    [500, 20],
+    [11, 11, 11],
+  ]);
 });
 
 test('a committed transaction is not asked for', () => {

@@ -9,6 +9,9 @@ import { Wants } from './wants.ts';
 
 /** An offer waits this long, so that the bytes from the transaction's first node can get there before it. */
 const OFFER_DELAY_MS = 20;
+/** A peer that has asked for nothing of this many offers in a row has other sources, and its offers wait longer. */
+const MAX_UNWANTED_OFFERS = 8;
+const LAZY_OFFER_DELAY_MS = 500;
 const MAX_HASHES_PER_MESSAGE = 8192;
 const MAX_REQUESTS_PER_PEER = 65_536;
 
@@ -16,6 +19,8 @@ interface Partner {
   /** The sequence number of the first entry that it has not been offered. */
   cursor: number;
   requested: Set<Entry>;
+  unwantedOffers: number;
+  offerDueAtMs: number;
 }
 
 /**
@@ -25,13 +30,12 @@ interface Partner {
 export class Relay {
   private readonly partners = new Map<PeerId, Partner>();
   private readonly wants = new Wants();
-  private offersDueAtMs = Infinity;
   private timerAtMs = Infinity;
 
   constructor(private readonly contents: Contents) {}
 
   addPeer(peer: PeerId): void {
-    this.partners.set(peer, { cursor: 0, requested: new Set() });
+    this.partners.set(peer, { cursor: 0, requested: new Set(), unwantedOffers: 0, offerDueAtMs: Infinity });
   }
 
   removePeer(peer: PeerId): void {
@@ -46,8 +50,13 @@ export class Relay {
   receive(peer: PeerId, message: Buffer, nowMs: number): void {
     const { kind, value: hashes } = compact.TxHashes.decode(message);
     ensure(hashes.length % HASH_BYTES === 0, `a list of transaction hashes has ${hashes.length} bytes`);
-    const requested = this.requestedBy(peer);
-    if (!requested) return;
+    const partner = this.partners.get(peer);
+    if (!partner) return;
+    const { requested } = partner;
+    if (kind === 'want') {
+      partner.unwantedOffers = 0;
+      partner.offerDueAtMs = Math.min(partner.offerDueAtMs, nowMs + OFFER_DELAY_MS);
+    }
     for (const key of keysOf(hashes)) {
       const entry = this.contents.find(key);
       if (kind === 'want') {
@@ -73,21 +82,27 @@ export class Relay {
     this.wants.retry(nowMs, (key) => this.contents.lacks(key));
     for (const [peer, keys] of this.wants.takeRequests()) send(peer, 'want', keys, effects);
 
-    const isDue = nowMs >= this.offersDueAtMs;
-    if (isDue) this.offersDueAtMs = Infinity;
+    let { dueAtMs } = this.wants;
     for (const peer of listeners) {
       const partner = this.partners.get(peer);
-      if (!partner) continue;
-      const keys = this.takeOffers(peer, partner, isDue ? nowMs - OFFER_DELAY_MS : -Infinity);
-      if (keys.length > 0) send(peer, 'have', keys, effects);
-      if (partner.cursor < this.contents.pool.end)
-        this.offersDueAtMs = Math.min(this.offersDueAtMs, nowMs + OFFER_DELAY_MS);
+      if (partner) dueAtMs = Math.min(dueAtMs, this.offer(peer, partner, nowMs, effects));
     }
-
-    const dueAtMs = Math.min(this.offersDueAtMs, this.wants.dueAtMs);
     if (dueAtMs >= this.timerAtMs) return;
     this.timerAtMs = dueAtMs;
     effects.push({ kind: 'relayTimer', delayMs: Math.ceil(dueAtMs - nowMs) });
+  }
+
+  /** Sends the peer its offer if that is due, and returns when the next one is. */
+  private offer(peer: PeerId, partner: Partner, nowMs: number, effects: MempoolEffect[]): number {
+    if (partner.offerDueAtMs > nowMs && partner.offerDueAtMs < Infinity) return partner.offerDueAtMs;
+    const delayMs = partner.unwantedOffers < MAX_UNWANTED_OFFERS ? OFFER_DELAY_MS : LAZY_OFFER_DELAY_MS;
+    const keys = this.takeOffers(peer, partner, nowMs - delayMs);
+    if (keys.length > 0) {
+      partner.unwantedOffers++;
+      send(peer, 'have', keys, effects);
+    }
+    const waitMs = keys.length === MAX_HASHES_PER_MESSAGE ? OFFER_DELAY_MS : delayMs;
+    return (partner.offerDueAtMs = partner.cursor < this.contents.pool.end ? nowMs + waitMs : Infinity);
   }
 
   /** Moves the cursor over what needs no offer, and over what was pooled by `latestMs`, whose keys it returns. */
