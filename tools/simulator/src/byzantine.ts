@@ -9,12 +9,12 @@ import {
   type OpenedBlock,
   splitIntoParts,
 } from '@encke/chain';
-import { merkleRootOfHashes, sha256 } from '@encke/crypto';
+import { HASH_BYTES, merkleRootOfHashes, sha256 } from '@encke/crypto';
 import { Channel, type PeerId } from '@encke/messages';
-import { Block, blocksync, consensus, EvidenceList, type Proposal, SignedType, Vote } from '@encke/proto';
+import { Block, blocksync, compact, consensus, EvidenceList, type Proposal, SignedType, Vote } from '@encke/proto';
 import { guardProposal, NOTHING_SIGNED } from '@encke/signer';
 import { type Conduct, isOwn, once, rewriting, signVote, voteMessage } from './conduct.ts';
-import { type Built, falseEvidence, idOf, madeUpId, rebuild, spoil } from './forgeries.ts';
+import { type Built, falseEvidence, falseOutline, idOf, madeUpId, rebuild, spoil } from './forgeries.ts';
 import { keyOf } from './keys.ts';
 import { isStandard } from './network.ts';
 import type { Node } from './node.ts';
@@ -153,7 +153,10 @@ function badProposer({ world, referee, disk, plan }: Node): Conduct {
   };
 }
 
-/** Votes in others' names, gossips false evidence, and serves a made-up chain to those who sync. */
+/**
+ * Votes in others' names, gossips false evidence and false outlines, offers transactions that it doesn't send, and
+ * serves a made-up chain to those who sync.
+ */
 function forger(node: Node): Conduct {
   const { world, disk, network } = node;
   const { random } = world;
@@ -190,10 +193,22 @@ function forger(node: Node): Conduct {
     return [vote, ...votes].map(voteMessage);
   });
   return {
-    sends: (peer, channel, messages) =>
-      channel === Channel.blocksync
-        ? messages.map((bytes) => blocksync.Message.encode(lie(blocksync.Message.decode(bytes))))
-        : impersonating(peer, channel, messages),
+    sends(peer, channel, messages) {
+      switch (channel) {
+        case Channel.blocksync:
+          return messages.map((bytes) => blocksync.Message.encode(lie(blocksync.Message.decode(bytes))));
+        case Channel.blockOutlines:
+          world.count('false outlines');
+          return messages.map((bytes) => compact.Outline.encode(falseOutline(random, compact.Outline.decode(bytes))));
+        case Channel.txHashes:
+          world.count('empty offers');
+          return [...messages, compact.TxHashes.encode({ kind: 'have', value: random.bytes(HASH_BYTES) })];
+        case Channel.mempool:
+          return messages.filter(() => random.chance(0.5));
+        default:
+          return impersonating(peer, channel, messages);
+      }
+    },
   };
 }
 

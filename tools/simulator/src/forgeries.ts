@@ -9,7 +9,7 @@ import {
   partSetHeaderOf,
   votesOfCommit,
 } from '@encke/chain';
-import { Block, type BlockId, BlockIdFlag, CommitSig, EMPTY, type Evidence } from '@encke/proto';
+import { Block, type BlockId, BlockIdFlag, CommitSig, type compact, EMPTY, type Evidence } from '@encke/proto';
 import type { MemoryChain } from './memory-chain.ts';
 import type { Random } from './random.ts';
 import { FORBIDDEN_TX } from './transactions.ts';
@@ -37,6 +37,14 @@ export function falseEvidence(random: Random, chain: MemoryChain): Evidence | un
   const signed = random.pick(votesOfCommit(commit).filter((each) => each !== undefined));
   const vote = { ...signed, extension: EMPTY, extensionSignature: EMPTY };
   return duplicateVoteEvidence(vote, { ...vote, blockId: madeUpId(random) }, lastBlockTime, lastValidators);
+}
+
+/** An outline that is well formed, and leads to other bytes than its block's or to unknown transactions. */
+export function falseOutline(random: Random, outline: compact.Outline): compact.Outline {
+  const field = random.pick(['head', 'txHashes', 'tail'] as const);
+  const changed = Buffer.from(outline[field]);
+  changed.set(random.bytes(1));
+  return { ...outline, [field]: changed };
 }
 
 /** Gives a good block one flaw, and names it. */
