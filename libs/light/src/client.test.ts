@@ -42,7 +42,20 @@ describe('verification', () => {
     const primary = honest();
     const client = await open(primary);
     expect(await client.verify()).toEqual(lightBlockOf(steady, 20));
-    expect(new Set(primary.asked)).toEqual(new Set([2, undefined, 20]));
+    expect(new Set(primary.asked)).toEqual(new Set([2, undefined]));
+  });
+
+  test('turns from a primary that names a made-up far tip and then has no blocks', async () => {
+    const { signedHeader, ...rest } = lightBlockOf(churning, 20);
+    const header = { ...signedHeader.header, height: 5000 };
+    const commit = {
+      ...signedHeader.commit,
+      height: 5000,
+      blockId: { ...signedHeader.commit.blockId, hash: hashHeader(header) },
+    };
+    const primary = new TestProvider('liar', churning, { ...rest, signedHeader: { header, commit } });
+    const client = await open(primary, { witnesses: [honest(churning), honest(churning)] });
+    expect(await client.verify()).toEqual(lightBlockOf(churning, 20));
   });
 
   test('bisects where the validators change', async () => {

@@ -4,11 +4,11 @@ import { verify } from '@encke/crypto';
 import { Detector } from './detector.ts';
 import { AttackDetected, Unavailable, WrongTrustHash } from './errors.ts';
 import { checkHeight, type LightClientOptions, normalTrustPoint, rulesOf } from './options.ts';
-import { fetchBlock } from './provider.ts';
+import { fetchBlock, type Provider } from './provider.ts';
 import { RpcProvider } from './rpc-provider.ts';
 import { Sources } from './sources.ts';
 import { type LightStore, memoryStore, type TrustPoint } from './store.ts';
-import { endOf, Tracer } from './tracer.ts';
+import { endOf, type Trace, Tracer } from './tracer.ts';
 import { ensureUnexpired, hashOf, headerOf, heightOf, isExpired, type Rules } from './verifier.ts';
 
 export class LightClient {
@@ -109,14 +109,17 @@ export class LightClient {
   }
 
   private async verifyLatest(): Promise<WholeLightBlock> {
-    const { result: tip } = await this.sources.ask('the latest block', (source) =>
-      fetchBlock(source, undefined, this.signal),
-    );
     const { latest } = this;
-    if (heightOf(tip) > heightOf(latest)) return this.advance(latest, heightOf(tip));
+    // Whoever names the tip must also lead there, or a made-up one would send every source after it.
+    const { source, result: found } = await this.sources.ask('the latest block', async (each) => {
+      const tip = await fetchBlock(each, undefined, this.signal);
+      if (heightOf(tip) <= heightOf(latest)) return undefined;
+      return { height: heightOf(tip), trace: await this.tracer.forward(each, latest, tip) };
+    });
+    if (found) return this.advance(await this.adopt(source, found.trace), found.height);
     // A primary that withholds new blocks must not pass off an old one as the latest for ever.
-    ensureUnexpired(headerOf(latest), this.rules, this.now());
-    return latest;
+    ensureUnexpired(headerOf(this.latest), this.rules, this.now());
+    return this.latest;
   }
 
   private async verifyAt(height: number): Promise<WholeLightBlock> {
@@ -136,13 +139,19 @@ export class LightClient {
       const { source, result: trace } = await this.sources.ask(`a verified block at height ${height}`, async (each) =>
         this.tracer.forward(each, trusted, await fetchBlock(each, height, this.signal)),
       );
-      trusted = endOf(trace);
-      await this.sources.confirm(`the block at height ${heightOf(trusted)}`, source, (witness) =>
-        this.detector.confirm(trace, source, witness),
-      );
-      this.signal.throwIfAborted();
-      this.store.add(trusted);
+      trusted = await this.adopt(source, trace);
     }
     return trusted;
+  }
+
+  /** Trusts the end of a trace, once the witnesses have had their say. */
+  private async adopt(source: Provider, trace: Trace): Promise<WholeLightBlock> {
+    const end = endOf(trace);
+    await this.sources.confirm(`the block at height ${heightOf(end)}`, source, (witness) =>
+      this.detector.confirm(trace, source, witness),
+    );
+    this.signal.throwIfAborted();
+    this.store.add(end);
+    return end;
   }
 }
