@@ -26,10 +26,11 @@ export const localActor: NodeActor<'indexer'> = async (context) => {
   return {
     handlers: {
       committed(message) {
+        const isFirst = tip === 0;
         tip = message.height;
         retainHeight = Math.max(retainHeight, message.retainHeight ?? 0);
         index.advance(tip);
-        archiving.wake();
+        if (isFirst || retainHeight > 0 || config.storage.discardAbciResponses) archiving.wake();
       },
       findTx: ({ hash, through }) => searcher.findTx(hash, through),
       searchTxs: (search) => searcher.searchTxs(search, search.through),

@@ -3,11 +3,12 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 /** Long work, which yields wherever it can be put aside. */
 export type Work<T> = Generator<void, T, void>;
 
-const SLICE_MS = 4;
+/** Most searches end within the first. */
+const SLICE_MS = { first: 3, later: 0.5 };
 
-/** Runs the work, and lets the thread do other things every few milliseconds. `mayGoOn` can delay it, or throw. */
+/** Runs the work, and lets the thread do other things between slices. `mayGoOn` can delay it, or throw. */
 export async function inSlices<T>(work: Work<T>, mayGoOn: () => void | Promise<void>): Promise<T> {
-  let sliceEnd = performance.now() + SLICE_MS;
+  let sliceEnd = performance.now() + SLICE_MS.first;
   for (let step = work.next(); ; step = work.next()) {
     if (step.done) return step.value;
     if (performance.now() < sliceEnd) continue;
@@ -19,6 +20,6 @@ export async function inSlices<T>(work: Work<T>, mayGoOn: () => void | Promise<v
       work.throw(error);
       throw error;
     }
-    sliceEnd = performance.now() + SLICE_MS;
+    sliceEnd = performance.now() + SLICE_MS.later;
   }
 }

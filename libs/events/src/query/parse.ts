@@ -10,31 +10,39 @@ import type { Condition, Operand, Ordering, Query } from './syntax.ts';
 const MAX_QUERY_BYTES = 512;
 const MAX_QUERY_DEPTH = 8;
 
-const TAG_CHARACTER = String.raw`[\p{L}\p{Nd}_.\-]`;
-const word = (pattern: string) => new RegExp(`(?:${pattern})(?!${TAG_CHARACTER})`, 'uy');
+function tokens(letterOrDigit: string) {
+  const tagCharacter = String.raw`[${letterOrDigit}_.\-]`;
+  const word = (pattern: string) => new RegExp(`(?:${pattern})(?!${tagCharacter})`, 'uy');
+  return {
+    space: /\s*/y,
+    open: /\(/y,
+    close: /\)/y,
+    and: word('AND'),
+    or: word('OR'),
+    exists: word('EXISTS'),
+    contains: word('CONTAINS'),
+    date: word('DATE'),
+    time: word('TIME'),
+    tag: word(String.raw`(?!\d)[${letterOrDigit}_]${tagCharacter}*`),
+    equals: /=/y,
+    ordering: /[<>]=?/y,
+    string: /'[^']*'/y,
+    number: /\d+(?:\.\d*)?/y,
+    instant: /[\d\-T:.+Z]+/y,
+  };
+}
 
-const TOKEN = {
-  space: /\s*/y,
-  open: /\(/y,
-  close: /\)/y,
-  and: word('AND'),
-  or: word('OR'),
-  exists: word('EXISTS'),
-  contains: word('CONTAINS'),
-  date: word('DATE'),
-  time: word('TIME'),
-  tag: word(String.raw`(?!\d)[\p{L}\p{Nd}_]${TAG_CHARACTER}*`),
-  equals: /=/y,
-  ordering: /[<>]=?/y,
-  string: /'[^']*'/y,
-  number: /\d+(?:\.\d*)?/y,
-  instant: /[\d\-T:.+Z]+/y,
-};
+const ASCII_TOKENS = tokens('A-Za-z0-9');
+/** Patterns over all of Unicode take milliseconds to compile, and few queries need them. */
+let unicodeTokens: typeof ASCII_TOKENS | undefined;
 
 class Parser {
   private offset = 0;
 
-  constructor(private readonly text: string) {}
+  constructor(
+    private readonly text: string,
+    private readonly tokens: typeof ASCII_TOKENS,
+  ) {}
 
   whole(): Query {
     const query = this.any(0);
@@ -48,25 +56,25 @@ class Parser {
   private junction(kind: 'and' | 'or', term: () => Query): Query {
     const first = term();
     const terms = [first];
-    while (this.take(TOKEN[kind])) terms.push(term());
+    while (this.take(this.tokens[kind])) terms.push(term());
     if (terms.length === 1) return first;
     return { kind, terms: terms.flatMap((each) => (each.kind === kind ? each.terms : [each])) };
   }
 
   private term(depth: number): Query {
-    if (!this.take(TOKEN.open)) return this.condition();
+    if (!this.take(this.tokens.open)) return this.condition();
     ensure(depth < MAX_QUERY_DEPTH, `the query nests parentheses more than ${MAX_QUERY_DEPTH} deep`);
     const inner = this.any(depth + 1);
-    return this.take(TOKEN.close) ? inner : this.expected('AND, OR or )');
+    return this.take(this.tokens.close) ? inner : this.expected('AND, OR or )');
   }
 
   private condition(): Condition {
-    const about = { kind: 'condition', tag: this.take(TOKEN.tag) ?? this.expected('a tag') } as const;
-    if (this.take(TOKEN.exists)) return { ...about, operator: 'EXISTS' };
-    if (this.take(TOKEN.contains)) {
+    const about = { kind: 'condition', tag: this.take(this.tokens.tag) ?? this.expected('a tag') } as const;
+    if (this.take(this.tokens.exists)) return { ...about, operator: 'EXISTS' };
+    if (this.take(this.tokens.contains)) {
       return { ...about, operator: 'CONTAINS', operand: this.string() ?? this.expected('a string in single quotes') };
     }
-    if (this.take(TOKEN.equals)) {
+    if (this.take(this.tokens.equals)) {
       const operand = this.string() ?? this.ordered();
       return {
         ...about,
@@ -74,7 +82,7 @@ class Parser {
         operand: operand ?? this.expected('a string in single quotes, a number, DATE or TIME'),
       };
     }
-    const operator = this.take(TOKEN.ordering) ?? this.expected('=, <, <=, >, >=, CONTAINS or EXISTS');
+    const operator = this.take(this.tokens.ordering) ?? this.expected('=, <, <=, >, >=, CONTAINS or EXISTS');
     return {
       ...about,
       operator: operator as Ordering,
@@ -83,25 +91,26 @@ class Parser {
   }
 
   private string(): Extract<Operand, { type: 'string' }> | undefined {
-    const quoted = this.take(TOKEN.string);
+    const quoted = this.take(this.tokens.string);
     return quoted === undefined ? undefined : { type: 'string', value: quoted.slice(1, -1) };
   }
 
   private ordered(): Exclude<Operand, { type: 'string' }> | undefined {
-    if (this.take(TOKEN.date)) return { type: 'date', value: this.instant(readDate, 'a date such as 2024-02-29') };
-    if (this.take(TOKEN.time)) return { type: 'time', value: this.instant(readTime, 'an RFC 3339 time') };
-    const value = readNumber(this.take(TOKEN.number) ?? '');
+    if (this.take(this.tokens.date))
+      return { type: 'date', value: this.instant(readDate, 'a date such as 2024-02-29') };
+    if (this.take(this.tokens.time)) return { type: 'time', value: this.instant(readTime, 'an RFC 3339 time') };
+    const value = readNumber(this.take(this.tokens.number) ?? '');
     return value && { type: 'number', value };
   }
 
   private instant(read: (text: string) => bigint | undefined, what: string): bigint {
     const start = this.offset;
-    return read(this.take(TOKEN.instant) ?? '') ?? this.expected(what, start);
+    return read(this.take(this.tokens.instant) ?? '') ?? this.expected(what, start);
   }
 
   /** Skips white space, then moves past the token if it is next. */
   private take(token: RegExp): string | undefined {
-    this.match(TOKEN.space);
+    this.match(this.tokens.space);
     return this.match(token);
   }
 
@@ -119,6 +128,8 @@ class Parser {
 
 /** Throws an Invalid that says what is wrong and where. */
 export function parseQuery(text: string): Query {
-  ensure(Buffer.byteLength(text) <= MAX_QUERY_BYTES, `the query is longer than ${MAX_QUERY_BYTES} bytes`);
-  return new Parser(text).whole();
+  const bytes = Buffer.byteLength(text);
+  ensure(bytes <= MAX_QUERY_BYTES, `the query is longer than ${MAX_QUERY_BYTES} bytes`);
+  const isAscii = bytes === text.length;
+  return new Parser(text, isAscii ? ASCII_TOKENS : (unicodeTokens ??= tokens(String.raw`\p{L}\p{Nd}`))).whole();
 }

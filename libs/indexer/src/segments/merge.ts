@@ -9,7 +9,7 @@ const FAN_IN = 8;
 const SMALL_BYTES = 16 * 1024;
 /** A segment of this size is merged no further, which bounds a merge's time and spare disk, and a search's memory. */
 const FINAL_BYTES = 64 * 1024 * 1024;
-const STEP_ENTRIES = 1024;
+const STEP_ENTRIES = 256;
 const STEP_HEIGHTS = 16_384;
 
 const tierOf = ({ bytes }: { bytes: number }) =>

@@ -25,6 +25,7 @@ const Footer = { root: 0, depth: 6, txCount: 8, bytes: 12 };
 /** It comes last and has no checksum, so that any later format can keep it in place. */
 const Trailer = { version: 0, magic: 4, bytes: 12 };
 const COUNT_BYTES = 4;
+const COUNTS_PER_READ = 512;
 const WRITE_BYTES = 256 * 1024;
 
 export class Segment implements OpenFile, Heights {
@@ -103,23 +104,41 @@ export class Segment implements OpenFile, Heights {
 
   /** Returns a function that tells where a transaction is, and is quick for neighbours. */
   locator(): (tx: number) => TxPosition {
-    let [height, first, end] = [0, 0, 0];
+    let block = { height: 0, first: 0, end: 0 };
     return (tx) => {
-      if (tx < first || tx >= end) {
-        height = this.from;
-        for (let high = this.to; height < high;) {
-          const middle = height + Math.ceil((high - height) / 2);
-          if (this.txsBefore(middle) <= tx) height = middle;
-          else high = middle - 1;
-        }
-        [first, end] = [this.txsBefore(height), this.txsBefore(height + 1)];
-      }
-      return { height, index: tx - first };
+      if (tx < block.first || tx >= block.end) block = this.blockOf(tx);
+      return { height: block.height, index: tx - block.first };
     };
   }
 
   readInto(target: Buffer, position: number): number {
     return readSectors(this, target, position);
+  }
+
+  /** Bisects the heights, on disk until one read holds all that are left. */
+  private blockOf(tx: number): { height: number; first: number; end: number } {
+    let low = this.from;
+    let high = this.to;
+    let held: { from: number; counts: Buffer } | undefined;
+    const before = (height: number) =>
+      held?.counts.readUInt32LE((height - held.from) * COUNT_BYTES) ?? this.txsBefore(height);
+    let first = 0;
+    let end = this.txCount;
+    while (low < high) {
+      if (!held && high - low < COUNTS_PER_READ) {
+        held = { from: low, counts: this.read((low - this.from) * COUNT_BYTES, (high - low + 1) * COUNT_BYTES) };
+      }
+      const middle = low + Math.ceil((high - low) / 2);
+      const count = before(middle);
+      if (count <= tx) {
+        low = middle;
+        first = count;
+      } else {
+        high = middle - 1;
+        end = count;
+      }
+    }
+    return { height: low, first, end };
   }
 
   private read(position: number, count: number): Buffer {

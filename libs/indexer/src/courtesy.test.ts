@@ -1,0 +1,19 @@
+import { expect, onTestFinished, test, vi } from 'vitest';
+import { Courtesy } from './courtesy.ts';
+
+const rests = vi.hoisted(() => []);
+vi.mock('node:timers/promises', () => ({ setTimeout: async (ms) => void rests.push(ms) }));
+
+test('background work rests after a question, and gets its time however many come', async () => {
+  const now = vi.spyOn(performance, 'now');
+  onTestFinished(() => now.mockRestore());
+  const courtesy = new Courtesy();
+  const restedAt = [];
+  for (let ms = 0; ms < 100; ms++) {
+    now.mockReturnValue(ms);
+    if (ms >= 30 && ms < 55) courtesy.noteQuestion();
+    await courtesy.giveWay();
+    if (rests.pop()) restedAt.push(ms);
+  }
+  expect(restedAt).toEqual([30, 40, 50, 60, 70]);
+});
