@@ -4,6 +4,7 @@ import type { NodeActors } from '@encke/messages';
 
 /** Where each actor's code is. A thread loads only that of its own actors. */
 export const CATALOG: Catalog<NodeActors, Config> = {
+  app: async () => (await import('./built-in-app.ts')).builtInAppActor,
   verifier: async () => (await import('./verifier.ts')).verifierActor,
   execution: async () => (await import('@encke/execution')).executionActor,
   mempool: async () => (await import('@encke/mempool')).mempoolActor,

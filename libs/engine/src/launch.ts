@@ -1,34 +1,35 @@
 import { type Application, appActor, CONNECTION_LOST } from '@encke/abci';
 import { supervise, type System } from '@encke/actors';
 import type { Config } from '@encke/config';
-import { BUILT_IN_APPS, builtInApp } from '@encke/example-apps';
+import { BUILT_IN_APPS } from '@encke/example-apps';
 import type { NodeActors } from '@encke/messages';
 import { announce } from './announce.ts';
 import { createLogger } from '@encke/telemetry';
 import { loadAppFile, namesAppFile } from './app-file.ts';
 import { CATALOG } from './catalog.ts';
-import { placement } from './placement.ts';
+import { type Circumstances, placement } from './placement.ts';
+import { hasFewCores } from './tuning.ts';
 
-/** How to get the app that `proxy_app` names, unless that is the address of another process. */
-function namedApp(config: Config): (() => Application | Promise<Application>) | undefined {
-  const { proxyApp, home } = config;
-  if (namesAppFile(proxyApp)) return () => loadAppFile(proxyApp, home);
-  if (proxyApp.includes(':')) return undefined;
-  const app = builtInApp(proxyApp, config);
-  if (app) return () => app;
+function appKind({ proxyApp }: Config): Circumstances['app'] {
+  if (namesAppFile(proxyApp)) return 'foreign';
+  if (proxyApp.includes(':')) return 'remote';
+  if (BUILT_IN_APPS.includes(proxyApp)) return 'built-in';
   throw new Error(
     `proxy_app is "${proxyApp}", and must be tcp://HOST:PORT, unix://PATH, a .js file or one of ${BUILT_IN_APPS.join(', ')}`,
   );
 }
 
 /** Starts a node's actors. Without `app`, the app is the one that `proxy_app` names. */
-export function launchNode(config: Config, app?: Application): System<NodeActors> {
-  const embedded = app ? () => app : namedApp(config);
+export function launchNode(config: Config, app?: Application, { ownsProcess = true } = {}): System<NodeActors> {
+  const kind = app ? 'foreign' : appKind(config);
+  const foreignApp = async () => appActor(app ?? (await loadAppFile(config.proxyApp, config.home)));
   const system = supervise<NodeActors, Config>({
-    placement: placement(config, embedded !== undefined),
+    placement: placement(config, { app: kind, ownsProcess, hasFewCores: hasFewCores() }),
     settings: config,
-    catalog: { ...CATALOG, app: embedded && (async () => appActor(await embedded())) },
+    catalog: kind === 'foreign' ? { ...CATALOG, app: foreignApp } : CATALOG,
     workerFile: new URL('./worker.js', import.meta.url),
+    // Half of V8's usual size frees dead buffers sooner, and costs no measurable time.
+    resourceLimits: { maxYoungGenerationSizeMb: 24 },
   });
   // Each way of catching up hands over to the next: state sync, block sync, consensus.
   const started = system.started

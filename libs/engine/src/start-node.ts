@@ -54,7 +54,7 @@ export async function startNode(options: NodeOptions): Promise<NodeHandle> {
   fs.mkdirSync(config.dbDir, { recursive: true });
   const folder = fs.realpathSync(config.dbDir);
   if (foldersInUse.has(folder)) throw new Error(`${folder} is in use by another node of this process`);
-  const system = launchNode(config, app);
+  const system = launchNode(config, app, { ownsProcess: false });
   foldersInUse.add(folder);
   const stop = () => void system.stop();
   signal?.addEventListener('abort', stop);
