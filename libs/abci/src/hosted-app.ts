@@ -44,9 +44,7 @@ export function prefetchTxs(app: Application, txs: Buffer[]): Eventually<unknown
 }
 
 export function checkTxs(app: Application, txs: Buffer[], type: number): Eventually<abci.ResponseCheckTx[]> {
-  return andThen(prefetchTxs(app, type === abci.CheckTxType.new ? txs : []), () =>
-    mapInOrder(txs, (tx) => invoke(app, 'checkTx', { tx, type }, complete.txResult)),
-  );
+  return mapInOrder(txs, (tx) => invoke(app, 'checkTx', { tx, type }, complete.txResult));
 }
 
 export function finalizeBlock(

@@ -1,8 +1,13 @@
 import { abci } from '@encke/proto';
 import { expect, onTestFinished, test } from 'vitest';
+import { appActor } from './app-actor.ts';
 import { dialApp } from './dial.ts';
-import { checkTxs } from './hosted-app.ts';
 import { serve } from './serve.ts';
+
+function insideNode(app) {
+  const { handlers } = appActor(app)();
+  return (txs, type) => handlers.checkTxs({ connection: 'mempool', txs, type });
+}
 
 async function overSocket(app) {
   const server = await serve(app, { address: 'tcp://127.0.0.1:0' });
@@ -19,7 +24,7 @@ async function overSocket(app) {
 }
 
 test.each([
-  ['inside the node', (app) => (txs, type) => checkTxs(app, txs, type)],
+  ['inside the node', insideNode],
   ['over a socket', overSocket],
 ])('%s, prefetchTxs ends before the checks of a new batch, and sees no recheck', async (_, connect) => {
   const calls = [];
@@ -33,4 +38,14 @@ test.each([
   await check([Buffer.from('a'), Buffer.from('b')], abci.CheckTxType.new);
   await check([Buffer.from('a')], abci.CheckTxType.recheck);
   expect(calls).toEqual(['prefetch a,b', 'check a', 'check b', 'check a']);
+});
+
+test("inside the node, a batch's prefetch begins before the checks of the batch before", async () => {
+  const calls = [];
+  const check = insideNode({
+    prefetchTxs: async ({ txs }) => void calls.push(`prefetch ${txs.join()}`),
+    checkTx: ({ tx }) => void calls.push(`check ${tx}`),
+  });
+  await Promise.all(['a', 'b'].map((tx) => check([Buffer.from(tx)], abci.CheckTxType.new)));
+  expect(calls).toEqual(['prefetch a', 'prefetch b', 'check a', 'check b']);
 });

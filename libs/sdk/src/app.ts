@@ -26,8 +26,8 @@ export interface AppOptions {
   keepVersions?: number;
 }
 
-/** A block is prefetched and run in parts, so that what a module keeps in between is bounded. */
-const TXS_PER_PART = 1000;
+/** A block is prefetched and run in parts, so that what a module keeps in between is little and dies young. */
+const TXS_PER_PART = 200;
 
 /** Turns modules into an ABCI app. Throws if two of them claim the same name, codespace, message type or query path. */
 export function createApp(options: AppOptions): Application {
@@ -37,8 +37,8 @@ export function createApp(options: AppOptions): Application {
   const registry = new Registry(modules, addressPrefix);
   const ledger = new Ledger(dir, registry, { snapshotInterval, keepVersions });
   const queries = new Queries(ledger, registry, stack);
-  /** The batch that is being checked, so that each of its transactions is decoded once. */
-  let batch = new Map<Buffer, Decoded>();
+  /** What was decoded for a prefetch, until its check. */
+  const prefetched = new WeakMap<Buffer, Decoded>();
 
   return {
     info() {
@@ -55,13 +55,14 @@ export function createApp(options: AppOptions): Application {
     },
 
     prefetchTxs({ txs }) {
-      batch = new Map(txs.map((bytes) => [bytes, tryDecode(registry, bytes)]));
-      return ledger.hasChain ? prefetch(ledger.checkStage(), [...batch.values()]) : undefined;
+      const batch = txs.map((bytes) => tryDecode(registry, bytes));
+      txs.forEach((bytes, index) => prefetched.set(bytes, batch[index]!));
+      return ledger.hasChain ? prefetch(ledger.checkStage(), batch) : undefined;
     },
 
     checkTx({ tx: bytes, type }) {
-      const tx = batch.get(bytes) ?? tryDecode(registry, bytes);
-      batch.delete(bytes);
+      const tx = prefetched.get(bytes) ?? tryDecode(registry, bytes);
+      prefetched.delete(bytes);
       // A node that waits for state sync already takes transactions.
       if (!ledger.hasChain) return registry.failureOf(sdkErrors.invalidHeight('the app has no state yet'));
       const mode = type === abci.CheckTxType.recheck ? 'recheck' : 'check';

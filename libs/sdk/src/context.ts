@@ -133,9 +133,12 @@ class SealedContext implements Context {
   }
 
   emit(type: string, attributes: Record<string, string | number | bigint | boolean>): void {
-    frameOf(this).run.events.push({
+    const { mode, events } = frameOf(this).run;
+    // The answer to a check has no events.
+    if (mode === 'check' || mode === 'recheck') return;
+    events.push({
       type: String(type),
-      attributes: Object.entries(attributes).map(([key, value]) => ({ key, value: String(value), index: true })),
+      attributes: Object.keys(attributes).map((key) => ({ key, value: String(attributes[key]), index: true })),
     });
   }
 

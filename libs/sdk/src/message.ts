@@ -143,10 +143,18 @@ export function defineMessage<const Fields extends Record<string, keyof FieldTyp
         typeUrl,
         decode(bytes) {
           const values = decode(bytes);
-          const entries = fields.map(({ name, code }, index) => [name, code.fromWire(values[index]!)]);
-          return Object.fromEntries(entries) as Parameters<typeof run>[1];
+          const message: Record<string, unknown> = {};
+          fields.forEach(({ name, code }, index) => (message[name] = code.fromWire(values[index]!)));
+          return message as Parameters<typeof run>[1];
         },
-        signers: (message) => signing.flatMap(({ name }) => message[name] as string | string[]),
+        signers(message) {
+          const signers: string[] = [];
+          for (const { name, kind } of signing) {
+            if (kind === 'signer') signers.push(message[name] as string);
+            else for (const signer of message[name] as string[]) signers.push(signer);
+          }
+          return signers;
+        },
         run,
       };
     },

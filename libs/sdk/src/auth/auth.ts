@@ -83,7 +83,7 @@ function queryAccount(context: Context, data: Buffer): Buffer {
 
 /**
  * Accounts, and the middleware that verifies signatures and sequence numbers. `threads` verify batches: by default one
- * for each core, up to 8. With 0, all are verified in turn.
+ * for each core but one, up to 8. With 0, all are verified in turn.
  */
 export function authModule({ threads }: { threads?: number } = {}): Module<
   AuthKeeper,

@@ -5,7 +5,8 @@ import type { Piscina } from 'piscina';
 import { RecentMap } from '../recent-map.ts';
 import { SIGNATURE_BYTES, verifySignature } from './signatures.ts';
 
-const DEFAULT_THREADS = Math.min(availableParallelism(), 8);
+/** The app's own thread goes on meanwhile, and needs a core. */
+const DEFAULT_THREADS = Math.max(1, Math.min(availableParallelism() - 1, 8));
 /** Fewer cost less to verify in turn than to send to a thread. */
 const MIN_CHECKS_PER_TASK = 8;
 /** Many times a default mempool, and more than a part of a block with all of its signers. */

@@ -11,13 +11,16 @@ export const supplyKey = (denom: string): string => SUPPLY_PREFIX + denom;
 
 export const supplyOf = (store: Store, denom: string): bigint => BigInt(store.get(supplyKey(denom)) ?? 0);
 
+function coinOf(text: string): Coin {
+  const at = text.search(/\D/);
+  return { denom: text.slice(at), amount: BigInt(text.slice(0, at)) };
+}
+
 /** What it wrote itself needs none of the checks of `parseCoins`. */
 export function balanceOf(store: Store, address: string): Coin[] {
-  const parts = store.get(balanceKey(address))?.split(',') ?? [];
-  return parts.map((part) => {
-    const at = part.search(/\D/);
-    return { denom: part.slice(at), amount: BigInt(part.slice(0, at)) };
-  });
+  const text = store.get(balanceKey(address));
+  if (text === undefined) return [];
+  return text.includes(',') ? text.split(',').map(coinOf) : [coinOf(text)];
 }
 
 /** Adds or takes coins that have been checked, and tells whether the address had none before. */
@@ -30,7 +33,8 @@ function adjust(store: Store, address: string, coins: readonly Coin[], sign: 1n 
     const has = held[at]?.denom === denom ? held[at].amount : 0n;
     const left = has + sign * amount;
     if (left < 0n) throw sdkErrors.insufficientFunds(`${address} has ${has}${denom}, and needs ${amount}${denom}`);
-    held.splice(at, has > 0n ? 1 : 0, ...(left > 0n ? [{ denom, amount: left }] : []));
+    if (has > 0n && left > 0n) held[at] = { denom, amount: left };
+    else held.splice(at, has > 0n ? 1 : 0, ...(left > 0n ? [{ denom, amount: left }] : []));
   }
   if (held.length > 0) store.set(balanceKey(address), formatCoins(held));
   else store.delete(balanceKey(address));
