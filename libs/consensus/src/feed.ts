@@ -22,6 +22,8 @@ export class Feed {
   private told?: { height: number; round: number; step: number };
 
   private heightAtLastCheck = 0;
+  /** The round beyond the peer's next that it was last shown. */
+  private farRound?: Round;
 
   constructor(
     readonly peer: Peer,
@@ -67,7 +69,11 @@ export class Feed {
    * lost, or that it counted for another block because the validator equivocated.
    */
   claimMajorities(h: Height): void {
-    for (const set of this.sets(h)) this.claim(set);
+    for (const set of this.sets(h)) {
+      this.claim(set);
+      // A peer that is still behind may have dropped a far round's first votes, and no claim shows that without a majority.
+      if (set.height === h.number && set.round > this.peer.round && !set.majority) this.peer.forgetVotes(set);
+    }
   }
 
   answerClaim(h: Height, claim: consensus.VoteSetMaj23): void {
@@ -136,7 +142,7 @@ export class Feed {
   private leaveToOutline(parts: PartSet): boolean {
     const { peer, postbox } = this;
     // A peer that lags gets no transactions, so its mempool is of no use.
-    if (!peer.takesOutlines || peer.lags || peer.parts?.outlined || peer.parts?.has.size) return false;
+    if (!peer.isEncke || peer.lags || peer.parts?.outlined || peer.parts?.has.size) return false;
     if (!parts.bytes) return true;
     const outline = parts.outline(peer.height);
     if (!outline) return false;
@@ -161,9 +167,13 @@ export class Feed {
     if (h.decision || from >= h.round.number) return undefined;
     const next = h.rounds.get(from + 1);
     if (next?.hasQuorum) return next;
+    // CometBFT takes two such rounds from a peer in all of a height, and the commit may need one.
+    if (!this.peer.isEncke && this.farRound?.prevotes.height === h.number) {
+      return this.farRound.number > from ? this.farRound : undefined;
+    }
     for (let number = h.round.number; number > from; number--) {
       const round = h.rounds.get(number);
-      if (round?.hasQuorum) return round;
+      if (round?.hasQuorum) return (this.farRound = round);
     }
     return undefined;
   }

@@ -146,6 +146,25 @@ test('a node that skipped a round shows the peers in it why, and again when they
   expect(roundsSent()).toEqual([3, 3, 3]);
 });
 
+test('a peer that stays behind is shown again, since it may have dropped a first vote', () => {
+  const scene = withOther();
+  scene.votes('prevote', 3, 'A', 'nil', 'nil');
+  scene.sent('other');
+  scene.ring('compareVotes');
+  expect(kinds(scene.sent('other'))).toEqual(['vote', 'vote', 'vote']);
+});
+
+test('CometBFT is shown one far round in a height, so that it still takes the commit', () => {
+  const scene = withOther();
+  const roundsSent = () => new Set(scene.sent('other').flatMap(({ value }) => value.vote?.round ?? []));
+  scene.votes('prevote', 3, 'A', 'nil', 'nil');
+  announce(scene, { round: 3 });
+  scene.votes('prevote', 6, 'A', 'nil', 'nil');
+  expect(roundsSent()).toEqual(new Set([3]));
+  scene.votes('precommit', 6, 'A', 'A', 'A');
+  expect(roundsSent()).toEqual(new Set([6]));
+});
+
 test("a peer that has decided gets no later round's votes, which would take CometBFT out of its commit step", () => {
   const scene = withOther({}, { step: Step.commit });
   scene.votes('prevote', 3, 'nil', 'nil', 'nil');

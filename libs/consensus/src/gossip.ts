@@ -44,8 +44,8 @@ export class Gossip {
     return this.feeds.get(id);
   }
 
-  add(id: PeerId, takesOutlines: boolean): void {
-    this.feeds.set(id, new Feed(new Peer(id, takesOutlines), this.archive));
+  add(id: PeerId, isEncke: boolean): void {
+    this.feeds.set(id, new Feed(new Peer(id, isEncke), this.archive));
   }
 
   remove(id: PeerId): void {

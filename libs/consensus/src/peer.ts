@@ -38,7 +38,7 @@ export class Peer {
 
   constructor(
     readonly id: PeerId,
-    readonly takesOutlines: boolean,
+    readonly isEncke: boolean,
   ) {}
 
   knownVotes({ height, round, type }: SetId): KnownVotes {
@@ -58,8 +58,8 @@ export class Peer {
     if (height === this.height && round > this.round) {
       // It may have dropped votes that were sent while this round was still far off.
       for (const type of [SignedType.prevote, SignedType.precommit]) {
-        const known = this.knownVotes({ height, round, type });
-        if (known.source && step !== Step.commit) Object.assign(known, { has: new Set(), cursor: 0 });
+        const set = { height, round, type };
+        if (this.knownVotes(set).source && step !== Step.commit) this.forgetVotes(set);
       }
     }
     if (height !== this.height || round !== this.round) {
@@ -108,6 +108,11 @@ export class Peer {
 
   noteVote(set: SetId, index: number): void {
     if (index < MAX_VALIDATORS) this.knownVotes(set).has.add(index);
+  }
+
+  /** Makes all of the set's votes due again. */
+  forgetVotes(set: SetId): void {
+    Object.assign(this.knownVotes(set), { has: new Set(), cursor: 0 });
   }
 
   noteSent(vote: Vote): void {

@@ -13,7 +13,7 @@ import type { WalRecord } from './effects.ts';
 import { decodePayload, encodePayload } from './wal-payload.ts';
 
 const MAGIC = Buffer.from('ENCKEWAL');
-const FORMAT_VERSION = 1;
+const FORMAT_VERSION = 2;
 const MARKER_BYTES = 8;
 export const HEADER_BYTES = MAGIC.length + 4 + MARKER_BYTES;
 const PREFIX_BYTES = MARKER_BYTES + 24;

@@ -4,7 +4,7 @@ import path from 'node:path';
 import { NIL_BLOCK_ID } from '@encke/chain';
 import { Proposal, Vote } from '@encke/proto';
 import { createLogger } from '@encke/telemetry';
-import { expect, onTestFinished, test } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import { FileWal } from './wal.ts';
 
 const log = createLogger({ logLevel: 'none', logFormat: 'plain' }, 'test');
@@ -101,7 +101,7 @@ test('damage to any synced byte stops the node and changes nothing', async () =>
 });
 
 test.each([
-  [10, 'has format version 257'],
+  [10, 'has format version 258'],
   [0, 'is not an Encke WAL'],
 ])('a header changed at byte %i is refused', async (at, message) => {
   const file = newFile();
@@ -145,4 +145,15 @@ test('a height that a rollback returns to is read from both files', async () => 
   wal.append(1, round(3));
   await wal.close();
   expect(await roundsIn(file, 1)).toEqual([1, 3]);
+});
+
+test('a sync fails if a write of its records failed while it waited', async () => {
+  const wal = new FileWal(newFile(), log);
+  wal.append(1, round(1));
+  const synced = wal.sync();
+  const write = vi.spyOn(fs, 'writevSync').mockImplementationOnce(() => 0);
+  onTestFinished(() => write.mockRestore());
+  expect(() => wal.write()).toThrow('fit on the disk');
+  await expect(synced).rejects.toThrow('fit on the disk');
+  await wal.close();
 });

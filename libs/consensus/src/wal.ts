@@ -96,6 +96,8 @@ export class FileWal implements Wal {
   private setAsideUpTo = Infinity;
   private unwritten: Buffer[] = [];
   private unwrittenBytes = 0;
+  /** After a failure the file may lack records, so no later write or sync may pass for a success. */
+  private broken?: Error;
   private syncing: Promise<unknown> = Promise.resolve();
 
   constructor(
@@ -142,6 +144,7 @@ export class FileWal implements Wal {
   }
 
   write(): void {
+    if (this.broken) throw this.broken;
     const { unwritten, unwrittenBytes } = this;
     if (unwrittenBytes === 0) return;
     this.unwritten = [];
@@ -182,7 +185,7 @@ export class FileWal implements Wal {
 
   async close(): Promise<void> {
     try {
-      await this.sync();
+      if (!this.broken) await this.sync();
     } finally {
       await this.syncing;
       fs.closeSync(this.fd);
@@ -242,6 +245,7 @@ export class FileWal implements Wal {
   }
 
   private failure(cause: unknown): Error {
-    return new Error(`can't write ${this.file}: ${cause instanceof Error ? cause.message : String(cause)}`, { cause });
+    const problem = cause instanceof Error ? cause.message : String(cause);
+    return (this.broken ??= new Error(`can't write ${this.file}: ${problem}`, { cause }));
   }
 }

@@ -1,28 +1,24 @@
 import { createPublicKey, type KeyObject, verify as verifyWithOpenSsl } from 'node:crypto';
-import { createRequire } from 'node:module';
-import type * as Curves from '@noble/curves/secp256k1.js';
-import type * as LegacyHashes from '@noble/hashes/legacy.js';
+// Loading these on first use would take `require`, which throws for a module that an `import` is still loading.
+import { secp256k1 } from '@noble/curves/secp256k1.js';
+import { ripemd160 } from '@noble/hashes/legacy.js';
 import { sha256 } from './hash.ts';
 
 const ORDER = 0xffffffff_ffffffff_ffffffff_fffffffe_baaedce6_af48a03b_bfd25e8c_d0364141n;
 const SPKI_PREFIX = Buffer.from('3036301006072a8648ce3d020106052b8104000a032200', 'hex');
 
-// Most chains have no such key, so these load on first use.
-const load = createRequire(import.meta.url);
-const curve = () => (load('@noble/curves/secp256k1.js') as typeof Curves).secp256k1;
-
 export function addressOf(key: Buffer): Buffer {
   // OpenSSL 3 builds differ on whether they have RIPEMD-160.
-  return Buffer.from((load('@noble/hashes/legacy.js') as typeof LegacyHashes).ripemd160(sha256(key)));
+  return Buffer.from(ripemd160(sha256(key)));
 }
 
 export function publicKeyOf(secret: Buffer): Buffer {
-  return Buffer.from(curve().getPublicKey(secret));
+  return Buffer.from(secp256k1.getPublicKey(secret));
 }
 
 /** Signs the message's SHA-256 with the nonce of RFC 6979, and gives `r` and the lower `s`. */
 export function sign(secret: Buffer, message: Buffer): Buffer {
-  return Buffer.from(curve().sign(message, secret));
+  return Buffer.from(secp256k1.sign(message, secret));
 }
 
 function parseKey(key: Buffer): KeyObject | undefined {

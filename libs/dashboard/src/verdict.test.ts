@@ -82,6 +82,16 @@ test.each([
     /^halted The consensus thread is not answering/,
   ],
   [
+    'consensus is stuck beside a built-in app',
+    {
+      round: undefined,
+      threads: [
+        { name: 'consensus', answers: false, answerMs: HOUR, actors: [{ name: 'app' }, { name: 'consensus' }] },
+      ],
+    },
+    /^halted The consensus thread is not answering/,
+  ],
+  [
     'only the indexer is stuck',
     { round: resting, threads: [thread('indexer', { name: 'indexer' }, { answers: false })] },
     /^waiting/,

@@ -35,7 +35,9 @@ function stuckThread({ threads }: Situation): Cause | undefined {
     ({ answers, actors }) => !answers && actors.some(({ name }) => VITAL_ACTORS.includes(name)),
   );
   if (!stuck) return undefined;
-  const hostsApp = stuck.actors.some(({ name }) => name === 'app');
+  const names = stuck.actors.map(({ name }) => name);
+  // Only a built-in app shares its thread with consensus, and is then the least likely cause.
+  const hostsApp = names.includes('app') && !names.includes('consensus');
   return {
     headline: hostsApp ? 'The app is not answering' : `The ${stuck.name} thread is not answering`,
     details: [

@@ -13,5 +13,7 @@ test.each(CASES)('threads for $app, ownsProcess $ownsProcess, hasFewCores $hasFe
   expect(threads.app).toBe(circumstances.app === 'remote' ? undefined : threads.execution);
   if (circumstances.app === 'foreign') expect(threads.app).toBe('main');
   // The RPC has to answer while the app, consensus or the host program is stuck.
-  expect([threads.execution, threads.consensus, circumstances.ownsProcess || 'main']).not.toContain(threads.rpc);
+  expect([threads.execution, threads.consensus, threads.verifier, circumstances.ownsProcess || 'main']).not.toContain(
+    threads.rpc,
+  );
 });

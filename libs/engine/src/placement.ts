@@ -26,7 +26,8 @@ export function placement(
   const rpc = ownsProcess && execution !== MAIN_THREAD ? MAIN_THREAD : 'rpc';
   return {
     app: app === 'remote' ? undefined : execution,
-    verifier: MAIN_THREAD,
+    // Prevotes wait for it, so it keeps clear of clients' requests.
+    verifier: rpc === MAIN_THREAD ? 'statesync' : MAIN_THREAD,
     execution,
     mempool: 'mempool',
     evidence: 'evidence',

@@ -96,7 +96,7 @@ export function define(command: Command): void {
     .summary("Serve a node's RPC, verified by a light client")
     .description(
       'Run an RPC proxy that checks answers against headers, which it verifies from one trusted hash. The first run ' +
-        'needs --primary, --height and --hash; later ones go on from what is stored.',
+        'needs --primary and --hash; later ones go on from what is stored.',
     )
     .argument('<chain-id>')
     .option('--laddr <address>', 'where to listen', 'tcp://localhost:8888')
