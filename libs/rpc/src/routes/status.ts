@@ -5,7 +5,7 @@ import type { Config } from '@encke/config';
 import { addressOf } from '@encke/crypto';
 import type { CommittedChain } from '@encke/events';
 import type { NodeContext, PeerStatus } from '@encke/messages';
-import { EMPTY, type p2p, type PublicKey } from '@encke/proto';
+import { EMPTY, type p2p, type PublicKey, type ValidatorSet } from '@encke/proto';
 import { route, type Routes } from '../server/route.ts';
 
 const NANOS_PER_SECOND = 1e9;
@@ -31,9 +31,8 @@ function chainEnd(end: 'latest' | 'earliest', chain: CommittedChain, height: num
   };
 }
 
-function validatorInfo(chain: CommittedChain, key: PublicKey | undefined) {
+function validatorInfo(validators: ValidatorSet | undefined, key: PublicKey | undefined) {
   const address = key ? addressOf(key) : EMPTY;
-  const validators = chain.store.validators(chain.nextHeight);
   return {
     address: hex(address),
     pub_key: key ? json.publicKey.toJson(key) : null,
@@ -84,6 +83,14 @@ function peerInfo(peer: PeerStatus) {
 }
 
 export function statusRoutes(chain: CommittedChain, actors: NodeContext['actors'], config: Config): Routes {
+  let known: { height: number; validators?: ValidatorSet } | undefined;
+  /** Clients poll, and reading a set replays its turns. Before the first block, InitChain may still change it. */
+  function validators(): ValidatorSet | undefined {
+    const height = chain.nextHeight;
+    if (known?.height !== height || chain.tip === 0) known = { height, validators: chain.store.validators(height) };
+    return known.validators;
+  }
+
   return {
     status: route({
       params: {},
@@ -100,7 +107,7 @@ export function statusRoutes(chain: CommittedChain, actors: NodeContext['actors'
             ...chainEnd('earliest', chain, Math.min(chain.lowestHeight, latest)),
             catching_up: !active,
           },
-          validator_info: validatorInfo(chain, validatorKey),
+          validator_info: validatorInfo(validators(), validatorKey),
         };
       },
     }),
