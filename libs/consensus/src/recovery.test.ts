@@ -117,3 +117,16 @@ test("with extensions, the signer's last precommit is signed again once its bloc
   scene.ring('signAgain');
   expect(scene.said()).toEqual(['precommit 0 A']);
 });
+
+test('a precommit that is signed only after a restart is later than its block, even if the clock is behind', () => {
+  const scene = new Scene();
+  scene.chain.extend();
+  scene.restart();
+  scene.holding.add('signVote');
+  scene.propose(0, 'A');
+  scene.votes('prevote', 0, 'A', 'A', 'A');
+  scene.take('signVote');
+  scene.restart();
+  const { vote } = scene.take('signVote').at(-1);
+  expect([vote.type, vote.timestamp]).toEqual([SignedType.precommit, scene.now + 1_001_000_000n]);
+});

@@ -1,6 +1,6 @@
 import { isVoteType } from '@encke/chain';
 import { Step } from '@encke/messages';
-import type { BlockId } from '@encke/proto';
+import { Block, type BlockId } from '@encke/proto';
 import type { At, WalRecord } from './effects.ts';
 import type { Height } from './height.ts';
 import { PartSet } from './part-set.ts';
@@ -38,8 +38,12 @@ export function restore(h: Height, records: readonly WalRecord[]): void {
         break;
     }
   }
+  const lockedBytes = h.locked && h.candidate(h.locked.blockId)?.parts.bytes;
+  if (!lockedBytes) return;
   // The valid block serves only liveness, for which it is enough that each validator can propose its own lock.
-  if (h.locked && h.candidate(h.locked.blockId)?.parts.bytes) h.valid = h.locked;
+  h.valid = h.locked;
+  // Its precommit may be signed before it is validated again, and must be dated after it even by a slow clock.
+  h.latestBlockTime = Block.decode(lockedBytes).header.time;
 }
 
 /**
