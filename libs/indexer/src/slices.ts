@@ -3,8 +3,8 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 /** Long work, which yields wherever it can be put aside. */
 export type Work<T> = Generator<void, T, void>;
 
-/** Most searches end within the first. */
-const SLICE_MS = { first: 3, later: 0.5 };
+/** Most searches end within the first. Later ones are short, unless a busy thread would leave the work no time. */
+const SLICE_MS = { first: 3, least: 0.5, most: 4 };
 
 /** Runs the work, and lets the thread do other things between slices. `mayGoOn` can delay it, or throw. */
 export async function inSlices<T>(work: Work<T>, mayGoOn: () => void | Promise<void>): Promise<T> {
@@ -12,14 +12,16 @@ export async function inSlices<T>(work: Work<T>, mayGoOn: () => void | Promise<v
   for (let step = work.next(); ; step = work.next()) {
     if (step.done) return step.value;
     if (performance.now() < sliceEnd) continue;
+    let awayMs = -performance.now();
     try {
       await nextTurn();
+      awayMs += performance.now();
       await mayGoOn();
     } catch (error) {
       // This runs the work's own clean-up.
       work.throw(error);
       throw error;
     }
-    sliceEnd = performance.now() + SLICE_MS.later;
+    sliceEnd = performance.now() + Math.min(Math.max(awayMs / 2, SLICE_MS.least), SLICE_MS.most);
   }
 }

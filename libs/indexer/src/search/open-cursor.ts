@@ -84,7 +84,7 @@ export class CursorOpener {
     const { segment, space } = this;
     const operand = equalTo(plan);
     if (operand?.type === 'string') {
-      const key = attributeKey(space, plan.tag, operand.value);
+      const key = (plan.exactKey ??= attributeKey(space, plan.tag, operand.value));
       const entry = segment.seek(key);
       return entry.compareTo(key) === 0 ? new PostingsCursor(segment, entry, false, entry.input) : undefined;
     }

@@ -10,6 +10,8 @@ export interface AttributePlan {
   kind: 'attribute';
   tag: string;
   conditions: Condition[];
+  /** For `=` with a string, the index's key, once the first segment has needed it. */
+  exactKey?: Buffer;
 }
 
 /** A query in the index's terms. An `or` without terms matches nothing. */

@@ -6,11 +6,12 @@
 //   the footer
 //
 // All that is cut into checked sectors, and positions don't count their checksums. The version and the magic follow.
-// Transactions and blocks are each numbered from zero within a segment. Nothing of it is held in memory.
+// Transactions and blocks are each numbered from zero within a segment. Only a few fences stay in memory.
 import fs from 'node:fs';
 import type { TxPosition } from '@encke/messages';
 import { ByteWriter, damaged, type OpenFile } from './bytes.ts';
 import { EntryReader, EntryWriter } from './entries.ts';
+import { Fences } from './fences.ts';
 import { contentBytes, readSectors, SECTOR_CONTENT_BYTES, toSectors } from './sectors.ts';
 
 /** Both ends belong to it. */
@@ -34,8 +35,7 @@ export class Segment implements OpenFile, Heights {
   readonly descriptor: number;
   readonly bytes: number;
   readonly txCount: number;
-  private readonly root: number;
-  private readonly depth: number;
+  private readonly fences: Fences;
   private users = 1;
 
   constructor(
@@ -58,8 +58,7 @@ export class Segment implements OpenFile, Heights {
       }
       this.bytes = contentBytes(sectorsEnd);
       const footer = this.read(this.bytes - Footer.bytes, Footer.bytes);
-      this.root = footer.readUIntLE(Footer.root, 6);
-      this.depth = footer.readUInt16LE(Footer.depth);
+      this.fences = new Fences(this, footer.readUIntLE(Footer.root, 6), footer.readUInt16LE(Footer.depth));
       this.txCount = footer.readUInt32LE(Footer.txCount);
     } catch (error) {
       this.release();
@@ -79,12 +78,7 @@ export class Segment implements OpenFile, Heights {
 
   /** A reader at the first entry whose key is not below `key`. */
   seek(key: Buffer): EntryReader {
-    let reader = new EntryReader(this, this.root);
-    for (let level = 0; level < this.depth; level++) {
-      let page = reader.first;
-      for (; reader.compareTo(key) <= 0; reader.next()) page = reader.first;
-      reader = new EntryReader(this, page);
-    }
+    const reader = new EntryReader(this, this.fences.pageOf(key));
     while (reader.compareTo(key) < 0) reader.next();
     return reader;
   }

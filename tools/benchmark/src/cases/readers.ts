@@ -11,7 +11,8 @@ const TX_BYTES = 250;
 const SUBSCRIBERS = 100;
 /** The key-value app asks one unit of gas for each, so a gas limit makes all blocks alike. */
 const BLOCK_TXS = 200;
-const BACKLOG_BLOCKS = 5;
+/** Enough that the mempool doesn't run dry between two refills, or blocks would differ in size. */
+const BACKLOG_BLOCKS = 15;
 const READ_CONNECTIONS = 16;
 /** No index serves it: it looks at every value of the key. */
 const HEAVY_SEARCH = "app.key CONTAINS 'absent'";
