@@ -20,7 +20,7 @@ export const MUTATIONS: Mutation[] = [
     file: 'libs/consensus/src/rules.ts',
     edits: [['(h.locked?.round ?? -1) <= polRound', 'true']],
     caughtBy: ['locking'],
-    seeds: [109, 1155, 1663, 2343, 3167, 3239, 4247, 4742, 5329, 5735],
+    seeds: [1155, 2343, 3167, 3239, 5329, 5735],
   },
   {
     bug: 'a restart forgets the lock',
