@@ -54,6 +54,7 @@ function portsFor(store, calls) {
     },
     mempool: { reap: async () => calls[0].value.txs, lock: async () => {}, update() {} },
     evidence: {
+      committed() {},
       pending: async () => BLOCKS[calls[0].value.height - 1].block.evidence.evidence,
       verify: async () => ({}),
     },
