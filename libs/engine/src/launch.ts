@@ -28,7 +28,7 @@ export function launchNode(config: Config, app?: Application, { ownsProcess = tr
     settings: config,
     catalog: kind === 'foreign' ? { ...CATALOG, app: foreignApp } : CATALOG,
     workerFile: new URL('./worker.js', import.meta.url),
-    // Half of V8's usual size frees dead buffers sooner, and costs no measurable time.
+    // Half of V8's usual size frees dead buffers sooner.
     resourceLimits: { maxYoungGenerationSizeMb: 24 },
   });
   // Each way of catching up hands over to the next: state sync, block sync, consensus.
