@@ -13,6 +13,7 @@ export interface Seat {
   /** A port to each other thread. */
   ports: Record<string, MessagePort>;
   settings: unknown;
+  board?: SharedArrayBuffer;
 }
 
 /** Starts and stops the actors of one thread, from that thread or another. */
@@ -84,6 +85,7 @@ export class Host implements Control {
     const { fail, stopping } = resident;
     const context = {
       settings: this.seat.settings,
+      board: this.seat.board,
       actors: this.outboxes,
       signal: stopping.signal,
       fail,

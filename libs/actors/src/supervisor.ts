@@ -11,6 +11,8 @@ export interface Plan<D extends Directory<D>, Settings> {
   placement: { [Name in keyof D]: string | undefined };
   /** Plain data that every actor gets. */
   settings: Settings;
+  /** Memory that all actors share. */
+  board?: SharedArrayBuffer;
   /** The code of the actors on the main thread. */
   catalog: Catalog<D, Settings>;
   /** A module that calls `runWorker`. Needed if any actor is off the main thread. */
@@ -40,9 +42,9 @@ export class ActorFailure extends Error {
 }
 
 /** Gives each thread a direct port to every other. */
-function seatThreads(placement: Seat['placement'], settings: unknown): [main: Seat, ...workers: Seat[]] {
-  const seat = (thread: string): Seat => ({ thread, placement, settings, ports: {} });
-  const workers = new Set(Object.values(placement).filter((thread) => thread !== undefined));
+function seatThreads(common: Omit<Seat, 'thread' | 'ports'>): [main: Seat, ...workers: Seat[]] {
+  const seat = (thread: string): Seat => ({ ...common, thread, ports: {} });
+  const workers = new Set(Object.values(common.placement).filter((thread) => thread !== undefined));
   workers.delete(MAIN_THREAD);
   const seats: [Seat, ...Seat[]] = [seat(MAIN_THREAD), ...[...workers].map(seat)];
   for (const [index, one] of seats.entries()) {
@@ -72,7 +74,7 @@ export function supervise<D extends Directory<D>, Settings>(plan: Plan<D, Settin
   };
 
   const placement: Seat['placement'] = plan.placement;
-  const [mainSeat, ...workerSeats] = seatThreads(placement, plan.settings);
+  const [mainSeat, ...workerSeats] = seatThreads({ placement, settings: plan.settings, board: plan.board });
   const host = new Host(mainSeat, plan.catalog as AnyCatalog, report);
   const workers = new Map<string, WorkerControl>();
   for (const seat of workerSeats) {

@@ -3,7 +3,7 @@ import { Refusal, type Running } from '@encke/actors';
 import { currentTime } from '@encke/chain';
 import { loadGenesis } from '@encke/config';
 import { type SignatureCheck, verify, verifyQuickly } from '@encke/crypto';
-import type { ExecutionProtocol, NodeActor, NodeContext } from '@encke/messages';
+import { type ExecutionProtocol, MempoolGate, type NodeActor, type NodeContext, TipNotice } from '@encke/messages';
 import { openChainWriter } from '@encke/store';
 import { createLogger } from '@encke/telemetry';
 import { EvidenceLink } from './evidence-link.ts';
@@ -16,12 +16,12 @@ const MAX_LOCAL_CHECKS = 8;
 /** How long a stopping node lets the app finish its call. Cutting it short costs only a replay. */
 const STOP_GRACE_MS = 3000;
 const CURSORS = ['indexer', 'companion'] as const;
-const READERS = ['rpc', ...CURSORS] as const;
 
 /** What execution touches besides other actors. The actor gives the real things, and a simulator its own. */
 export interface ExecutionEnvironment extends Pick<Ports, 'log' | 'now' | 'loadGenesis'> {
   store: ExecutionStore & { close(): Promise<void> };
   pruner: Pick<Pruner, 'committed' | 'release' | 'stop'>;
+  isAppEmbedded: boolean;
   connect(): Promise<ExecutionApp & Pick<AppConnection, 'close'>>;
 }
 
@@ -33,6 +33,7 @@ export const executionActor: NodeActor<'execution'> = async (context) => {
   return runExecution(context, {
     store,
     pruner,
+    isAppEmbedded: actors.app.present,
     connect: () => connectApp(context, 'consensus'),
     log: createLogger(config, 'state'),
     now: currentTime,
@@ -72,7 +73,8 @@ export async function runExecution(
   let execution: Execution;
   try {
     app = await env.connect();
-    const options = { stateSync: config.statesync.enable, blockTimeToleranceMs: config.consensus.blockTimeToleranceMs };
+    const options = {
+ stateSync: config.statesync.enable, blockTimeToleranceMs: config.consensus.blockTimeToleranceMs, isAppEmbedded: env.isAppEmbedded };
     const starting = Execution.start(portsOf(context, { app, evidence }, env), options);
     queue = starting.catch(() => undefined);
     execution = await unlessAborted(starting, signal);
@@ -103,6 +105,7 @@ export async function runExecution(
 function portsOf(context: NodeContext, links: Pick<Ports, 'app' | 'evidence'>, env: ExecutionEnvironment): Ports {
   const { actors, signal } = context;
   const { store, pruner, log } = env;
+  const notice = new TipNotice(context.board);
   return {
     ...links,
     store,
@@ -111,18 +114,27 @@ function portsOf(context: NodeContext, links: Pick<Ports, 'app' | 'evidence'>, e
     now: () => env.now(),
     loadGenesis: () => env.loadGenesis(),
     verify: (checks) => verifyAll(context, checks),
-    mempool: {
-      reap: (maxBytes, maxGas) => actors.mempool.ask({ kind: 'reap', maxBytes, maxGas }),
-      // A mempool that has stopped sends no CheckTx either, so the block in hand can be finished.
-      lock: () => actors.mempool.ask({ kind: 'lock' }).catch(whenRefused(() => undefined)),
-      update: (update) => actors.mempool.tell(update),
-    },
+    mempool: mempoolOf(context),
     committed(state, retainHeight) {
       const height = state.lastBlockHeight;
       if (retainHeight > height) log.error("Ignored a retain height above the app's own", { retainHeight, height });
       const committed = { kind: 'committed', height, retainHeight: retainHeight > height ? 0 : retainHeight } as const;
-      for (const name of READERS) actors[name].tell(committed);
+      if (notice.post(height)) actors.rpc.tell(committed);
+      for (const name of CURSORS) actors[name].tell(committed);
       pruner.committed(state, committed.retainHeight);
+    },
+  };
+}
+
+function mempoolOf({ actors: { mempool }, board }: NodeContext): Ports['mempool'] {
+  const gate = new MempoolGate(board);
+  return {
+    reap: (maxBytes, maxGas) => mempool.ask({ kind: 'reap', maxBytes, maxGas }),
+    // A mempool that has stopped sends no CheckTx either, so the block in hand can be finished.
+    lock: () => (gate.take() ? Promise.resolve() : mempool.ask({ kind: 'lock' }).catch(whenRefused(() => undefined))),
+    update(update) {
+      gate.countUpdate();
+      mempool.tell(update);
     },
   };
 }

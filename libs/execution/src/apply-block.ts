@@ -1,5 +1,5 @@
 import { type ChainState, type OpenedBlock, stateAfter } from '@encke/chain';
-import { type abci, type BlockId, EMPTY, type ValidatorSet } from '@encke/proto';
+import { type abci, type BlockId, EMPTY, type ExtendedCommit, type ValidatorSet } from '@encke/proto';
 import { checkResultCount, fromAnswer } from './app-answers.ts';
 import type { ExecutionApp, Ports } from './ports.ts';
 import { finalizeRequest } from './requests.ts';
@@ -9,6 +9,13 @@ const MAX_TXS_FOR_EARLY_LOCK = 16;
 export interface Applied {
   state: ChainState;
   retainHeight: number;
+}
+
+/** What a block has that was just decided, and one that is replayed lacks. */
+interface Live {
+  /** The seen commit of a block that is not stored yet. */
+  unsaved?: ExtendedCommit;
+  lockMempool?: () => Promise<void>;
 }
 
 export async function finalize(
@@ -23,12 +30,12 @@ export async function finalize(
 }
 
 /**
- * Executes and commits a block that is on disk already.
+ * Executes and commits a block.
  *
  * The results are on disk before Commit, because an app that has committed a block never executes it again: they
  * would be lost, and with them the next state. So after any crash the app is not ahead of the stored results. The
- * state shares their transaction, which makes two syncs for a block in all. An app that tells its hash only at Commit
- * costs a third, since no reader may see a state without it.
+ * state shares their transaction, and so does an unsaved block. An app that tells its hash only at Commit costs
+ * another, since no reader may see a state without it.
  *
  * For a large block `lockMempool` comes after the sync and not beside it, so that CheckTx goes on while the disk works.
  */
@@ -37,15 +44,22 @@ export async function applyBlock(
   before: ChainState,
   block: OpenedBlock,
   blockId: BlockId,
-  lockMempool?: () => Promise<void>,
+  { unsaved, lockMempool }: Live = {},
 ): Promise<Applied & { response: abci.ResponseFinalizeBlock }> {
   const { header } = block;
-  const response = await finalize(app, block, before.lastValidators);
-  const after = fromAnswer(`FinalizeBlock at height ${header.height}`, () =>
-    stateAfter(before, blockId, header, response),
-  );
+  let response: abci.ResponseFinalizeBlock, after: ChainState;
+  try {
+    response = await finalize(app, block, before.lastValidators);
+    after = fromAnswer(`FinalizeBlock at height ${header.height}`, () => stateAfter(before, blockId, header, response));
+  } catch (error) {
+    // An app may stop at a block on purpose, as for an upgrade, and the next start then begins with that block.
+    if (unsaved) await store.saveBlock(block, blockId, unsaved);
+    throw error;
+  }
+  const known = app.hashesAtCommit ? undefined : after;
   const earlyLock = block.data.txs.length <= MAX_TXS_FOR_EARLY_LOCK ? lockMempool?.() : undefined;
-  await store.saveResults(block, response, app.hashesAtCommit ? undefined : after);
+  if (unsaved) await store.saveExecuted(block, blockId, unsaved, response, known);
+  else await store.saveResults(block, response, known);
   await (earlyLock ?? lockMempool?.());
   const { retainHeight, appHash = EMPTY } = await app.commit();
   if (!app.hashesAtCommit) return { state: after, retainHeight, response };

@@ -28,6 +28,8 @@ import { extendedCommitInfo, proposalRequest } from './requests.ts';
 export interface ExecutionOptions {
   stateSync: boolean;
   blockTimeToleranceMs: number;
+  /** Whether the app is in this process, so that a crash takes all that it has not committed. */
+  isAppEmbedded?: boolean;
 }
 
 /**
@@ -151,9 +153,11 @@ export class Execution {
       throw new Error(`block ${height} came with the commit of another block`);
     }
 
-    // FinalizeBlock waits for this sync, since an app may act on a block that a restarted node must then still have.
-    await store.saveBlock(block, blockId, seenCommit);
-    const { response, ...applied } = await applyBlock(this.ports, before, block, blockId, () => mempool.lock());
+    // An app that outlives the node must get this very block next, so FinalizeBlock waits until it is stored.
+    const unsaved = this.options.isAppEmbedded ? seenCommit : undefined;
+    if (!unsaved) await store.saveBlock(block, blockId, seenCommit);
+    const live = { unsaved, lockMempool: () => mempool.lock() };
+    const { response, ...applied } = await applyBlock(this.ports, before, block, blockId, live);
     this.adopt(applied, { block, results: response.txResults, seenCommit });
     log.debug('Executed a block', { height, txs: block.data.txs.length, appHash: applied.state.appHash });
     return applied.state;

@@ -1,5 +1,5 @@
-// Brings the store, the state and the app to one height. A block is stored, then its results and state, and then the
-// app commits. So the highest block is the state's last or the one after, and the app is anywhere up to that block.
+// Brings the store, the state and the app to one height. A block is stored no later than its results and state, and
+// then the app commits. So the highest block is the state's last or the one after, and the app is anywhere up to it.
 import {
   ABCI_VERSION,
   BLOCK_PROTOCOL,

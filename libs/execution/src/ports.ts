@@ -21,6 +21,7 @@ export type ExecutionStore = Pick<
   | 'saveFirstState'
   | 'saveBlock'
   | 'saveResults'
+  | 'saveExecuted'
   | 'saveState'
 >;
 

@@ -75,6 +75,11 @@ export class Mempool {
     });
   }
 
+  /** Whether a lock would be granted at once. */
+  get isIdle(): boolean {
+    return this.lock === 'open' && this.inFlight.size === 0;
+  }
+
   get gossipPeers(): number {
     return this.gossip.served.length;
   }

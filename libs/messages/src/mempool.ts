@@ -16,7 +16,10 @@ export type MempoolProtocol =
   | Ask<{ kind: 'reap'; maxBytes: number; maxGas: bigint }, Buffer[]>
   /** The transaction for each of the hashes, which are end to end, as far as it is here and `maxBytes` allows. */
   | Ask<{ kind: 'find'; txHashes: Buffer; maxBytes: number }, (Buffer | undefined)[]>
-  /** Comes before Commit. Answers once no CheckTx is in flight, and none is sent until `update`. */
+  /**
+   * Comes before Commit, unless execution could take the MempoolGate. Answers once no CheckTx is in flight, and none
+   * is sent until `update`.
+   */
   | Ask<{ kind: 'lock' }, void>
   /**
    * Comes after Commit, and with no transactions whenever execution adopts a state. `txHashes` are the block's, end

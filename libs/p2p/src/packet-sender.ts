@@ -1,3 +1,4 @@
+import { EMPTY } from '@encke/proto';
 import { RateLimit } from './rate-limit.ts';
 import type { SecretConnection } from './secret-connection.ts';
 import type { SendQueues } from './send-queues.ts';
@@ -10,6 +11,8 @@ const TURN_BYTES = 256 * 1024;
  * that waits is still ours to choose, and the sealer's buffer can be written without a copy.
  */
 export class PacketSender {
+  /** A vote wakes the sender of every peer, and they share one tick. */
+  private static due: PacketSender[] = [];
   bytesSent = 0;
   /** True from the moment a flush is planned until one finds nothing to send. */
   busy = false;
@@ -37,13 +40,19 @@ export class PacketSender {
   wake(): void {
     if (this.busy) return;
     this.busy = true;
-    process.nextTick(() => this.flush(0));
+    if (PacketSender.due.push(this) === 1) process.nextTick(PacketSender.flushDue);
   }
 
   /** Ends our half of the connection once the queues are empty. */
   end(): void {
     this.ending = true;
     this.wake();
+  }
+
+  private static flushDue(this: void): void {
+    const { due } = PacketSender;
+    PacketSender.due = [];
+    for (const sender of due) sender.flush(0);
   }
 
   private flush(turnBytes: number): void {
@@ -62,7 +71,10 @@ export class PacketSender {
     const waitMs = this.rate.spend(batch.length, nowMs);
     this.bytesSent += batch.length;
     // A failed write closes the socket, whose reader reports why.
-    socket.write(batch, () => this.continueAfter(waitMs, turnBytes + batch.length));
+    socket.write(batch);
+    // Most writes end at once, and a callback would cost each a tick. Otherwise an empty one tells when this is through.
+    if (socket.writableLength === 0) this.continueAfter(waitMs, turnBytes + batch.length);
+    else socket.write(EMPTY, () => this.continueAfter(waitMs, turnBytes + batch.length));
   }
 
   private continueAfter(waitMs: number, turnBytes: number): void {

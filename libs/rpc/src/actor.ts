@@ -1,7 +1,7 @@
 import { connectApp } from '@encke/abci';
 import { dashboardPage, Monitor } from '@encke/dashboard';
 import { CommittedChain, EventHub, serveFeeds } from '@encke/events';
-import type { NodeActor } from '@encke/messages';
+import { type NodeActor, TipNotice } from '@encke/messages';
 import { openChain } from '@encke/store';
 import { createLogger } from '@encke/telemetry';
 import { Committer } from './committer.ts';
@@ -9,6 +9,7 @@ import { serveMonitoring } from './monitoring.ts';
 import { nodeRoutes } from './node-routes.ts';
 import { serveRpc } from './server/server.ts';
 import { Submitter } from './submitter.ts';
+import { TipFollower } from './tip-follower.ts';
 
 export const rpcActor: NodeActor<'rpc'> = async (context) => {
   const { actors, settings, fail } = context;
@@ -26,30 +27,37 @@ export const rpcActor: NodeActor<'rpc'> = async (context) => {
   try {
     const chain = new CommittedChain(own(openChain(settings)));
     const app = own(await connectApp(context, 'query'));
+    const follower: TipFollower = own(
+      new TipFollower(new TipNotice(context.board), {
+        tip: () => chain.tip,
+        advance(height) {
+          hub.advance(height);
+          monitor.noteProgress();
+          committer.blockCommitted(height);
+        },
+        areWaiting: () => hub.isWaiting || committer.isWaiting,
+      }),
+    );
     const hub = own(
       new EventHub(chain, {
         roundBuffer: { size: rpc.experimentalSubscriptionBufferSize, abortWhenFull: rpc.experimentalCloseOnSlowClient },
         watch: (names) => actors.consensus.ask({ kind: 'watch', names }),
+        beforeWaiting: follower.wake,
         fail,
       }),
     );
     const feeds = own(serveFeeds(hub));
     const submitter = new Submitter(actors.mempool, fail);
-    const committer = own(new Committer(chain, submitter, rpc.timeoutBroadcastTxCommitMs));
+    const committer = own(new Committer(chain, submitter, rpc.timeoutBroadcastTxCommitMs, follower.wake));
     const monitor = new Monitor(context, chain);
     const routes = nodeRoutes(context, { chain, app, hub, submitter, committer, monitor });
     await serveMonitoring(context, { monitor, chainId: chain.store.state().chainId, log }, own);
     const pages = { '/dashboard': dashboardPage(monitor) };
-    const { addresses } = own(await serveRpc({ settings: rpc, routes, pages, log }));
+    const { addresses } = own(await serveRpc({ settings: rpc, routes, pages, log, beforeCall: follower.catchUp }));
     if (rpc.grpcLaddr) own(await (await import('./grpc.ts')).serveGrpc(rpc, actors.mempool, committer, log));
     return {
       handlers: {
-        committed({ height }) {
-          if (height <= chain.tip) return;
-          hub.advance(height);
-          monitor.noteProgress();
-          committer.blockCommitted(height);
-        },
+        committed: ({ height }) => follower.told(height),
         roundEvent: ({ event }) => hub.publish(event),
         addresses: () => addresses,
         ...feeds.handlers,

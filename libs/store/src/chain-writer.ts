@@ -85,40 +85,19 @@ export class ChainWriter extends StoredChain {
   }
 
   /** Stores the block that follows the last one. */
-  async saveBlock(block: OpenedBlock, blockId: BlockId, seenCommit: ExtendedCommit): Promise<void> {
-    const { tables } = this;
-    const { header, data, evidence, lastCommit, bytes } = block;
-    const { height: top, isExtended } = this.top ?? this.readTop();
-    this.top = undefined;
-    if (top > 0 && header.height !== top + 1) throw new Error(`block ${header.height} can't be stored after ${top}`);
-    const key = heightKey(header.height);
-    const pages = paginate(data.txs);
-    const meta = { blockId, blockSize: bytes.length, header, numTxs: data.txs.length };
-    const changes: Change[] = [
-      [tables.summaries, key, store.Summary.encode({ meta, pages })],
-      [tables.trailers, key, store.Trailer.encode({ evidence, lastCommit })],
-      [tables.heights, blockId.hash, key],
-      this.putSeenCommit(seenCommit),
-      ...putPages(tables.pendingPages, header.height, pages, data.txs),
-    ];
-    // The block's id covers its very bytes, so peers must get those back.
-    if (!Block.encode(block).equals(bytes)) changes.push([tables.verbatim, key, bytes]);
-    if (top === 0) changes.push([tables.marks, Mark.base, key]);
-    else if (!isExtended) changes.push([tables.seenCommits, heightKey(top)]);
-    await this.database.write(changes);
-    this.top = { height: header.height, isExtended: hasExtensions(seenCommit) };
+  saveBlock(block: OpenedBlock, blockId: BlockId, seenCommit: ExtendedCommit): Promise<void> {
+    const { header, data } = block;
+    return this.append(block, blockId, seenCommit, (pages) => putPages(this.tables.pendingPages, header.height, pages, data.txs));
   }
 
   /** Stores the results of a stored block and, if it is known yet, the state after it. */
   async saveResults(block: Block, response: abci.ResponseFinalizeBlock, state?: ChainState): Promise<void> {
-    const { height } = block.header;
-    const results = response.txResults.map(abci.ExecTxResult.encode);
-    const txResultsBytes = results.reduce((sum, { length }) => sum + length, 0);
-    await this.database.write([
-      ...putPages(this.tables.pages, height, paginate(block.data.txs), block.data.txs, results),
-      this.putOutcome(height, response, txResultsBytes),
-      ...(state ? this.advance(state, response) : []),
-    ]);
+    await this.database.write(this.putResults(block, paginate(block.data.txs), response, state));
+  }
+
+  /** Does what `saveBlock` and `saveResults` do, in one transaction. */
+  saveExecuted(block: OpenedBlock, blockId: BlockId, seenCommit: ExtendedCommit, response: abci.ResponseFinalizeBlock, state?: ChainState): Promise<void> {
+    return this.append(block, blockId, seenCommit, (pages) => this.putResults(block, pages, response, state));
   }
 
   /** Completes stored results with the state after them, for an app that tells its hash only at Commit. */
@@ -207,6 +186,41 @@ export class ChainWriter extends StoredChain {
     }
     await this.database.write(changes);
     return state;
+  }
+
+  private async append(block: OpenedBlock, blockId: BlockId, seenCommit: ExtendedCommit, putContents: (pages: store.PageStart[]) => Change[]): Promise<void> {
+    const { tables } = this;
+    const { header, data, evidence, lastCommit, bytes } = block;
+    const { height: top, isExtended } = this.top ?? this.readTop();
+    this.top = undefined;
+    if (top > 0 && header.height !== top + 1) throw new Error(`block ${header.height} can't be stored after ${top}`);
+    const key = heightKey(header.height);
+    const pages = paginate(data.txs);
+    const meta = { blockId, blockSize: bytes.length, header, numTxs: data.txs.length };
+    const changes: Change[] = [
+      [tables.summaries, key, store.Summary.encode({ meta, pages })],
+      [tables.trailers, key, store.Trailer.encode({ evidence, lastCommit })],
+      [tables.heights, blockId.hash, key],
+      this.putSeenCommit(seenCommit),
+      ...putContents(pages),
+    ];
+    // The block's id covers its very bytes, so peers must get those back.
+    if (!Block.encode(block).equals(bytes)) changes.push([tables.verbatim, key, bytes]);
+    if (top === 0) changes.push([tables.marks, Mark.base, key]);
+    else if (!isExtended) changes.push([tables.seenCommits, heightKey(top)]);
+    await this.database.write(changes);
+    this.top = { height: header.height, isExtended: hasExtensions(seenCommit) };
+  }
+
+  private putResults(block: Block, pages: store.PageStart[], response: abci.ResponseFinalizeBlock, state?: ChainState): Change[] {
+    const { height } = block.header;
+    const results = response.txResults.map(abci.ExecTxResult.encode);
+    const txResultsBytes = results.reduce((sum, { length }) => sum + length, 0);
+    return [
+      ...putPages(this.tables.pages, height, pages, block.data.txs, results),
+      this.putOutcome(height, response, txResultsBytes),
+      ...(state ? this.advance(state, response) : []),
+    ];
   }
 
   private readTop(): Top {

@@ -74,6 +74,14 @@ export class Disk {
         this.referee.decided(this.plan, block, seenCommit);
         return this.durably(process, () => chain.putBlock(block, blockId, seenCommit));
       },
+      saveExecuted: (block, blockId, seenCommit, results, state) => {
+        this.referee.decided(this.plan, block, seenCommit);
+        return this.durably(process, () => {
+          chain.putBlock(block, blockId, seenCommit);
+          chain.putResults(block.header.height, results);
+          if (state) chain.putState(state);
+        });
+      },
       saveResults: ({ header }, results, state) =>
         this.durably(process, () => {
           chain.putResults(header.height, results);

@@ -23,6 +23,7 @@ export class Dispatcher {
   constructor(
     readonly routes: Routes,
     readonly log: Logger,
+    private readonly beforeCall?: () => void,
   ) {}
 
   find(method: string): Route | undefined {
@@ -45,6 +46,7 @@ export class Dispatcher {
     };
     try {
       if (!route || (route.webSocketOnly && !channel)) throw new RpcError('method');
+      this.beforeCall?.();
       route.start(readArgs(route.params), call);
     } catch (error) {
       call.fail(error);

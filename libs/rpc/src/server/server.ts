@@ -16,6 +16,8 @@ export interface ServerOptions {
   /** By path, such as `/dashboard`. */
   pages?: Record<string, Page>;
   log: Logger;
+  /** Runs before each call of a route. */
+  beforeCall?: () => void;
 }
 
 export interface RpcServer {
@@ -47,8 +49,8 @@ function serveInTurn(endpoint: HttpEndpoint): http.RequestListener {
 }
 
 /** Serves a table of routes by URI, JSON-RPC over POST, and JSON-RPC over `/websocket`. */
-export async function serveRpc({ settings, routes, pages = {}, log }: ServerOptions): Promise<RpcServer> {
-  const dispatcher = new Dispatcher(routes, log);
+export async function serveRpc({ settings, routes, pages = {}, log, beforeCall }: ServerOptions): Promise<RpcServer> {
+  const dispatcher = new Dispatcher(routes, log, beforeCall);
   const onRequest = serveInTurn(new HttpEndpoint(settings, dispatcher, pages));
   const upgrader = new WebSocketServer({
     noServer: true,
