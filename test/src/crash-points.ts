@@ -16,7 +16,7 @@ const APPLY = 'libs/execution/src/apply-block.ts';
 const FOLDER = 'libs/indexer/src/segments/folder.ts';
 const PRUNER = 'libs/execution/src/pruner.ts';
 
-const SAVE_BLOCK = 'await store.saveBlock(block, blockId, seenCommit);';
+const SAVE_BLOCK = 'if (!unsaved) await store.saveBlock(block, blockId, seenCommit);';
 const HAS_TXS = 'block.data.txs.length > 0';
 
 /** Kills once the call has ended, before its caller can use the result. */
@@ -62,8 +62,9 @@ export const CONSENSUS_POINTS: Record<string, Edit> = {
 
 export const EXECUTION_POINTS: Record<string, Edit> = {
   'block decided, not saved': before('libs/execution/src/execution.ts', SAVE_BLOCK, HAS_TXS),
+  // For an app in the process, the block is saved with its results.
   'block saved': after('libs/execution/src/execution.ts', SAVE_BLOCK, HAS_TXS),
-  'FinalizeBlock answered': before(APPLY, 'await store.saveResults(', HAS_TXS),
+  'FinalizeBlock answered': before(APPLY, 'if (unsaved) await store.saveExecuted(', HAS_TXS),
   'results saved': before(APPLY, 'await (earlyLock ?? lockMempool?.());', HAS_TXS),
   'Commit answered': after(APPLY, 'await app.commit();', HAS_TXS),
   // In every dialect the state is on disk by now, and nobody has heard of the block.
@@ -73,7 +74,7 @@ export const EXECUTION_POINTS: Record<string, Edit> = {
 export const FIRST_START_POINTS: Record<string, Edit> = {
   'InitChain answered': before('libs/execution/src/handshake.ts', 'if (lastExecuted(store) === 0) await'),
   'genesis state saved': after('libs/execution/src/handshake.ts', 'await store.saveFirstState(first);'),
-  'first block executed': before(APPLY, 'const after = fromAnswer('),
+  'first block executed': before(APPLY, 'const known = app.hashesAtCommit'),
 };
 
 export const UPKEEP_POINTS: Record<string, Edit> = {

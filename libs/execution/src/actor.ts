@@ -3,13 +3,15 @@ import { Refusal, type Running } from '@encke/actors';
 import { currentTime } from '@encke/chain';
 import { loadGenesis } from '@encke/config';
 import { type SignatureCheck, verify, verifyQuickly } from '@encke/crypto';
-import { type ExecutionProtocol, MempoolGate, type NodeActor, type NodeContext, TipNotice } from '@encke/messages';
+import type { ExecutionProtocol, NodeActor, NodeContext } from '@encke/messages';
 import { openChainWriter } from '@encke/store';
 import { createLogger } from '@encke/telemetry';
 import { EvidenceLink } from './evidence-link.ts';
 import { Execution } from './execution.ts';
+import { MempoolLink } from './mempool-link.ts';
 import type { ExecutionApp, ExecutionStore, Ports } from './ports.ts';
 import { Pruner } from './pruner.ts';
+import { ReadersLink } from './readers-link.ts';
 
 /** Up to this many signatures are verified faster here than by way of another thread. */
 const MAX_LOCAL_CHECKS = 8;
@@ -74,7 +76,10 @@ export async function runExecution(
   try {
     app = await env.connect();
     const options = {
- stateSync: config.statesync.enable, blockTimeToleranceMs: config.consensus.blockTimeToleranceMs, isAppEmbedded: env.isAppEmbedded };
+      stateSync: config.statesync.enable,
+      blockTimeToleranceMs: config.consensus.blockTimeToleranceMs,
+      isAppEmbedded: env.isAppEmbedded,
+    };
     const starting = Execution.start(portsOf(context, { app, evidence }, env), options);
     queue = starting.catch(() => undefined);
     execution = await unlessAborted(starting, signal);
@@ -105,7 +110,7 @@ export async function runExecution(
 function portsOf(context: NodeContext, links: Pick<Ports, 'app' | 'evidence'>, env: ExecutionEnvironment): Ports {
   const { actors, signal } = context;
   const { store, pruner, log } = env;
-  const notice = new TipNotice(context.board);
+  const readers = new ReadersLink(context);
   return {
     ...links,
     store,
@@ -114,27 +119,13 @@ function portsOf(context: NodeContext, links: Pick<Ports, 'app' | 'evidence'>, e
     now: () => env.now(),
     loadGenesis: () => env.loadGenesis(),
     verify: (checks) => verifyAll(context, checks),
-    mempool: mempoolOf(context),
-    committed(state, retainHeight) {
+    mempool: new MempoolLink(actors.mempool, context.board),
+    committed(state, retainHeight, isBlank) {
       const height = state.lastBlockHeight;
       if (retainHeight > height) log.error("Ignored a retain height above the app's own", { retainHeight, height });
       const committed = { kind: 'committed', height, retainHeight: retainHeight > height ? 0 : retainHeight } as const;
-      if (notice.post(height)) actors.rpc.tell(committed);
-      for (const name of CURSORS) actors[name].tell(committed);
+      readers.tell(committed, isBlank);
       pruner.committed(state, committed.retainHeight);
-    },
-  };
-}
-
-function mempoolOf({ actors: { mempool }, board }: NodeContext): Ports['mempool'] {
-  const gate = new MempoolGate(board);
-  return {
-    reap: (maxBytes, maxGas) => mempool.ask({ kind: 'reap', maxBytes, maxGas }),
-    // A mempool that has stopped sends no CheckTx either, so the block in hand can be finished.
-    lock: () => (gate.take() ? Promise.resolve() : mempool.ask({ kind: 'lock' }).catch(whenRefused(() => undefined))),
-    update(update) {
-      gate.countUpdate();
-      mempool.tell(update);
     },
   };
 }

@@ -9,7 +9,7 @@ import {
   partSetHeaderOf,
   withoutExtensions,
 } from '@encke/chain';
-import { signedVote, testKey } from '@encke/chain/testing';
+import { signedVote, TestChain, testKey } from '@encke/chain/testing';
 import { sha256Each } from '@encke/crypto';
 import { ExtendedCommit } from '@encke/proto';
 import { expect, test } from 'vitest';
@@ -54,6 +54,30 @@ test.each([
     maxDataBytes: maxDataBytes(SECOND.after),
     maxGas: -1n,
   });
+});
+
+test.each([
+  [false, ['finalizeBlock', 'lock', 'saveExecuted', 'commit', 'update', 'committed']],
+  [true, ['finalizeBlock', 'lock', 'saveExecuted', 'commit', 'saveState', 'update', 'committed']],
+])('for an embedded app, the block is stored with its results (hashesAtCommit: %s)', async (hashesAtCommit, steps) => {
+  const rig = await Rig.of(CHAIN, hashesAtCommit);
+  const execution = await rig.advance(await rig.start({ isAppEmbedded: true }), 1);
+  rig.steps = [];
+  await rig.advance(execution, 2);
+  expect(rig.steps).toEqual(steps);
+  expect(rig.store.blockBytes(2)).toEqual(SECOND.block.bytes);
+  expect([rig.store.results(2), rig.store.state()]).toEqual([SECOND.response, SECOND.after]);
+});
+
+test('a block is blank only without transactions and events', async () => {
+  const chain = new TestChain();
+  chain.extend([]);
+  chain.extend([], { events: [{ type: 'tick', attributes: [] }] });
+  chain.extend([Buffer.from('tx')]);
+  const rig = await Rig.of(chain);
+  rig.hashOf = (height) => chain.blocks[height - 1].after.appHash;
+  await rig.advance(await rig.start());
+  expect(rig.ports.committed.mock.calls.map(([, , isBlank]) => isBlank)).toEqual([false, true, false, false]);
 });
 
 test('a built block has the evidence and what the app prepared, and is valid', async () => {

@@ -158,7 +158,7 @@ export class Execution {
     if (!unsaved) await store.saveBlock(block, blockId, seenCommit);
     const live = { unsaved, lockMempool: () => mempool.lock() };
     const { response, ...applied } = await applyBlock(this.ports, before, block, blockId, live);
-    this.adopt(applied, { block, results: response.txResults, seenCommit });
+    this.adopt(applied, { block, response, seenCommit });
     log.debug('Executed a block', { height, txs: block.data.txs.length, appHash: applied.state.appHash });
     return applied.state;
   }
@@ -171,12 +171,12 @@ export class Execution {
 
   private adopt(
     { state, retainHeight }: Applied,
-    executed?: { block: OpenedBlock; results: abci.ExecTxResult[]; seenCommit: Commit },
+    executed?: { block: OpenedBlock; response: abci.ResponseFinalizeBlock; seenCommit: Commit },
   ): void {
     this.state = state;
     this.candidates = new Candidates(this.ports, state, executed?.seenCommit);
     const failed: number[] = [];
-    executed?.results.forEach(({ code }, index) => code !== 0 && failed.push(index));
+    executed?.response.txResults.forEach(({ code }, index) => code !== 0 && failed.push(index));
     this.ports.mempool.update({
       kind: 'update',
       height: state.lastBlockHeight,
@@ -186,6 +186,7 @@ export class Execution {
       maxGas: state.params.block.maxGas,
     });
     this.ports.evidence.committed(state.lastBlockHeight, executed?.block.evidence.evidence.length !== 0);
-    this.ports.committed(state, retainHeight);
+    const isBlank = executed?.block.data.txs.length === 0 && executed.response.events.length === 0;
+    this.ports.committed(state, retainHeight, isBlank);
   }
 }

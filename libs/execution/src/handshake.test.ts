@@ -57,6 +57,19 @@ describe.each([false, true])('with hashesAtCommit %s', (hashesAtCommit) => {
     },
   );
 
+  test.each(['finalizeBlock', 'saveExecuted', 'commit'])(
+    'an embedded app that fails after %s loses nothing',
+    async (step) => {
+      const rig = await Rig.of(FROM_1, hashesAtCommit);
+      const execution = await rig.advance(await rig.start({ isAppEmbedded: true }), 2);
+      rig.crashAfter = step;
+      await expect(rig.advance(execution, 3)).rejects.toThrow('crash');
+      const restarted = await rig.start({ isAppEmbedded: true });
+      expect(restarted.state).toEqual(FROM_1.blocks[2].after);
+      await expectWhole(rig, restarted);
+    },
+  );
+
   test('a node in step calls only Info, and loads no genesis', async () => {
     const rig = await ranTo(3);
     rig.ports.loadGenesis.mockClear();

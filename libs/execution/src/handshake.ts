@@ -74,7 +74,8 @@ function checkAppHeight(store: ExecutionStore, appHeight: number, initialHeight:
       top === 0
         ? "Run `encke bootstrap-state` to start from the app's height, or empty the app's data."
         : "Restore the node's data, or take the app's data back to that height or below.";
-    throw new Error(`the app is at height ${appHeight}, ahead of the node at ${top}. ${remedy}`);
+    const hint = appHeight === Math.max(top + 1, initialHeight) ? ' It may have saved that block before Commit.' : '';
+    throw new Error(`the app is at height ${appHeight}, ahead of the node at ${top}. ${remedy}${hint}`);
   }
   const [needed, lowest] = [Math.max(appHeight + 1, initialHeight), base || executed + 1];
   if (needed <= executed && needed < lowest) {

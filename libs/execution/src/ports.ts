@@ -45,8 +45,11 @@ export interface Ports {
   /** Whether all the signatures hold. */
   verify(checks: SignatureCheck[]): Promise<boolean>;
   loadGenesis(): Genesis & { appState: Buffer };
-  /** The store and the app have both reached `state`. The app needs no block below `retainHeight`, unless that is 0. */
-  committed(state: ChainState, retainHeight: number): void;
+  /**
+   * The store and the app have both reached `state`. The app needs no block below `retainHeight`, unless that is 0.
+   * `isBlank` is true only for a block that is known to have neither transactions nor events.
+   */
+  committed(state: ChainState, retainHeight: number, isBlank: boolean): void;
   /** The time in nanoseconds. */
   now(): bigint;
   /** Cuts a long replay short. */

@@ -40,9 +40,9 @@ function blockFields({ header, data, evidence, hash }: OpenedBlock) {
 
 /** ProcessProposal and ExtendVote take the same fields. `signers` are the validators of the height before. */
 export function proposalRequest(block: OpenedBlock, signers: ValidatorSet): abci.RequestProcessProposal {
-  return { ...blockFields(block), proposedLastCommit: commitInfo(block.lastCommit, signers) };
+  return { proposedLastCommit: commitInfo(block.lastCommit, signers), ...blockFields(block) };
 }
 
 export function finalizeRequest(block: OpenedBlock, signers: ValidatorSet): abci.RequestFinalizeBlock {
-  return { ...blockFields(block), decidedLastCommit: commitInfo(block.lastCommit, signers) };
+  return { decidedLastCommit: commitInfo(block.lastCommit, signers), ...blockFields(block) };
 }

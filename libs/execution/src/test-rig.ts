@@ -57,7 +57,7 @@ export class Rig {
     readonly store: ChainWriter,
     hashesAtCommit: boolean,
   ) {
-    for (const method of ['saveFirstState', 'saveBlock', 'saveResults', 'saveState'] as const) {
+    for (const method of ['saveFirstState', 'saveBlock', 'saveResults', 'saveExecuted', 'saveState'] as const) {
       const save = store[method].bind(store) as (...args: unknown[]) => Promise<void>;
       store[method] = (...args: unknown[]) => save(...args).then(() => this.step(method));
     }
@@ -76,7 +76,7 @@ export class Rig {
       },
       verify: vi.fn<Ports['verify']>((checks) => Promise.resolve(checks.every(verify))),
       loadGenesis: vi.fn(() => ({ ...chain.genesis, appState: Buffer.from('{}') })),
-      committed: () => this.step('committed'),
+      committed: vi.fn(() => this.step('committed')),
       now: () => chain.state.lastBlockTime,
       log: createLogger({ logLevel: 'none', logFormat: 'plain' }, 'state'),
     };

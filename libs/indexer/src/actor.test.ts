@@ -51,6 +51,16 @@ describe('searches', () => {
     expect((await rig.searchBlocks('tick.of EXISTS', { through: 1 })).heights).toEqual([1]);
   });
 
+  test('cover blank blocks that the indexer was not told of, and what lies between them', async () => {
+    const rig = await (await withBlocks('')).start();
+    for (const letter of '--a--b--') await (letter === '-' ? rig.commit() : rig.commit([pay(letter)]));
+    await rig.commit([], [event('tick', { of: 'c' })]);
+    await rig.commit();
+    expect((await rig.searchBlocks('block.height>0')).total).toBe(10);
+    expect((await rig.searchBlocks('tick.of EXISTS')).heights).toEqual([9]);
+    expect(await rig.matching('pay.to EXISTS')).toEqual(['a', 'b']);
+  });
+
   test('are refused when malformed, and the indexer lives on', async () => {
     const rig = await (await withBlocks('a')).start();
     await expect(rig.matching('pay.to=')).rejects.toThrow('at offset 7');

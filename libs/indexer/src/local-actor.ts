@@ -14,6 +14,7 @@ export const localActor: NodeActor<'indexer'> = async (context) => {
   const { history } = index;
   const searcher = new Searcher(index, config.txIndex.searchTimeoutMs, signal);
 
+  let rehearsal: Promise<void> | undefined;
   let [tip, retainHeight, released] = [0, 0, 0];
   const archiving = new Chore(context, async () => {
     do {
@@ -30,6 +31,7 @@ export const localActor: NodeActor<'indexer'> = async (context) => {
         tip = message.height;
         retainHeight = Math.max(retainHeight, message.retainHeight ?? 0);
         index.advance(tip);
+        if (index.sealedTxHeight) rehearsal ??= searcher.rehearse(index.sealedTxHeight);
         if (isFirst || retainHeight > 0 || config.storage.discardAbciResponses) archiving.wake();
       },
       findTx: ({ hash, through }) => searcher.findTx(hash, through),
@@ -37,6 +39,7 @@ export const localActor: NodeActor<'indexer'> = async (context) => {
       searchBlocks: (search) => searcher.searchBlocks(search, search.through),
     },
     async stop() {
+      await rehearsal;
       await archiving.idle();
       await index.close();
       await chain.close();

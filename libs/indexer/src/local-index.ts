@@ -1,4 +1,6 @@
 import type { Config } from '@encke/config';
+import { BlankRun } from '@encke/messages';
+import { EMPTY } from '@encke/proto';
 import { type ChainReader, databasePath } from '@encke/store';
 import { Chore, type Lifetime } from './chore.ts';
 import { History } from './history.ts';
@@ -7,10 +9,16 @@ import { SegmentFolder } from './segments/folder.ts';
 import type { Segment } from './segments/segment.ts';
 import { inSlices, type Work } from './slices.ts';
 
+type Surroundings = Lifetime & { readonly board?: ArrayBufferLike };
+
 /** Follows the chain and keeps its segments in order. */
 export class LocalIndex {
+  /** The last height with a transaction in the segments that this process has written. */
+  sealedTxHeight?: number;
+  private txHeight?: number;
   private tip = 0;
   private batch?: Batch;
+  private readonly blanks: BlankRun;
   private readonly indexing: Chore;
   private readonly tidying: Chore;
   private readonly waiters = new Set<{ height: number; resolve(): void }>();
@@ -19,15 +27,21 @@ export class LocalIndex {
     readonly chain: ChainReader,
     readonly history: History,
     private readonly folder: SegmentFolder,
-    lifetime: Lifetime,
+    lifetime: Surroundings,
   ) {
     const { signal } = lifetime;
+    this.blanks = new BlankRun(lifetime.board);
     this.indexing = new Chore(lifetime, () => inSlices(this.catchUp(), () => signal.throwIfAborted()));
     this.tidying = new Chore(lifetime, () => folder.tidy(history.floor(), signal));
   }
 
   /** It indexes again from `redoFrom`, and in any case the last block, which a rollback may have had executed anew. */
-  static async open(config: Config, chain: ChainReader, lifetime: Lifetime, redoFrom = Infinity): Promise<LocalIndex> {
+  static async open(
+    config: Config,
+    chain: ChainReader,
+    lifetime: Surroundings,
+    redoFrom = Infinity,
+  ): Promise<LocalIndex> {
     const tip = chain.hasState() ? chain.state().lastBlockHeight : 0;
     const history = new History(config, chain);
     try {
@@ -96,10 +110,13 @@ export class LocalIndex {
   }
 
   private *catchUp(): Work<void> {
+    const blank = this.blanks.read();
     for (let height = this.nextHeight; height <= this.tip; height++) {
-      const { txs, results } = this.history.txs(height);
+      const isBlank = height >= blank.from && height <= blank.to;
+      const { txs, results } = isBlank ? { txs: [], results: [] } : this.history.txs(height);
       const batch = (this.batch ??= new Batch(height));
-      batch.add(this.history.blockEvents(height), txs, results);
+      batch.add(isBlank ? EMPTY : this.history.blockEvents(height), txs, results);
+      if (txs.length > 0) this.txHeight = height;
       if (batch.isFull) this.seal();
       for (const waiter of this.waiters) if (waiter.height <= height) waiter.resolve();
       yield;
@@ -110,6 +127,7 @@ export class LocalIndex {
     const { batch } = this;
     if (!batch || batch.to < batch.from) return;
     this.folder.add(batch);
+    this.sealedTxHeight = this.txHeight;
     this.batch = batch.following();
     this.tidying.wake();
   }

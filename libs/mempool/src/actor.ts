@@ -63,7 +63,7 @@ class Driver {
     if (this.context.signal.aborted) return;
     if (this.gate.enter() === 'taken') this.handle({ kind: 'lock', ticket: NO_TICKET });
     this.handle(input);
-    if (this.core.isIdle) this.gate.leave();
+    if (this.core.isIdle) this.gate.leave(this.core.maySleep);
   };
 
   ask<T>(askers: Map<number, (answer: T) => void>, question: (ticket: number) => MempoolInput): Promise<T> {

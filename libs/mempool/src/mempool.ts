@@ -80,6 +80,11 @@ export class Mempool {
     return this.lock === 'open' && this.inFlight.size === 0;
   }
 
+  /** Whether it has nothing to reap, and an empty block would change nothing but a height that it has no use for. */
+  get maySleep(): boolean {
+    return this.contents.pool.count === 0 && this.settings.ttlNumBlocks === 0 && !this.settings.walDir;
+  }
+
   get gossipPeers(): number {
     return this.gossip.served.length;
   }

@@ -27,7 +27,7 @@ export type ExecutionProtocol =
   /** The sender has verified the vote's signatures. */
   | Ask<{ kind: 'verifyExtension'; vote: Vote }, boolean>
   /**
-   * Stores a decided block durably, executes and commits it, and returns the new state. The sender has verified
+   * Executes a decided block, stores it durably, commits it, and returns the new state. The sender has verified
    * every signature of `seenCommit`. An invalid block stops the node, since over two thirds signed it. The one
    * exception is a Refusal for bytes that are no well-formed block with the id's hash. Evidence that has expired or
    * predates the node's first header, which `validateBlock` can't accept, is taken on the word of the signers.

@@ -24,6 +24,7 @@ export type MempoolProtocol =
   /**
    * Comes after Commit, and with no transactions whenever execution adopts a state. `txHashes` are the block's, end
    * to end, and `failed` indexes those with a code other than 0. The limits are those for the next block.
+   * An empty mempool may be left asleep instead: see MempoolGate.
    */
   | { kind: 'update'; height: number; txHashes: Buffer; failed: number[]; maxDataBytes: number; maxGas: bigint }
   /** Asks for one `txsAvailable` to consensus, as soon as there is a transaction for the block at `height`. */

@@ -87,7 +87,9 @@ export class ChainWriter extends StoredChain {
   /** Stores the block that follows the last one. */
   saveBlock(block: OpenedBlock, blockId: BlockId, seenCommit: ExtendedCommit): Promise<void> {
     const { header, data } = block;
-    return this.append(block, blockId, seenCommit, (pages) => putPages(this.tables.pendingPages, header.height, pages, data.txs));
+    return this.append(block, blockId, seenCommit, (pages) =>
+      putPages(this.tables.pendingPages, header.height, pages, data.txs),
+    );
   }
 
   /** Stores the results of a stored block and, if it is known yet, the state after it. */
@@ -96,7 +98,13 @@ export class ChainWriter extends StoredChain {
   }
 
   /** Does what `saveBlock` and `saveResults` do, in one transaction. */
-  saveExecuted(block: OpenedBlock, blockId: BlockId, seenCommit: ExtendedCommit, response: abci.ResponseFinalizeBlock, state?: ChainState): Promise<void> {
+  saveExecuted(
+    block: OpenedBlock,
+    blockId: BlockId,
+    seenCommit: ExtendedCommit,
+    response: abci.ResponseFinalizeBlock,
+    state?: ChainState,
+  ): Promise<void> {
     return this.append(block, blockId, seenCommit, (pages) => this.putResults(block, pages, response, state));
   }
 
@@ -188,7 +196,12 @@ export class ChainWriter extends StoredChain {
     return state;
   }
 
-  private async append(block: OpenedBlock, blockId: BlockId, seenCommit: ExtendedCommit, putContents: (pages: store.PageStart[]) => Change[]): Promise<void> {
+  private async append(
+    block: OpenedBlock,
+    blockId: BlockId,
+    seenCommit: ExtendedCommit,
+    putContents: (pages: store.PageStart[]) => Change[],
+  ): Promise<void> {
     const { tables } = this;
     const { header, data, evidence, lastCommit, bytes } = block;
     const { height: top, isExtended } = this.top ?? this.readTop();
@@ -212,7 +225,12 @@ export class ChainWriter extends StoredChain {
     this.top = { height: header.height, isExtended: hasExtensions(seenCommit) };
   }
 
-  private putResults(block: Block, pages: store.PageStart[], response: abci.ResponseFinalizeBlock, state?: ChainState): Change[] {
+  private putResults(
+    block: Block,
+    pages: store.PageStart[],
+    response: abci.ResponseFinalizeBlock,
+    state?: ChainState,
+  ): Change[] {
     const { height } = block.header;
     const results = response.txResults.map(abci.ExecTxResult.encode);
     const txResultsBytes = results.reduce((sum, { length }) => sum + length, 0);

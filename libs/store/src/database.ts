@@ -118,7 +118,7 @@ function checkFormat(database: Database, { name, formatVersion }: DatabaseOption
 }
 
 function apply(changes: readonly Change[]): void {
-  for (const [table, key, value] of changes) void (value ? table.put(key, value) : table.remove(key));
+  for (const { 0: table, 1: key, 2: value } of changes) void (value ? table.put(key, value) : table.remove(key));
 }
 
 function isSmall(changes: readonly Change[]): boolean {
@@ -191,7 +191,7 @@ export function openAnyFormat(directory: string, options: Omit<DatabaseOptions, 
     refresh: () => root.resetReadTxn(),
     write(changes) {
       // lmdb would commit the changes that come before a bad one.
-      const bad = changes.find(([, key]) => key.length === 0 || key.length > MAX_KEY_BYTES);
+      const bad = changes.find(({ 1: key }) => key.length === 0 || key.length > MAX_KEY_BYTES);
       if (bad) return Promise.reject(new Error(`the ${options.name} can't take a key of ${bad[1].length} bytes`));
       return (lastWrite = commit(changes));
     },

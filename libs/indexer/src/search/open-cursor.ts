@@ -4,21 +4,14 @@ import { attributeKey, type EventSpace, keysFrom, keysOfNumber, readValue, Space
 import type { Segment } from '../segments/segment.ts';
 import type { Work } from '../slices.ts';
 import { type Cursor, Intersection, MaskTable, PostingsCursor, Span, Union } from './cursors.ts';
-import type { AttributePlan, Plan } from './plan.ts';
+import { type AttributePlan, equalTo, type Plan } from './plan.ts';
 
 const MAX_SIDE_BY_SIDE = 8;
 const STEP_POSTINGS = 1024;
 
 const operandOf = (condition: Condition) => (condition.operator === 'EXISTS' ? undefined : condition.operand);
-const equalTo = ({ conditions: [first] }: AttributePlan) => (first?.operator === '=' ? first.operand : undefined);
 const unionOf = (cursors: Cursor[]) => (cursors.length > 1 ? new Union(cursors) : cursors[0]);
 const spanOf = (from: number, below: number) => (from < below ? new Span(from, below) : undefined);
-
-/** Cheap terms go first, since one without matches spares the others. */
-function costOf(plan: Plan): number {
-  if (plan.kind === 'attribute') return equalTo(plan) ? 1 : 2;
-  return 'terms' in plan ? Math.max(0, ...plan.terms.map(costOf)) : 0;
-}
 
 function judge(conditions: Condition[], entry: EntryReader, valueStart: number): boolean | 'unsure' {
   if (conditions[0]?.operator === 'EXISTS') return true;
@@ -69,7 +62,7 @@ export class CursorOpener {
   private *openAll(terms: Plan[]): Work<Cursor | undefined> {
     const cursors: Cursor[] = [];
     let span = spanOf(0, this.documents);
-    for (const term of terms.toSorted((a, b) => costOf(a) - costOf(b))) {
+    for (const term of terms) {
       const cursor = span && (yield* this.open(term));
       if (!span || !cursor) return undefined;
       if (cursor instanceof Span) span = spanOf(Math.max(span.from, cursor.from), Math.min(span.below, cursor.below));

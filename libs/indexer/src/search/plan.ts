@@ -14,7 +14,7 @@ export interface AttributePlan {
   exactKey?: Buffer;
 }
 
-/** A query in the index's terms. An `or` without terms matches nothing. */
+/** A query in the index's terms. An `or` without terms matches nothing, and an `and` has its cheapest term first. */
 export type Plan =
   | ({ kind: 'heights' } & Heights)
   | ({ kind: 'position' } & TxPosition)
@@ -66,6 +66,18 @@ function joinBounds(terms: Plan[]): Plan[] {
   return joined;
 }
 
+export const equalTo = ({ conditions: [first] }: AttributePlan) =>
+  first?.operator === '=' ? first.operand : undefined;
+
+function costOf(plan: Plan): number {
+  if (plan.kind === 'attribute') return equalTo(plan) ? 1 : 2;
+  return 'terms' in plan ? Math.max(0, ...plan.terms.map(costOf)) : 0;
+}
+
+/** Cheap terms go first, since one without matches spares the others. */
+const allOf = (terms: Plan[]): Plan => ({ kind: 'and', terms: terms.sort((a, b) => costOf(a) - costOf(b)) });
+const anyOf = (terms: Plan[]): Plan => (terms.length === 1 ? terms[0]! : { kind: 'or', terms });
+
 function planOf(query: Query, reserved: Reserved): Plan {
   const isHash = (term: Query) => reserved.locate !== undefined && term.kind === 'condition' && term.tag === HASH_TAG;
   if (query.kind !== 'condition') {
@@ -73,7 +85,7 @@ function planOf(query: Query, reserved: Reserved): Plan {
     const hash = query.kind === 'and' && query.terms.find(isHash);
     if (hash) return planOf(hash, reserved);
     const terms = query.terms.map((term) => planOf(term, reserved));
-    return { kind: query.kind, terms: query.kind === 'and' ? joinBounds(terms) : terms };
+    return query.kind === 'and' ? allOf(joinBounds(terms)) : anyOf(terms);
   }
   if (query.tag === reserved.heightTag) return planHeight(query);
   if (!isHash(query)) return { kind: 'attribute', tag: query.tag, conditions: [query] };
@@ -83,9 +95,9 @@ function planOf(query: Query, reserved: Reserved): Plan {
 
 /** Plans a search among the given heights. Refuses a bad query. */
 export function planSearch(text: string, among: Heights[], reserved: Reserved): Plan {
-  const scope: Plan = { kind: 'or', terms: among.map((heights) => ({ kind: 'heights', ...heights })) };
+  const scope = anyOf(among.map(({ from, to }) => ({ kind: 'heights', from, to })));
   try {
-    return { kind: 'and', terms: [scope, planOf(parseQuery(text), reserved)] };
+    return allOf([scope, planOf(parseQuery(text), reserved)]);
   } catch (error) {
     throw error instanceof Invalid ? new Refusal(error.message) : error;
   }
