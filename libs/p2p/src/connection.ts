@@ -43,6 +43,7 @@ export class Connection {
   private bytesReceived = 0;
   private unreadBytes = 0;
   private undeliveredBytes = 0;
+  private heldBytes = 0;
   private state: 'open' | 'leaving' | 'closed' = 'open';
   private pauses = 0;
   private beatsWithoutPong = 0;
@@ -116,22 +117,23 @@ export class Connection {
     const { messages, ping, pong, rest } = this.packets.read(bytes);
     let count = 0;
     // CometBFT sends each transaction as a message of its own, and the mempool sheds what it has no time for.
-    for (const [channel, batch] of messages) if (channel !== Channel.mempool) count += batch.length;
+    messages.forEach((batch, channel) => (count += channel === Channel.mempool ? 0 : batch.length));
     // CometBFT paces itself by content. Charging it for framing too would build a backlog, but padding can't be free.
     this.throttle(Math.max(bytes.length - this.unreadBytes, wireBytes / 2, count * MIN_MESSAGE_BYTES));
     this.unreadBytes = rest.length;
     if (ping) this.sender.signal(PONG);
     if (pong) this.beatsWithoutPong = 0;
-    for (const [channel, batch] of messages) {
+    messages.forEach((batch, channel) => {
       this.listener.count?.('receive', channel, batch);
       this.deliver(channel, batch);
-    }
+    });
     this.reportHeld();
     return rest;
   }
 
   private reportHeld(): void {
-    if (this.state !== 'closed') this.listener.holds?.(this.packets.heldBytes + this.undeliveredBytes);
+    const bytes = this.packets.heldBytes + this.undeliveredBytes;
+    if (this.state !== 'closed' && bytes !== this.heldBytes) this.listener.holds?.((this.heldBytes = bytes));
   }
 
   private throttle(bytes: number): void {

@@ -1,4 +1,5 @@
 import { Invalid } from '@encke/chain';
+import { EMPTY } from '@encke/proto';
 
 const MAX_PREFIX_BYTES = 5;
 
@@ -9,7 +10,7 @@ export class DelimitedCursor {
   constructor(private readonly bytes: Buffer) {}
 
   get rest(): Buffer {
-    return this.bytes.subarray(this.at);
+    return this.at === this.bytes.length ? EMPTY : this.bytes.subarray(this.at);
   }
 
   /** Gives undefined if the next message is not whole yet. `what` names it in errors. */
@@ -18,7 +19,7 @@ export class DelimitedCursor {
     for (let count = 0; count < MAX_PREFIX_BYTES; count++) {
       const byte = this.bytes[this.at + count];
       if (byte === undefined) return undefined;
-      length += (byte & 0x7f) * 2 ** (7 * count);
+      length += (byte & 0x7f) * (1 << (7 * count));
       if (byte >= 0x80) continue;
       if (length > maxBytes) throw new Invalid(`${what} has ${length} bytes, over the limit of ${maxBytes}`);
       const start = this.at + count + 1;

@@ -85,7 +85,7 @@ export class FrameOpener extends FrameCipher {
   open(chunk: Buffer, prefix: Buffer): Buffer {
     const frameCount = Math.floor((this.filled + chunk.length) / SEALED_BYTES);
     const opened = Buffer.allocUnsafe(prefix.length + frameCount * DATA_BYTES);
-    opened.set(prefix);
+    if (prefix.length > 0) opened.set(prefix);
     let { length } = prefix;
     for (let at = 0; at < chunk.length;) {
       const copied = Math.min(chunk.length - at, this.batch.length - this.filled);
@@ -98,7 +98,7 @@ export class FrameOpener extends FrameCipher {
         opened.set(this.data, length);
         length += size;
       }
-      this.batch.copyWithin(0, whole * SEALED_BYTES, this.filled);
+      if (this.filled % SEALED_BYTES > 0) this.batch.copyWithin(0, whole * SEALED_BYTES, this.filled);
       this.filled %= SEALED_BYTES;
     }
     return opened.subarray(0, length);

@@ -1,4 +1,4 @@
-import { EMPTY } from '@encke/proto';
+import { directWriter } from './direct-socket.ts';
 import { RateLimit } from './rate-limit.ts';
 import type { SecretConnection } from './secret-connection.ts';
 import type { SendQueues } from './send-queues.ts';
@@ -18,6 +18,7 @@ export class PacketSender {
   busy = false;
   private readonly signals = new Set<Buffer>();
   private readonly rate: RateLimit;
+  private readonly writeAtOnce: (bytes: Buffer) => number;
   private timer?: NodeJS.Timeout;
   private ending = false;
 
@@ -27,6 +28,7 @@ export class PacketSender {
     bytesPerSecond: number,
   ) {
     this.rate = new RateLimit(bytesPerSecond);
+    this.writeAtOnce = directWriter(secret.socket);
     secret.socket.once('close', () => clearTimeout(this.timer));
   }
 
@@ -58,28 +60,37 @@ export class PacketSender {
   private flush(turnBytes: number): void {
     const { socket, sealer } = this.secret;
     if (!socket.writable) return;
-    if (this.signals.size === 0 && this.queues.empty) {
-      this.busy = false;
-      if (this.ending) socket.end();
-      return;
-    }
+    if (this.isThrough) return this.rest();
     const nowMs = performance.now();
-    for (const packet of this.signals) sealer.add(packet);
-    this.signals.clear();
+    if (this.signals.size > 0) {
+      for (const packet of this.signals) sealer.add(packet);
+      this.signals.clear();
+    }
     this.queues.fill(sealer, Math.min(sealer.room, this.rate.burstBytes), nowMs);
     const batch = sealer.take();
     const waitMs = this.rate.spend(batch.length, nowMs);
     this.bytesSent += batch.length;
+    const written = this.writeAtOnce(batch);
+    if (written === batch.length) return this.continueAfter(waitMs, turnBytes + written);
     // A failed write closes the socket, whose reader reports why.
-    socket.write(batch);
-    // Most writes end at once, and a callback would cost each a tick. Otherwise an empty one tells when this is through.
-    if (socket.writableLength === 0) this.continueAfter(waitMs, turnBytes + batch.length);
-    else socket.write(EMPTY, () => this.continueAfter(waitMs, turnBytes + batch.length));
+    socket.write(
+      batch.subarray(written),
+      () => socket.writable && this.continueAfter(waitMs, turnBytes + batch.length),
+    );
+  }
+
+  private get isThrough(): boolean {
+    return this.signals.size === 0 && this.queues.empty;
+  }
+
+  private rest(): void {
+    this.busy = false;
+    if (this.ending) this.secret.socket.end();
   }
 
   private continueAfter(waitMs: number, turnBytes: number): void {
-    if (!this.secret.socket.writable) return;
     if (waitMs > 0) this.timer = setTimeout(() => this.flush(0), waitMs);
+    else if (this.isThrough) this.rest();
     else if (turnBytes >= TURN_BYTES) setImmediate(() => this.flush(0));
     else this.flush(turnBytes);
   }

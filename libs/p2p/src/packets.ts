@@ -87,6 +87,8 @@ export interface Arrivals {
 
 /** Turns a peer's packets back into messages. Throws bad data as `isBadData` knows it. */
 export class PacketReader {
+  /** The bytes of the messages that are not whole yet. */
+  heldBytes = 0;
   private readonly assemblies: Map<number, Assembly>;
 
   constructor(
@@ -96,16 +98,10 @@ export class PacketReader {
     this.assemblies = new Map(specs.map((spec) => [spec.id, new Assembly(spec)]));
   }
 
-  /** The bytes of the messages that are not whole yet. */
-  get heldBytes(): number {
-    let bytes = 0;
-    for (const { length } of this.assemblies.values()) bytes += length;
-    return bytes;
-  }
-
   /** Lets go of the buffers, which would otherwise live as long as anything that remembers the peer. */
   clear(): void {
     this.assemblies.clear();
+    this.heldBytes = 0;
   }
 
   read(bytes: Buffer): Arrivals {
@@ -126,6 +122,7 @@ export class PacketReader {
     const assembly = this.assemblies.get(packet.channelId);
     if (!assembly) throw new Invalid(`a packet is for the unknown channel 0x${packet.channelId.toString(16)}`);
     const message = assembly.add(packet);
+    this.heldBytes += packet.data.length - (message?.length ?? 0);
     if (!message) return;
     const batch = messages.get(packet.channelId);
     if (batch) batch.push(message);

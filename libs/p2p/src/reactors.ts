@@ -13,16 +13,18 @@ export type Mailboxes = Record<Reactor, Pick<Ref<PeerEvent>, 'tell' | 'congested
 /** Tells the reactors about peers and their messages, no faster than each can take them. */
 export class Reactors implements PeerObserver {
   private readonly owners: Set<Reactor>;
+  private readonly specs: Map<number, ChannelSpec>;
   private pausedAtMs = -Infinity;
   private pauseOver?: Promise<void>;
   private shed = 0;
 
   constructor(
     private readonly mailboxes: Mailboxes,
-    private readonly channels: ChannelSpec[],
+    channels: ChannelSpec[],
     private readonly standing: Standing,
     private readonly log: Logger,
   ) {
+    this.specs = new Map(channels.map((spec) => [spec.id, spec]));
     this.owners = new Set(channels.map(({ owner }) => owner).filter((owner) => owner !== 'network'));
   }
 
@@ -37,7 +39,7 @@ export class Reactors implements PeerObserver {
 
   /** Nothing enters a congested mailbox, so many peers with a huge message each can't overrun its hard bound. */
   offer(peer: PeerId, channel: number, messages: Buffer[]): Promise<void> | undefined {
-    const spec = this.channels.find(({ id }) => id === channel);
+    const spec = this.specs.get(channel);
     if (!spec || spec.owner === 'network') throw new Error(`no reactor owns the channel ${channel}`);
     const mailbox = this.mailboxes[spec.owner];
     if (!mailbox.congested) return void mailbox.tell({ kind: 'received', peer, channel, messages });

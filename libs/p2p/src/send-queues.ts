@@ -4,6 +4,7 @@ import { type ByteSink, MAX_HEADER_BYTES, writePacket } from './packets.ts';
 /** Stands for the objects behind a queued message, so that tiny ones are bounded in number too. */
 const MESSAGE_WEIGHT = 128;
 const RECENT_HALF_LIFE_MS = 5000;
+const AGEING_STEP_MS = 250;
 
 /** The messages of one `send`. Their array and bytes are shared with other peers' queues. */
 interface Batch {
@@ -75,12 +76,17 @@ class ChannelQueue {
   }
 }
 
+const byPriority = (a: ChannelQueue, b: ChannelQueue) => b.spec.priority - a.spec.priority;
+
 /**
  * One peer's unsent messages. Busy channels share the connection in proportion to their priorities, and one that
  * was idle waits for at most a packet of each other.
  */
 export class SendQueues {
   private readonly queues: ChannelQueue[];
+  private readonly byChannel: Map<number, ChannelQueue>;
+  /** Those that hold messages, by falling priority. */
+  private busy: ChannelQueue[] = [];
   private turn = 0;
   private agedAtMs = 0;
 
@@ -88,11 +94,12 @@ export class SendQueues {
     specs: ChannelSpec[],
     private readonly maxPayloadBytes: number,
   ) {
-    this.queues = specs.map((spec) => new ChannelQueue(spec)).sort((a, b) => b.spec.priority - a.spec.priority);
+    this.queues = specs.map((spec) => new ChannelQueue(spec)).sort(byPriority);
+    this.byChannel = new Map(this.queues.map((queue) => [queue.spec.id, queue]));
   }
 
   get empty(): boolean {
-    return this.nextQueue() === undefined;
+    return this.busy.length === 0;
   }
 
   get bytes(): number {
@@ -101,8 +108,9 @@ export class SendQueues {
 
   /** Tells whether the channel's queue is still within its bound. Ignores a channel that the peer lacks. */
   push(channel: number, messages: Buffer[]): boolean {
-    const queue = this.queueOf(channel);
+    const queue = this.byChannel.get(channel);
     if (!queue || messages.length === 0) return true;
+    if (queue.count === 0 && this.busy.push(queue) > 1) this.busy.sort(byPriority);
     // Time spent idle earns no credit.
     queue.turn = Math.max(queue.turn, this.turn);
     queue.push(messages);
@@ -111,23 +119,25 @@ export class SendQueues {
 
   /** Resolves once all that the channel holds now is written or cleared. */
   drain(channel: number): Promise<void> {
-    const queue = this.queueOf(channel);
+    const queue = this.byChannel.get(channel);
     return queue ? new Promise((resolve) => queue.whenSent(resolve)) : Promise.resolve();
   }
 
   /** Writes packets of at most `maxBytes` in all. */
   fill(sink: ByteSink, maxBytes: number, nowMs: number): void {
-    this.age(nowMs);
-    for (let room = maxBytes; room > MAX_HEADER_BYTES;) {
-      const queue = this.nextQueue();
-      if (!queue) return;
+    if (nowMs - this.agedAtMs >= AGEING_STEP_MS) this.age(nowMs);
+    const { busy } = this;
+    for (let room = maxBytes; room > MAX_HEADER_BYTES && busy.length > 0;) {
+      const queue = busy.length === 1 ? busy[0]! : busy.reduce((next, each) => (each.turn < next.turn ? each : next));
       this.turn = queue.turn;
       room -= queue.writeNext(sink, Math.min(this.maxPayloadBytes, room - MAX_HEADER_BYTES));
+      if (queue.count === 0) busy.splice(busy.indexOf(queue), 1);
     }
   }
 
   clear(): void {
     for (const queue of this.queues) queue.clear();
+    this.busy = [];
   }
 
   status(nowMs: number): PeerStatus['channels'] {
@@ -138,16 +148,6 @@ export class SendQueues {
       queuedMessages: count,
       recentlySentBytes: Math.round(recentBytes),
     }));
-  }
-
-  private queueOf(channel: number): ChannelQueue | undefined {
-    return this.queues.find((queue) => queue.spec.id === channel);
-  }
-
-  private nextQueue(): ChannelQueue | undefined {
-    let next: ChannelQueue | undefined;
-    for (const queue of this.queues) if (queue.count > 0 && (!next || queue.turn < next.turn)) next = queue;
-    return next;
   }
 
   private age(nowMs: number): void {

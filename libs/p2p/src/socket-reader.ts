@@ -40,6 +40,7 @@ export class SocketReader {
       if (this.failure) throw this.failure;
       this.socket.resume();
       await new Promise<void>((resolve) => (this.wake = resolve));
+      this.wake = undefined;
     }
   }
 

@@ -1,11 +1,12 @@
 import { once } from 'node:events';
-import { type AddressInfo, connect, createServer, type Socket } from 'node:net';
+import { type AddressInfo, createServer, type Socket } from 'node:net';
 import type { Config } from '@encke/config';
 import { addressOf, type PrivateKey } from '@encke/crypto';
 import type { PeerId } from '@encke/messages';
 import { p2p } from '@encke/proto';
 import type { Logger } from '@encke/telemetry';
 import { canonicalHost, type Endpoint, formatEndpoint, fromSetting, parseEndpoint } from './address.ts';
+import { directSocket, takeOver } from './direct-socket.ts';
 import { Disconnected } from './disconnected.ts';
 import { checkPeerInfo, MAX_NODE_INFO_BYTES } from './node-info.ts';
 import { openSecretConnection, type SecretConnection } from './secret-connection.ts';
@@ -34,7 +35,7 @@ const remoteOf = (socket: Socket): Endpoint => ({
 
 /** Listens, dials, and owns each socket until its handshake is over. */
 export class Transport {
-  private readonly server = createServer({ noDelay: true });
+  private readonly server = createServer({ noDelay: true, pauseOnConnect: true });
   /** Oldest first, with the IP address of each that came to us. */
   private readonly pending = new Map<Socket, string | undefined>();
 
@@ -56,7 +57,8 @@ export class Transport {
   }
 
   accept(vetting: Vetting, onAttempt: (greeting: Promise<Greeted>, remote: Endpoint) => void): void {
-    this.server.on('connection', (socket) => {
+    this.server.on('connection', (accepted) => {
+      const socket = takeOver(accepted);
       const remote = remoteOf(socket);
       this.makeRoomFor(remote.host);
       onAttempt(
@@ -67,7 +69,7 @@ export class Transport {
   }
 
   dial({ host, port }: Endpoint, vetting: Vetting): Promise<Greeted> {
-    const socket = connect({ host, port, noDelay: true, timeout: this.settings.dialTimeoutMs });
+    const socket = directSocket().setNoDelay().setTimeout(this.settings.dialTimeoutMs).connect({ host, port });
     socket.once('timeout', () => socket.destroy(new Error(`no answer from ${formatEndpoint({ host, port })}`)));
     return this.guard(socket, undefined, async () => {
       await new Promise((resolve) => socket.once('connect', resolve));
