@@ -38,6 +38,7 @@ async function expectRefusal(program, ...words) {
   for (const word of words) expect.soft(program.output.trim().split('\n').at(-1)).toMatch(word);
 }
 
+const withoutFiller = (wal) => wal.subarray(0, wal.findLastIndex((byte) => byte !== 0x2e) + 1);
 const zeroed = (bytes, start, end) => Buffer.from(bytes).fill(0, start, end);
 
 test('a torn or zero-filled WAL tail is repaired, and a copy is kept', PATIENT, async () => {
@@ -49,7 +50,7 @@ test('a torn or zero-filled WAL tail is repaired, and a copy is kept', PATIENT, 
   ];
   for (const tear of tails) {
     await node.stop('SIGKILL');
-    const torn = tear(fs.readFileSync(inHome(WAL)));
+    const torn = tear(withoutFiller(fs.readFileSync(inHome(WAL))));
     fs.writeFileSync(inHome(WAL), torn);
     await node.start();
     await confirmMore();

@@ -5,7 +5,7 @@
 //
 // `wal-payload.ts` has the payload. The marker is random, so no transaction inside a logged block can pose as a
 // record. The durable length says how much of the file had been synced when the record was made, which tells a write
-// that a crash cut short from damage to what was safely on disk.
+// that a crash cut short from damage to what was safely on disk. Filler may follow the last record.
 import { randomBytes } from 'node:crypto';
 import fs from 'node:fs';
 import { crc32 } from 'node:zlib';
@@ -20,6 +20,9 @@ const PREFIX_BYTES = MARKER_BYTES + 24;
 const CHECKED_FROM = MARKER_BYTES + 4;
 /** A search starts small, or else a file with many damaged records would be read again for each. */
 const SearchBytes = { first: 64, most: 1024 * 1024 };
+
+/** Not zeros, which are what a crash leaves. */
+export const FILLER = Buffer.alloc(64 * 1024, '.');
 
 export function newHeader(): Buffer {
   const version = Buffer.alloc(4);
@@ -75,7 +78,7 @@ export function encodeWal(records: Iterable<{ height: number; record: WalRecord 
 }
 
 export type WalEntry =
-  | { offset: number; height: number; durableBytes: number; read(this: void): WalRecord }
+  | { offset: number; end: number; height: number; durableBytes: number; read(this: void): WalRecord }
   | { offset: number; damagedBytes: number };
 
 export function readAt(fd: number, offset: number, length: number): Buffer {
@@ -91,6 +94,9 @@ function nextMarker(fd: number, marker: Buffer, from: number, size: number): num
   return size;
 }
 
+const isFiller = (fd: number, from: number, size: number) =>
+  size - from <= FILLER.length && readAt(fd, from, size - from).equals(FILLER.subarray(0, size - from));
+
 /** Lists a file's records, and the damaged stretches between them. */
 export function* scan(file: string, fd: number): Generator<WalEntry> {
   const marker = markerOf(file, readAt(fd, 0, HEADER_BYTES));
@@ -103,9 +109,10 @@ export function* scan(file: string, fd: number): Generator<WalEntry> {
     const payload = length > 0 && end <= size ? readAt(fd, end - length, length) : undefined;
     if (payload && crc32(payload, crc32(prefix.subarray(CHECKED_FROM))) === prefix.readUInt32BE(MARKER_BYTES)) {
       const numberAt = (at: number) => Number(prefix.readBigUInt64BE(CHECKED_FROM + at));
-      yield { offset, durableBytes: numberAt(4), height: numberAt(12), read: () => decodePayload(payload) };
+      yield { offset, end, durableBytes: numberAt(4), height: numberAt(12), read: () => decodePayload(payload) };
       offset = end;
     } else {
+      if (prefix.equals(FILLER.subarray(0, prefix.length)) && isFiller(fd, offset, size)) return;
       const next = nextMarker(fd, marker, offset + 1, size);
       yield { offset, damagedBytes: next - offset };
       offset = next;

@@ -5,7 +5,7 @@ import { NIL_BLOCK_ID } from '@encke/chain';
 import { Proposal, Vote } from '@encke/proto';
 import { createLogger } from '@encke/telemetry';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { FileWal } from './wal.ts';
+import { FileWal, readWal } from './wal.ts';
 
 const log = createLogger({ logLevel: 'none', logFormat: 'plain' }, 'test');
 const round = (number) => ({ kind: 'round', round: number });
@@ -16,14 +16,14 @@ function newFile() {
   return path.join(dir, 'wal');
 }
 
-/** Writes each list of rounds and syncs after it. Returns the file's size after each. */
+/** Writes each list of rounds and syncs after it. Returns where the records end after each. */
 async function fill(file, ...lots) {
   const wal = new FileWal(file, log);
   const sizes = [];
   for (const lot of lots) {
     for (const number of lot) wal.append(1, round(number));
     await wal.sync();
-    sizes.push(fs.statSync(file).size);
+    sizes.push([...readWal(file)].at(-1).end);
   }
   await wal.close();
   return sizes;
@@ -72,6 +72,52 @@ test('a tail that is cut anywhere is repaired, and a copy is kept', async () => 
     expect(await roundsIn(file)).toEqual([1, 3]);
   }
   expect(fs.readFileSync(`${file}.torn`)).toEqual(whole.subarray(0, first + 1));
+});
+
+/** The file as a kill would leave it, with the filler behind its records. */
+async function killedAfter(...numbers) {
+  const [live, file] = [newFile(), newFile()];
+  const wal = new FileWal(live, log);
+  for (const number of numbers) {
+    wal.append(1, round(number));
+    await wal.sync();
+  }
+  fs.copyFileSync(live, file);
+  await wal.close();
+  return { file, end: fs.statSync(live).size };
+}
+
+test('small writes seldom grow the file, and the room that they leave is no damage', async () => {
+  const [one, three] = [await killedAfter(1), await killedAfter(1, 2, 3)];
+  expect(fs.statSync(three.file).size).toBe(fs.statSync(one.file).size);
+  await fill(three.file, [4]);
+  expect(await roundsIn(three.file)).toEqual([1, 2, 3, 4]);
+  expect(fs.readdirSync(path.dirname(three.file))).toEqual(['wal']);
+});
+
+test.each([
+  ['its end', (end) => [end - 3, end]],
+  ['its start', (end) => [end - 37, end - 4]],
+])('a write over filler that lacks %s is a torn tail', async (_, lost) => {
+  const { file, end } = await killedAfter(1, 2);
+  const torn = fs.readFileSync(file).fill('.', ...lost(end));
+  fs.writeFileSync(file, torn);
+  expect(await roundsIn(file)).toEqual([1]);
+  expect(fs.readFileSync(`${file}.torn`).equals(torn)).toBe(true);
+});
+
+test('records of any size come back whole across the filler', async () => {
+  const file = newFile();
+  const blockId = { hash: Buffer.alloc(32, 1), partSetHeader: { total: 1, hash: Buffer.alloc(32, 2) } };
+  const sizes = [10, 40_000, 40_000, 200_000, 10, 65_000, 10];
+  const wal = new FileWal(file, log);
+  for (const size of sizes) {
+    wal.append(1, { kind: 'block', blockId, bytes: Buffer.alloc(size, '.') });
+    wal.write();
+    expect([...readWal(file)].filter((entry) => 'damagedBytes' in entry)).toEqual([]);
+  }
+  expect(wal.recordsOf(1).map(({ bytes }) => bytes.length)).toEqual(sizes);
+  await wal.close();
 });
 
 test('a tail of zeros is repaired', async () => {

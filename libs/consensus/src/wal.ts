@@ -6,6 +6,7 @@ import type { Logger } from '@encke/telemetry';
 import type { WalRecord } from './effects.ts';
 import {
   encodeRecord,
+  FILLER,
   hasMagic,
   HEADER_BYTES,
   markerOf,
@@ -88,7 +89,9 @@ function unusedName(name: string): string {
 export class FileWal implements Wal {
   private fd = -1;
   private marker: Buffer = Buffer.alloc(0);
+  /** Where the records end. */
   private size = 0;
+  private fileBytes = 0;
   private durableBytes = 0;
   private firstHeight?: number;
   private highestHeight = 0;
@@ -149,9 +152,12 @@ export class FileWal implements Wal {
     if (unwrittenBytes === 0) return;
     this.unwritten = [];
     this.unwrittenBytes = 0;
+    // A sync costs a third less if the file hasn't grown, so a small write makes room for the next ones.
+    if (this.size + unwrittenBytes > this.fileBytes && unwrittenBytes < FILLER.length) unwritten.push(FILLER);
     try {
       const written = fs.writevSync(this.fd, unwritten, this.size);
       if (written < unwrittenBytes) throw new Error(`only ${written} of ${unwrittenBytes} bytes fit on the disk`);
+      this.fileBytes = Math.max(this.fileBytes, this.size + written);
     } catch (error) {
       throw this.failure(error);
     }
@@ -186,6 +192,7 @@ export class FileWal implements Wal {
   async close(): Promise<void> {
     try {
       if (!this.broken) await this.sync();
+      if (!this.broken) fs.ftruncateSync(this.fd, this.size);
     } finally {
       await this.syncing;
       fs.closeSync(this.fd);
@@ -217,7 +224,7 @@ export class FileWal implements Wal {
   private open(): void {
     this.fd = fs.openSync(this.file, 'r+');
     this.marker = markerOf(this.file, readAt(this.fd, 0, HEADER_BYTES));
-    this.size = this.durableBytes = HEADER_BYTES;
+    this.size = this.fileBytes = this.durableBytes = HEADER_BYTES;
   }
 
   /** Cuts off what a crash left half written. Damage to anything older could hide a lock, so it stops the node. */
@@ -225,8 +232,10 @@ export class FileWal implements Wal {
     let damagedAt: number | undefined;
     for (const entry of scan(this.file, this.fd)) {
       if (!('read' in entry)) damagedAt ??= entry.offset;
-      else if (damagedAt === undefined) this.noteHeight(entry.height);
-      else if (entry.durableBytes > damagedAt) {
+      else if (damagedAt === undefined) {
+        this.noteHeight(entry.height);
+        this.size = entry.end;
+      } else if (entry.durableBytes > damagedAt) {
         throw new Error(
           `${this.file} is damaged at byte ${damagedAt}, in records that had been safely written. Check the disk. ` +
             'Once the network is past the height at which this node stopped, move the file away and start again',
@@ -236,12 +245,12 @@ export class FileWal implements Wal {
     if (damagedAt !== undefined) {
       const copy = unusedName(`${this.file}.torn`);
       fs.copyFileSync(this.file, copy);
-      fs.ftruncateSync(this.fd, damagedAt);
       log.warn('Cut a half-written tail off the WAL', { file: this.file, offset: damagedAt, copy });
     }
+    fs.ftruncateSync(this.fd, this.size);
     // What the last process wrote may still be only in memory.
     fs.fsyncSync(this.fd);
-    this.size = this.durableBytes = fs.fstatSync(this.fd).size;
+    this.fileBytes = this.durableBytes = this.size;
   }
 
   private failure(cause: unknown): Error {
