@@ -40,12 +40,12 @@ export class PortLink implements Link {
   ) {
     port.on('message', (batch: ArrayBuffer | string) => {
       // Handlers may use msgpackr too, so none runs until the whole batch is unpacked.
-      const frames: [Frame, number][] = [];
+      const frames: { frame: Frame; weight: number }[] = [];
       const bytes = typeof batch === 'string' ? Buffer.from(batch, 'latin1') : Buffer.from(batch);
       packr.unpackMultiple(bytes, (frame: Frame, start = 0, end = 0) => {
-        frames.push([frame, end - start + FRAME_WEIGHT]);
+        frames.push({ frame, weight: end - start + FRAME_WEIGHT });
       });
-      for (const [frame, weight] of frames) receive(frame, weight, this);
+      for (const { frame, weight } of frames) receive(frame, weight, this);
     });
   }
 

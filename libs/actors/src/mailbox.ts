@@ -36,8 +36,10 @@ export class Mailbox {
   }
 
   deliver(frame: Delivery, weight: number, link: Link): void {
-    if (this.depth++ === 0) this.movedAtMs = performance.now();
+    const isFirst = this.depth++ === 0;
     this.handle(frame, weight, link);
+    // Most messages are through by now, and then nobody could have asked for the time.
+    if (isFirst && this.depth > 0) this.movedAtMs = performance.now();
   }
 
   private enter(state: AnyHandlers | 'closed'): void {
@@ -46,27 +48,36 @@ export class Mailbox {
   }
 
   private handle(frame: Delivery, weight: number, link: Link): void {
-    if (this.state === 'starting') return void this.early.push([frame, weight, link]);
-    if (this.state === 'closed') return this.refuse(frame, weight, link, `${this.actor} has stopped`);
-    const [, , message] = frame;
-    const succeed = (value: unknown) => {
-      if (frame[0] === 'ask') link.send(['reply', this.actor, value, frame[3]]);
-      this.release(weight, link);
-    };
-    const fail = (error: unknown) => {
-      if (error instanceof Refusal && frame[0] === 'ask') return this.refuse(frame, weight, link, error.message);
-      this.fail(error);
-      this.refuse(frame, weight, link, `${this.actor} has failed`);
-    };
+    const { state } = this;
+    if (state === 'starting') return void this.early.push([frame, weight, link]);
+    if (state === 'closed') return this.refuse(frame, weight, link, `${this.actor} has stopped`);
+    const message = frame[2];
     try {
-      const handler = this.state[message.kind];
+      const handler = state[message.kind];
       if (!handler) throw new Error(`no handler for the message ${message.kind}`);
       const result = handler(message);
-      if (result instanceof Promise) result.then(succeed).catch(fail);
-      else succeed(result);
+      if (result instanceof Promise) this.await(frame, weight, link, result);
+      else this.succeed(frame, weight, link, result);
     } catch (error) {
-      fail(error);
+      this.reject(frame, weight, link, error);
     }
+  }
+
+  private await(frame: Delivery, weight: number, link: Link, result: Promise<unknown>): void {
+    result
+      .then((value) => this.succeed(frame, weight, link, value))
+      .catch((error: unknown) => this.reject(frame, weight, link, error));
+  }
+
+  private succeed(frame: Delivery, weight: number, link: Link, value: unknown): void {
+    if (frame[0] === 'ask') link.send(['reply', this.actor, value, frame[3]]);
+    this.release(weight, link);
+  }
+
+  private reject(frame: Delivery, weight: number, link: Link, error: unknown): void {
+    if (error instanceof Refusal && frame[0] === 'ask') return this.refuse(frame, weight, link, error.message);
+    this.fail(error);
+    this.refuse(frame, weight, link, `${this.actor} has failed`);
   }
 
   private refuse(frame: Delivery, weight: number, link: Link, reason: string): void {

@@ -36,6 +36,11 @@ export function withEmptyExtensions({ height, round, blockId, signatures }: Comm
   };
 }
 
+function commitSigOf(vote: Vote, blockIdFlag: ExtendedCommitSig['blockIdFlag']): ExtendedCommitSig {
+  const { validatorAddress, timestamp, signature, extension, extensionSignature } = vote;
+  return { blockIdFlag, validatorAddress, timestamp, signature, extension, extensionSignature };
+}
+
 /** Makes a commit of one round's precommits, listed by validator index. One for another block counts as absent. */
 export function commitOfVotes(
   height: number,
@@ -44,9 +49,8 @@ export function commitOfVotes(
   votes: readonly (Vote | undefined)[],
 ): ExtendedCommit {
   const signatures = Array.from(votes, (vote) => {
-    if (vote && isNil(vote.blockId)) return ExtendedCommitSig.create({ ...vote, blockIdFlag: BlockIdFlag.nil });
-    if (vote && sameBlockId(vote.blockId, blockId))
-      return ExtendedCommitSig.create({ ...vote, blockIdFlag: BlockIdFlag.commit });
+    if (vote && isNil(vote.blockId)) return commitSigOf(vote, BlockIdFlag.nil);
+    if (vote && sameBlockId(vote.blockId, blockId)) return commitSigOf(vote, BlockIdFlag.commit);
     return ABSENT;
   });
   return { height, round, blockId, signatures };
@@ -157,9 +161,12 @@ export function ensureSigned(checks: readonly SignatureCheck[]): void {
 /** The power-weighted median time of every precommit that is not absent, nil ones included. */
 export function medianTime(commit: Commit, set: ValidatorSet): bigint {
   const weighted = commit.signatures
-    .flatMap(({ blockIdFlag, timestamp }, index) =>
-      blockIdFlag === BlockIdFlag.absent ? [] : { timestamp, power: set.validators[index]?.votingPower ?? 0n },
-    )
+    .map(({ blockIdFlag, timestamp }, index) => ({
+      blockIdFlag,
+      timestamp,
+      power: set.validators[index]?.votingPower ?? 0n,
+    }))
+    .filter(({ blockIdFlag }) => blockIdFlag !== BlockIdFlag.absent)
     .sort((a, b) => Number(a.timestamp - b.timestamp));
   let rest = weighted.reduce((sum, { power }) => sum + power, 0n) / 2n;
   for (const { timestamp, power } of weighted) {

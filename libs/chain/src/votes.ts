@@ -42,8 +42,17 @@ export function extensionSignBytes(chainId: string, vote: Pick<Vote, 'height' | 
 }
 
 export function proposalSignBytes(chainId: string, proposal: Omit<Proposal, 'type' | 'signature'>): Buffer {
+  const { height, round, polRound, timestamp } = proposal;
   const blockId = unlessNil(proposal.blockId);
-  return CanonicalProposal.encodeDelimited({ ...proposal, type: SignedType.proposal, blockId, chainId });
+  return CanonicalProposal.encodeDelimited({
+    type: SignedType.proposal,
+    height,
+    round,
+    polRound,
+    blockId,
+    timestamp,
+    chainId,
+  });
 }
 
 export function voteSignature(chainId: string, pubKey: PublicKey, vote: Vote): SignatureCheck {

@@ -81,7 +81,7 @@ export class Actions {
   }
 
   publish(name: PlainEventName): void {
-    this.turn.publish({ name, ...this.at, step: this.h.publicStep });
+    if (this.turn.isWatched) this.turn.publish({ name, ...this.at, step: this.h.publicStep });
   }
 
   /** Runs between rules: reports a change of step, and has each block validated as soon as it is whole. */
@@ -92,7 +92,8 @@ export class Actions {
     for (const candidate of h.decision ? [h.decision.block] : h.allCandidates()) {
       const { bytes } = candidate.parts;
       if (!bytes || candidate.validity) continue;
-      this.turn.publish({ name: 'CompleteProposal', ...this.at, step: h.publicStep, blockId: candidate.blockId });
+      if (this.turn.isWatched)
+        this.turn.publish({ name: 'CompleteProposal', ...this.at, step: h.publicStep, blockId: candidate.blockId });
       candidate.validity = bytes.length > maxBlockBytes(h.state.params) ? 'invalid' : 'pending';
       if (candidate.validity === 'pending')
         this.turn.emit({ kind: 'validateBlock', height: h.number, block: wholeBlock(candidate) });
@@ -106,6 +107,7 @@ export class Actions {
     h.step = Step.newRound;
     this.publishedStep = h.step;
     if (round > 0) this.log({ kind: 'round', round });
+    if (!this.turn.isWatched) return;
     const { address } = proposerOf(h.validators);
     this.turn.publish({
       name: 'NewRound',

@@ -33,6 +33,7 @@ export class Archive {
 
   /** Lets go of the earlier heights that no peer is on. */
   keepOnly(isNeeded: (height: number) => boolean): void {
+    if (this.heights.size === 1 && this.heights.has(this.latest)) return;
     for (const height of this.heights.keys()) {
       if (height === this.latest || isNeeded(height)) continue;
       this.heights.delete(height);

@@ -67,7 +67,9 @@ export class ConsensusCore {
   handle(input: Input, now: bigint): Effect[] {
     const turn = new Turn(now, this.watched);
     this.take(turn, input);
-    if (this.current) applyRules(this.current.h, this.actions(turn, this.current.h));
+    // What peers say of themselves is for gossip alone.
+    const isForRules = input.kind !== 'received' || input.channel !== Channel.consensusState;
+    if (this.current && isForRules) applyRules(this.current.h, this.actions(turn, this.current.h));
     this.current?.intake.rebuilder.proceed(turn);
     this.gossip.spread(turn, this.current?.h);
     if (!this.comparing && this.gossip.size > 0) {

@@ -120,10 +120,16 @@ export class Driver {
 
   private perform(effect: Effect): void {
     const { actors, wal, log } = this.env;
+    if (effect.kind === 'log') return wal.append(effect.height, effect.record);
+    if (effect.kind === 'send')
+      return actors.network.tell({
+        kind: 'send',
+        peers: [effect.peer],
+        channel: effect.channel,
+        messages: effect.messages,
+      });
     const { execution, network, mempool, evidence, verifier, rpc } = actors;
     switch (effect.kind) {
-      case 'log':
-        return wal.append(effect.height, effect.record);
       case 'signVote':
         return this.sign(effect.vote, async (signer) => {
           await wal.sync();
@@ -210,8 +216,6 @@ export class Driver {
           this.env.setTimer(delayMs, () => this.feed({ kind: 'alarm', alarm })),
         );
       }
-      case 'send':
-        return network.tell({ kind: 'send', peers: [effect.peer], channel: effect.channel, messages: effect.messages });
       case 'drain':
         return void network.ask(effect).then(() => this.feed({ ...effect, kind: 'drained' }), this.unlessStopping);
       case 'drop':

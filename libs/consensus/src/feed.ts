@@ -106,7 +106,8 @@ export class Feed {
 
   private postProgress(turn: Turn, h: Height, withStep: boolean): void {
     const { told, postbox } = this;
-    const [height, round, step] = [h.number, h.round.number, h.publicStep];
+    const { number: height, publicStep: step } = h;
+    const round = h.round.number;
     if (told?.height !== height || told.round !== round || (withStep && told.step !== step)) {
       this.told = { height, round, step };
       const secondsSinceStartTime = (turn.now - h.startTime) / 1_000_000_000n;
@@ -200,7 +201,7 @@ export class Feed {
             : undefined;
       if (last?.round === peer.lastCommitRound && !lacksExtensions(last, h.state.params)) sets.push(last);
     }
-    return [...new Set(sets)].filter((set) => set !== undefined);
+    return sets.filter((set, at): set is VoteSet => set !== undefined && sets.indexOf(set) === at);
   }
 
   private postVotes(set: VoteSet): void {

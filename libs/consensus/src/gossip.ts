@@ -64,19 +64,8 @@ export class Gossip {
     const { last, feeds } = this;
     this.last = h && { round: h.round, step: h.publicStep };
     const isForAll = turn.isRelayDue || turn.hasOwnNews || turn.newBlocks.size > 0 || last?.round !== h?.round;
-    const requested = turn.partRequests.map(({ peer }) => peer);
-    const due = isForAll ? feeds.keys() : new Set([...turn.asking, ...turn.moved, ...requested]);
-    const maySpare = turn.isRelayDue && h !== undefined && this.placeIn(h) === 'meshed';
-    let isAnySpared = false;
-    for (const id of due) {
-      const feed = feeds.get(id);
-      if (!feed) continue;
-      const isSpared = maySpare && feed.hasAdvanced() && feed.peer.height >= h.number;
-      isAnySpared ||= isSpared;
-      this.serve(turn, h, feed, turn.isRelayDue && !isSpared);
-    }
-    if (isForAll || turn.moved.size > 0)
-      this.archive.keepOnly((height) => this.peers.some((peer) => peer.height === height));
+    const due = isForAll ? feeds.keys() : turn.peersToServe();
+    const isAnySpared = due !== undefined && this.serveAll(turn, h, due);
 
     if (turn.isRelayDue) this.unrelayed = undefined;
     const hasNews =
@@ -88,6 +77,21 @@ export class Gossip {
       turn.emit({ kind: 'setAlarm', alarm: { name: 'relay' }, delayMs });
     }
     for (const vote of turn.newVotes) this.unrelayed.push(vote);
+  }
+
+  /** Tells whether any of the peers was spared a relay. */
+  private serveAll(turn: Turn, h: Height | undefined, peers: Iterable<PeerId>): boolean {
+    const maySpare = turn.isRelayDue && h !== undefined && this.placeIn(h) === 'meshed';
+    let isAnySpared = false;
+    for (const id of peers) {
+      const feed = this.feeds.get(id);
+      if (!feed) continue;
+      const isSpared = maySpare && feed.hasAdvanced() && feed.peer.height >= h.number;
+      isAnySpared ||= isSpared;
+      this.serve(turn, h, feed, turn.isRelayDue && !isSpared);
+    }
+    this.archive.keepOnly((height) => this.peers.some((peer) => peer.height === height));
+    return isAnySpared;
   }
 
   private placeIn(h: Height): keyof typeof RELAY_MS {
@@ -104,8 +108,8 @@ export class Gossip {
     const isWaiting = turn.asking.has(peer.id) || (turn.moved.has(peer.id) && (lags || peer.step === Step.commit));
     const post = () => (relays || isWaiting ? feed.postAll(turn, h) : feed.postOwn(turn, h));
     post();
-    for (const candidate of turn.newBlocks) feed.postHeld(h, candidate);
-    for (const request of turn.partRequests) if (request.peer === peer.id) feed.postHeld(h, request.candidate);
+    turn.newBlocks.forEach((candidate) => feed.postHeld(h, candidate));
+    turn.partRequests.forEach((request) => request.peer === peer.id && feed.postHeld(h, request.candidate));
     if (relays) feed.mention(this.unrelayed ?? []);
     while (postbox.flush(turn)) post();
   }

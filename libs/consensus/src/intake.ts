@@ -108,7 +108,7 @@ export class Intake {
     )
       return;
     const checks = this.signaturesOf(set, vote);
-    if (this.withApp.has(slotOf(vote)) && isExtensible(vote)) return;
+    if (this.withApp.size > 0 && this.withApp.has(slotOf(vote)) && isExtensible(vote)) return;
     if (checks.every(verifyQuickly)) return this.acceptSigned(turn, peer, vote);
     const allowance = this.allowance(peer);
     if (allowance.slowVotes >= 2 * set.size) return;

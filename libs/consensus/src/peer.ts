@@ -68,7 +68,10 @@ export class Peer {
       this.isPolClaimed = false;
       this.parts = undefined;
     }
-    Object.assign(this, { height, round, step, lastCommitRound });
+    this.height = height;
+    this.round = round;
+    this.step = step;
+    this.lastCommitRound = lastCommitRound;
   }
 
   noteProposal({ height, round, polRound, blockId }: Proposal): void {
@@ -116,8 +119,10 @@ export class Peer {
   }
 
   noteSent(vote: Vote): void {
-    this.noteVote(vote, vote.validatorIndex);
-    if (vote.validatorIndex < MAX_VALIDATORS) this.knownVotes(vote).shared.add(vote.validatorIndex);
+    if (vote.validatorIndex >= MAX_VALIDATORS) return;
+    const { has, shared } = this.knownVotes(vote);
+    has.add(vote.validatorIndex);
+    shared.add(vote.validatorIndex);
   }
 
   /** The peer lists its votes for one block. Any of `ours` for that block that it lacks are due again. */

@@ -7,6 +7,7 @@ import { CHANNEL_OF } from './wire.ts';
 const LOT_BYTES = 512 * 1024;
 
 interface Lane {
+  channel: number;
   queued: Buffer[];
   bytesInLot: number;
   lotsUnderWay: number;
@@ -15,6 +16,7 @@ interface Lane {
 /** Gathers a turn's messages to one peer, and keeps gossip from running ahead of what the peer reads. */
 export class Postbox {
   private readonly lanes = new Map<number, Lane>();
+  private hasPost = false;
 
   constructor(private readonly peer: PeerId) {}
 
@@ -29,15 +31,19 @@ export class Postbox {
 
   postOn(channel: number, bytes: Buffer): void {
     const lane = this.lane(channel);
+    this.hasPost = true;
     lane.queued.push(bytes);
     lane.bytesInLot += bytes.length;
   }
 
   /** Emits the messages. Returns true if that made room for more. */
   flush(turn: Turn): boolean {
+    if (!this.hasPost) return false;
+    this.hasPost = false;
     let madeRoom = false;
-    for (const [channel, lane] of this.lanes) {
+    for (const lane of this.lanes.values()) {
       if (lane.queued.length === 0) continue;
+      const { channel } = lane;
       turn.emit({ kind: 'send', peer: this.peer, channel, messages: lane.queued });
       lane.queued = [];
       if (lane.bytesInLot < LOT_BYTES) continue;
@@ -55,8 +61,8 @@ export class Postbox {
   }
 
   private lane(channel: number): Lane {
-    const lane = this.lanes.get(channel) ?? { queued: [], bytesInLot: 0, lotsUnderWay: 0 };
-    this.lanes.set(channel, lane);
+    let lane = this.lanes.get(channel);
+    if (!lane) this.lanes.set(channel, (lane = { channel, queued: [], bytesInLot: 0, lotsUnderWay: 0 }));
     return lane;
   }
 }

@@ -28,6 +28,7 @@ export class Rebuilder {
 
   /** Takes up the outlines of blocks that are wanted by now. */
   proceed(turn: Turn): void {
+    if (this.early.size === 0) return;
     for (const [peer, outline] of this.early) {
       const candidate = this.candidateOf(outline.partSetHeader);
       if (!candidate) continue;

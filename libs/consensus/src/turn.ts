@@ -31,6 +31,17 @@ export class Turn {
     this.effects.push(effect);
   }
 
+  /** The peers that the input concerns by themselves, if there are any. */
+  peersToServe(): Set<string> | undefined {
+    const { asking, moved, partRequests } = this;
+    if (asking.size === 0 && partRequests.length === 0) return moved.size > 0 ? moved : undefined;
+    return new Set([...asking, ...moved, ...partRequests.map(({ peer }) => peer)]);
+  }
+
+  get isWatched(): boolean {
+    return this.watched.size > 0;
+  }
+
   publish(event: RoundEvent): void {
     if (this.watched.has(event.name)) this.emit({ kind: 'event', event });
   }

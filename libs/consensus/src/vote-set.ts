@@ -21,6 +21,8 @@ export class VoteSet {
   readonly arrivals: Vote[] = [];
   /** This node's vote, which gossip sends ahead of the others. */
   own?: Vote;
+  /** Whether over two thirds voted, for whatever. */
+  hasQuorum = false;
   private readonly firstVotes = new Map<number, Vote>();
   /** Seldom more than two, and at most one for each validator. */
   private readonly tallies: Tally[] = [];
@@ -51,11 +53,6 @@ export class VoteSet {
   /** The block id, or nil, for which over two thirds of the power voted. */
   get majority(): BlockId | undefined {
     return this.winner?.blockId;
-  }
-
-  /** Whether over two thirds voted, for whatever. */
-  get hasQuorum(): boolean {
-    return isOverTwoThirds(this.power, this.total);
   }
 
   get hasAll(): boolean {
@@ -93,6 +90,7 @@ export class VoteSet {
     if (!first) {
       this.firstVotes.set(index, vote);
       this.power += this.powerOf(index);
+      this.hasQuorum = isOverTwoThirds(this.power, this.total);
     }
     const counted = !first || this.countsAgain(vote);
     if (counted) this.count(vote);

@@ -16,7 +16,7 @@ function writePair(writer: Writer, seconds: bigint, nanos: bigint): void {
   if (seconds !== 0n) writer.int64(seconds).uint32(8);
 }
 
-function readPair(reader: Reader): [seconds: bigint, nanos: bigint] {
+function readPair(reader: Reader): { seconds: bigint; nanos: bigint } {
   let seconds = 0n;
   let nanos = 0;
   while (reader.at < reader.end) {
@@ -25,7 +25,7 @@ function readPair(reader: Reader): [seconds: bigint, nanos: bigint] {
     else if (tag === 16) nanos = reader.int32();
     else reader.skip(tag, [1, 2]);
   }
-  return [seconds, BigInt(nanos)];
+  return { seconds, nanos: BigInt(nanos) };
 }
 
 export function writeTimestamp(writer: Writer, time: bigint): void {
@@ -36,7 +36,7 @@ export function writeTimestamp(writer: Writer, time: bigint): void {
 }
 
 export function readTimestamp(reader: Reader): bigint {
-  const [seconds, nanos] = readPair(reader);
+  const { seconds, nanos } = readPair(reader);
   if (!isInCalendar(seconds) || nanos < 0n || nanos >= NANOS) {
     throw new DecodeError(`the time of ${seconds} s and ${nanos} ns is out of range`);
   }
@@ -48,7 +48,7 @@ export function writeDuration(writer: Writer, duration: bigint): void {
 }
 
 export function readDuration(reader: Reader): bigint {
-  const [seconds, nanos] = readPair(reader);
+  const { seconds, nanos } = readPair(reader);
   const duration = seconds * NANOS + nanos;
   if (nanos <= -NANOS || nanos >= NANOS || seconds * nanos < 0n || BigInt.asIntN(64, duration) !== duration) {
     throw new DecodeError(`the duration of ${seconds} s and ${nanos} ns is out of range`);

@@ -76,12 +76,13 @@ function guard<Message extends Vote | Proposal>(
   message: Message,
   signBytesOf: (chainId: string, message: Message) => Buffer,
 ): Guarded<Message> {
-  const position = { height: message.height, round: message.round, step };
+  const { height, round } = message;
+  const position = { height, round, step };
   const order = comparePositions(position, last);
   if (order > 0) {
     const signBytes = signBytesOf(key.chainId, message);
     const signature = key.sign(signBytes);
-    return { state: { ...position, signBytes, signature }, signed: { ...message, signature } };
+    return { state: { height, round, step, signBytes, signature }, signed: { ...message, signature } };
   }
   if (order !== 0) {
     throw new SignerRefusal(`${describePosition(position)} is before the last signature, at ${describePosition(last)}`);

@@ -25,8 +25,8 @@ export function readSignState(json: JsonValue, prefix = ''): SignState {
 }
 
 export function signStateJson({ height, round, step, signature, signBytes }: SignState) {
-  const signed = signBytes.length > 0 && { signature: signature.toString('base64'), signbytes: hex(signBytes) };
-  return { height: String(height), round, step, ...signed };
+  if (signBytes.length === 0) return { height: String(height), round, step };
+  return { height: String(height), round, step, signature: signature.toString('base64'), signbytes: hex(signBytes) };
 }
 
 /** CometBFT's JSON, padded with spaces so that the file's size stays the same. */

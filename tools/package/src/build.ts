@@ -25,6 +25,7 @@ await build({
   platform: 'node',
   target: 'node20.19',
   packages: 'external',
+  inject: ['tools/package/src/plain-globals.ts'],
   plugins: [asCommonJs(['lmdb', 'msgpackr', 'ws', 'commander', 'smol-toml'])],
   logLevel: 'warning',
 });
