@@ -1,5 +1,7 @@
 import { availableParallelism } from 'node:os';
 import { setFlagsFromString } from 'node:v8';
+import { runInNewContext } from 'node:vm';
+import { sweepHeap } from './heap-sweep.ts';
 
 /** With so few cores, a hop between threads or a helper thread costs more than its parallelism gives. */
 export const hasFewCores = (): boolean => availableParallelism() <= 4;
@@ -14,5 +16,11 @@ export function tuneProcess(): void {
   setFlagsFromString('--heap-growing-percent=300');
   // Each thread would spend its first quiet seconds on collections that free a few megabytes.
   setFlagsFromString('--no-memory-reducer-for-small-heaps');
-  if (hasFewCores()) setFlagsFromString('--no-parallel-scavenge');
+  // Only contexts that are made from now on get `gc`, as those of the workers are.
+  setFlagsFromString('--expose-gc');
+  sweepHeap(runInNewContext('gc') as () => void);
+  if (!hasFewCores()) return;
+  setFlagsFromString('--no-parallel-scavenge');
+  // The compiler has no core to spare, and with less inlining it takes a third less time.
+  setFlagsFromString('--max-inlined-bytecode-size-cumulative=200');
 }
