@@ -10,9 +10,11 @@ export class TestNet extends LoopbackNet {
   }
 }
 
-/** Waits until all nodes are past the first one's height, and checks that they hold the same block there. */
+/** Waits until all nodes are past the highest one's height, and checks that they hold the same block there. */
 export async function expectAgreement(nodes: TestNode[]): Promise<void> {
-  const height = ((await nodes[0]?.height()) ?? 0) + 1;
+  // A node that has yet to restore a snapshot may begin above any height that is known now.
+  for (const node of nodes) await node.reach(1);
+  const height = Math.max(...(await Promise.all(nodes.map((node) => node.height())))) + 1;
   for (const node of nodes) await node.reach(height);
   expect(new Set(await Promise.all(nodes.map((node) => node.blockHash(height)))).size).toBe(1);
 }
