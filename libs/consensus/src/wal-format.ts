@@ -113,6 +113,9 @@ export function* scan(file: string, fd: number): Generator<WalEntry> {
       offset = end;
     } else {
       if (prefix.equals(FILLER.subarray(0, prefix.length)) && isFiller(fd, offset, size)) return;
+      // A running node may have written over the filler, and past its end, since the scan began.
+      const wasRewritten = prefix.indexOf(marker) !== 0 && readAt(fd, offset, MARKER_BYTES).equals(marker);
+      if (prefix.length === 0 || wasRewritten || (length > 0 && end > size && end <= fs.fstatSync(fd).size)) return;
       const next = nextMarker(fd, marker, offset + 1, size);
       yield { offset, damagedBytes: next - offset };
       offset = next;

@@ -120,6 +120,27 @@ test('records of any size come back whole across the filler', async () => {
   await wal.close();
 });
 
+test.each([
+  [
+    'writes past the filler',
+    async (wal) => {
+      for (let number = 2; number < 3000; number++) wal.append(1, round(number));
+      wal.write();
+    },
+  ],
+  ['stops', (wal) => wal.close()],
+])('a reader sees no damage if meanwhile the node %s', async (action, act) => {
+  const file = newFile();
+  const wal = new FileWal(file, log);
+  if (action !== 'stops') onTestFinished(() => wal.close());
+  wal.append(1, round(1));
+  wal.write();
+  const entries = readWal(file);
+  expect(entries.next().value.read()).toEqual(round(1));
+  await act(wal);
+  expect([...entries].filter((entry) => 'damagedBytes' in entry)).toEqual([]);
+});
+
 test('a tail of zeros is repaired', async () => {
   const file = newFile();
   await fill(file, [1]);
