@@ -69,6 +69,14 @@ export class LocalIndex {
     this.indexing.wake();
   }
 
+  /** Whether the blocks up to `height` are indexed, or known to be blank. */
+  hasAllTxs(height: number): boolean {
+    const { nextHeight } = this;
+    if (nextHeight === Infinity) return false;
+    const blank = this.blanks.read();
+    return height < nextHeight || (blank.from <= nextHeight && height <= blank.to);
+  }
+
   /** Resolves once `height` is indexed, or the signal is aborted. */
   reach(height: number, signal: AbortSignal): Promise<void> {
     return new Promise((resolve) => {

@@ -88,9 +88,11 @@ export class Searcher {
     const { index } = this;
     const deadline = performance.now() + this.timeLimitMs;
     this.ensureRunning();
-    // The asker may have heard of the block first.
-    index.advance(through);
-    if (index.nextHeight <= through) await this.waitForIndex(through);
+    if (of === 'blocks' || !index.hasAllTxs(through)) {
+      // The asker may have heard of the block first.
+      index.advance(through);
+      if (index.nextHeight <= through) await this.waitForIndex(through);
+    }
     const segments = index.retainSegments(of, through);
     try {
       return await use(segments, deadline);
