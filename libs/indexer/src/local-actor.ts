@@ -2,6 +2,7 @@ import type { NodeActor } from '@encke/messages';
 import { openChain } from '@encke/store';
 import { Chore } from './chore.ts';
 import { LocalIndex } from './local-index.ts';
+import { rehearse } from './search/rehearsal.ts';
 import { Searcher } from './search/searcher.ts';
 
 export const localActor: NodeActor<'indexer'> = async (context) => {
@@ -31,7 +32,7 @@ export const localActor: NodeActor<'indexer'> = async (context) => {
         tip = message.height;
         retainHeight = Math.max(retainHeight, message.retainHeight ?? 0);
         index.advance(tip);
-        if (index.sealedTxHeight) rehearsal ??= searcher.rehearse(index.sealedTxHeight);
+        if (index.sealedTxHeight) rehearsal ??= rehearse(searcher, index.sealedTxHeight);
         if (isFirst || retainHeight > 0 || config.storage.discardAbciResponses) archiving.wake();
       },
       findTx: ({ hash, through }) => searcher.findTx(hash, through),

@@ -22,7 +22,7 @@ import {
 import type { ChainReader, StoredTx } from './chain-reader.ts';
 import type { Database } from './database.ts';
 import { heightOfKey } from './keys.ts';
-import { readPage } from './pages.ts';
+import { readPage, readTx } from './pages.ts';
 import {
   entryAt,
   entryUpTo,
@@ -136,11 +136,7 @@ export class StoredChain implements ChainReader {
 
   tx(height: number, index: number): StoredTx | undefined {
     const start = this.unprunedSummary(height)?.pages.findLast(({ txIndex }) => txIndex <= index);
-    if (!start) return undefined;
-    const page = readPage(this.tables, height, start);
-    const [tx, result] = [page.txs[index - start.txIndex], page.results[index - start.txIndex]];
-    // Copies, so that a kept transaction doesn't hold on to its whole page.
-    return tx && { tx: Buffer.from(tx), result: result && Buffer.from(result) };
+    return start && readTx(this.tables, height, start, index);
   }
 
   txs(height: number): { txs: Buffer[]; results?: Buffer[] } | undefined {

@@ -21,6 +21,15 @@ function judge(conditions: Condition[], entry: EntryReader, valueStart: number):
   return isEnough ? conditions.every((condition) => satisfies(condition, text)) : 'unsure';
 }
 
+/** A key that every match has, if the plan names one. */
+export function requiredKey(plan: Plan, space: EventSpace): Buffer | undefined {
+  if (plan.kind === 'and')
+    return plan.terms.reduce<Buffer | undefined>((key, term) => key ?? requiredKey(term, space), undefined);
+  if (plan.kind !== 'attribute') return undefined;
+  const operand = equalTo(plan);
+  return operand?.type === 'string' ? (plan.exactKey ??= attributeKey(space, plan.tag, operand.value)) : undefined;
+}
+
 /** Turns plans into cursors over one segment's transactions or blocks. No cursor means no match. */
 export class CursorOpener {
   private readonly documents: number;
@@ -76,8 +85,8 @@ export class CursorOpener {
   private *openAttribute(plan: AttributePlan): Work<Cursor | undefined> {
     const { segment, space } = this;
     const operand = equalTo(plan);
-    if (operand?.type === 'string') {
-      const key = (plan.exactKey ??= attributeKey(space, plan.tag, operand.value));
+    const key = requiredKey(plan, space);
+    if (key) {
       const entry = segment.seek(key);
       return entry.compareTo(key) === 0 ? new PostingsCursor(segment, entry, false, entry.input) : undefined;
     }

@@ -7,7 +7,7 @@ import { Outcome, UNSURE } from '../segments/masks.ts';
 import type { Segment } from '../segments/segment.ts';
 import type { Work } from '../slices.ts';
 import { type Cursor, END, PostingsCursor } from './cursors.ts';
-import { CursorOpener } from './open-cursor.ts';
+import { CursorOpener, requiredKey } from './open-cursor.ts';
 import { holds, type Plan } from './plan.ts';
 
 const STEP_DOCUMENTS = 8192;
@@ -17,8 +17,8 @@ export function findTx(segments: Segment[], history: History, hash: Buffer, thro
   const key = hashKey(hash);
   let failure: IndexedTx | undefined;
   for (const segment of segments.toReversed()) {
+    if (!segment.has(key)) continue;
     const entry = segment.seek(key);
-    if (entry.compareTo(key) !== 0) continue;
     const [cursor, locate] = [new PostingsCursor(segment, entry, false, entry.input), segment.locator()];
     const [successes, failures]: [number[], number[]] = [[], []];
     for (let at = cursor.seek(0); at !== END; at = cursor.seek(at + 1)) {
@@ -81,9 +81,11 @@ export function* search(
 ): Work<{ total: number; page: TxPosition[] }> {
   const page: TxPosition[] = [];
   const resultAt = space === Space.tx ? history.resultReader() : (at: TxPosition) => history.blockEvents(at.height);
+  const required = requiredKey(plan, space);
   let total = 0;
   for (const segment of order === 'asc' ? segments : segments.toReversed()) {
-    const cursor = yield* new CursorOpener(segment, space).open(plan);
+    const mayMatch = !required || segment.has(required);
+    const cursor = mayMatch && (yield* new CursorOpener(segment, space).open(plan));
     yield;
     if (!cursor) continue;
     const locate =

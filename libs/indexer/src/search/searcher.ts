@@ -46,17 +46,6 @@ export class Searcher {
     });
   }
 
-  /**
-   * Searches a block with transactions, so that a client's first search doesn't wait several milliseconds for the code
-   * to compile. What goes wrong here is left for a client's search to report.
-   */
-  async rehearse(height: number): Promise<void> {
-    const inBlock = `tx.height=${height}`;
-    for (const query of [`a.b='c' AND ${inBlock}`, `a.b='c' OR ${inBlock}`, inBlock]) {
-      await this.searchTxs({ query, order: 'desc', offset: 0, limit: 1 }, height).catch(() => undefined);
-    }
-  }
-
   private *txsMatching(
     segments: Segment[],
     request: Search,

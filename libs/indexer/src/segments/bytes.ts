@@ -2,7 +2,7 @@ export const MAX_VARINT_BYTES = 8;
 /** Below this, a loop is faster than a call of `Buffer.copy`. */
 const NATIVE_COPY_BYTES = 96;
 /** A look-up reads one small window, and a scan soon reads large ones. */
-const FIRST_WINDOW_BYTES = 3072;
+export const FIRST_WINDOW_BYTES = 3072;
 const MAX_WINDOW_BYTES = 65_536;
 
 /** A buffer that grows at its end. */
@@ -61,13 +61,13 @@ export function damaged({ path }: { path: string }): Error {
 
 /** Reads a file forwards through a window. Call `need` before taking bytes out of it. */
 export class FileReader {
-  window: Buffer = Buffer.allocUnsafe(FIRST_WINDOW_BYTES);
   at = 0;
   filled = 0;
 
   constructor(
     private readonly file: OpenFile,
     private windowStart: number,
+    public window: Buffer = Buffer.allocUnsafe(FIRST_WINDOW_BYTES),
   ) {}
 
   get position(): number {

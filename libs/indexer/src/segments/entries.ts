@@ -5,7 +5,7 @@
 //
 // Postings are the first document's mask, then for each further one its distance and its mask. Two of them can be
 // joined without being read. A key with no bytes of its own ends the list.
-import { ByteWriter, damaged, FileReader, MAX_VARINT_BYTES, type OpenFile } from './bytes.ts';
+import { ByteWriter, damaged, FileReader, FIRST_WINDOW_BYTES, MAX_VARINT_BYTES, type OpenFile } from './bytes.ts';
 import { compareKeys, MAX_KEY_BYTES } from './keys.ts';
 
 export interface Postings {
@@ -64,8 +64,11 @@ export class EntryWriter {
   }
 }
 
+/** For a reader that is dropped before any other code runs. */
+export const SPARE_BUFFERS = { key: Buffer.alloc(MAX_KEY_BYTES), window: Buffer.alloc(FIRST_WINDOW_BYTES) };
+
 export class EntryReader implements Postings {
-  readonly key = Buffer.allocUnsafe(MAX_KEY_BYTES);
+  readonly key: Buffer;
   /** Zero at the end of the list. */
   keyBytes = 0;
   count = 0;
@@ -80,9 +83,11 @@ export class EntryReader implements Postings {
   constructor(
     private readonly file: OpenFile,
     position: number,
+    lent?: typeof SPARE_BUFFERS,
   ) {
+    this.key = lent?.key ?? Buffer.allocUnsafe(MAX_KEY_BYTES);
     this.position = position;
-    this.input = new FileReader(file, position);
+    this.input = new FileReader(file, position, lent?.window);
     this.next();
   }
 
@@ -102,6 +107,13 @@ export class EntryReader implements Postings {
     this.last = this.first + (this.count > 1 ? input.varint() : 0);
     this.bytes = input.varint();
     this.position = input.position;
+  }
+
+  /** Moves on to the first entry whose key is not below `key`, and tells whether it is that key. */
+  reach(key: Buffer): boolean {
+    let order = this.compareTo(key);
+    for (; order < 0; order = this.compareTo(key)) this.next();
+    return order === 0;
   }
 
   /** The end of the list is above every key. */

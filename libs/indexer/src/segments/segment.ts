@@ -10,7 +10,7 @@
 import fs from 'node:fs';
 import type { TxPosition } from '@encke/messages';
 import { ByteWriter, damaged, type OpenFile } from './bytes.ts';
-import { EntryReader, EntryWriter } from './entries.ts';
+import { EntryReader, EntryWriter, SPARE_BUFFERS } from './entries.ts';
 import { Fences } from './fences.ts';
 import { contentBytes, readSectors, SECTOR_CONTENT_BYTES, toSectors } from './sectors.ts';
 
@@ -79,8 +79,13 @@ export class Segment implements OpenFile, Heights {
   /** A reader at the first entry whose key is not below `key`. */
   seek(key: Buffer): EntryReader {
     const reader = new EntryReader(this, this.fences.pageOf(key));
-    while (reader.compareTo(key) < 0) reader.next();
+    reader.reach(key);
     return reader;
+  }
+
+  /** Most segments lack most keys, and this finds that out without taking any memory. */
+  has(key: Buffer): boolean {
+    return new EntryReader(this, this.fences.pageOf(key), SPARE_BUFFERS).reach(key);
   }
 
   /** The number of the first transaction at `height` or above. */
