@@ -92,9 +92,11 @@ export class Rig {
     const { block, blockId, seenCommit, response, after } = this.chain.extend(bytes, { txResults, events });
     await this.store.saveBlock(block, blockId, seenCommit);
     await this.store.saveResults(block, response, after);
-    // As execution does, it leaves the indexer to find blank blocks when it next has to.
-    if (txs.length === 0 && events.length === 0) this.blanks.add(this.tip);
-    else this.announce();
+    // As execution does, it leaves the local index to find blank blocks when it next has to.
+    const isBlank = txs.length === 0 && events.length === 0;
+    const { txIndex, storage } = this.config;
+    if (isBlank) this.blanks.add(this.tip);
+    if (!isBlank || txIndex.indexer !== 'kv' || storage.discardAbciResponses) this.announce();
   }
 
   find(tx: string) {
