@@ -51,7 +51,9 @@ test('the page follows a network, and says why it has stopped', { timeout: 300_0
   const [alice, bob, carol, dave] = await Promise.all(net.nodes.map((node) => node.start()));
   const { page, problems, shows } = await open(alice);
 
-  for (let round = 0; (await alice.height()) < BLOCKS; round++) {
+  // The chain may be far along by the time the browser has started.
+  const lastHeight = (await alice.height()) + BLOCKS;
+  for (let round = 0; (await alice.height()) < lastHeight; round++) {
     const txs = Array.from({ length: 1 + ((round * 7) % 12) }, (_, index) => `order-${round}-${index}=paid`);
     await Promise.all(txs.map((tx) => bob.commit(tx)));
   }
