@@ -17,8 +17,8 @@ export function findTx(segments: Segment[], history: History, hash: Buffer, thro
   const key = hashKey(hash);
   let failure: IndexedTx | undefined;
   for (const segment of segments.toReversed()) {
-    if (!segment.has(key)) continue;
-    const entry = segment.seek(key);
+    const entry = segment.mayHave(key) && segment.seek(key);
+    if (!entry || entry.compareTo(key) !== 0) continue;
     const [cursor, locate] = [new PostingsCursor(segment, entry, false, entry.input), segment.locator()];
     const [successes, failures]: [number[], number[]] = [[], []];
     for (let at = cursor.seek(0); at !== END; at = cursor.seek(at + 1)) {
@@ -84,7 +84,7 @@ export function* search(
   const required = requiredKey(plan, space);
   let total = 0;
   for (const segment of order === 'asc' ? segments : segments.toReversed()) {
-    const mayMatch = !required || segment.has(required);
+    const mayMatch = !required || segment.mayHave(required);
     const cursor = mayMatch && (yield* new CursorOpener(segment, space).open(plan));
     yield;
     if (!cursor) continue;

@@ -1,6 +1,6 @@
 import { sha256Key } from '@encke/crypto';
 import { AttributeScanner, hasFailed } from './attributes.ts';
-import { ByteWriter } from './bytes.ts';
+import { ByteWriter, doubled } from './bytes.ts';
 import { DOT, type EventSpace, MAX_TAG_BYTES, Space, writeHashKey, writeTagHeader, writeValue } from './keys.ts';
 import { maskOfEvent, Outcome } from './masks.ts';
 import type { Heights, SegmentWriter } from './segment.ts';
@@ -9,12 +9,6 @@ import { sortKeys } from './sort.ts';
 /** A batch is what a crash loses, and what has to be sorted at one go. */
 const FULL_KEY_BYTES = 2 * 1024 * 1024;
 const FULL_HEIGHTS = 512;
-
-function doubled(numbers: Int32Array): Int32Array {
-  const larger = new Int32Array(2 * numbers.length);
-  larger.set(numbers);
-  return larger;
-}
 
 /** The keys of the newest blocks, in memory and unsorted, until they become a segment. */
 export class Batch implements Heights {
@@ -74,7 +68,7 @@ export class Batch implements Heights {
       }
       body.varint(mask);
       postings.bytes = body.length;
-      writer.entries.add(this.keys.buffer, keyStarts[key]!, keyStarts[key + 1]!, postings);
+      writer.addEntry(this.keys.buffer, keyStarts[key]!, keyStarts[key + 1]!, postings);
       writer.output.bytes(body.buffer, 0, body.length);
       writer.drain();
     }

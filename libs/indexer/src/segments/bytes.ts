@@ -5,6 +5,12 @@ const NATIVE_COPY_BYTES = 96;
 export const FIRST_WINDOW_BYTES = 3072;
 const MAX_WINDOW_BYTES = 65_536;
 
+export function doubled(numbers: Int32Array): Int32Array {
+  const larger = new Int32Array(2 * numbers.length);
+  larger.set(numbers);
+  return larger;
+}
+
 /** A buffer that grows at its end. */
 export class ByteWriter {
   buffer: Buffer = Buffer.allocUnsafe(1024);

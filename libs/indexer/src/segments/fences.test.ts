@@ -9,7 +9,7 @@ test.each([0, 1, 9, 6000])('in a segment of %i keys, a seek finds the first that
   const writer = new SegmentWriter(path);
   writer.addHeight(0);
   for (let first = 0; first < count; first++) {
-    writer.entries.add(keyOf(2 * first + 1), 0, 150, { count: 1, first, last: first, bytes: 0 });
+    writer.addEntry(keyOf(2 * first + 1), 0, 150, { count: 1, first, last: first, bytes: 0 });
   }
   writer.finish(count);
   writer.close();

@@ -71,7 +71,7 @@ export class SegmentFolder {
     } finally {
       writer.close();
     }
-    this.segments.push(new Segment(path, batch));
+    this.segments.push(new Segment(path, batch, writer.keyFilter()));
   }
 
   /** Drops the segments that end below `floor`, merges, and syncs once enough is new. Only one call may run. */
@@ -112,7 +112,7 @@ export class SegmentFolder {
     } finally {
       writer.close();
     }
-    const merged = new Segment(path, heights);
+    const merged = new Segment(path, heights, writer.keyFilter());
     this.segments.splice(this.segments.indexOf(inputs[0]!), inputs.length, merged);
     if (inputs.some(isSynced)) await this.sync([merged]);
     await this.remove(inputs);

@@ -65,7 +65,7 @@ function writeJoined(writer: SegmentWriter, group: Input[], size: number): void 
     postings.last = reader.last + shift;
   }
   const { key, keyBytes } = group[0]!.reader;
-  writer.entries.add(key, 0, keyBytes, postings);
+  writer.addEntry(key, 0, keyBytes, postings);
   for (let at = 0, last = 0; at < size; at++) {
     const { reader } = group[at]!;
     const shift = shiftOf(group[at]!);

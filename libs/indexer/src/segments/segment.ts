@@ -10,8 +10,9 @@
 import fs from 'node:fs';
 import type { TxPosition } from '@encke/messages';
 import { ByteWriter, damaged, type OpenFile } from './bytes.ts';
-import { EntryReader, EntryWriter, SPARE_BUFFERS } from './entries.ts';
+import { EntryReader, EntryWriter, type Postings, SPARE_BUFFERS } from './entries.ts';
 import { Fences } from './fences.ts';
+import { type KeyFilter, KeyFilterBuilder } from './key-filter.ts';
 import { contentBytes, readSectors, SECTOR_CONTENT_BYTES, toSectors } from './sectors.ts';
 
 /** Both ends belong to it. */
@@ -28,6 +29,8 @@ const Trailer = { version: 0, magic: 4, bytes: 12 };
 const COUNT_BYTES = 4;
 const COUNTS_PER_READ = 512;
 const WRITE_BYTES = 256 * 1024;
+/** Most segments are smaller, and merges bound their number. A filter takes up to a quarter of its segment's size. */
+const MAX_FILTERED_BYTES = 8 * 1024 * 1024;
 
 export class Segment implements OpenFile, Heights {
   readonly from: number;
@@ -41,6 +44,7 @@ export class Segment implements OpenFile, Heights {
   constructor(
     public path: string,
     { from, to }: Heights,
+    private readonly filter?: KeyFilter,
   ) {
     [this.from, this.to] = [from, to];
     this.descriptor = fs.openSync(path, 'r+');
@@ -83,9 +87,9 @@ export class Segment implements OpenFile, Heights {
     return reader;
   }
 
-  /** Most segments lack most keys, and this finds that out without taking any memory. */
-  has(key: Buffer): boolean {
-    return new EntryReader(this, this.fences.pageOf(key), SPARE_BUFFERS).reach(key);
+  /** Most segments lack most keys, and this finds that out without taking any memory. Only a no is certain. */
+  mayHave(key: Buffer): boolean {
+    return this.filter?.mayHave(key) ?? new EntryReader(this, this.fences.pageOf(key), SPARE_BUFFERS).reach(key);
   }
 
   /** The number of the first transaction at `height` or above. */
@@ -150,7 +154,8 @@ export class Segment implements OpenFile, Heights {
 /** Takes `addHeight` for each height, then the entries, then `finish`. It syncs nothing. */
 export class SegmentWriter {
   readonly output = new ByteWriter();
-  readonly entries = new EntryWriter(this);
+  private readonly entries = new EntryWriter(this);
+  private keys?: KeyFilterBuilder = new KeyFilterBuilder();
   private readonly descriptor: number;
   private written = 0;
 
@@ -166,6 +171,12 @@ export class SegmentWriter {
     const { output } = this;
     output.reserve(COUNT_BYTES);
     output.length = output.buffer.writeUInt32LE(txsBefore, output.length);
+  }
+
+  /** The caller then writes the postings to `output`. */
+  addEntry(source: Buffer, start: number, end: number, postings: Postings): void {
+    this.entries.add(source, start, end, postings);
+    this.keys?.add(source, start, end);
   }
 
   /** Call it now and then, so that little is held in memory. */
@@ -195,6 +206,11 @@ export class SegmentWriter {
     this.write(this.output.length, trailer);
   }
 
+  /** A filter of the entries' keys, unless the segment is large. */
+  keyFilter(): KeyFilter | undefined {
+    return this.keys?.build();
+  }
+
   close(): void {
     fs.closeSync(this.descriptor);
   }
@@ -208,6 +224,7 @@ export class SegmentWriter {
       throw new Error(`can't write the index file ${this.path}: ${(cause as Error).message}`, { cause });
     }
     this.written += count;
+    if (this.written > MAX_FILTERED_BYTES) this.keys = undefined;
     output.length = output.buffer.copy(output.buffer, 0, count, output.length);
   }
 }
