@@ -4,7 +4,7 @@ import { ByteWriter, doubled } from './bytes.ts';
 import { DOT, type EventSpace, MAX_TAG_BYTES, Space, writeHashKey, writeTagHeader, writeValue } from './keys.ts';
 import { maskOfEvent, Outcome } from './masks.ts';
 import type { Heights, SegmentWriter } from './segment.ts';
-import { sortKeys } from './sort.ts';
+import { KeySorter } from './sort.ts';
 
 /** A batch is what a crash loses, and what has to be sorted at one go. */
 const FULL_KEY_BYTES = 2 * 1024 * 1024;
@@ -16,6 +16,7 @@ export class Batch implements Heights {
   private readonly txsBefore: number[] = [];
   private readonly scanner = new AttributeScanner();
   private readonly keys = new ByteWriter();
+  private readonly sorter = new KeySorter();
   private keyCount = 0;
   private keyStarts: Int32Array = new Int32Array(256);
   private documents: Int32Array = new Int32Array(256);
@@ -46,7 +47,8 @@ export class Batch implements Heights {
   writeTo(writer: SegmentWriter): void {
     const { keyCount, keyStarts, documents, masks } = this;
     for (const count of this.txsBefore) writer.addHeight(count);
-    const { order, repeats } = sortKeys(this.keys.buffer, keyStarts, keyCount);
+    this.sorter.sort(this.keys.buffer, keyStarts, keyCount);
+    const { order, repeats } = this.sorter;
     const body = new ByteWriter();
     const postings = { count: 0, first: 0, last: 0, bytes: 0 };
     for (let at = 0; at < keyCount;) {
