@@ -9,11 +9,11 @@ test('background work rests after a question, and gets its time however many com
   onTestFinished(() => now.mockRestore());
   const courtesy = new Courtesy();
   const restedAt = [];
-  for (let ms = 0; ms < 100; ms++) {
+  for (let ms = 0; ms < 1000; ms += 10) {
     now.mockReturnValue(ms);
-    if (ms >= 30 && ms < 55) courtesy.noteQuestion();
+    if (ms >= 300 && ms < 550) courtesy.noteQuestion();
     await courtesy.giveWay();
     if (rests.pop()) restedAt.push(ms);
   }
-  expect(restedAt).toEqual([30, 40, 50, 60, 70]);
+  expect(restedAt).toEqual([300, 400, 500, 600, 700]);
 });

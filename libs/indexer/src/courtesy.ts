@@ -1,10 +1,10 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 
-const REST_MS = 20;
+const REST_MS = 200;
 /** The least time between two rests, so that a steady stream of questions slows background work and can't stop it. */
-const WORK_MS = 10;
+const WORK_MS = 100;
 
-/** Questions come in bursts, so background work rests a moment after one. */
+/** Questions come in bursts, so background work rests after one, for longer than most bursts last. */
 export class Courtesy {
   private askedAtMs = -Infinity;
   private restedAtMs = -Infinity;
