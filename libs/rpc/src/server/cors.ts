@@ -13,7 +13,7 @@ function isAllowed(patterns: string[], value: string): boolean {
   });
 }
 
-/** Adds the headers that let an allowed origin read the answer. Returns true for a preflight, which it has answered. */
+/** Adds the headers that let an allowed origin read the answer. Returns true for a preflight, which needs no more. */
 export function applyCors(settings: CorsSettings, request: IncomingMessage, response: ServerResponse): boolean {
   const { corsAllowedOrigins: origins, corsAllowedMethods: methods, corsAllowedHeaders: headers } = settings;
   if (origins.length === 0) return false;
@@ -30,6 +30,5 @@ export function applyCors(settings: CorsSettings, request: IncomingMessage, resp
   response.setHeader('Vary', 'Origin, Access-Control-Request-Method, Access-Control-Request-Headers');
   if (allowed) response.setHeader('Access-Control-Allow-Methods', wantedMethod);
   if (allowed && wantedHeaders) response.setHeader('Access-Control-Allow-Headers', wantedHeaders);
-  response.writeHead(204).end();
   return true;
 }

@@ -4,6 +4,7 @@ import fc from 'fast-check';
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import fs from 'node:fs';
+import http from 'node:http';
 import https from 'node:https';
 import net from 'node:net';
 import os from 'node:os';
@@ -125,6 +126,44 @@ describe('HTTP', () => {
     expect(await cached('/', envelope('echo', [1]))).toBe('public, max-age=86400');
     expect(await cached('/', `[${envelope('echo', [1])},${envelope('echo')}]`)).toBeUndefined();
     expect([await cached('/echo'), await cached('/refuse')]).toEqual([undefined, undefined]);
+  });
+
+  test('answers, refusals, pages and preflights tell the time and forbid sniffing', async () => {
+    const { client } = await start(
+      { corsAllowedOrigins: ['*'] },
+      {},
+      { '/hello': (_, response) => void response.end() },
+    );
+    const preflight = { method: 'OPTIONS', headers: { 'access-control-request-method': 'GET' } };
+    for (const request of [['/echo'], ['/', '{'], ['/nothing'], ['/hello'], ['/echo', undefined, preflight]]) {
+      expect((await client.request(...request)).headers).toMatchObject({
+        'x-server-time': expect.stringMatching(/^\d+$/),
+        'x-content-type-options': 'nosniff',
+        vary: expect.stringContaining('Origin'),
+      });
+    }
+  });
+
+  test('a body may come in pieces, with or without a length', async () => {
+    const { client } = await start();
+    const s = 'x'.repeat(300_000);
+    for (const headers of [{}, { 'transfer-encoding': 'chunked' }]) {
+      expect((await client.request('/', envelope('echo', { s }), { headers })).body.result).toEqual({ s });
+    }
+  });
+
+  test('a client that leaves an answer unread is disconnected', async () => {
+    const setLimit = vi.spyOn(http.OutgoingMessage.prototype, 'setTimeout');
+    onTestFinished(() => setLimit.mockRestore());
+    const large = new RawJson(`"${'x'.repeat(64 * 1024 * 1024)}"`);
+    const socket = (await start({}, { large: route({ params: {}, answer: () => large }) })).connect();
+    onTestFinished(() => void socket.destroy());
+    socket.on('error', () => {}).write('GET /large HTTP/1.1\r\nHost: x\r\n\r\n');
+    await vi.waitUntil(() => setLimit.mock.calls.length > 0, { timeout: 30_000 });
+    const [served] = setLimit.mock.contexts.map((response) => response.socket);
+    expect(served.timeout).toBe(30_000);
+    served.emit('timeout');
+    expect(served.destroyed).toBe(true);
   });
 
   test('the index lists routes and pages', async () => {
