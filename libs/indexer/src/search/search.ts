@@ -84,8 +84,8 @@ export function* search(
   const required = requiredKey(plan, space);
   let total = 0;
   for (const segment of order === 'asc' ? segments : segments.toReversed()) {
-    const mayMatch = !required || segment.mayHave(required);
-    const cursor = mayMatch && (yield* new CursorOpener(segment, space).open(plan));
+    if (required && !segment.mayHave(required)) continue;
+    const cursor = yield* new CursorOpener(segment, space).open(plan);
     yield;
     if (!cursor) continue;
     const locate =

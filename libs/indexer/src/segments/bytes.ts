@@ -2,7 +2,7 @@ export const MAX_VARINT_BYTES = 8;
 /** Below this, a loop is faster than a call of `Buffer.copy`. */
 const NATIVE_COPY_BYTES = 96;
 /** A look-up reads one small window, and a scan soon reads large ones. */
-export const FIRST_WINDOW_BYTES = 3072;
+const FIRST_WINDOW_BYTES = 3072;
 const MAX_WINDOW_BYTES = 65_536;
 
 export function doubled(numbers: Int32Array): Int32Array {
@@ -69,11 +69,11 @@ export function damaged({ path }: { path: string }): Error {
 export class FileReader {
   at = 0;
   filled = 0;
+  window: Buffer = Buffer.allocUnsafe(FIRST_WINDOW_BYTES);
 
   constructor(
     private readonly file: OpenFile,
     private windowStart: number,
-    public window: Buffer = Buffer.allocUnsafe(FIRST_WINDOW_BYTES),
   ) {}
 
   get position(): number {

@@ -5,7 +5,7 @@
 //
 // Postings are the first document's mask, then for each further one its distance and its mask. Two of them can be
 // joined without being read. A key with no bytes of its own ends the list.
-import { ByteWriter, damaged, FileReader, FIRST_WINDOW_BYTES, MAX_VARINT_BYTES, type OpenFile } from './bytes.ts';
+import { ByteWriter, damaged, FileReader, MAX_VARINT_BYTES, type OpenFile } from './bytes.ts';
 import { compareKeys, MAX_KEY_BYTES } from './keys.ts';
 
 export interface Postings {
@@ -64,11 +64,8 @@ export class EntryWriter {
   }
 }
 
-/** For a reader that is dropped before any other code runs. */
-export const SPARE_BUFFERS = { key: Buffer.alloc(MAX_KEY_BYTES), window: Buffer.alloc(FIRST_WINDOW_BYTES) };
-
 export class EntryReader implements Postings {
-  readonly key: Buffer;
+  readonly key = Buffer.allocUnsafe(MAX_KEY_BYTES);
   /** Zero at the end of the list. */
   keyBytes = 0;
   count = 0;
@@ -83,11 +80,9 @@ export class EntryReader implements Postings {
   constructor(
     private readonly file: OpenFile,
     position: number,
-    lent?: typeof SPARE_BUFFERS,
   ) {
-    this.key = lent?.key ?? Buffer.allocUnsafe(MAX_KEY_BYTES);
     this.position = position;
-    this.input = new FileReader(file, position, lent?.window);
+    this.input = new FileReader(file, position);
     this.next();
   }
 

@@ -10,7 +10,7 @@
 import fs from 'node:fs';
 import type { TxPosition } from '@encke/messages';
 import { ByteWriter, damaged, type OpenFile } from './bytes.ts';
-import { EntryReader, EntryWriter, type Postings, SPARE_BUFFERS } from './entries.ts';
+import { EntryReader, EntryWriter, type Postings } from './entries.ts';
 import { Fences } from './fences.ts';
 import { type KeyFilter, KeyFilterBuilder } from './key-filter.ts';
 import { contentBytes, readSectors, SECTOR_CONTENT_BYTES, toSectors } from './sectors.ts';
@@ -87,9 +87,9 @@ export class Segment implements OpenFile, Heights {
     return reader;
   }
 
-  /** Most segments lack most keys, and this finds that out without taking any memory. Only a no is certain. */
+  /** Most segments lack most keys, and this finds that out without reading. Only a no is certain. */
   mayHave(key: Buffer): boolean {
-    return this.filter?.mayHave(key) ?? new EntryReader(this, this.fences.pageOf(key), SPARE_BUFFERS).reach(key);
+    return this.filter?.mayHave(key) ?? true;
   }
 
   /** The number of the first transaction at `height` or above. */
