@@ -1,5 +1,9 @@
-import { expect, test } from 'vitest';
-import { txRow } from './history.ts';
+import { TestChain } from '@encke/chain/testing';
+import { testConfig } from '@encke/config/testing';
+import { openChain } from '@encke/store';
+import { storeTestChain } from '@encke/store/testing';
+import { expect, onTestFinished, test } from 'vitest';
+import { History, txRow } from './history.ts';
 
 test.each([
   ['text', Buffer.from('a=1\n'), 'a=1\n'],
@@ -8,4 +12,18 @@ test.each([
   ['long bytes', Buffer.alloc(5000, 0xff), `0x${'FF'.repeat(48)}`],
 ])('the preview of %s', (_, tx, preview) => {
   expect(txRow(tx, 3)).toEqual({ height: 3, bytes: tx.length, preview });
+});
+
+test('lists the newest transactions first, across pages and blocks', async () => {
+  const names = Array.from({ length: 600 }, (_, number) => `tx${number}`);
+  const [chain, config] = [new TestChain(), testConfig()];
+  for (const block of [names.slice(0, 340), [], names.slice(340)]) chain.extend(block.map((name) => Buffer.from(name)));
+  await storeTestChain(config, chain);
+  const reader = openChain(config);
+  onTestFinished(() => reader.close());
+  const history = new History(reader);
+  history.advance(3);
+  for (const limit of [1, 10, 300, 1000]) {
+    expect(history.txs(limit).map(({ preview }) => preview)).toEqual(names.toReversed().slice(0, limit));
+  }
 });

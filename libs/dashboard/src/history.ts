@@ -51,10 +51,11 @@ export class History {
   txs(limit: number): TxRow[] {
     const rows: TxRow[] = [];
     for (const { height, txs } of this.blocks().reverse()) {
-      for (let index = txs - 1; index >= 0 && rows.length < limit; index--) {
-        const stored = this.chain.tx(height, index);
-        if (!stored) break;
-        rows.push(txRow(stored.tx, height));
+      for (let end = txs; end > 0 && rows.length < limit;) {
+        const page = this.chain.txPage(height, end - 1);
+        if (!page) break;
+        for (const tx of page.txs.slice(rows.length - limit).reverse()) rows.push(txRow(tx, height));
+        end = page.firstIndex;
       }
     }
     return rows;

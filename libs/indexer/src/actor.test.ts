@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { testGenesis } from '@encke/chain/testing';
 import { testConfig } from '@encke/config/testing';
 import { sha256 } from '@encke/crypto';
+import { abci } from '@encke/proto';
 import { databasePath } from '@encke/store';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { reindex } from './reindex.ts';
@@ -87,6 +88,21 @@ test('starts with a chain whose first height is not 1', async () => {
   await rig.commit([pay('a')]);
   expect(await rig.find('a')).toMatchObject({ height: 2 ** 40, index: 0 });
   expect((await rig.searchBlocks('block.height>0')).heights).toEqual([2 ** 40]);
+});
+
+test('neighbours are read in any order across pages and blocks, from the store and from the archive', async () => {
+  const rig = await (await withBlocks('')).start();
+  const names = (block) => Array.from({ length: 300 }, (_, index) => `${block}${index}`.padEnd(200, '.'));
+  for (const block of 'abc') await rig.commit(names(block).map((name, index) => pay(name, index)));
+  rig.announce(2);
+  await rig.releasing(2);
+  await rig.store.pruneBlocks(2);
+  const indexes = [...names('a').keys()];
+  const positions = [1, 2].flatMap((height) => [...indexes, ...indexes.toReversed()].map((index) => [height, index]));
+  for (const [height, index] of [...positions, [1, 0], [2, 0], [3, 0]]) {
+    const found = await rig.find(names('abc'[height - 1])[index]);
+    expect([found.height, found.index, abci.ExecTxResult.decode(found.result).code]).toEqual([height, index, index]);
+  }
 });
 
 describe('pruning', () => {

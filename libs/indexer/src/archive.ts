@@ -9,6 +9,7 @@ import {
   heightOfKey,
   openDatabase,
   type Table,
+  type TxPage,
 } from '@encke/store';
 import type { Heights } from './segments/segment.ts';
 
@@ -61,14 +62,11 @@ export class Archive {
     return { txs: pages.flatMap((page) => page.txs), results: pages.flatMap((page) => page.results) };
   }
 
-  tx(height: number, index: number): { tx: Buffer; result: Buffer } | undefined {
+  /** The last page of the block that starts at or before the index. */
+  txPage(height: number, index: number): TxPage | undefined {
     const range = { start: pageKey(height, index), end: heightKey(height), reverse: true, limit: 1 };
     const [entry] = this.pages.getRange(range);
-    if (!entry) return undefined;
-    const { txs, results } = store.Page.decode(entry.value);
-    const at = index - entry.key.readUInt32BE(HEIGHT_KEY_BYTES);
-    const [tx, result] = [txs[at], results[at]];
-    return tx && result && { tx: Buffer.from(tx), result: Buffer.from(result) };
+    return entry && { firstIndex: entry.key.readUInt32BE(HEIGHT_KEY_BYTES), ...store.Page.decode(entry.value) };
   }
 
   putTxs(height: number, { txs, results }: store.Page): Change[] {

@@ -1,7 +1,7 @@
 import type { Config } from '@encke/config';
 import type { IndexedTx, TxPosition } from '@encke/messages';
 import { abci, EMPTY, type store } from '@encke/proto';
-import { type ChainReader, heightKey } from '@encke/store';
+import { type ChainReader, heightKey, type TxPage } from '@encke/store';
 import { Archive } from './archive.ts';
 import type { Heights } from './segments/segment.ts';
 
@@ -41,6 +41,8 @@ export class History {
   private readonly archive: Archive;
   private readonly forgets: boolean;
   private readonly discardsResults: boolean;
+  /** The next match or question is often about a neighbour. Only a rollback, which needs a stop, changes a result. */
+  private last?: { height: number; page: TxPage };
 
   constructor(
     config: Config,
@@ -97,9 +99,11 @@ export class History {
 
   tx({ height, index }: TxPosition): IndexedTx | undefined {
     if (height < this.floor()) return undefined;
-    const { tx, result } = this.chain.tx(height, index) ?? {};
-    const found = tx && result ? { tx, result } : this.archive.tx(height, index);
-    return found && { height, index, ...found };
+    const page = this.pageWith(height, index);
+    const tx = page?.txs[index - page.firstIndex];
+    const result = page?.results[index - page.firstIndex];
+    // Copies, so that an answer doesn't keep a page for each of its matches.
+    return tx && result && { height, index, tx: Buffer.from(tx), result: Buffer.from(result) };
   }
 
   /** Returns a function that reads results, and is quick for many of one block. A lost one is empty. */
@@ -152,5 +156,14 @@ export class History {
 
   close(): Promise<void> {
     return this.archive.close();
+  }
+
+  private pageWith(height: number, index: number): TxPage | undefined {
+    const { last } = this;
+    if (last?.height === height && last.page.results[index - last.page.firstIndex]) return last.page;
+    const stored = this.chain.txPage(height, index);
+    const page = stored?.results.length ? stored : this.archive.txPage(height, index);
+    this.last = page && { height, page };
+    return page;
   }
 }

@@ -1,10 +1,11 @@
 import type { ChainState, Params } from '@encke/chain';
 import type { abci, Block, BlockMeta, Commit, Evidence, ExtendedCommit, ValidatorSet } from '@encke/proto';
 
-/** A transaction with its encoded ExecTxResult, which is missing before execution and once results are discarded. */
-export interface StoredTx {
-  tx: Buffer;
-  result?: Buffer;
+/** Neighbours in a block. Their encoded ExecTxResults are missing before execution and once results are discarded. */
+export interface TxPage {
+  firstIndex: number;
+  txs: Buffer[];
+  results: Buffer[];
 }
 
 /**
@@ -40,8 +41,8 @@ export interface ChainReader {
   results(height: number): abci.ResponseFinalizeBlock | undefined;
   /** The same without `txResults`, and so without reading any transaction. */
   blockResults(height: number): abci.ResponseFinalizeBlock | undefined;
-  /** One transaction, at the cost of reading a few dozen of its neighbours. */
-  tx(height: number, index: number): StoredTx | undefined;
+  /** The page that holds a transaction, with up to 255 others. */
+  txPage(height: number, index: number): TxPage | undefined;
   /** All of a block's transactions, and their results unless those are missing. Nothing is decoded further. */
   txs(height: number): { txs: Buffer[]; results?: Buffer[] } | undefined;
   /** What reading a height would take. `resultsBytes` is 0 if the results are missing. */

@@ -68,7 +68,17 @@ test.each([1, 2 ** 32 - 20])('gives back all of a chain from height %i, with exa
 
 test.each([-1, 0, 1.5, NaN, Infinity, 2 ** 60])('finds nothing at the height %d', async (height) => {
   const { reader } = await stored(eventfulChain(2));
-  const getters = ['blockMeta', 'blockBytes', 'commit', 'seenCommit', 'validators', 'params', 'results', 'tx', 'sizes'];
+  const getters = [
+    'blockMeta',
+    'blockBytes',
+    'commit',
+    'seenCommit',
+    'validators',
+    'params',
+    'results',
+    'txPage',
+    'sizes',
+  ];
   for (const getter of getters) expect(reader[getter](height, 0), getter).toBeUndefined();
   expect([reader.heightOf(Buffer.alloc(0)), reader.heightOf(Buffer.alloc(5000))]).toEqual([undefined, undefined]);
 });
@@ -80,10 +90,11 @@ test('reads single transactions across pages, empty and huge ones too', async ()
   const { reader } = await stored(chain);
   const results = response.txResults.map(abci.ExecTxResult.encode);
   txs.forEach((tx, index) => {
-    const found = reader.tx(1, index);
-    expect(found.tx.equals(tx) && found.result.equals(results[index])).toBe(true);
+    const page = reader.txPage(1, index);
+    const at = index - page.firstIndex;
+    expect(page.txs[at].equals(tx) && page.results[at].equals(results[index])).toBe(true);
   });
-  expect([reader.tx(1, txs.length), reader.tx(1, -1)]).toEqual([undefined, undefined]);
+  expect([reader.txPage(1, txs.length), reader.txPage(1, -1)]).toEqual([undefined, undefined]);
   expect(reader.blockBytes(1).equals(block.bytes)).toBe(true);
   expect(Buffer.concat(reader.txs(1).results).equals(Buffer.concat(results))).toBe(true);
   const resultsBytes = Buffer.concat(results).length;
@@ -106,7 +117,8 @@ test('reads a block that is not executed yet', async () => {
   const { block, blockId, seenCommit } = chain.extend([...txsOf(300), ...txsOf(2, 20_000), ...txsOf(2, 3_000_000)]);
   await writer.saveBlock(block, blockId, seenCommit);
   expect(reader.blockBytes(1).equals(block.bytes)).toBe(true);
-  expect([reader.tx(1, 7), reader.results(1)]).toEqual([{ tx: block.data.txs[7] }, undefined]);
+  const { txs, results } = reader.txPage(1, 7);
+  expect([txs[7], results, reader.results(1)]).toEqual([block.data.txs[7], [], undefined]);
 });
 
 test('refuses a gap between blocks', async () => {
@@ -151,7 +163,7 @@ test('discarding results keeps the transactions', async () => {
   const chain = eventfulChain(4);
   const { writer, reader } = await stored(chain);
   await writer.discardResults(4);
-  expect([reader.results(3), reader.tx(3, 0)]).toEqual([undefined, { tx: txsOf(1)[0] }]);
+  expect([reader.results(3), reader.txPage(3, 0)]).toEqual([undefined, { firstIndex: 0, txs: txsOf(1), results: [] }]);
   expect(reader.blockBytes(3)).toEqual(chain.blocks[2].block.bytes);
   expect(reader.results(4)).toEqual(chain.blocks[3].response);
 });

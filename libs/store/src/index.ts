@@ -2,7 +2,7 @@
  * The chain's blocks, results and state in LMDB, with one writer and readers in any thread.
  * It also opens every other LMDB database of the project, so that all have a format version and close cleanly.
  */
-export type { ChainReader, StoredTx } from './chain-reader.ts';
+export type { ChainReader, TxPage } from './chain-reader.ts';
 export { type ChainWriter, openChainWriter } from './chain-writer.ts';
 export { cometDatabases, explainCometHome } from './comet-home.ts';
 export {

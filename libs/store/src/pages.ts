@@ -46,18 +46,7 @@ export function putPages(
 }
 
 export function readPage(tables: Tables, height: number, start: store.PageStart): store.Page {
-  return decodePage(tables.pages.get(pageKey(height, start)), height, start);
-}
-
-/** Copies one transaction and its result out of a page, which stays in lmdb's own buffer. */
-export function readTx(tables: Tables, height: number, start: store.PageStart, index: number) {
-  const page = decodePage(tables.pages.getBinaryFast(pageKey(height, start)), height, start);
-  const tx = page.txs[index - start.txIndex];
-  const result = page.results[index - start.txIndex];
-  return tx && { tx: Buffer.from(tx), result: result && Buffer.from(result) };
-}
-
-function decodePage(bytes: Buffer | undefined, height: number, start: store.PageStart): store.Page {
+  const bytes = tables.pages.get(pageKey(height, start));
   if (!bytes) throw new Error(`the chain store is damaged: block ${height} lacks transaction ${start.txIndex}`);
   return store.Page.decode(bytes);
 }

@@ -19,10 +19,10 @@ import {
   store,
   ValidatorSet,
 } from '@encke/proto';
-import type { ChainReader, StoredTx } from './chain-reader.ts';
+import type { ChainReader, TxPage } from './chain-reader.ts';
 import type { Database } from './database.ts';
 import { heightOfKey } from './keys.ts';
-import { readPage, readTx } from './pages.ts';
+import { readPage } from './pages.ts';
 import {
   entryAt,
   entryUpTo,
@@ -134,9 +134,11 @@ export class StoredChain implements ChainReader {
     return outcome && abci.ResponseFinalizeBlock.decode(outcome.response);
   }
 
-  tx(height: number, index: number): StoredTx | undefined {
+  txPage(height: number, index: number): TxPage | undefined {
     const start = this.unprunedSummary(height)?.pages.findLast(({ txIndex }) => txIndex <= index);
-    return start && readTx(this.tables, height, start, index);
+    if (!start) return undefined;
+    const { txs, results } = readPage(this.tables, height, start);
+    return index - start.txIndex < txs.length ? { firstIndex: start.txIndex, txs, results } : undefined;
   }
 
   txs(height: number): { txs: Buffer[]; results?: Buffer[] } | undefined {
