@@ -89,7 +89,7 @@ export const UPKEEP_POINTS: Record<string, Edit> = {
   'segment begun': before(FOLDER, 'batch.writeTo(writer);'),
   'segment synced, not renamed': after(FOLDER, 'await fsync(segment.descriptor);'),
   'segment renamed': after(FOLDER, 'segment.path = path;'),
-  'merge written, not synced': after(FOLDER, 'const merged = new Segment(path, heights);'),
+  'merge written, not synced': after(FOLDER, 'const merged = new Segment(path, heights, writer.keyFilter());'),
   'merge synced, one input removed': {
     file: FOLDER,
     text: 'await fs.promises.unlink(path);',
