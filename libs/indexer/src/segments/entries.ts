@@ -104,11 +104,9 @@ export class EntryReader implements Postings {
     this.position = input.position;
   }
 
-  /** Moves on to the first entry whose key is not below `key`, and tells whether it is that key. */
-  reach(key: Buffer): boolean {
-    let order = this.compareTo(key);
-    for (; order < 0; order = this.compareTo(key)) this.next();
-    return order === 0;
+  /** Moves on to the first entry whose key is not below `key`. */
+  reach(key: Buffer): void {
+    while (this.compareTo(key) < 0) this.next();
   }
 
   /** The end of the list is above every key. */
