@@ -34,7 +34,7 @@ test('a restart keeps the lock, and signs nothing again', () => {
   passRound(scene, 0);
   scene.restart();
   scene.propose(1, 'B');
-  expect(scene.said()).toEqual(['prevote 1 nil']);
+  expect(scene.said()).toEqual(['prevote 1 A']);
 });
 
 test('a restart keeps the locked block, to propose it', () => {
@@ -80,7 +80,7 @@ test("without a WAL, the signer's last precommit is the lock", () => {
   scene.restart();
   passRound(scene, 1);
   scene.propose(2, 'B');
-  expect(scene.said()).toEqual(['precommit 1 A', 'prevote 2 nil']);
+  expect(scene.said()).toEqual(['precommit 1 A', 'prevote 2 A']);
 });
 
 test("the signer's state adds nothing that the WAL has, or that is for another height", () => {

@@ -63,15 +63,6 @@ describe('lines 22 to 27, a new block', () => {
     expect(scene.take('processProposal')).toHaveLength(flaw === 'invalid' ? 0 : 1);
   });
 
-  test.each([
-    ['B', 'nil'],
-    ['A', 'A'],
-  ])('locked on A, the proposal %s gets %s', (proposed, expected) => {
-    const scene = lockedOnA();
-    scene.propose(1, proposed);
-    expect(scene.said()).toEqual([`prevote 1 ${expected}`]);
-  });
-
   test('a second proposal in the round is ignored', () => {
     const scene = inRoundZero();
     scene.holding.add('processProposal');
@@ -79,6 +70,24 @@ describe('lines 22 to 27, a new block', () => {
     scene.propose(0, 'B');
     scene.release();
     expect(scene.said()).toEqual(['prevote 0 A']);
+  });
+});
+
+describe('a locked validator prevotes its lock, and never nil', () => {
+  test.each([
+    ['its block is proposed', (scene) => scene.propose(2, 'A')],
+    ['another block is proposed', (scene) => scene.propose(2, 'B')],
+    ['an invalid block is proposed', (scene) => (scene.invalid.add('B'), scene.propose(2, 'B'))],
+    ['no proposal comes', (scene) => scene.ring('propose')],
+    [
+      'its app rejects a block that had a later majority',
+      (scene) => (scene.rejected.add('B'), scene.votes('prevote', 1, 'B', 'B', 'B'), scene.propose(2, 'B', 1)),
+    ],
+  ])('when %s', (_, happen) => {
+    const scene = lockedOnA();
+    passRound(scene, 1);
+    happen(scene);
+    expect(scene.said()).toEqual(['prevote 2 A']);
   });
 });
 
@@ -93,7 +102,7 @@ describe('lines 28 to 33, a block with an earlier majority', () => {
     expect(scene.said()).toEqual(['prevote 2 B']);
   });
 
-  test('one from before the lock gets nil', () => {
+  test("one from before the lock doesn't move it", () => {
     const scene = inRoundZero();
     passRound(scene, 0);
     scene.propose(1, 'A');
@@ -101,7 +110,7 @@ describe('lines 28 to 33, a block with an earlier majority', () => {
     passRound(scene, 1);
     scene.votes('prevote', 0, 'B', 'B', 'B');
     scene.propose(2, 'B', 0);
-    expect(scene.said()).toEqual(['prevote 1 A', 'precommit 1 A', 'prevote 2 nil']);
+    expect(scene.said()).toEqual(['prevote 1 A', 'precommit 1 A', 'prevote 2 A']);
   });
 
   test('a majority for another block is no proof', () => {
@@ -110,7 +119,7 @@ describe('lines 28 to 33, a block with an earlier majority', () => {
     scene.votes('prevote', 1, 'nil', 'nil', 'nil');
     scene.propose(2, 'B', 1);
     scene.ring('propose');
-    expect(scene.said()).toEqual(['prevote 2 nil']);
+    expect(scene.said()).toEqual(['prevote 2 A']);
   });
 });
 
@@ -134,11 +143,11 @@ describe('lines 34 to 46, prevotes', () => {
     expect(scene.said()).toEqual(['precommit 0 A']);
   });
 
-  test('a majority for a block moves the lock, though this node prevoted nil', () => {
+  test('a majority for a block moves the lock, though this node prevoted its lock', () => {
     const scene = lockedOnA();
     scene.propose(1, 'B');
     scene.votes('prevote', 1, 'B', 'B', 'B');
-    expect(scene.said()).toEqual(['prevote 1 nil', 'precommit 1 B']);
+    expect(scene.said()).toEqual(['prevote 1 A', 'precommit 1 B']);
     expect(scene.core.view().locked).toEqual({ round: 1, blockId: scene.block('B').blockId });
   });
 
@@ -173,8 +182,8 @@ describe('lines 34 to 46, prevotes', () => {
   test('a majority for nil gets nil at once, and the lock stays', () => {
     const scene = lockedOnA();
     scene.ring('propose');
-    scene.votes('prevote', 1, 'nil', 'nil');
-    expect(scene.said()).toEqual(['prevote 1 nil', 'precommit 1 nil']);
+    scene.votes('prevote', 1, 'nil', 'nil', 'nil');
+    expect(scene.said()).toEqual(['prevote 1 A', 'precommit 1 nil']);
     expect(scene.core.view().locked.round).toBe(0);
   });
 });

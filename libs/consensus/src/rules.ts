@@ -13,6 +13,13 @@ type Rule = (h: Height, act: Actions) => boolean;
 const isBlock = (majority: BlockId | undefined): majority is BlockId => majority !== undefined && !isNil(majority);
 const othersHaveBegun = (h: Height) => h.round.hasHonestVoter || h.proposed?.parts.bytes !== undefined;
 
+/**
+ * Where the paper prevotes nil, a locked validator prevotes its locked block. CometBFT unlocks when over two thirds
+ * prevote nil, which is safe only because no locked validator is among them. One nil prevote of ours could complete
+ * such a majority after a block was decided, and free CometBFT's validators to commit another.
+ */
+const prevoteLockOrNil = (h: Height, act: Actions) => act.prevote(h.locked?.blockId ?? NIL_BLOCK_ID);
+
 /** Lines 11 to 21. The proposer starts the timeout too, in case its signer fails it. */
 function startRound(h: Height, act: Actions, round: number): void {
   if (round > 0) act.enterRound(round);
@@ -50,11 +57,10 @@ const uponProposal: Rule = (h, act) => {
   }
   const lockedOnIt = h.locked !== undefined && sameBlockId(h.locked.blockId, blockId);
   const free = (h.locked?.round ?? -1) <= polRound;
-  if (validity === 'invalid' || !(lockedOnIt || free)) act.prevote(NIL_BLOCK_ID);
-  else if (lockedOnIt) act.prevote(blockId);
+  if (validity === 'invalid' || lockedOnIt || !free || verdict === 'rejected') prevoteLockOrNil(h, act);
   else if (verdict === undefined) act.askApp();
   else if (verdict === 'pending') return false;
-  else act.prevote(verdict === 'accepted' ? blockId : NIL_BLOCK_ID);
+  else act.prevote(blockId);
   return true;
 };
 
@@ -76,7 +82,7 @@ const uponPrevotesForBlock: Rule = (h, act) => {
   return true;
 };
 
-/** Lines 44 to 46. */
+/** Lines 44 to 46. The lock stays, unlike CometBFT's: a validator that follows the paper may be among these nils. */
 const uponPrevotesForNil: Rule = (h, act) => {
   const { majority } = h.round.prevotes;
   if (h.step !== Step.prevote || !majority || !isNil(majority)) return false;
@@ -121,7 +127,7 @@ const uponLaterRound: Rule = (h, act) => {
 const onTimeoutPropose: Rule = (h, act) => {
   const busy = h.round.proposing || h.proposed?.validity === 'pending' || h.round.verdict === 'pending';
   if (h.step !== Step.propose || !h.round.expired('propose') || busy) return false;
-  act.prevote(NIL_BLOCK_ID);
+  prevoteLockOrNil(h, act);
   return true;
 };
 
