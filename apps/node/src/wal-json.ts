@@ -25,6 +25,7 @@ const SHAPES: { [K in Kind]: json.Shape<Fields<K>> } = {
   block: json.object({ blockId: json.blockId, bytes: json.base64 }),
   vote: json.object({ vote: json.vote }),
   choice: json.object({ round: json.uint32, type: voteType, blockId: json.blockId }),
+  history: json.object({ complete: json.flag }),
 };
 const shapeOf = (kind: Kind) => SHAPES[kind] as json.Shape<object>;
 const isKind = (kind: unknown): kind is Kind => typeof kind === 'string' && Object.hasOwn(SHAPES, kind);

@@ -29,6 +29,8 @@ function describeRecord(record: WalRecord): string {
     }
     case 'choice':
       return `chose to ${voteName(record.type)} ${blockName(record.blockId)} in round ${record.round}`;
+    case 'history':
+      return record.complete ? 'has all that its key signed' : 'may lack votes that its key signed';
   }
 }
 

@@ -3,6 +3,7 @@ import {
   isExtensible,
   isNil,
   maxBlockBytes,
+  NIL_BLOCK_ID,
   NANOS_PER_MS,
   proposerOf,
   sameBlockId,
@@ -72,8 +73,13 @@ export class Actions {
   }
 
   /** A remote signer that connects late may yet turn out to hold a validator's key. */
-  private get mayVote(): boolean {
+  get mayVote(): boolean {
     return !this.settings.ownAddress() || this.ownIndex >= 0;
+  }
+
+  /** What this node's key precommitted in a round, whichever node it signed for. */
+  ownPrecommit(round: number): Vote | undefined {
+    return this.h.rounds.get(round)?.precommits.voteOf(this.ownIndex);
   }
 
   log(record: WalRecord): void {
@@ -192,8 +198,21 @@ export class Actions {
     this.vote(SignedType.precommit, blockId);
   }
 
+  /** For a round that this node has left, and in which it took no lock. */
+  precommitNilIn(round: number): void {
+    this.sign(SignedType.precommit, NIL_BLOCK_ID, round);
+  }
+
+  /** A signer never goes back, so a signature shows that the key signed nothing later for another node. */
+  noteSignature(): void {
+    if (this.h.hasOwnHistory) return;
+    this.h.hasOwnHistory = true;
+    this.log({ kind: 'history', complete: true });
+  }
+
   /** Asks for a signature on each of the round's choices that has none. The signer repeats one that it made before. */
   signChoices(): void {
+    this.h.round.askedAbout = undefined;
     for (const [type, blockId] of this.h.round.choices) this.sign(type, blockId);
   }
 
@@ -233,22 +252,24 @@ export class Actions {
 
   private vote(type: VoteType, blockId: BlockId): void {
     this.h.choose(type, blockId);
-    this.log({ kind: 'choice', round: this.h.round.number, type, blockId });
+    // A node that is restarted with a validator's key must not sign what it chose without one.
+    if (this.mayVote) this.log({ kind: 'choice', round: this.h.round.number, type, blockId });
     this.sign(type, blockId);
   }
 
-  private sign(type: VoteType, blockId: BlockId): void {
+  private sign(type: VoteType, blockId: BlockId, round = this.h.round.number): void {
     const { h, ownIndex: validatorIndex } = this;
     const validator = h.validators.validators[validatorIndex];
     if (!validator) return this.mayVote ? this.signLater() : undefined;
     // Peers can bring a vote that a signer with lost state doesn't know of, and a second would be an offence.
-    if (h.round.votes(type).voteOf(validatorIndex)) return;
+    if (h.rounds.get(round)?.votes(type).voteOf(validatorIndex)) return;
     // The next block's time is the median of these, and has to be later than this block's.
     const earliest = h.latestBlockTime + NANOS_PER_MS;
     const timestamp = this.turn.now > earliest ? this.turn.now : earliest;
     const vote = Vote.create({
       type,
-      ...this.at,
+      height: h.number,
+      round,
       blockId,
       timestamp,
       validatorAddress: validator.address,

@@ -12,7 +12,7 @@ import { readOutline } from './outline.ts';
 import { PartSet } from './part-set.ts';
 import type { Peer } from './peer.ts';
 import { restore } from './recovery.ts';
-import { applyRules } from './rules.ts';
+import { applyRules, resume } from './rules.ts';
 import { Turn } from './turn.ts';
 import { viewOf } from './view.ts';
 import { VoteSet } from './vote-set.ts';
@@ -53,7 +53,7 @@ export class ConsensusCore {
   /** Whether a signature for this round would serve nobody any more. The last block still takes precommits. */
   isLongPast(height: number, round: number): boolean {
     const h = this.current?.h;
-    return !h || height < h.number - 1 || (height === h.number && round < h.round.number - 1);
+    return !h || height < h.number - 1 || (height === h.number && round < h.round.number - 1 && h.hasOwnHistory);
   }
 
   peerHeights(): { peer: PeerId; height: number }[] {
@@ -121,6 +121,7 @@ export class ConsensusCore {
           this.current?.intake.verifiedSlowly(turn, input.signed, input.valid),
         );
       case 'voteSigned':
+        if (input.vote.height === this.current?.h.number) this.actions(turn, this.current.h).noteSignature();
         return this.current?.intake.addOwnVote(turn, input.vote);
       case 'alarm':
         return this.ring(turn, input.alarm);
@@ -133,15 +134,11 @@ export class ConsensusCore {
     const afterPause = lastCommitTime + BigInt(Math.round(this.settings.config.timeoutCommitMs)) * NANOS_PER_MS;
     const { lastBlockHeight, lastBlockTime: genesisTime } = origin.state;
     const h = new Height(origin, lastBlockHeight === 0 && genesisTime > afterPause ? genesisTime : afterPause);
-    this.current = { h, intake: new Intake(h) };
+    this.current = { h, intake: new Intake(h, this.settings) };
     restore(h, records);
     const act = this.actions(turn, h);
     act.publish('NewRoundStep');
-    if (h.step === Step.newHeight) return act.schedule('commit');
-    if (h.step === Step.propose) act.schedule('propose');
-    if (h.step === Step.propose && act.isProposer() && !h.round.proposal) act.propose(h.valid);
-    act.settle();
-    act.signChoices();
+    resume(h, act);
   }
 
   private receive(turn: Turn, feed: Feed, { kind, value }: consensus.Message): void {
@@ -217,6 +214,7 @@ export class ConsensusCore {
         return act.signProposal(blockId, -1);
       }
       case 'proposalSigned':
+        this.actions(turn, h).noteSignature();
         h.roundAt(answer.proposal.round).proposing = false;
         h.roundAt(answer.proposal.round).hasOwnProposal = turn.hasOwnNews = true;
         return intake.addProposal(turn, answer.proposal);

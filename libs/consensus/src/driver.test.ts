@@ -37,6 +37,7 @@ function solo({ chain = new TestChain(testGenesis([10])), config, wal, execution
       recordsOf: () => [],
       append: (_, { kind }) => kind === 'choice' && steps.push(kind),
       write() {},
+      release() {},
       sync: () => new Promise((resolve) => setImmediate(() => resolve(steps.push('synced')))),
       ...wal,
     },
@@ -75,17 +76,32 @@ test('a failed sync stops the node, and nothing is signed', async () => {
   expect(steps).toEqual(['choice']);
 });
 
-test('an app that rejects its own vote extension stops the node with that reason', async () => {
+test("the app is not asked to verify the node's own vote extension", async () => {
   const params = { ...DEFAULT_PARAMS, abci: { voteExtensionsEnableHeight: 1n } };
   const { driver, steps, failures } = solo({
     chain: new TestChain(testGenesis([10], { params })),
-    execution: { verifyExtension: () => false },
+    execution: { verifyExtension: () => expect.unreachable('it was asked') },
   });
   await driver.start();
-  await vi.waitFor(() =>
-    expect(failures).toEqual(['the app rejects the vote extension that it made itself at height 1']),
-  );
-  expect(steps).not.toContain('precommit');
+  await vi.waitFor(() => expect(steps).toContain('commit'));
+  expect(failures).toEqual([]);
+});
+
+test('double_sign_check_height looks again after block sync, past the heights that the node signed itself', async () => {
+  const chain = new TestChain(testGenesis([10]));
+  const { driver, steps } = solo({
+    chain,
+    config: { doubleSignCheckHeight: 10 },
+    execution: { commitBlock: () => (steps.push('commit'), driver.pause(), chain.state) },
+  });
+  await driver.start();
+  await vi.waitFor(() => expect(steps).toContain('commit'));
+  chain.extend();
+  chain.extend();
+  await expect(driver.start()).rejects.toThrow('signed block 2, one of the last 10');
+  chain.blocks.pop();
+  chain.state = chain.blocks[0].after;
+  await expect(driver.start()).resolves.toBeUndefined();
 });
 
 test('double_sign_check_height looks at that many blocks, the last one included', async () => {

@@ -1,5 +1,5 @@
 import { type Refs, Refusal } from '@encke/actors';
-import { nextHeight } from '@encke/chain';
+import { type ChainState, findValidator, nextHeight } from '@encke/chain';
 import { addressOf } from '@encke/crypto';
 import type { NodeActors } from '@encke/messages';
 import type { Proposal, Vote } from '@encke/proto';
@@ -11,7 +11,7 @@ import { ConsensusCore } from './core.ts';
 import { checkDoubleSignRisk } from './double-sign-check.ts';
 import type { Alarm, Effect, Input, WalRecord } from './effects.ts';
 import type { Observer } from './observer.ts';
-import { withLastSigned } from './recovery.ts';
+import { recordsFromSigner } from './signing-history.ts';
 import type { Wal } from './wal.ts';
 
 /** All that consensus touches. The actor gives the real things, and a simulator its own. */
@@ -39,15 +39,12 @@ export class Driver {
   /** Counts pauses, so that an answer from before one is dropped. */
   private epoch = 0;
   private stopped = false;
-  private hasStarted = false;
-  private ownAddress?: Buffer;
+  /** The highest height at which this process has asked for a signature. */
+  private signedUpTo = 0;
+  private address?: Buffer;
 
   constructor(private readonly env: Environment) {
-    const ownAddress = () => {
-      const key = this.ownAddress ? undefined : env.signer.publicKey();
-      return (this.ownAddress ??= key && addressOf(key));
-    };
-    this.core = new ConsensusCore({ config: env.config, ownAddress }, env.chain);
+    this.core = new ConsensusCore({ config: env.config, ownAddress: () => this.ownAddress() }, env.chain);
   }
 
   feed(input: Input): void {
@@ -69,13 +66,12 @@ export class Driver {
     await this.signing;
     if (this.core.active || this.stopped) return;
     chain.refresh();
-    if (!this.hasStarted) checkDoubleSignRisk(chain, state, signer.publicKey(), config.doubleSignCheckHeight);
-    this.hasStarted = true;
+    checkDoubleSignRisk(chain, state, signer.publicKey(), config.doubleSignCheckHeight, this.signedUpTo);
     const height = nextHeight(state);
     const lastCommit = chain.seenCommit(state.lastBlockHeight);
     if (state.lastBlockHeight > 0 && !lastCommit)
       throw new Error(`the store lacks the commit for height ${state.lastBlockHeight}`);
-    const records = this.recordsOf(height);
+    const records = this.recordsOf(state);
     log.info('Joining consensus', { height, walRecords: records.length });
     this.feed({
       kind: 'start',
@@ -99,12 +95,19 @@ export class Driver {
   }
 
   /** After a rollback, a reset or a move from CometBFT, this node may already have voted at a height that it enters. */
-  private recordsOf(height: number): WalRecord[] {
+  private recordsOf(state: ChainState): WalRecord[] {
     const { signer, wal } = this.env;
+    const [height, address] = [nextHeight(state), this.ownAddress()];
     const logged = wal.recordsOf(height);
-    const records = withLastSigned(logged, height, signer.lastSigned());
-    for (const record of records.slice(logged.length)) wal.append(height, record);
-    return records;
+    const power = address && findValidator(state.validators, address)?.votingPower;
+    const added = recordsFromSigner(logged, height, state.validators, { power, lastSigned: signer.lastSigned() });
+    for (const record of added) wal.append(height, record);
+    return [...logged, ...added];
+  }
+
+  private ownAddress(): Buffer | undefined {
+    const key = this.address ? undefined : this.env.signer.publicKey();
+    return (this.address ??= key && addressOf(key));
   }
 
   private freeze(): void {
@@ -173,8 +176,14 @@ export class Driver {
           accepted,
         }));
       }
-      case 'extendVote':
-        return void this.when(this.extend(effect), (vote) => ({ kind: 'voteExtended', height: vote.height, vote }));
+      case 'extendVote': {
+        const { vote, block } = effect;
+        return void this.when(execution.ask({ kind: 'extendVote', ...block }), (extension) => ({
+          kind: 'voteExtended',
+          height: vote.height,
+          vote: { ...vote, extension },
+        }));
+      }
       case 'verifyExtension': {
         const { vote } = effect;
         return void this.when(execution.ask({ kind: 'verifyExtension', vote }), (accepted) => {
@@ -192,7 +201,7 @@ export class Driver {
             kind: 'blockCommitted',
             height: seenCommit.height,
             state,
-            records: this.recordsOf(nextHeight(state)),
+            records: this.recordsOf(state),
           };
         });
         return;
@@ -253,22 +262,21 @@ export class Driver {
     const attempt = async (): Promise<Input> => {
       // A slow signer must not build up a queue of requests whose time has passed.
       if (this.stopped || this.core.isLongPast(height, round)) return refused;
+      this.signedUpTo = Math.max(this.signedUpTo, height);
       try {
         return await ask(signer);
       } catch (error) {
         if (!(error instanceof SignerRefusal)) throw error;
         log.error("The signer didn't sign", { height, round, type, err: error });
+        const h = this.core.height;
+        if (h?.number === height && round < h.round.number && !h.hasOwnHistory)
+          log.warn('Not voting in this height: the key may hold a lock that this node has no record of', {
+            height,
+            round,
+          });
         return refused;
       }
     };
     this.signing = this.when(this.signing.then(attempt), (input) => input);
-  }
-
-  private async extend({ vote, block }: Extract<Effect, { kind: 'extendVote' }>): Promise<Vote> {
-    const { execution } = this.env.actors;
-    const { epoch } = this;
-    const extended = { ...vote, extension: await execution.ask({ kind: 'extendVote', ...block }) };
-    if (epoch !== this.epoch || (await execution.ask({ kind: 'verifyExtension', vote: extended }))) return extended;
-    throw new Error(`the app rejects the vote extension that it made itself at height ${vote.height}`);
   }
 }

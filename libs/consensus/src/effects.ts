@@ -10,7 +10,9 @@ export type WalRecord =
   | { kind: 'proposal'; proposal: Proposal }
   | ({ kind: 'block' } & BlockBytes)
   | { kind: 'vote'; vote: Vote }
-  | { kind: 'choice'; round: number; type: VoteType; blockId: BlockId };
+  | { kind: 'choice'; round: number; type: VoteType; blockId: BlockId }
+  /** Whether the choices in the WAL are all that the key has signed in this height. They are, until a record denies it. */
+  | { kind: 'history'; complete: boolean };
 
 /** A signed message from a peer. */
 export type Signed = { peer: PeerId } & ({ vote: Vote } | { proposal: Proposal });

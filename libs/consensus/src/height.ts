@@ -37,6 +37,8 @@ export class Round {
   /** True while this node builds or signs its proposal. */
   proposing = false;
   hasOwnProposal = false;
+  /** The earlier round about which the signer was last asked from this one, to learn the lock. */
+  askedAbout?: number;
   readonly timeouts = new Map<Timeout, 'running' | 'expired'>();
   /** What this node chose to vote for. The choice stands whether or not it gets signed. */
   readonly choices = new Map<VoteType, BlockId>();
@@ -96,6 +98,8 @@ export class Height {
   /** The validators with the current round's proposer. */
   validators: ValidatorSet;
   locked?: { round: number; blockId: BlockId };
+  /** False while the key may have signed votes in this height for another node, such as the CometBFT that ran before. */
+  hasOwnHistory = true;
   valid?: { round: number; blockId: BlockId };
   decision?: { round: Round; block: Candidate; time: bigint; sent: boolean };
   txsAvailable = false;
@@ -155,11 +159,12 @@ export class Height {
     for (const candidate of this.candidates) if (candidate !== kept[0]) candidate.logged = false;
   }
 
-  /** Records this node's vote in the current round. A precommit for a block locks on it (lines 38 and 39). */
-  choose(type: VoteType, blockId: BlockId): void {
-    this.round.choices.set(type, blockId);
-    if (type === SignedType.precommit && !isNil(blockId)) this.locked = { round: this.round.number, blockId };
-    if (this.step !== Step.commit) this.step = type === SignedType.prevote ? Step.prevote : Step.precommit;
+  /** Records this node's vote. A precommit for a block locks on it (lines 38 and 39). */
+  choose(type: VoteType, blockId: BlockId, round = this.round): void {
+    round.choices.set(type, blockId);
+    if (type === SignedType.precommit && !isNil(blockId)) this.locked = { round: round.number, blockId };
+    if (round === this.round && this.step !== Step.commit)
+      this.step = type === SignedType.prevote ? Step.prevote : Step.precommit;
   }
 
   candidate(blockId: BlockId): Candidate | undefined {

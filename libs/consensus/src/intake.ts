@@ -12,6 +12,7 @@ import {
 import { type SignatureCheck, verifyQuickly } from '@encke/crypto';
 import { type PeerId, Step } from '@encke/messages';
 import { type compact, type Part, type Proposal, SignedType, type Vote } from '@encke/proto';
+import type { Settings } from './actions.ts';
 import type { Signed } from './effects.ts';
 import type { Height } from './height.ts';
 import type { PartSet } from './part-set.ts';
@@ -44,7 +45,10 @@ export class Intake {
 
   readonly rebuilder: Rebuilder;
 
-  constructor(private readonly h: Height) {
+  constructor(
+    private readonly h: Height,
+    private readonly settings: Settings,
+  ) {
     this.rebuilder = new Rebuilder(h);
   }
 
@@ -225,7 +229,7 @@ export class Intake {
     }
     // Once the app has the decided block it is past this height, and ABCI lets later extensions in unasked.
     const needsApp = vote.extensionSignature.length > 0 && vote.height === h.number && !h.decision?.sent;
-    if (!needsApp) return this.addVote(turn, vote);
+    if (!needsApp || this.settings.ownAddress()?.equals(vote.validatorAddress)) return this.addVote(turn, vote);
     if (!this.withApp.has(slotOf(vote))) turn.emit({ kind: 'verifyExtension', vote });
     this.withApp.add(slotOf(vote));
   }

@@ -1,7 +1,5 @@
-import { DEFAULT_PARAMS } from '@encke/chain';
 import { SignedType } from '@encke/proto';
 import { expect, test } from 'vitest';
-import { withLastSigned } from './recovery.ts';
 import { Scene } from './testing.ts';
 
 function lockedOnA(options) {
@@ -73,26 +71,6 @@ test('a decided block that was not stored is committed from the WAL', () => {
   expect(scene.said()).toEqual(['commit A']);
 });
 
-test("without a WAL, the signer's last precommit is the lock", () => {
-  const scene = new Scene();
-  const last = { height: 1, round: 1, type: SignedType.precommit, blockId: scene.block('A').blockId };
-  scene.wal.push(...withLastSigned([], 1, last).map((record) => ({ height: 1, record })));
-  scene.restart();
-  passRound(scene, 1);
-  scene.propose(2, 'B');
-  expect(scene.said()).toEqual(['precommit 1 A', 'prevote 2 A']);
-});
-
-test("the signer's state adds nothing that the WAL has, or that is for another height", () => {
-  const scene = lockedOnA();
-  const records = scene.wal.map(({ record }) => record);
-  const last = { height: 1, round: 0, blockId: scene.block('A').blockId };
-  for (const type of [SignedType.proposal, SignedType.prevote, SignedType.precommit]) {
-    expect(withLastSigned(records, 1, { ...last, type })).toBe(records);
-  }
-  expect(withLastSigned([], 2, { ...last, type: SignedType.precommit })).toEqual([]);
-});
-
 test('a restart keeps a locked block that was only the valid one in the round before', () => {
   const scene = new Scene({ proposesIn: 2 });
   scene.propose(0, 'A');
@@ -106,16 +84,6 @@ test('a restart keeps a locked block that was only the valid one in the round be
   scene.restart();
   passRound(scene, 1);
   expect(scene.said()).toEqual(['propose 2 A from 1', 'prevote 2 A']);
-});
-
-test("with extensions, the signer's last precommit is signed again once its block is here", () => {
-  const scene = new Scene({ genesis: { params: { ...DEFAULT_PARAMS, abci: { voteExtensionsEnableHeight: 1n } } } });
-  const last = { height: 1, round: 0, type: SignedType.precommit, blockId: scene.block('A').blockId };
-  scene.wal.push(...withLastSigned([], 1, last).map((record) => ({ height: 1, record })));
-  scene.restart();
-  scene.propose(0, 'A');
-  scene.ring('signAgain');
-  expect(scene.said()).toEqual(['precommit 0 A']);
 });
 
 test('a precommit that is signed only after a restart is later than its block, even if the clock is behind', () => {

@@ -1,7 +1,6 @@
-import { isVoteType } from '@encke/chain';
 import { Step } from '@encke/messages';
-import { Block, type BlockId } from '@encke/proto';
-import type { At, WalRecord } from './effects.ts';
+import { Block } from '@encke/proto';
+import type { WalRecord } from './effects.ts';
 import type { Height } from './height.ts';
 import { PartSet } from './part-set.ts';
 
@@ -34,7 +33,10 @@ export function restore(h: Height, records: readonly WalRecord[]): void {
       }
       case 'choice':
         enter(record.round);
-        h.choose(record.type, record.blockId);
+        h.choose(record.type, record.blockId, h.roundAt(record.round));
+        break;
+      case 'history':
+        h.hasOwnHistory = record.complete;
         break;
     }
   }
@@ -44,23 +46,4 @@ export function restore(h: Height, records: readonly WalRecord[]): void {
   h.valid = h.locked;
   // Its precommit may be signed before it is validated again, and must be dated after it even by a slow clock.
   h.latestBlockTime = Block.decode(lockedBytes).header.time;
-}
-
-/**
- * Adds what the signer last signed, if the WAL ends before it. That is so when a validator comes over from CometBFT
- * or has lost its WAL, and it would otherwise forget its lock and wait in a round in which it can't sign.
- */
-export function withLastSigned(
-  records: WalRecord[],
-  height: number,
-  last?: At & { type: number; blockId: BlockId },
-): WalRecord[] {
-  if (last?.height !== height) return records;
-  const { round, type, blockId } = last;
-  const reaches = (record: WalRecord) =>
-    (record.kind === 'round' && record.round > round) ||
-    (record.kind === 'choice' &&
-      (record.round > round || (record.round === round && (record.type >= type || !isVoteType(type)))));
-  if (records.some(reaches)) return records;
-  return [...records, isVoteType(type) ? { kind: 'choice', round, type, blockId } : { kind: 'round', round }];
 }

@@ -20,12 +20,35 @@ const othersHaveBegun = (h: Height) => h.round.hasHonestVoter || h.proposed?.par
  */
 const prevoteLockOrNil = (h: Height, act: Actions) => act.prevote(h.locked?.blockId ?? NIL_BLOCK_ID);
 
+/**
+ * The first past round in which the key may have taken a lock that this node doesn't know of. While there is one, the
+ * node neither proposes nor prevotes, since any prevote could go against that lock.
+ */
+function roundOfUnknownLock(h: Height, act: Actions): number | undefined {
+  if (h.hasOwnHistory || !act.mayVote) return undefined;
+  for (let round = (h.locked?.round ?? -1) + 1; round < h.round.number; round++) {
+    if (!act.ownPrecommit(round)) return round;
+  }
+  return undefined;
+}
+
+const knowsLock = (h: Height, act: Actions) => roundOfUnknownLock(h, act) === undefined;
+
 /** Lines 11 to 21. The proposer starts the timeout too, in case its signer fails it. */
 function startRound(h: Height, act: Actions, round: number): void {
   if (round > 0) act.enterRound(round);
   h.step = Step.propose;
   act.schedule('propose');
-  if (act.isProposer() && !h.round.proposal) act.propose(h.valid);
+  if (act.isProposer() && !h.round.proposal && knowsLock(h, act)) act.propose(h.valid);
+}
+
+/** Takes up a height in the step at which a restart left it. */
+export function resume(h: Height, act: Actions): void {
+  if (h.step === Step.newHeight) return act.schedule('commit');
+  if (h.step === Step.propose) act.schedule('propose');
+  if (h.step === Step.propose && act.isProposer() && !h.round.proposal && knowsLock(h, act)) act.propose(h.valid);
+  act.settle();
+  act.signChoices();
 }
 
 /** Before line 10: a pause after each block gives the slower precommits time to get into its commit. */
@@ -50,6 +73,7 @@ const uponProposal: Rule = (h, act) => {
   const { proposal, verdict } = h.round;
   const validity = h.proposed?.validity;
   if (h.step !== Step.propose || !proposal || validity === undefined || validity === 'pending') return false;
+  if (!knowsLock(h, act)) return false;
   const { blockId, polRound } = proposal;
   if (polRound >= 0) {
     const majority = h.rounds.get(polRound)?.prevotes.majority;
@@ -126,7 +150,7 @@ const uponLaterRound: Rule = (h, act) => {
 /** Lines 57 to 60. The timeout is for the network, so it doesn't cut short this node's own work on a proposal. */
 const onTimeoutPropose: Rule = (h, act) => {
   const busy = h.round.proposing || h.proposed?.validity === 'pending' || h.round.verdict === 'pending';
-  if (h.step !== Step.propose || !h.round.expired('propose') || busy) return false;
+  if (h.step !== Step.propose || !h.round.expired('propose') || busy || !knowsLock(h, act)) return false;
   prevoteLockOrNil(h, act);
   return true;
 };
@@ -153,6 +177,29 @@ const uponMissingBlock: Rule = (h, act) => {
   return true;
 };
 
+/** Not in the paper: peers hand back what the key precommitted for another node, and its lock is this node's too. */
+const uponOwnPrecommit: Rule = (h, act) => {
+  for (let round = h.round.number - 1; round > (h.locked?.round ?? -1); round--) {
+    const blockId = act.ownPrecommit(round)?.blockId;
+    if (!isBlock(blockId)) continue;
+    h.locked = { round, blockId };
+    return true;
+  }
+  return false;
+};
+
+/**
+ * Not in the paper: a signer never goes back, nor signs two votes for one step. So if it signs a nil precommit for a
+ * past round, the key took no lock in that round or after it. If it refuses, the lock stays unknown.
+ */
+const uponUnknownLock: Rule = (h, act) => {
+  const round = roundOfUnknownLock(h, act);
+  if (round === undefined || h.round.askedAbout === round) return false;
+  h.round.askedAbout = round;
+  act.precommitNilIn(round);
+  return true;
+};
+
 /**
  * Not in the paper: a validator that the others have outrun still precommits, since chains punish missed blocks.
  * It is safe, because the decision proves the majority of prevotes that line 36 asks for.
@@ -173,13 +220,15 @@ const uponDecidedBlock: Rule = (h, act) => {
   return true;
 };
 
-// Where two rules hold at once, either may fire. The order only prefers progress to waiting.
+// The lock is brought up to date before any rule reads it. For the rest, the order only prefers progress to waiting.
 const UNTIL_DECIDED = [
   uponPrecommitsForBlock,
+  uponOwnPrecommit,
   uponLaterRound,
   uponPauseOver,
   uponReasonForBlock,
   uponMissingBlock,
+  uponUnknownLock,
   uponProposal,
   uponPrevotesForBlock,
   uponPrevotesForNil,

@@ -44,6 +44,8 @@ export class Scene {
   readonly invalid = new Set<string>();
   readonly rejected = new Set<string>();
   signerRefuses = false;
+  /** The signer has signed in this round for another node, and refuses the rounds before it. */
+  signerRound = 0;
   relaysAtOnce = true;
   /** False stands for a remote signer that has not connected yet. */
   keyIsKnown = true;
@@ -223,14 +225,16 @@ export class Scene {
     switch (effect.kind) {
       case 'signVote': {
         const { type, round, blockId } = effect.vote;
-        if (this.signerRefuses) return this.feed({ kind: 'signingRefused', height, round, type });
+        if (this.signerRefuses || round < this.signerRound)
+          return this.feed({ kind: 'signingRefused', height, round, type });
         this.lines.push(`${type === SignedType.prevote ? 'prevote' : 'precommit'} ${round} ${this.nameOf(blockId)}`);
         const before = this.chain.blocks.find(({ block }) => block.header.height === effect.vote.height)?.before;
         return this.feed({ kind: 'voteSigned', vote: signedVote(before ?? this.chain.state, this.own, effect.vote) });
       }
       case 'signProposal': {
         const { round, polRound, blockId, type } = effect.proposal;
-        if (this.signerRefuses) return this.feed({ kind: 'signingRefused', height, round, type });
+        if (this.signerRefuses || round < this.signerRound)
+          return this.feed({ kind: 'signingRefused', height, round, type });
         this.lines.push(`propose ${round} ${this.nameOf(blockId)}${polRound < 0 ? '' : ` from ${polRound}`}`);
         return this.feed({
           kind: 'proposalSigned',

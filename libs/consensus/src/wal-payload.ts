@@ -7,6 +7,8 @@ function messageOf(record: WalRecord): wal.Record {
   switch (record.kind) {
     case 'round':
       return { kind: 'round', value: record };
+    case 'history':
+      return { kind: 'round', value: { round: 0, history: record } };
     case 'proposal':
       return { kind: 'proposal', value: record.proposal };
     case 'block':
@@ -29,7 +31,7 @@ export function decodePayload(payload: Buffer): WalRecord {
   const { kind, value } = wal.Record.decode(payload.subarray(start, end));
   switch (kind) {
     case 'round':
-      return { kind, ...value };
+      return value.history ? { kind: 'history', ...value.history } : { kind, round: value.round };
     case 'proposal':
       return { kind, proposal: value };
     case 'block':

@@ -31,7 +31,7 @@ test.each([
 test.each(['', 'ffff', '7b7d'])('with the sign bytes "%s", nothing is signed at the same step', (bytes) => {
   const state = { ...voted.state, signBytes: Buffer.from(bytes, 'hex') };
   expect(() => guardVote(key, state, sampleVote(), false)).toThrow(SignerRefusal);
-  expect(lastSignedOf(state, CHAIN_ID)).toBeUndefined();
+  expect(lastSignedOf(state, CHAIN_ID)).toBe('unknown');
 });
 
 test('only a precommit for a block has its extension signed, anew each time', () => {

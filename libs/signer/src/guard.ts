@@ -63,8 +63,9 @@ function decodeSigned({ step, signBytes }: SignState): CanonicalVote | Canonical
   }
 }
 
-export function lastSignedOf(state: SignState, chainId: string): LastSigned | undefined {
+export function lastSignedOf(state: SignState, chainId: string): LastSigned | 'unknown' | undefined {
   const signed = decodeSigned(state);
+  if (!signed && state.height > 0) return 'unknown';
   if (signed?.chainId !== chainId) return undefined;
   return { height: signed.height, round: signed.round, type: signed.type, blockId: signed.blockId ?? NIL_BLOCK_ID };
 }

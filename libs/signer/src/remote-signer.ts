@@ -69,8 +69,8 @@ export class RemoteSigner implements Signer {
     return this.key;
   }
 
-  lastSigned(): undefined {
-    return undefined;
+  lastSigned(): 'unknown' {
+    return 'unknown';
   }
 
   async signVote(unsigned: Vote, withExtension: boolean): Promise<Vote> {

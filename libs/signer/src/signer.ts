@@ -20,8 +20,8 @@ export interface Signer {
   /** With `withExtension`, a precommit for a block also gets its extension signed. */
   signVote(vote: Vote, withExtension: boolean): Promise<Vote>;
   signProposal(proposal: Proposal): Promise<Proposal>;
-  /** Known only to a file signer, from the bytes that it signed. */
-  lastSigned(): LastSigned | undefined;
+  /** Undefined if it has signed nothing on this chain. Only a file signer knows, from the bytes that it signed. */
+  lastSigned(): LastSigned | 'unknown' | undefined;
   close(): Promise<void>;
 }
 

@@ -38,29 +38,61 @@ export const Record = /* @__PURE__ */ codec<Record>('Record', writeRecord, readR
 
 export interface Round {
   round: number;
+  history?: History;
 }
 export function createRound(m?: Partial<Round>): Round {
   return {
     round: m?.round ?? 0,
+    history: m?.history,
   };
 }
 export function writeRound(w: Writer, m: Round): void {
+  if (m.history !== undefined) w.nested(writeHistory, m.history).uint32(18);
   if (m.round !== 0) w.int32(m.round).uint32(8);
 }
 export function readRound(r: Reader, m?: Round): Round {
   let $round = m?.round;
+  let $history = m?.history;
   while (r.at < r.end) {
     const tag = r.tag();
     switch (tag) {
       case 8: $round = r.int32(); break;
-      default: r.skip(tag, [1]);
+      case 18: $history = r.nested(readHistory, $history); break;
+      default: r.skip(tag, [1, 2]);
     }
   }
   return {
     round: $round ?? 0,
+    history: $history,
   };
 }
 export const Round = /* @__PURE__ */ messageCodec<Round>('Round', writeRound, readRound, createRound);
+
+export interface History {
+  complete: boolean;
+}
+export function createHistory(m?: Partial<History>): History {
+  return {
+    complete: m?.complete ?? false,
+  };
+}
+export function writeHistory(w: Writer, m: History): void {
+  if (m.complete !== false) w.bool(m.complete).uint32(8);
+}
+export function readHistory(r: Reader, m?: History): History {
+  let $complete = m?.complete;
+  while (r.at < r.end) {
+    const tag = r.tag();
+    switch (tag) {
+      case 8: $complete = r.bool(); break;
+      default: r.skip(tag, [1]);
+    }
+  }
+  return {
+    complete: $complete ?? false,
+  };
+}
+export const History = /* @__PURE__ */ messageCodec<History>('History', writeHistory, readHistory, createHistory);
 
 export interface Choice {
   round: number;

@@ -2,5 +2,6 @@
 export {
   Record,
   Round,
+  History,
   Choice,
 } from './wal.codecs.ts';
