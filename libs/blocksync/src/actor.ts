@@ -62,6 +62,17 @@ export function runBlocksync(context: NodeContext, env: BlocksyncEnvironment): R
     return { kind: 'start', state, validatorKey };
   }
 
+  async function begin(): Promise<void> {
+    const { consensus: settings, p2p } = context.settings;
+    if (settings.doubleSignCheckHeight > 0) {
+      log.info("Looking for the chain's tip, where double_sign_check_height has to look");
+      const { id: ownId } = await network.ask({ kind: 'nodeInfo' });
+      const ids = p2p.persistentPeers.flatMap((address) => /([0-9a-f]{40})@/.exec(address.toLowerCase())?.[1] ?? []);
+      feed({ kind: 'searchTip', persistentPeers: ids.filter((id) => id !== ownId) });
+    }
+    feed(await takeOver());
+  }
+
   function perform(effect: BlocksyncEffect): Promise<BlocksyncInput | undefined> | undefined {
     switch (effect.kind) {
       case 'send':
@@ -106,7 +117,7 @@ export function runBlocksync(context: NodeContext, env: BlocksyncEnvironment): R
       peerDown: feed,
       received: feed,
       start() {
-        if (!started) takeOver().then(feed).catch(context.fail);
+        if (!started) begin().catch(context.fail);
         started = true;
       },
       progress: () => core.progress(),

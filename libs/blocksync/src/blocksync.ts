@@ -15,6 +15,7 @@ import { Fetcher } from './fetcher.ts';
 import type { BlocksyncChain, BlocksyncEffect, BlocksyncInput, Emit } from './protocol.ts';
 import { extendedCommit, Server } from './server.ts';
 import { Source } from './source.ts';
+import { TipSearch } from './tip-search.ts';
 import { send } from './wire.ts';
 
 const SYNC_WINDOW_BLOCKS = 256;
@@ -42,6 +43,7 @@ export class Blocksync {
   private readonly server: Server;
   private state: ChainState;
   private validatorKey?: PublicKey;
+  private tipSearch?: TipSearch;
   private executing = false;
   private ticking = false;
   /** Once some peer is level with us, a newcomer's bare claim holds nothing up, or a liar could reconnect for ever. */
@@ -87,6 +89,9 @@ export class Blocksync {
         this.adopt(input.state);
         this.reported = { height: nextHeight(input.state) - 1, atMs: nowMs };
         return this.tick(nowMs);
+      case 'searchTip':
+        this.tipSearch = new TipSearch(input.persistentPeers, nowMs);
+        return;
       case 'validatorKey':
         this.validatorKey = input.validatorKey;
         return;
@@ -140,6 +145,7 @@ export class Blocksync {
 
   private hasCaughtUp(nowMs: number): boolean {
     const next = nextHeight(this.state);
+    if (this.tipSearch?.isOver(this.sources, next, nowMs) === false) return false;
     const sources = [...this.sources.values()];
     // A peer's last block comes without a commit to prove it, so that one is left to consensus.
     const someLevel = sources.some(({ status }) => status && status.height <= next);

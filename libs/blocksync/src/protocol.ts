@@ -12,6 +12,8 @@ export type BlocksyncInput =
   | PeerEvent
   /** The chain is block sync's from this state on: at first, and in answer to `pauseConsensus`. */
   | { kind: 'start'; state: ChainState; validatorKey?: PublicKey }
+  /** Comes before the first `start` if the node must not join consensus short of the chain's tip. */
+  | { kind: 'searchTip'; persistentPeers: PeerId[] }
   | { kind: 'validatorKey'; validatorKey?: PublicKey }
   | { kind: 'verified'; ticket: number; valid: boolean }
   | { kind: 'committed'; state: ChainState }

@@ -1,0 +1,31 @@
+import { testKey } from '@encke/chain/testing';
+import { expect, test } from 'vitest';
+import { claims, makeChain, Node, PLAIN, silent } from './test-node.ts';
+
+const searching = (node, ...persistentPeers) => node.feed({ kind: 'searchTip', persistentPeers }).start();
+
+test('a peer at height 0 that answers first does not end the search', () => {
+  const node = searching(new Node()).connect('fresh', 0).wait(9);
+  expect(node.startedAt()).toEqual([]);
+  expect(node.connect('ahead').wait(1).startedAt()).toEqual([PLAIN.blocks.length - 1]);
+});
+
+test('a persistent peer is waited for', () => {
+  const node = searching(new Node(), 'fresh', 'ahead').connect('fresh', 0).wait(45);
+  expect(node.startedAt()).toEqual([]);
+  expect(node.connect('ahead').startedAt()).toEqual([PLAIN.blocks.length - 1]);
+});
+
+test('a third of the power is no reason to skip it, since a standby has that too', () => {
+  const node = searching(new Node(makeChain(8, { powers: [10, 10] }), 0, testKey(0).pubKey)).wait(5);
+  expect(node.connect('ahead').wait(5).startedAt()).toEqual([7]);
+});
+
+test('a persistent peer that is down, or a false claim, holds the node for a minute and no longer', () => {
+  const down = searching(new Node(), 'down');
+  const liedTo = searching(new Node()).connect('liar', 0, claims(500, silent));
+  for (const node of [down, liedTo]) {
+    expect(node.connect('level', 0).wait(59).startedAt()).toEqual([]);
+    expect(node.wait(1).startedAt()).toEqual([0]);
+  }
+});

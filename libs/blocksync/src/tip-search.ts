@@ -1,0 +1,25 @@
+import type { PeerId } from '@encke/messages';
+import type { Source } from './source.ts';
+
+/** Long enough for the dials of a start, and for a seed's addresses to be tried. */
+const MIN_SEARCH_MS = 10_000;
+/** A persistent peer may be down and a claim may be a lie, and neither may keep a validator out for ever. */
+const MAX_SEARCH_MS = 60_000;
+
+/**
+ * Holds a starting node in block sync until it has had the chance to find the chain's tip, which is where
+ * `double_sign_check_height` has to look. Otherwise the first peer to answer decides, and it may itself be behind.
+ */
+export class TipSearch {
+  constructor(
+    private readonly persistentPeers: readonly PeerId[],
+    private readonly startMs: number,
+  ) {}
+
+  isOver(sources: ReadonlyMap<PeerId, Source>, nextHeight: number, nowMs: number): boolean {
+    const elapsedMs = nowMs - this.startMs;
+    if (elapsedMs >= MAX_SEARCH_MS) return true;
+    const mayBeAhead = (peer: PeerId) => (sources.get(peer)?.status?.height ?? Infinity) > nextHeight;
+    return elapsedMs >= MIN_SEARCH_MS && ![...this.persistentPeers, ...sources.keys()].some(mayBeAhead);
+  }
+}
