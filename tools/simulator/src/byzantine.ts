@@ -224,6 +224,11 @@ function timeLiar({ world }: Node): Conduct {
   return { vote: (vote) => ({ ...vote, timestamp: vote.timestamp + shift }) };
 }
 
+/** Proposes as any node does, and leaves its votes to the adversary. */
+function puppet(): Conduct {
+  return { sends: (_peer, channel, messages) => (channel === Channel.consensusVote ? [] : messages) };
+}
+
 /** A twin needs no tampering: two nodes with one key and different peers contradict each other by themselves. */
 const CONDUCTS: Record<Tactic, (node: Node) => Conduct> = {
   twin: () => ({}),
@@ -234,6 +239,7 @@ const CONDUCTS: Record<Tactic, (node: Node) => Conduct> = {
   badProposer,
   forger,
   timeLiar,
+  puppet,
 };
 
 export function conductOf(node: Node): Conduct {

@@ -1,9 +1,10 @@
-import { hex } from '@encke/chain';
+import { hex, isNil } from '@encke/chain';
 import type { Wal, WalRecord } from '@encke/consensus';
 import type { EvidenceStore } from '@encke/evidence';
 import type { ExecutionStore } from '@encke/execution';
-import type { Evidence, Vote } from '@encke/proto';
+import { type Evidence, SignedType, type Vote } from '@encke/proto';
 import { NOTHING_SIGNED } from '@encke/signer';
+import { InputLog } from './cometbft/wal.ts';
 import { MemoryChain } from './memory-chain.ts';
 import type { Process } from './process.ts';
 import type { Referee } from './referee.ts';
@@ -13,6 +14,7 @@ import type { World } from './world.ts';
 /** All of a node that outlives a crash. A write that is under way in one is lost, or lands without being confirmed. */
 export class Disk {
   readonly chain = new MemoryChain();
+  readonly cometbftWal = new InputLog();
   signState = NOTHING_SIGNED;
   private records: { height: number; record: WalRecord }[] = [];
   private syncedRecords = 0;
@@ -31,22 +33,24 @@ export class Disk {
     const { random } = this.world;
     const kept = random.chance(0.7) ? this.syncedRecords : random.int(this.syncedRecords, this.records.length);
     this.syncedRecords = kept;
-    return this.records.splice(kept).length;
+    return this.records.splice(kept).length + this.cometbftWal.crash();
   }
 
   wipeWal(): void {
     [this.records, this.syncedRecords] = [[], 0];
   }
 
-  /** Whether a power cut now would leave the node knowing that it chose this vote. */
-  hasSyncedChoice({ height, round, type }: Vote): boolean {
+  /**
+   * Whether a power cut now would leave the node knowing that it chose this vote. A node that doesn't know its lock
+   * finds it out with nil precommits, which are no choice, and has only to remember that it didn't know.
+   */
+  hasSyncedChoice({ height, round, type, blockId }: Vote): boolean {
+    const covers = (record: WalRecord) =>
+      record.kind === 'choice'
+        ? record.round === round && record.type === type
+        : record.kind === 'history' && !record.complete && type === SignedType.precommit && isNil(blockId);
     return this.records.some(
-      ({ height: at, record }, index) =>
-        index < this.syncedRecords &&
-        at === height &&
-        record.kind === 'choice' &&
-        record.round === round &&
-        record.type === type,
+      ({ height: at, record }, index) => index < this.syncedRecords && at === height && covers(record),
     );
   }
 

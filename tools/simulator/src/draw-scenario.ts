@@ -1,9 +1,19 @@
 import { Random } from './random.ts';
-import { FAULTS, type NodePlan, type Scenario, sum, TACTICS, type Weather } from './scenario.ts';
+import {
+  areUnderOneThird,
+  type Engine,
+  FAULTS,
+  type NodePlan,
+  type Scenario,
+  TACTICS,
+  type Weather,
+} from './scenario.ts';
 import { drawLinks } from './topology.ts';
 
 /** Enough for a node that missed them to go back from consensus to block sync. */
 const LONG_RUN_BLOCKS = 16;
+/** A puppet does nothing without the adversary. */
+const OWN_TACTICS = TACTICS.filter((tactic) => tactic !== 'puppet');
 
 /** Most bugs show among few validators, and the cost of a run grows with the square of their number. */
 function drawSize(random: Random): number {
@@ -24,9 +34,6 @@ function drawPowers(random: Random, size: number): number[] {
   ]);
   return Array.from({ length: size }, (_, key) => powerOf(key));
 }
-
-const areUnderOneThird = (keys: number[], powers: number[]) =>
-  3 * sum(keys.map((key) => powers[key] ?? 0)) < sum(powers);
 
 /** As many as stay under a third of the power, or in some runs none. */
 function drawByzantine(random: Random, powers: number[]): number[] {
@@ -52,15 +59,34 @@ function drawEpochs(random: Random, genesis: number[], byzantine: number[], bloc
   return epochs;
 }
 
-function drawNodes(random: Random, genesis: number[], byzantine: number[]): NodePlan[] {
+/** Without a given share, one run in ten has only Encke, one only CometBFT, and the rest have validators of both. */
+function drawEngines(random: Random, genesis: number[], byzantine: number[], cometbftShare?: number): Engine[] {
+  const validators = random.shuffled([...genesis.keys()].filter((key) => genesis[key] && !byzantine.includes(key)));
+  const { length } = validators;
+  const drawnShare = random.chance(0.2) ? random.int(0, 1) : random.int(1, length - 1) / length;
+  const share = cometbftShare ?? drawnShare;
+  const chosen = validators.slice(0, Math.round(share * length));
+  return genesis.map((power, key) =>
+    (power > 0 ? chosen.includes(key) : random.chance(share)) ? 'cometbft' : 'encke',
+  );
+}
+
+function drawNodes(
+  random: Random,
+  genesis: number[],
+  byzantine: number[],
+  engines: Engine[],
+  hasAdversary: boolean,
+): NodePlan[] {
   const maxSkewMs = random.pick([0, 50, 1000]);
-  const shared = random.chance(0.5) ? random.pick(TACTICS) : undefined;
+  const shared = hasAdversary ? 'puppet' : random.chance(0.5) ? random.pick(OWN_TACTICS) : undefined;
   return genesis.flatMap((power, key) => {
-    const tactic = byzantine.includes(key) ? (shared ?? random.pick(TACTICS)) : undefined;
+    const tactic = byzantine.includes(key) ? (shared ?? random.pick(OWN_TACTICS)) : undefined;
     return (tactic === 'twin' ? ['a', 'b'] : ['']).map((suffix) => ({
       name: `${tactic ? 'byz' : power > 0 ? 'val' : 'full'}${key}${suffix}`,
       key,
       tactic,
+      engine: engines[key]!,
       skewMs: random.int(-maxSkewMs, maxSkewMs),
       remoteSigner: random.chance(0.2),
       volatileApp: random.chance(0.2),
@@ -81,23 +107,31 @@ function drawWeather(random: Random): Weather {
     rejectChance: ambush ? 0.25 : random.pick([0, 0, 0, 0.35]),
     signerCrashChance: random.pick([0, 0, 0.05, 0.15]),
     hiccupChance: random.pick([0, 0.02, 0.1]),
+    migrationChance: random.pick([0, 0.1, 0.3]),
   };
 }
 
-export function drawScenario(seed: number): Scenario {
+/** `cometbftShare` is the share of the honest nodes, from 0 to 1, that run the model of CometBFT. */
+export function drawScenario(seed: number, cometbftShare?: number): Scenario {
   const random = new Random(seed);
   const size = drawSize(random);
   const isLarge = size > 10;
   const isLong = size <= 5 && random.chance(0.1);
+  const hasAdversary = size <= 7 && !isLong && random.chance(0.3);
   const blocks = isLong ? LONG_RUN_BLOCKS : isLarge ? 1 : random.int(2, 3);
   const powers = drawPowers(random, size);
   const byzantine = drawByzantine(random, powers);
-  const genesis = [...powers, ...Array<number>(random.pick([0, 0, 1, 2])).fill(0)];
+  const genesis = [...powers, ...Array<number>(hasAdversary ? 1 : random.pick([0, 0, 1, 2])).fill(0)];
   const epochs = drawEpochs(random, genesis, byzantine, blocks);
-  const nodes = drawNodes(random, genesis, byzantine);
+  const engines = drawEngines(random, genesis, byzantine, cometbftShare);
+  const nodes = drawNodes(random, genesis, byzantine, engines, hasAdversary);
   const maxDelayMs = random.pick([2, 10, 30]);
   const dials = size <= 5 ? random.pick([1, 2, nodes.length]) : isLarge ? 1 : random.pick([0, 1, 2]);
   const weather = drawWeather(random);
+  if (hasAdversary) weather.hasAdversary = true;
+  // Other faults mostly spoil the adversary's work.
+  if (hasAdversary && random.chance(0.7))
+    Object.assign(weather, { faults: [], ambush: undefined, rejectChance: 0, signerCrashChance: 0, lateChance: 0 });
   if (isLong) {
     const honest = nodes.filter(({ tactic }) => !tactic).sort((a, b) => genesis[a.key]! - genesis[b.key]!);
     weather.straggler = { node: nodes.indexOf(honest[0]!), because: random.pick(['late', 'cutOff'] as const) };
@@ -110,11 +144,14 @@ export function drawScenario(seed: number): Scenario {
     });
   }
   const standardShare = random.pick([0, 0.5, 1]);
-  const links = drawLinks(random, nodes, dials, () => random.between(0.5, maxDelayMs));
+  const links = drawLinks(random, nodes, hasAdversary ? nodes.length : dials, () => random.between(0.5, maxDelayMs));
   return {
     seed,
     nodes,
-    links: links.map((link) => ({ ...link, standardOnly: random.chance(standardShare) })),
+    links: links.map((link) => ({
+      ...link,
+      standardOnly: random.chance(standardShare) || link.ends.some((index) => nodes[index]!.engine === 'cometbft'),
+    })),
     epochs,
     extensionsHeight: random.pick([0, 0, epochs[0].fromHeight, epochs[0].fromHeight + 2]),
     consensus: {
@@ -127,6 +164,7 @@ export function drawScenario(seed: number): Scenario {
       timeoutCommitMs: isLarge ? 1000 : random.pick([0, 100, 300]),
       skipTimeoutCommit: !isLarge && random.chance(0.2),
       createEmptyBlocks: isLong || random.chance(0.7),
+      peerGossipSleepDurationMs: random.pick([10, 30, 100]),
     },
     readGrainMs: isLarge ? 20 : random.pick([1, 5, 10]),
     syncMs: random.pick([0.5, 5, 20]),
@@ -135,7 +173,7 @@ export function drawScenario(seed: number): Scenario {
     largeTxChance: random.pick([0, 0, 0.3]),
     weather,
     blocks,
-    faultsMs: isLong ? 15_000 : isLarge ? 1500 : random.int(1000, 4000),
+    faultsMs: isLong ? 15_000 : isLarge ? 1500 : hasAdversary ? 6000 : random.int(1000, 4000),
     byzantineQuit: random.chance(0.5),
   };
 }

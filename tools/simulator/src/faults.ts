@@ -1,14 +1,17 @@
 import { isNil } from '@encke/chain';
 import { type Proposal, SignedType, type Vote } from '@encke/proto';
+import { Adversary } from './adversary.ts';
+import type { Ledger } from './ledger.ts';
 import type { Link, Network } from './network.ts';
 import type { Node } from './node.ts';
 import type { Random } from './random.ts';
-import type { Fault } from './scenario.ts';
+import { areUnderOneThird, type Fault } from './scenario.ts';
 import type { World } from './world.ts';
 
 const MAX_FAULT_MS = 1000;
 const MAX_JUMP_MS = 1000;
 const BOUNCE_MS = 100;
+const MAX_MIGRATION_DELAY_MS = 100;
 /** Long enough for the others to end the round and begin the next. */
 const MUTE_MS = 600;
 
@@ -17,15 +20,20 @@ const names = (nodes: Node[]) => nodes.map(({ plan }) => plan.name).join(' ');
 /** Strikes at random times until it is told to end, and then undoes whatever still lasts. */
 export class Faults {
   private readonly random: Random;
+  private readonly adversary?: Adversary;
   private readonly ambushed = new Set<Node>();
   private readonly repairs = new Set<() => void>();
 
   constructor(
     private readonly world: World,
     private readonly network: Network,
+    private readonly ledger: Ledger,
     private readonly nodes: Node[],
   ) {
     this.random = world.random.fork();
+    if (!world.scenario.weather.hasAdversary) return;
+    const adversary = (this.adversary = new Adversary(world, network, ledger, nodes));
+    network.holds = (from, to, channel) => adversary.holds(from, to, channel);
   }
 
   begin(): void {
@@ -46,8 +54,11 @@ export class Faults {
     const { world, random } = this;
     const { weather, syncMs } = world.scenario;
     if (world.calm) return;
+    this.adversary?.afterSigning(node, signed);
+    if (node.engine === 'cometbft' && world.strikes(weather.migrationChance ?? 0))
+      world.clock.after(random.between(0, MAX_MIGRATION_DELAY_MS), () => world.calm || this.migrate(node));
     const ambushesPrevote = weather.ambush && signed.type === SignedType.prevote && !isNil(signed.blockId);
-    if (ambushesPrevote && node.referee.ledger.hingesOn(node.plan.key, signed)) {
+    if (ambushesPrevote && this.ledger.hingesOn(node.plan.key, signed)) {
       world.note('network', `holds up the votes of ${node.plan.name}`, { durationMs: MUTE_MS });
       this.network.mutedUntilMs[node.index] = world.clock.nowMs + MUTE_MS;
       if (weather.ambush === 'muteAndCrash') this.ambushed.add(node);
@@ -55,6 +66,23 @@ export class Faults {
     const isDue = signed.type === SignedType.precommit && this.ambushed.delete(node);
     if (!isDue && !random.chance(node.conduct.crashChance ?? weather.signerCrashChance)) return;
     world.clock.after(random.between(0, 3 * syncMs), () => world.calm || this.takeDown([node], BOUNCE_MS));
+  }
+
+  /**
+   * Puts Encke in the place of CometBFT, with its signing state and no WAL. Such a validator may have to sit out the
+   * height, so all that migrate stay under a third of the power, together with the Byzantine ones.
+   */
+  private migrate(node: Node): void {
+    const { world, nodes } = this;
+    const absent = nodes.filter((each) => each === node || each.plan.tactic || each.engine !== each.plan.engine);
+    const keys = [...new Set(absent.map(({ plan }) => plan.key))];
+    if (node.engine === 'encke' || !node.isUp) return;
+    if (!world.scenario.epochs.every(({ powers }) => areUnderOneThird(keys, powers))) return;
+    this.takeDown([node], BOUNCE_MS);
+    node.engine = 'encke';
+    node.referee.migrated(node.plan, node.disk.signState.height);
+    world.note(node.plan.name, 'moves from CometBFT to Encke');
+    world.count('moves from CometBFT to Encke');
   }
 
   private strikeLater(): void {

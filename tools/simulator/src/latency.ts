@@ -16,7 +16,10 @@ const DIALS = 4;
 
 function wideArea(validators: number, blocks: number): Scenario {
   const seed = validators;
-  const nodes = Array.from({ length: validators }, (_, key) => ({ name: `val${key}`, key, skewMs: 0 }));
+  const nodes = Array.from(
+    { length: validators },
+    (_, key) => ({ name: `val${key}`, key, engine: 'encke', skewMs: 0 }) as const,
+  );
   const delayOf = (a: number, b: number) => DELAYS_MS[a % DELAYS_MS.length]![b % DELAYS_MS.length]!;
   return {
     seed,

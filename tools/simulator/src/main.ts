@@ -15,11 +15,21 @@ const wholeNumber = (min: number) => (text: string) => {
   throw new InvalidArgumentError(`It must be a whole number from ${min} to ${MAX_SEED}.`);
 };
 
+function share(text: string): number {
+  if (/^\d*\.?\d+$/.test(text) && Number(text) <= 1) return Number(text);
+  throw new InvalidArgumentError('It must be a number from 0 to 1.');
+}
+
 const command = new Command('npm run simulate --')
   .description("Runs networks of Encke's actors under faults, on a virtual clock, network and disk.")
   .option('--seeds <count>', 'how many seeds to run', wholeNumber(1), 300)
   .option('--from <seed>', 'the first of them', wholeNumber(0), 1)
   .addOption(new Option('--seed <seed>', 'run this seed alone').argParser(wholeNumber(0)).conflicts(['seeds', 'from']))
+  .option(
+    '--cometbft <share>',
+    'the share of honest nodes that behave as CometBFT, from 0 to 1 (default: by seed)',
+    share,
+  )
   .option('--trace', 'with --seed, print all that happens')
   .addOption(new Option('--messages', 'with --seed, also print each message between peers').implies({ trace: true }))
   .addOption(
@@ -27,6 +37,7 @@ const command = new Command('npm run simulate --')
       'seed',
       'seeds',
       'from',
+      'cometbft',
     ]),
   )
   .parse();
@@ -34,6 +45,7 @@ const options = command.opts<{
   seeds: number;
   from: number;
   seed?: number;
+  cometbft?: number;
   trace?: true;
   messages?: true;
   latency?: true;
@@ -59,14 +71,16 @@ async function runSeeds(from: number, count: number): Promise<void> {
   for (let seed = from; seed < from + count; seed++) {
     // A run never gives way to the event loop, where signals and output wait.
     await setImmediate();
-    const { violation, counts } = await simulator.runSeed(seed, tracing).catch((cause: unknown) => {
-      throw new Error(`seed ${seed} could not be run`, { cause });
-    });
+    const { violation, counts } = await simulator
+      .runSeed(seed, { tracing, cometbftShare: options.cometbft })
+      .catch((cause: unknown) => {
+        throw new Error(`seed ${seed} could not be run`, { cause });
+      });
     for (const [what, times] of Object.entries(counts)) totals.set(what, (totals.get(what) ?? 0) + times);
     if (violation && (++failures > MAX_EXPLAINED || tracing)) {
       console.log(`Seed ${seed} fails the check of ${violation.check}: ${violation.detail.split('\n')[0]}`);
     } else if (violation) {
-      console.log(`${await simulator.explain(seed)}\n`);
+      console.log(`${await simulator.explain(seed, options.cometbft)}\n`);
     }
     if ((seed - from + 1) % PROGRESS_SEEDS === 0)
       console.log(`${seed - from + 1} of ${count} seeds, ${failures} failed`);

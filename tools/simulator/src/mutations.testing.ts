@@ -10,11 +10,38 @@ export interface Mutation {
   /** Each pattern must match the file exactly once. */
   edits: [pattern: string | RegExp, replacement: string][];
   caughtBy: Check[];
+  /** Checks that would end the run before the bug has done its harm. */
+  skippedChecks?: Check[];
   /** One of these must fail. Any change to the messages changes every run, so there are several. */
   seeds: number[];
 }
 
+/** The paper's rule, which is safe until some validators unlock as CometBFT's do. */
+const PREVOTES_NIL_WHEN_LOCKED: Pick<Mutation, 'file' | 'edits'> = {
+  file: 'libs/consensus/src/rules.ts',
+  edits: [
+    ['act.prevote(h.locked?.blockId ?? NIL_BLOCK_ID)', 'act.prevote(NIL_BLOCK_ID)'],
+    [
+      "if (validity === 'invalid' || lockedOnIt ||",
+      "if (validity === 'valid' && lockedOnIt) act.prevote(blockId); else $&",
+    ],
+  ],
+};
+
 export const MUTATIONS: Mutation[] = [
+  {
+    bug: 'a locked validator prevotes nil',
+    ...PREVOTES_NIL_WHEN_LOCKED,
+    caughtBy: ['nil prevote'],
+    seeds: [],
+  },
+  {
+    bug: "the paper's nil prevote forks a mixed network",
+    ...PREVOTES_NIL_WHEN_LOCKED,
+    caughtBy: ['agreement'],
+    skippedChecks: ['nil prevote'],
+    seeds: [],
+  },
   {
     bug: 'a prevote ignores the lock',
     file: 'libs/consensus/src/rules.ts',
@@ -146,7 +173,11 @@ export async function loadMutant(mutation: Mutation): Promise<Simulator> {
   ]);
 }
 
-export async function catches(simulator: Simulator, { caughtBy }: Mutation, seed: number): Promise<boolean> {
-  const { violation } = await simulator.runSeed(seed);
+export async function catches(
+  simulator: Simulator,
+  { caughtBy, skippedChecks }: Mutation,
+  seed: number,
+): Promise<boolean> {
+  const { violation } = await simulator.runSeed(seed, { skippedChecks });
   return violation !== undefined && caughtBy.includes(violation.check);
 }

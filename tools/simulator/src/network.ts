@@ -7,6 +7,7 @@ import type { World } from './world.ts';
 const BYTES_PER_MS = 12_500;
 const JITTER = 0.2;
 const MAX_REDIAL_MS = 200;
+const HOLD_REVIEW_MS = 25;
 
 /** CometBFT has no channel above that for snapshot chunks. */
 export const isStandard = (channel: number): boolean => channel <= Channel.chunk;
@@ -31,6 +32,8 @@ interface Socket {
   alive: boolean;
   /** The last read that is due here on each channel. Nothing overtakes it. */
   lastReads: Map<number, Read>;
+  /** What has arrived on each channel that the adversary holds up. */
+  held: Map<number, Buffer[]>;
 }
 
 export interface Link extends LinkPlan {
@@ -53,6 +56,8 @@ export class Network {
   readonly heldUntilMs: Map<number, number>[];
   /** Until when each node's outgoing votes are held up. */
   readonly mutedUntilMs: number[];
+  /** Whether a channel from one node to another, by index, is held up just now. */
+  holds?: (from: number, to: number, channel: number) => boolean;
   private readonly hosts = new Map<number, Host>();
   private readonly sockets = new Map<Host, Map<PeerId, Socket>>();
 
@@ -105,7 +110,7 @@ export class Network {
     if (last && last.dueMs >= dueMs) return void last.messages.push(...messages);
     const read = { dueMs: dueMs + random.between(0, scenario.readGrainMs), messages: [...messages] };
     remote.lastReads.set(channel, read);
-    clock.at(read.dueMs, () => this.deliver(remote, channel, read.messages), remote);
+    clock.at(read.dueMs, () => this.arrive(remote, channel, read.messages), remote);
   }
 
   drop(host: Host, peer: PeerId, reason: string): void {
@@ -139,7 +144,14 @@ export class Network {
     clock.at(Math.max(link.redialAtMs, clock.nowMs + link.delayMs), () => {
       const [a, b] = link.ends.map((index) => this.hosts.get(index));
       if (!a || !b || link.sockets || link.cuts > 0 || clock.nowMs < link.redialAtMs) return;
-      const open = (host: Host, { plan }: Host) => ({ host, peer: plan.name, link, alive: true, lastReads: new Map() });
+      const open = (host: Host, { plan }: Host) => ({
+        host,
+        peer: plan.name,
+        link,
+        alive: true,
+        lastReads: new Map(),
+        held: new Map(),
+      });
       link.sockets = [open(a, b), open(b, a)];
       const channels = [...this.channels.keys()].filter((channel) => carries(link, channel));
       for (const socket of link.sockets) {
@@ -162,6 +174,18 @@ export class Network {
     this.sockets.get(host)?.delete(peer);
     if (this.world.trace?.withMessages) this.world.note(host.plan.name, `loses ${peer}`);
     host.hear({ kind: 'peerDown', peer });
+  }
+
+  private arrive(socket: Socket, channel: number, messages: Buffer[]): void {
+    const { link, held, host } = socket;
+    const waiting = held.get(channel);
+    if (waiting) return void waiting.push(...messages);
+    const [a, b] = link.ends;
+    const [from, to] = this.hosts.get(a) === host ? [b, a] : [a, b];
+    if (!this.holds?.(from, to, channel)) return this.deliver(socket, channel, messages);
+    held.set(channel, messages);
+    const review = () => held.delete(channel) && this.arrive(socket, channel, messages);
+    this.world.clock.after(HOLD_REVIEW_MS, review, socket);
   }
 
   private deliver({ host, peer }: Socket, channel: number, messages: Buffer[]): void {

@@ -11,13 +11,14 @@ import { EMPTY, type Proposal, type Vote } from '@encke/proto';
 import type { Logger } from '@encke/telemetry';
 import { App } from './app.ts';
 import { conductOf } from './byzantine.ts';
+import { Reactor } from './cometbft/reactor.ts';
 import type { Conduct } from './conduct.ts';
 import { Disk } from './disk.ts';
-import { CHAIN_ID, updatesBetween } from './keys.ts';
+import { CHAIN_ID, keyOf, updatesBetween } from './keys.ts';
 import type { Host, Network } from './network.ts';
 import { Process } from './process.ts';
 import type { Referee } from './referee.ts';
-import type { NodePlan, Scenario } from './scenario.ts';
+import type { Engine, NodePlan, Scenario } from './scenario.ts';
 import { openSigner } from './signer.ts';
 import type { World } from './world.ts';
 
@@ -41,15 +42,23 @@ function genesisOf({ epochs: [{ fromHeight, powers }], extensionsHeight }: Scena
   };
 }
 
+export interface Position {
+  height: number;
+  round: number;
+  step: number;
+}
+
 /** A machine with its disk, clock and app, on which the production actors run until it crashes. */
 export class Node implements Host {
   readonly plan: NodePlan;
   readonly disk: Disk;
   readonly app: App;
   readonly conduct: Conduct;
+  engine: Engine;
   skewMs: number;
   onSigned?: (signed: Vote | Proposal) => void;
   private process?: Process;
+  private locate?: () => Position | undefined;
 
   constructor(
     readonly world: World,
@@ -59,6 +68,7 @@ export class Node implements Host {
     readonly index: number,
   ) {
     this.plan = world.scenario.nodes[index]!;
+    this.engine = this.plan.engine;
     this.skewMs = this.plan.skewMs;
     this.disk = new Disk(world, referee, this.plan);
     this.app = new App(world, referee, this.plan);
@@ -67,6 +77,11 @@ export class Node implements Host {
 
   get isUp(): boolean {
     return this.process !== undefined;
+  }
+
+  /** Undefined while it takes no part in consensus. */
+  get position(): Position | undefined {
+    return this.locate?.();
   }
 
   start(): void {
@@ -79,7 +94,7 @@ export class Node implements Host {
   crash(): void {
     if (!this.process) return;
     this.process.alive = false;
-    this.process = undefined;
+    this.process = this.locate = undefined;
     this.network.detach(this.index);
     this.app.crash();
     const lostRecords = this.disk.crash();
@@ -124,10 +139,34 @@ export class Node implements Host {
 
   private logger(module: string): Logger {
     const write = (message: string, fields?: Record<string, unknown>) => {
-      if (module === 'blocksync' && message.startsWith('Far behind')) this.world.count('returns to block sync');
+      if (this.engine === 'encke' && message.startsWith('Far behind')) this.world.count('returns to block sync');
       this.world.note(this.plan.name, `${module}: ${message}`, fields);
     };
     return { debug: () => undefined, info: write, warn: write, error: write };
+  }
+
+  private openConsensus(process: Process, now: () => bigint): void {
+    const { world, disk, plan } = this;
+    const signer = openSigner(this, process);
+    const shared = { config: this.config.consensus, actors: process.refs('consensus'), chain: disk.chain, signer, now };
+    if (this.engine === 'cometbft') {
+      const { address } = keyOf(plan.key);
+      const reactor = new Reactor({ ...shared, world, process, name: plan.name, address, wal: disk.cometbftWal });
+      this.locate = () => reactor.rs;
+      return process.open('consensus', reactor.handlers());
+    }
+    const driver = new Driver({
+      ...shared,
+      wal: disk.openWal(process),
+      log: this.logger('consensus'),
+      setTimer: (delayMs, ring) => process.setTimer(ring, delayMs).close,
+      fail: process.fail,
+    });
+    this.locate = () => {
+      const h = driver.core.height;
+      return h && { height: h.number, round: h.round.number, step: h.step };
+    };
+    process.open('consensus', handlersOf(driver, signer));
   }
 
   /** Starts the actors in the engine's order. */
@@ -171,19 +210,7 @@ export class Node implements Host {
     const evidence = { chain, store: disk.openEvidenceStore(), log: this.logger('evidence'), setTimer };
     process.open('evidence', runEvidence(contextOf('evidence'), evidence).handlers);
 
-    const signer = openSigner(this, process);
-    const driver = new Driver({
-      config: config.consensus,
-      actors: process.refs('consensus'),
-      chain,
-      signer,
-      wal: disk.openWal(process),
-      log: this.logger('consensus'),
-      now,
-      setTimer: (delayMs, ring) => setTimer(ring, delayMs).close,
-      fail,
-    });
-    process.open('consensus', handlersOf(driver, signer));
+    this.openConsensus(process, now);
     const blocksync = { chain, log: this.logger('blocksync'), nowMs, setTimer };
     process.open('blocksync', runBlocksync(contextOf('blocksync'), blocksync).handlers);
 

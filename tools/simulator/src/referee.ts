@@ -1,7 +1,16 @@
-import { createValidators, hashValidators, hex, isNil, type OpenedBlock, sameBlockId } from '@encke/chain';
-import { BlockIdFlag, type Evidence, type ExtendedCommit, type Proposal, SignedType, type Vote } from '@encke/proto';
+import { createValidators, hashValidators, hex, type OpenedBlock, sameBlockId } from '@encke/chain';
+import {
+  type BlockId,
+  BlockIdFlag,
+  type Evidence,
+  type ExtendedCommit,
+  type Proposal,
+  SignedType,
+  type Vote,
+} from '@encke/proto';
 import { keyOf, updatesBetween } from './keys.ts';
 import { Ledger } from './ledger.ts';
+import { Locks } from './locks.ts';
 import { type NodePlan, powersAt } from './scenario.ts';
 import { blockName, describeSigned } from './trace.ts';
 import type { World } from './world.ts';
@@ -23,8 +32,8 @@ export class Referee {
   private readonly closedCases = new Set<string>();
   private readonly keys = new Map<string, number>();
   private readonly honestSignatures = new Map<string, Vote | Proposal>();
-  /** Each honest validator's latest precommit for a block. */
-  private readonly locks = new Map<number, Vote>();
+  private readonly locks: Locks;
+  /** By the hash of their parts, since CometBFT votes for those under their own hash, whatever the proposal names. */
   private readonly proposed = new Set<string>();
   private readonly flaws = new Map<string, string>();
   private readonly decisions = new Map<number, Decision>();
@@ -35,6 +44,7 @@ export class Referee {
     private readonly onCommit: () => void,
   ) {
     this.ledger = new Ledger(world.scenario);
+    this.locks = new Locks(world, this.ledger);
     for (const { key } of world.scenario.nodes) this.keys.set(hex(keyOf(key).address), key);
   }
 
@@ -47,14 +57,20 @@ export class Referee {
     this.flaws.set(hex(hash), flaw);
   }
 
+  /** A validator goes over to Encke, having last signed at this height. */
+  migrated({ key }: NodePlan, height: number): void {
+    this.locks.migrated(key, height);
+  }
+
   preparing(height: number): void {
     if (!this.preparedAtMs.has(height)) this.preparedAtMs.set(height, this.world.clock.nowMs);
   }
 
-  signed({ name, key, tactic }: NodePlan, signed: Vote | Proposal): void {
+  signed(plan: NodePlan, signed: Vote | Proposal): void {
+    const { name, key, tactic } = plan;
     const { world } = this;
     if (world.trace) world.note(name, `signs ${describeSigned(signed)}`);
-    if ('polRound' in signed) this.proposed.add(hex(signed.blockId.hash));
+    if ('polRound' in signed) this.proposed.add(hex(signed.blockId.partSetHeader.hash));
     else this.ledger.add(key, signed);
     if (tactic) return;
     const slot = `${key}/${signed.height}/${signed.round}/${signed.type}`;
@@ -67,7 +83,9 @@ export class Referee {
         `${name} signed ${describeSigned(earlier)}, then ${describeSigned(signed)}`,
       );
     if ('polRound' in signed) return signed.polRound >= 0 ? world.count('blocks proposed again') : undefined;
-    if (!isNil(signed.blockId)) this.judgeVote(name, key, signed);
+    const flaw = this.flaws.get(hex(signed.blockId.hash));
+    if (flaw) return world.violate('validity', `${name} signed ${describeSigned(signed)}, which has ${flaw}`);
+    this.locks.judge(plan, signed);
   }
 
   /** A node is about to store a block. */
@@ -80,7 +98,7 @@ export class Referee {
     const first = this.decisions.get(height);
     if (first && !(sameBlockId(first.commit.blockId, blockId) && first.block.bytes.equals(block.bytes)))
       return world.violate('agreement', `${name} decided ${deed}, and ${first.by} ${blockName(first.commit.blockId)}`);
-    const problem = this.problemOfCommit(commit) ?? (first ? undefined : this.problemOfBlock(block));
+    const problem = this.problemOfCommit(commit) ?? (first ? undefined : this.problemOfBlock(block, blockId));
     if (problem) return world.violate('validity', `${name} decided ${deed}, but ${problem}`);
     if (first) return;
     this.decisions.set(height, { by: name, block, commit });
@@ -107,23 +125,6 @@ export class Referee {
     if (id && !this.closedCases.has(id)) this.openCases.add(id);
   }
 
-  /** Agreement follows from these rules, and a breach of one shows long before it happens to fork a chain. */
-  private judgeVote(name: string, key: number, vote: Vote): void {
-    const { world, ledger } = this;
-    const flaw = this.flaws.get(hex(vote.blockId.hash));
-    if (flaw) return world.violate('validity', `${name} signed ${describeSigned(vote)}, which has ${flaw}`);
-    const wonPrevotes = (round: number) => ledger.hasMajority({ ...vote, type: SignedType.prevote, round });
-    if (vote.type === SignedType.precommit) {
-      this.locks.set(key, vote);
-      if (wonPrevotes(vote.round)) return;
-      return world.violate('locking', `${name} signed ${describeSigned(vote)} without over two thirds of the prevotes`);
-    }
-    const lock = this.locks.get(key);
-    if (lock?.height !== vote.height || sameBlockId(lock.blockId, vote.blockId)) return;
-    for (let round = lock.round; round < vote.round; round++) if (wonPrevotes(round)) return world.count('locks moved');
-    world.violate('locking', `${name} signed ${describeSigned(vote)} while locked by its ${describeSigned(lock)}`);
-  }
-
   private problemOfCommit(commit: ExtendedCommit): string | undefined {
     const signers = this.ledger.signersOf({ ...commit, type: SignedType.precommit });
     const listed = commit.signatures
@@ -133,13 +134,13 @@ export class Referee {
     return this.ledger.areOverTwoThirds(listed, commit.height) ? undefined : 'its commit has at most two thirds';
   }
 
-  private problemOfBlock({ hash, header }: OpenedBlock): string | undefined {
+  private problemOfBlock({ hash, header }: OpenedBlock, { partSetHeader }: BlockId): string | undefined {
     const { scenario } = this.world;
     const before = this.decisions.get(header.height - 1)?.block;
     const validators = createValidators(updatesBetween([], powersAt(scenario, header.height)));
     const flaw = this.flaws.get(hex(hash));
     if (flaw) return `it has ${flaw}`;
-    if (!this.proposed.has(hex(hash))) return 'no validator proposed it';
+    if (!this.proposed.has(hex(partSetHeader.hash))) return 'no validator proposed it';
     if (!header.validatorsHash.equals(hashValidators(validators))) return 'it names the wrong validators';
     if (header.height === scenario.epochs[0].fromHeight) return undefined;
     if (!before?.hash.equals(header.lastBlockId.hash)) return "it doesn't follow the block before";

@@ -2,12 +2,21 @@ import { drawScenario } from './draw-scenario.ts';
 import type { LinkPlan, NodePlan, Scenario } from './scenario.ts';
 import { type Outcome, simulate } from './simulation.ts';
 import { Trace } from './trace.ts';
+import type { Check } from './world.ts';
 
 const LAST_LINES = 60;
 
 export interface Tracing {
   write(this: void, line: string): void;
   withMessages?: boolean;
+}
+
+export interface RunOptions {
+  tracing?: Tracing;
+  /** In place of the share that the seed draws. */
+  cometbftShare?: number;
+  /** Lets a planted bug run on past the check that would catch it first. */
+  skippedChecks?: Check[];
 }
 
 function describeNode({ name, key: _key, ...traits }: NodePlan): string {
@@ -27,22 +36,22 @@ function describeScenario({ nodes, links, epochs, ...settings }: Scenario): stri
   ];
 }
 
-export function runSeed(seed: number, tracing?: Tracing): Promise<Outcome> {
-  const scenario = drawScenario(seed);
+export function runSeed(seed: number, { tracing, cometbftShare, skippedChecks }: RunOptions = {}): Promise<Outcome> {
+  const scenario = drawScenario(seed, cometbftShare);
   if (tracing) for (const line of describeScenario(scenario)) tracing.write(line);
-  return simulate(scenario, tracing && new Trace(tracing.write, tracing.withMessages));
+  return simulate(scenario, tracing && new Trace(tracing.write, tracing.withMessages), skippedChecks);
 }
 
 /** Runs a failing seed again, this time with a trace, and tells what went wrong and what led up to it. */
-export async function explain(seed: number): Promise<string> {
-  const scenario = drawScenario(seed);
+export async function explain(seed: number, cometbftShare?: number): Promise<string> {
+  const scenario = drawScenario(seed, cometbftShare);
   const lines: string[] = [];
   const { violation } = await simulate(scenario, new Trace((line) => lines.push(line)));
   if (!violation)
     throw new Error(`seed ${seed} passes when it is run again: something in the run is not deterministic`);
   return [
     `Seed ${seed} fails the check of ${violation.check}: ${violation.detail}`,
-    `Replay it with: npm run simulate -- --seed ${seed} --trace`,
+    `Replay it with: npm run simulate -- --seed ${seed}${cometbftShare === undefined ? '' : ` --cometbft ${cometbftShare}`} --trace`,
     ...describeScenario(scenario),
     `the last ${Math.min(LAST_LINES, lines.length)} of ${lines.length} events:`,
     ...lines.slice(-LAST_LINES),

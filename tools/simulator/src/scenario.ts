@@ -12,8 +12,11 @@ export const TACTICS = [
   'badProposer',
   'forger',
   'timeLiar',
+  'puppet',
 ] as const;
 export type Tactic = (typeof TACTICS)[number];
+
+export type Engine = 'encke' | 'cometbft';
 
 export interface NodePlan {
   name: string;
@@ -21,6 +24,8 @@ export interface NodePlan {
   key: number;
   /** Undefined for an honest node. */
   tactic?: Tactic;
+  /** The consensus that it starts with. Byzantine nodes tamper with Encke's. */
+  engine: Engine;
   skewMs: number;
   /** Such a signer doesn't tell what it signed last, and is at times out of reach. */
   remoteSigner?: boolean;
@@ -62,6 +67,10 @@ export interface Weather {
    * another block. That validator may also crash once it has locked.
    */
   ambush?: 'mute' | 'muteAndCrash';
+  /** Whether an adversary schedules proposals and votes round by round. */
+  hasAdversary?: boolean;
+  /** The chance that a CometBFT validator is replaced by an Encke one just after it signs. */
+  migrationChance?: number;
   /** A node that misses nearly all blocks, because it is not started or is cut off. */
   straggler?: { node: number; because: 'late' | 'cutOff' };
 }
@@ -97,3 +106,6 @@ export function powersAt({ epochs }: Scenario, height: number): number[] {
 }
 
 export const sum = (numbers: number[]): number => numbers.reduce((total, each) => total + each, 0);
+
+export const areUnderOneThird = (keys: number[], powers: number[]): boolean =>
+  3 * sum(keys.map((key) => powers[key] ?? 0)) < sum(powers);

@@ -8,7 +8,7 @@ import { Referee } from './referee.ts';
 import type { Scenario } from './scenario.ts';
 import type { Trace } from './trace.ts';
 import { FORBIDDEN_TX, makeTx } from './transactions.ts';
-import { type Violation, World } from './world.ts';
+import { type Check, type Violation, World } from './world.ts';
 
 /** How long after the faults end every honest node has to commit a new transaction. */
 const PATIENCE_MS = 60_000;
@@ -43,7 +43,7 @@ class Simulation {
     this.referee = new Referee(world, () => world.clock.after(0, () => this.review()));
     this.nodes = scenario.nodes.map((_, index) => new Node(world, this.referee, network, config, index));
     this.honest = this.nodes.filter(({ plan }) => !plan.tactic);
-    this.faults = new Faults(world, network, this.nodes);
+    this.faults = new Faults(world, network, this.referee.ledger, this.nodes);
   }
 
   async run(): Promise<Outcome> {
@@ -110,12 +110,15 @@ class Simulation {
   }
 
   private lack(): string {
-    const waiting = this.waiting().map(({ plan, app }) => `${plan.name} (at height ${app.height})`);
+    const waiting = this.waiting().map(
+      ({ plan, app, position }) =>
+        `${plan.name} (at height ${app.height}${position ? `, in round ${position.round}, step ${position.step} of the next` : ''})`,
+    );
     if (waiting.length > 0) return `a new transaction is not committed by ${waiting.join(', ')}`;
     return 'evidence that an honest node held is in no block';
   }
 }
 
-export function simulate(scenario: Scenario, trace?: Trace): Promise<Outcome> {
-  return new Simulation(new World(scenario, trace)).run();
+export function simulate(scenario: Scenario, trace?: Trace, skippedChecks?: Check[]): Promise<Outcome> {
+  return new Simulation(new World(scenario, trace, skippedChecks)).run();
 }

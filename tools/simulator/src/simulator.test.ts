@@ -12,7 +12,7 @@ const seedsUpTo = (last) => Array.from({ length: last }, (_, index) => index + 1
 
 async function traceOf(seed) {
   const lines = [];
-  await simulator.runSeed(seed, { write: (line) => lines.push(line), withMessages: true });
+  await simulator.runSeed(seed, { tracing: { write: (line) => lines.push(line), withMessages: true } });
   return lines.join('\n');
 }
 
@@ -54,7 +54,7 @@ test('a seed gives the same trace each time, with no real timer, clock or chance
 });
 
 test('scenarios have 4 to 100 validators and every tactic, with Byzantine power always under a third', () => {
-  const scenarios = seedsUpTo(2000).map(simulator.drawScenario);
+  const scenarios = seedsUpTo(2000).map((seed) => simulator.drawScenario(seed));
   const sizes = scenarios.map(({ epochs }) => epochs[0].powers.filter(Boolean).length);
   expect([Math.min(...sizes), Math.max(...sizes)]).toEqual([4, 100]);
   const tactics = new Set(scenarios.flatMap(({ nodes }) => nodes.map(({ tactic }) => tactic)));

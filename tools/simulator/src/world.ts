@@ -8,6 +8,7 @@ export type Check =
   | 'validity'
   | 'double signing'
   | 'locking'
+  | 'nil prevote'
   | 'durability'
   | 'evidence'
   | 'progress'
@@ -33,6 +34,7 @@ export class World {
   constructor(
     readonly scenario: Scenario,
     readonly trace?: Trace,
+    private readonly skippedChecks: Check[] = [],
   ) {
     this.random = new Random(scenario.seed).fork();
   }
@@ -52,7 +54,7 @@ export class World {
 
   /** Ends the run. Only the first violation counts, since the others may follow from it. */
   violate(check: Check, detail: string): void {
-    if (this.violation) return;
+    if (this.violation || this.skippedChecks.includes(check)) return;
     this.violation = { check, detail };
     this.note('referee', `VIOLATION of ${check}: ${detail}`);
     this.clock.stop();

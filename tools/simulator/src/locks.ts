@@ -1,0 +1,55 @@
+import { isNil, sameBlockId } from '@encke/chain';
+import { type BlockId, SignedType, type Vote } from '@encke/proto';
+import type { Ledger } from './ledger.ts';
+import type { NodePlan } from './scenario.ts';
+import { describeSigned } from './trace.ts';
+import type { World } from './world.ts';
+
+/** The referee's rules on locks. Agreement follows from them, and a breach shows long before it forks a chain. */
+export class Locks {
+  /** Each honest validator's latest precommit for a block. */
+  private readonly locks = new Map<number, Vote>();
+  /** The last height at which a validator that has moved to Encke signed as CometBFT. */
+  private readonly lastCometbftHeights = new Map<number, number>();
+
+  constructor(
+    private readonly world: World,
+    private readonly ledger: Ledger,
+  ) {}
+
+  migrated(key: number, height: number): void {
+    this.lastCometbftHeights.set(key, height);
+  }
+
+  judge({ name, key, engine }: NodePlan, vote: Vote): void {
+    const { world } = this;
+    const { height, round, blockId } = vote;
+    const isForIt = (polka: BlockId) => sameBlockId(polka, blockId);
+    if (vote.type === SignedType.precommit) {
+      if (isNil(blockId)) return;
+      this.locks.set(key, vote);
+      if (this.hasPolka(height, round, round, isForIt)) return;
+      return world.violate('locking', `${name} signed ${describeSigned(vote)} without over two thirds of the prevotes`);
+    }
+    const lock = this.locks.get(key);
+    if (lock?.height !== height || sameBlockId(lock.blockId, blockId)) return;
+    const breach = `${name} signed ${describeSigned(vote)} while locked by its ${describeSigned(lock)}`;
+    // CometBFT unlocks on any polka for something else, nil included. Encke needs one for the block that it prevotes.
+    if (engine === 'cometbft' && height <= (this.lastCometbftHeights.get(key) ?? Infinity)) {
+      if (this.hasPolka(height, lock.round + 1, round, (polka) => !sameBlockId(polka, lock.blockId))) return;
+    } else if (isNil(blockId)) {
+      return world.violate('nil prevote', breach);
+    } else if (this.hasPolka(height, lock.round, round - 1, isForIt)) {
+      return world.count('locks moved');
+    }
+    world.violate('locking', breach);
+  }
+
+  private hasPolka(height: number, fromRound: number, toRound: number, fits: (polka: BlockId) => boolean): boolean {
+    for (let round = fromRound; round <= toRound; round++) {
+      const polka = this.ledger.polka(height, round);
+      if (polka && fits(polka)) return true;
+    }
+    return false;
+  }
+}
