@@ -4,7 +4,7 @@ import { defaultConfig } from '@encke/config';
 import { addressOf, generatePrivateKey, publicKeyOf } from '@encke/crypto';
 import { channelSpecs } from '@encke/messages';
 import { openSecretConnection, type SecretConnection } from '@encke/p2p';
-import { describeNode, PONG } from '@encke/p2p/wire';
+import { describeNode, PacketReader, PONG } from '@encke/p2p/wire';
 import { EMPTY, p2p } from '@encke/proto';
 import type { TestNode } from '@encke/testnet';
 import { onTestFinished } from 'vitest';
@@ -61,6 +61,17 @@ export class TestPeer {
   /** Reads all that the node sends, and forgets it. */
   listen(): this {
     this.secret.reader.stream(() => EMPTY);
+    return this;
+  }
+
+  /** Reads all that the node sends, message by message. */
+  onMessage(hear: (channel: number, message: Buffer) => void): this {
+    const reader = new PacketReader(channelSpecs(0), PAYLOAD_BYTES);
+    this.secret.reader.stream((bytes) => {
+      const { messages, rest } = reader.read(bytes);
+      for (const [channel, batch] of messages) for (const message of batch) hear(channel, Buffer.from(message));
+      return rest;
+    });
     return this;
   }
 

@@ -1,0 +1,116 @@
+// The schedule by which a locked validator's nil prevote forks a network with CometBFT in it; docs/consensus.md has it.
+// A, C and U hold 33% each and propose in that order. F, with 1%, is played by the test, and O is a full node.
+// Set COMETBFT_BIN to run C, U and O on CometBFT.
+import fs from 'node:fs';
+import path from 'node:path';
+import { genesisState, hex, indexOfValidator, NIL_BLOCK_ID, proposerOf, rotateProposer } from '@encke/chain';
+import { signedVote, testKey } from '@encke/chain/testing';
+import { SignedType } from '@encke/proto';
+import { expect, onTestFinished, test } from 'vitest';
+import { freePort } from './ports.ts';
+import { ENCKE, PEER, Program } from './program.ts';
+import { ScriptedPeer } from './scripted-peer.ts';
+import { TestNet } from './test-net.ts';
+import { until } from './until.ts';
+
+const FAULTY_KEY = 3;
+
+/** Plays rounds 0 and 1. After them O has committed B, and only the locks of A and C keep the others from another. */
+async function playTwoRounds() {
+  const network = new TestNet([33, 33, 33, 1]);
+  const state = genesisState(network.genesis);
+  const indexOf = (key) => indexOfValidator(state.validators, testKey(key).address);
+  const proposers = [state.validators, rotateProposer(state.validators)];
+  proposers.push(rotateProposer(proposers[1]));
+  const keys = proposers.map((set) => [0, 1, 2].find((key) => testKey(key).address.equals(proposerOf(set).address)));
+
+  const add = (command, key, settings) =>
+    network.add({ command, key, peers: [], settings: { 'rpc.unsafe': true, ...settings } });
+  const nodes = [
+    await add(ENCKE, keys[0]),
+    // C gets a proposal in each round, however slow the machine.
+    await add(PEER, keys[1], { 'consensus.timeout_propose': '1h' }),
+    await add(PEER, keys[2]),
+    await add(PEER, 9, { 'consensus.timeout_propose': '1h' }),
+  ];
+  const join = async (node, at) => ScriptedPeer.join(await node.start(), at < 3 ? indexOf(keys[at]) : -1);
+  const [a, c, u, o] = await Promise.all(nodes.map(join));
+  const faulty = (type, round, blockId) =>
+    signedVote(state, indexOf(FAULTY_KEY), { type: SignedType[type], round, blockId });
+
+  const b = await a.proposal(0);
+  for (const peer of [c, o]) peer.send(...b.messages);
+  const prevotes = await votesOf([a, c, u], 'prevote', 0);
+  for (const peer of [a, c]) peer.sendVotes(prevotes[0], prevotes[1], faulty('prevote', 0, b.blockId));
+  u.sendVotes(...prevotes);
+  const precommits = [await votesOf([a, c, u], 'precommit', 0)];
+  o.sendVotes(precommits[0][0], precommits[0][1], faulty('precommit', 0, b.blockId));
+  await nodes[3].reach(1);
+  expect(await nodes[3].blockHash(1)).toBe(hex(b.blockId.hash));
+  for (const peer of [a, c, u]) peer.sendVotes(...precommits[0]);
+
+  // C's proposal is late. If A prevotes nil, so have 67%, and CometBFT unlocks.
+  const late = await votesOf([a, c, u], 'prevote', 1);
+  for (const peer of [a, c, u]) peer.sendVotes(faulty('prevote', 1, NIL_BLOCK_ID), ...late);
+  precommits.push(await votesOf([a, c, u], 'precommit', 1));
+  return { network, nodes, join, a, c, u, b, faulty, precommits };
+}
+
+const votesOf = (peers, type, round) => Promise.all(peers.map((peer) => peer.ownVote(type, round)));
+
+/** U proposes another block, F votes for it, and then the nodes are connected to each other. */
+async function expectNoFork({ nodes, a, c, u, b, faulty, precommits }) {
+  for (const peer of [a, c, u]) peer.sendVotes(...precommits[1]);
+  const other = await u.proposal(2);
+  expect(other.blockId).not.toEqual(b.blockId);
+  for (const peer of [a, c]) {
+    await peer.inRound(2);
+    peer.send(...other.messages);
+  }
+  const prevotes = await votesOf([a, c, u], 'prevote', 2);
+  for (const peer of [a, c, u]) peer.sendVotes(faulty('prevote', 2, other.blockId), ...prevotes);
+  const last = await votesOf([a, c, u], 'precommit', 2);
+  for (const peer of [a, c, u]) peer.sendVotes(...last);
+
+  const validators = nodes.slice(0, 3);
+  for (const [at, node] of validators.entries()) {
+    if (at > 0) await node.rpc('dial_peers', { peers: validators.slice(0, at).map((peer) => peer.p2pAddress) });
+  }
+  for (const node of validators) await node.reach(1);
+  expect(await Promise.all(nodes.map((node) => node.blockHash(1)))).toEqual(Array(4).fill(hex(b.blockId.hash)));
+  for (const peer of [a, c]) for (const vote of peer.ownVotes('prevote')) expect(vote.blockId).toEqual(b.blockId);
+}
+
+test('delays and 1% of faulty power cannot make the validators commit another block than a full node', async () => {
+  await expectNoFork(await playTwoRounds());
+});
+
+test.runIf(process.env.COMETBFT_BIN).each(['its key file', 'a remote signer'])(
+  'nor can they if C moves to Encke after round 1, with %s',
+  async (signing) => {
+    const play = await playTwoRounds();
+    const mover = play.nodes[1];
+    await mover.stop('SIGKILL');
+    mover.command = ENCKE;
+    const address = `tcp://127.0.0.1:${await freePort()}`;
+    if (signing === 'a remote signer') mover.configure({ priv_validator_laddr: address });
+    const joining = play.join(mover, 1);
+    if (signing === 'a remote signer') {
+      await until('the node listens for a signer', () => mover.output.includes(address));
+      const signer = new Program(
+        [path.join(path.dirname(PEER[0]), 'priv_val_server'), '-addr', address],
+        [
+          ...['-chain-id', play.network.genesis.chainId],
+          ...['-priv-key', path.join(mover.home, 'config/priv_validator_key.json')],
+          ...['-priv-state', path.join(mover.home, 'data/priv_validator_state.json')],
+        ],
+      );
+      onTestFinished(() => signer.stop('SIGKILL'));
+    }
+    const c = await joining;
+    expect(fs.existsSync(path.join(mover.home, 'data/cs.wal/wal.cometbft'))).toBe(true);
+    c.sendVotes(...play.precommits[0]);
+    await c.inRound(1);
+    await expectNoFork({ ...play, c });
+  },
+);
