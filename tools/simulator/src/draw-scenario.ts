@@ -19,8 +19,8 @@ const OWN_TACTICS = TACTICS.filter((tactic) => tactic !== 'puppet');
 function drawSize(random: Random): number {
   const draw = random.between(0, 1);
   if (draw < 0.003) return random.pick([random.int(31, 99), 100]);
-  if (draw < 0.02) return random.int(11, 30);
-  return draw < 0.22 ? random.int(6, 10) : random.pick([4, 4, 5]);
+  if (draw < 0.012) return random.int(11, 30);
+  return draw < 0.15 ? random.int(6, 10) : random.pick([4, 4, 5]);
 }
 
 /** Small powers often add up to exactly one or two thirds, where a wrong comparison shows. */
@@ -107,7 +107,7 @@ function drawWeather(random: Random): Weather {
     rejectChance: ambush ? 0.25 : random.pick([0, 0, 0, 0.35]),
     signerCrashChance: random.pick([0, 0, 0.05, 0.15]),
     hiccupChance: random.pick([0, 0.02, 0.1]),
-    migrationChance: random.pick([0, 0.1, 0.3]),
+    migrationChance: random.pick([0, 0, 0.3]),
   };
 }
 
@@ -116,8 +116,8 @@ export function drawScenario(seed: number, cometbftShare?: number): Scenario {
   const random = new Random(seed);
   const size = drawSize(random);
   const isLarge = size > 10;
-  const isLong = size <= 5 && random.chance(0.1);
-  const hasAdversary = size <= 7 && !isLong && random.chance(0.3);
+  const isLong = size <= 5 && random.chance(0.07);
+  const hasAdversary = size <= 7 && !isLong && random.chance(0.2);
   const blocks = isLong ? LONG_RUN_BLOCKS : isLarge ? 1 : random.int(2, 3);
   const powers = drawPowers(random, size);
   const byzantine = drawByzantine(random, powers);

@@ -5,7 +5,7 @@ import type { Ledger } from './ledger.ts';
 import type { Link, Network } from './network.ts';
 import type { Node } from './node.ts';
 import type { Random } from './random.ts';
-import { areUnderOneThird, type Fault } from './scenario.ts';
+import { areUnderOneThird, type Fault, powersAt } from './scenario.ts';
 import type { World } from './world.ts';
 
 const MAX_FAULT_MS = 1000;
@@ -55,7 +55,9 @@ export class Faults {
     const { weather, syncMs } = world.scenario;
     if (world.calm) return;
     this.adversary?.afterSigning(node, signed);
-    if (node.engine === 'cometbft' && world.strikes(weather.migrationChance ?? 0))
+    // After round 0, the last signature no longer tells the lock.
+    const migrationChance = (weather.migrationChance ?? 0) * (signed.round > 0 ? 1 : 0.1);
+    if (node.engine === 'cometbft' && world.strikes(migrationChance))
       world.clock.after(random.between(0, MAX_MIGRATION_DELAY_MS), () => world.calm || this.migrate(node));
     const ambushesPrevote = weather.ambush && signed.type === SignedType.prevote && !isNil(signed.blockId);
     if (ambushesPrevote && this.ledger.hingesOn(node.plan.key, signed)) {
@@ -70,17 +72,17 @@ export class Faults {
 
   /**
    * Puts Encke in the place of CometBFT, with its signing state and no WAL. Such a validator may have to sit out the
-   * height, so all that migrate stay under a third of the power, together with the Byzantine ones.
+   * height, so those that move in one height stay under a third of the power.
    */
   private migrate(node: Node): void {
-    const { world, nodes } = this;
-    const absent = nodes.filter((each) => each === node || each.plan.tactic || each.engine !== each.plan.engine);
-    const keys = [...new Set(absent.map(({ plan }) => plan.key))];
+    const { world } = this;
+    const { migrations } = node.referee;
+    const { height } = node.disk.signState;
     if (node.engine === 'encke' || !node.isUp) return;
-    if (!world.scenario.epochs.every(({ powers }) => areUnderOneThird(keys, powers))) return;
+    if (!areUnderOneThird([...migrations.keysAt(height), node.plan.key], powersAt(world.scenario, height))) return;
     this.takeDown([node], BOUNCE_MS);
     node.engine = 'encke';
-    node.referee.migrated(node.plan, node.disk.signState.height);
+    migrations.add(node.plan.key, height);
     world.note(node.plan.name, 'moves from CometBFT to Encke');
     world.count('moves from CometBFT to Encke');
   }

@@ -1,6 +1,7 @@
 import { isNil, sameBlockId } from '@encke/chain';
 import { type BlockId, SignedType, type Vote } from '@encke/proto';
 import type { Ledger } from './ledger.ts';
+import type { Migrations } from './migrations.ts';
 import type { NodePlan } from './scenario.ts';
 import { describeSigned } from './trace.ts';
 import type { World } from './world.ts';
@@ -9,17 +10,12 @@ import type { World } from './world.ts';
 export class Locks {
   /** Each honest validator's latest precommit for a block. */
   private readonly locks = new Map<number, Vote>();
-  /** The last height at which a validator that has moved to Encke signed as CometBFT. */
-  private readonly lastCometbftHeights = new Map<number, number>();
 
   constructor(
     private readonly world: World,
     private readonly ledger: Ledger,
+    private readonly migrations: Migrations,
   ) {}
-
-  migrated(key: number, height: number): void {
-    this.lastCometbftHeights.set(key, height);
-  }
 
   judge({ name, key, engine }: NodePlan, vote: Vote): void {
     const { world } = this;
@@ -35,7 +31,7 @@ export class Locks {
     if (lock?.height !== height || sameBlockId(lock.blockId, blockId)) return;
     const breach = `${name} signed ${describeSigned(vote)} while locked by its ${describeSigned(lock)}`;
     // CometBFT unlocks on any polka for something else, nil included. Encke needs one for the block that it prevotes.
-    if (engine === 'cometbft' && height <= (this.lastCometbftHeights.get(key) ?? Infinity)) {
+    if (engine === 'cometbft' && !this.migrations.isBefore(key, height)) {
       if (this.hasPolka(height, lock.round + 1, round, (polka) => !sameBlockId(polka, lock.blockId))) return;
     } else if (isNil(blockId)) {
       return world.violate('nil prevote', breach);

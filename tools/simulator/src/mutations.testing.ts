@@ -52,9 +52,16 @@ export const MUTATIONS: Mutation[] = [
   {
     bug: 'a restart forgets the lock',
     file: 'libs/consensus/src/recovery.ts',
-    edits: [['h.choose(record.type, record.blockId);', '$& h.locked = undefined;']],
-    caughtBy: ['locking'],
+    edits: [['h.choose(record.type, record.blockId, h.roundAt(record.round));', '$& h.locked = undefined;']],
+    caughtBy: ['locking', 'nil prevote'],
     seeds: [1663, 2343, 4742, 5745, 7524, 8425],
+  },
+  {
+    bug: 'a validator that moves from CometBFT votes without knowing its lock',
+    file: 'libs/consensus/src/rules.ts',
+    edits: [['h.hasOwnHistory || !act.mayVote', 'true']],
+    caughtBy: ['locking'],
+    seeds: [],
   },
   {
     bug: 'exactly two thirds are a quorum',

@@ -11,6 +11,7 @@ import {
 import { keyOf, updatesBetween } from './keys.ts';
 import { Ledger } from './ledger.ts';
 import { Locks } from './locks.ts';
+import { Migrations } from './migrations.ts';
 import { type NodePlan, powersAt } from './scenario.ts';
 import { blockName, describeSigned } from './trace.ts';
 import type { World } from './world.ts';
@@ -29,6 +30,7 @@ export class Referee {
   /** From a proposer's PrepareProposal to each node's Commit, for all blocks but the first. */
   readonly latenciesMs: number[] = [];
   readonly ledger: Ledger;
+  readonly migrations = new Migrations();
   private readonly closedCases = new Set<string>();
   private readonly keys = new Map<string, number>();
   private readonly honestSignatures = new Map<string, Vote | Proposal>();
@@ -44,7 +46,7 @@ export class Referee {
     private readonly onCommit: () => void,
   ) {
     this.ledger = new Ledger(world.scenario);
-    this.locks = new Locks(world, this.ledger);
+    this.locks = new Locks(world, this.ledger, this.migrations);
     for (const { key } of world.scenario.nodes) this.keys.set(hex(keyOf(key).address), key);
   }
 
@@ -57,9 +59,9 @@ export class Referee {
     this.flaws.set(hex(hash), flaw);
   }
 
-  /** A validator goes over to Encke, having last signed at this height. */
-  migrated({ key }: NodePlan, height: number): void {
-    this.locks.migrated(key, height);
+  /** The first height that no honest node has decided. */
+  get openHeight(): number {
+    return this.world.scenario.epochs[0].fromHeight + this.blocks;
   }
 
   preparing(height: number): void {

@@ -69,7 +69,7 @@ export interface Weather {
   ambush?: 'mute' | 'muteAndCrash';
   /** Whether an adversary schedules proposals and votes round by round. */
   hasAdversary?: boolean;
-  /** The chance that a CometBFT validator is replaced by an Encke one just after it signs. */
+  /** The chance that a CometBFT validator is replaced by an Encke one just after it signs in a later round. */
   migrationChance?: number;
   /** A node that misses nearly all blocks, because it is not started or is cut off. */
   straggler?: { node: number; because: 'late' | 'cutOff' };

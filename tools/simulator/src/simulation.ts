@@ -80,9 +80,15 @@ class Simulation {
         if (plan.tactic) Object.assign(conduct, { sends: () => [], hears: undefined });
     }
     this.probe();
-    world.clock.after(PATIENCE_MS, () =>
-      world.violate('progress', `${PATIENCE_MS} ms after the faults ${this.lack()}`),
-    );
+    world.clock.after(PATIENCE_MS, () => this.giveUp());
+  }
+
+  private giveUp(): void {
+    const { world, referee } = this;
+    if (!referee.migrations.mayBlock(world.scenario, referee.openHeight))
+      return world.violate('progress', `${PATIENCE_MS} ms after the faults ${this.lack()}`);
+    world.count('stalls with a third of the power Byzantine or moved in that height');
+    world.clock.stop();
   }
 
   /** Hands one transaction to one honest node, once, so that only gossip can bring it to a proposer. */
