@@ -99,6 +99,7 @@ export class Blocksync {
         return this.backlog.verified(input.ticket, input.valid);
       case 'committed':
         this.executing = false;
+        this.tipSearch?.noteBlock(this.sources, input.state.lastBlockHeight, nowMs);
         return this.adopt(input.state);
       case 'tick':
         return this.tick(nowMs);
@@ -138,6 +139,7 @@ export class Blocksync {
       return this.fetcher.request(nextHeight(this.state), SYNC_WINDOW_BLOCKS, nowMs);
     }
     this.phase = 'following';
+    this.tipSearch = undefined;
     this.wasLevel = true;
     this.backlog.discard(() => true);
     this.emit({ kind: 'startConsensus', height: this.state.lastBlockHeight });

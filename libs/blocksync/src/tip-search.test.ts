@@ -29,3 +29,10 @@ test('a persistent peer that is down, or a false claim, holds the node for a min
     expect(node.wait(1).startedAt()).toEqual([0]);
   }
 });
+
+test('the minute starts anew with each block of a long sync', () => {
+  const node = searching(new Node(), 'ahead').connect('fresh', 0).wait(50).connect('ahead', 25, claims(500));
+  node.feed({ kind: 'peerDown', peer: 'ahead' });
+  expect([node.length, node.wait(59).startedAt()]).toEqual([24, []]);
+  expect(node.wait(1).startedAt()).toEqual([24]);
+});
