@@ -203,13 +203,6 @@ export class Actions {
     this.sign(SignedType.precommit, NIL_BLOCK_ID, round);
   }
 
-  /** A signer never goes back, so a signature shows that the key signed nothing later for another node. */
-  noteSignature(): void {
-    if (this.h.hasOwnHistory) return;
-    this.h.hasOwnHistory = true;
-    this.log({ kind: 'history', complete: true });
-  }
-
   /** Asks for a signature on each of the round's choices that has none. The signer repeats one that it made before. */
   signChoices(): void {
     this.h.round.askedAbout = undefined;

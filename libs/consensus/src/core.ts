@@ -121,7 +121,6 @@ export class ConsensusCore {
           this.current?.intake.verifiedSlowly(turn, input.signed, input.valid),
         );
       case 'voteSigned':
-        if (input.vote.height === this.current?.h.number) this.actions(turn, this.current.h).noteSignature();
         return this.current?.intake.addOwnVote(turn, input.vote);
       case 'alarm':
         return this.ring(turn, input.alarm);
@@ -214,7 +213,6 @@ export class ConsensusCore {
         return act.signProposal(blockId, -1);
       }
       case 'proposalSigned':
-        this.actions(turn, h).noteSignature();
         h.roundAt(answer.proposal.round).proposing = false;
         h.roundAt(answer.proposal.round).hasOwnProposal = turn.hasOwnNews = true;
         return intake.addProposal(turn, answer.proposal);

@@ -14,6 +14,9 @@ import type { Observer } from './observer.ts';
 import { recordsFromSigner } from './signing-history.ts';
 import type { Wal } from './wal.ts';
 
+const UNKNOWN_LOCK =
+  'The key may have voted in this height for another node. This one votes in later rounds only once it knows the lock';
+
 /** All that consensus touches. The actor gives the real things, and a simulator its own. */
 export interface Environment {
   config: ConsensusConfig;
@@ -269,11 +272,7 @@ export class Driver {
         if (!(error instanceof SignerRefusal)) throw error;
         log.error("The signer didn't sign", { height, round, type, err: error });
         const h = this.core.height;
-        if (h?.number === height && round < h.round.number && !h.hasOwnHistory)
-          log.warn('Not voting in this height: the key may hold a lock that this node has no record of', {
-            height,
-            round,
-          });
+        if (h?.number === height && !h.hasOwnHistory) log.warn(UNKNOWN_LOCK, { height, round });
         return refused;
       }
     };

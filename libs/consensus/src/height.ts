@@ -36,6 +36,7 @@ export class Round {
   verdict?: 'pending' | 'accepted' | 'rejected';
   /** True while this node builds or signs its proposal. */
   proposing = false;
+  triedToPropose = false;
   hasOwnProposal = false;
   /** The earlier round about which the signer was last asked from this one, to learn the lock. */
   askedAbout?: number;
@@ -98,7 +99,7 @@ export class Height {
   /** The validators with the current round's proposer. */
   validators: ValidatorSet;
   locked?: { round: number; blockId: BlockId };
-  /** False while the key may have signed votes in this height for another node, such as the CometBFT that ran before. */
+  /** False if the key may have signed votes in this height for another node, such as the CometBFT that ran before. */
   hasOwnHistory = true;
   valid?: { round: number; blockId: BlockId };
   decision?: { round: Round; block: Candidate; time: bigint; sent: boolean };
@@ -162,7 +163,8 @@ export class Height {
   /** Records this node's vote. A precommit for a block locks on it (lines 38 and 39). */
   choose(type: VoteType, blockId: BlockId, round = this.round): void {
     round.choices.set(type, blockId);
-    if (type === SignedType.precommit && !isNil(blockId)) this.locked = { round: round.number, blockId };
+    if (type === SignedType.precommit && !isNil(blockId) && round.number >= (this.locked?.round ?? 0))
+      this.locked = { round: round.number, blockId };
     if (round === this.round && this.step !== Step.commit)
       this.step = type === SignedType.prevote ? Step.prevote : Step.precommit;
   }

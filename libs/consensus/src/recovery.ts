@@ -37,6 +37,10 @@ export function restore(h: Height, records: readonly WalRecord[]): void {
         break;
       case 'history':
         h.hasOwnHistory = record.complete;
+        if (record.complete) break;
+        // These were made without knowing what else the key signed, so they must not be signed now.
+        h.round.choices.clear();
+        if (h.step > Step.propose) h.step = Step.propose;
         break;
     }
   }

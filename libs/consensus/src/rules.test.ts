@@ -113,6 +113,19 @@ describe('lines 28 to 33, a block with an earlier majority', () => {
     expect(scene.said()).toEqual(['prevote 1 A', 'precommit 1 A', 'prevote 2 A']);
   });
 
+  test('a majority since the lock frees the prevote, though the proposal names an older one, as CometBFT may', () => {
+    const scene = inRoundZero({ proposesIn: 0 });
+    scene.votes('prevote', 0, 'B', 'B', 'B');
+    passRound(scene, 0);
+    scene.propose(1, 'A');
+    scene.votes('prevote', 1, 'A', 'A');
+    passRound(scene, 1);
+    scene.votes('prevote', 2, 'B', 'B', 'B');
+    passRound(scene, 2);
+    scene.propose(3, 'B', 0);
+    expect(scene.said().slice(-3)).toEqual(['prevote 1 A', 'precommit 1 A', 'prevote 3 B']);
+  });
+
   test('a majority for another block is no proof', () => {
     const scene = lockedOnA();
     passRound(scene, 1);

@@ -21,6 +21,19 @@ const othersHaveBegun = (h: Height) => h.round.hasHonestVoter || h.proposed?.par
 const prevoteLockOrNil = (h: Height, act: Actions) => act.prevote(h.locked?.blockId ?? NIL_BLOCK_ID);
 
 /**
+ * Line 29 frees a validator for a proposal whose own `polRound` is after the lock. Here, as in CometBFT, any majority for
+ * another block since the lock does, since it shows as well that the locked block was not decided. CometBFT can lock
+ * again without raising the round that its proposals name, and line 29 would then refuse them for ever.
+ */
+function isBoundByLock({ locked, round, rounds }: Height): boolean {
+  if (!locked) return false;
+  return ![...rounds.values()].some(
+    ({ number, prevotes: { majority } }) =>
+      number > locked.round && number <= round.number && isBlock(majority) && !sameBlockId(majority, locked.blockId),
+  );
+}
+
+/**
  * The first past round in which the key may have taken a lock that this node doesn't know of. While there is one, the
  * node neither proposes nor prevotes, since any prevote could go against that lock.
  */
@@ -34,19 +47,27 @@ function roundOfUnknownLock(h: Height, act: Actions): number | undefined {
 
 const knowsLock = (h: Height, act: Actions) => roundOfUnknownLock(h, act) === undefined;
 
-/** Lines 11 to 21. The proposer starts the timeout too, in case its signer fails it. */
+/** Lines 11 to 13, and 21. The proposer starts the timeout too, in case its signer fails it. */
 function startRound(h: Height, act: Actions, round: number): void {
   if (round > 0) act.enterRound(round);
   h.step = Step.propose;
   act.schedule('propose');
-  if (act.isProposer() && !h.round.proposal && knowsLock(h, act)) act.propose(h.valid);
 }
+
+/** Lines 14 to 19. */
+const uponTurnToPropose: Rule = (h, act) => {
+  const { round } = h;
+  if (h.step !== Step.propose || round.proposal || round.triedToPropose) return false;
+  if (!act.isProposer() || !knowsLock(h, act)) return false;
+  round.triedToPropose = true;
+  act.propose(h.valid);
+  return true;
+};
 
 /** Takes up a height in the step at which a restart left it. */
 export function resume(h: Height, act: Actions): void {
   if (h.step === Step.newHeight) return act.schedule('commit');
   if (h.step === Step.propose) act.schedule('propose');
-  if (h.step === Step.propose && act.isProposer() && !h.round.proposal && knowsLock(h, act)) act.propose(h.valid);
   act.settle();
   act.signChoices();
 }
@@ -80,8 +101,7 @@ const uponProposal: Rule = (h, act) => {
     if (!majority || !sameBlockId(majority, blockId)) return false;
   }
   const lockedOnIt = h.locked !== undefined && sameBlockId(h.locked.blockId, blockId);
-  const free = (h.locked?.round ?? -1) <= polRound;
-  if (validity === 'invalid' || lockedOnIt || !free || verdict === 'rejected') prevoteLockOrNil(h, act);
+  if (validity === 'invalid' || lockedOnIt || isBoundByLock(h) || verdict === 'rejected') prevoteLockOrNil(h, act);
   else if (verdict === undefined) act.askApp();
   else if (verdict === 'pending') return false;
   else act.prevote(blockId);
@@ -179,18 +199,20 @@ const uponMissingBlock: Rule = (h, act) => {
 
 /** Not in the paper: peers hand back what the key precommitted for another node, and its lock is this node's too. */
 const uponOwnPrecommit: Rule = (h, act) => {
-  for (let round = h.round.number - 1; round > (h.locked?.round ?? -1); round--) {
+  if (h.hasOwnHistory) return false;
+  for (let round = h.round.number; round > (h.locked?.round ?? -1); round--) {
     const blockId = act.ownPrecommit(round)?.blockId;
     if (!isBlock(blockId)) continue;
     h.locked = { round, blockId };
+    if (h.candidate(blockId)?.validity === 'valid' && round > (h.valid?.round ?? -1)) h.valid = h.locked;
     return true;
   }
   return false;
 };
 
 /**
- * Not in the paper: a signer never goes back, nor signs two votes for one step. So if it signs a nil precommit for a
- * past round, the key took no lock in that round or after it. If it refuses, the lock stays unknown.
+ * Not in the paper: a signer never signs two votes for one step. So if it signs a nil precommit for a past round, the
+ * key took no lock in that round. If it refuses, the lock stays unknown.
  */
 const uponUnknownLock: Rule = (h, act) => {
   const round = roundOfUnknownLock(h, act);
@@ -229,6 +251,7 @@ const UNTIL_DECIDED = [
   uponReasonForBlock,
   uponMissingBlock,
   uponUnknownLock,
+  uponTurnToPropose,
   uponProposal,
   uponPrevotesForBlock,
   uponPrevotesForNil,

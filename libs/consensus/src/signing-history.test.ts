@@ -108,7 +108,7 @@ describe.each([
     handBack(scene, 0, 'A');
     for (const round of [0, 1]) passRound(scene, round);
     scene.propose(2, 'B');
-    restartWith(scene, last(scene));
+    scene.restart();
     passRound(scene, 2);
     expect(scene.said().filter((line) => line.startsWith('prevote'))).toEqual(['prevote 2 A', 'prevote 3 A']);
   });
@@ -122,18 +122,40 @@ describe.each([
   });
 });
 
-describe('a remote signer that signed nothing in the height', () => {
-  test('shows it by its first signature, and is asked nothing more', () => {
+describe('a remote signer', () => {
+  test('is asked for a nil precommit in each round that the node skipped, and then votes as usual', () => {
     const scene = new Scene();
     restartWith(scene, 'unknown');
     scene.propose(0, 'A');
-    scene.votes('prevote', 2, 'nil', 'nil', 'nil');
+    scene.votes('prevote', 2, 'nil', 'nil', 'A');
     expect(restartWith(scene, 'unknown')).toEqual([]);
     scene.propose(2, 'B');
-    expect(scene.said()).toEqual(['prevote 0 A', 'prevote 2 B', 'precommit 2 nil']);
+    expect(scene.said()).toEqual(['prevote 0 A', 'precommit 0 nil', 'precommit 1 nil', 'prevote 2 B']);
   });
 
-  test('shows it by a nil precommit for round 0, if it connects rounds later', () => {
+  test('may have served a standby since it last signed for this node', () => {
+    const scene = new Scene();
+    restartWith(scene, 'unknown');
+    scene.propose(0, 'A');
+    scene.signerRound = 1;
+    passRound(scene, 0);
+    scene.ring('propose');
+    expect(scene.said()).toEqual(['prevote 0 A']);
+    handBack(scene, 0, 'A');
+    expect(scene.said()).toEqual(['prevote 1 A']);
+  });
+
+  test('that locked for another node has that block proposed again', () => {
+    const scene = new Scene({ proposesIn: 1 });
+    scene.signerRound = 1;
+    restartWith(scene, 'unknown');
+    scene.propose(0, 'A');
+    handBack(scene, 0, 'A');
+    passRound(scene, 0);
+    expect(scene.said()).toEqual(['propose 1 A from 0']);
+  });
+
+  test('that connects rounds later is asked then', () => {
     const scene = new Scene();
     scene.keyIsKnown = false;
     restartWith(scene, 'unknown');
@@ -141,7 +163,7 @@ describe('a remote signer that signed nothing in the height', () => {
     scene.ring('propose');
     scene.keyIsKnown = true;
     scene.ring('signAgain');
-    expect(scene.said()).toEqual(['precommit 0 nil', 'prevote 2 nil']);
+    expect(scene.said()).toEqual(['precommit 0 nil', 'precommit 1 nil', 'prevote 2 nil']);
   });
 });
 
@@ -158,6 +180,17 @@ test("a full node that is given a validator's key doesn't take its own past for 
   restartWith(scene, signed(scene, 'precommit', 1, 'A'));
   scene.ring('propose');
   expect(scene.said()).toEqual(['prevote 2 A']);
+});
+
+test("a standby's signing state outweighs what this node chose and never signed", () => {
+  const scene = new Scene();
+  scene.holding.add('signVote');
+  passRound(scene, 0);
+  scene.ring('propose');
+  scene.holding.clear();
+  restartWith(scene, signed(scene, 'precommit', 0, 'A'));
+  scene.ring('propose');
+  expect(scene.said()).toEqual(['prevote 1 A']);
 });
 
 test("the signer's state adds nothing that the WAL has, or that is for another height", () => {

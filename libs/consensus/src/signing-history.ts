@@ -1,5 +1,5 @@
 // A key may have voted in a height without this WAL: under CometBFT, on another node, or before the WAL was lost.
-import { isNil, isOverTwoThirds, isVoteType, totalPower } from '@encke/chain';
+import { isNil, isOverTwoThirds, isVoteType, sameBlockId, totalPower } from '@encke/chain';
 import { SignedType, type ValidatorSet } from '@encke/proto';
 import type { LastSigned } from '@encke/signer';
 import type { WalRecord } from './effects.ts';
@@ -10,10 +10,21 @@ export interface KeyFacts {
   lastSigned?: LastSigned | 'unknown';
 }
 
-function reaches(record: WalRecord, { round, type }: LastSigned): boolean {
-  if (record.kind === 'round') return record.round > round || (record.round === round && !isVoteType(type));
-  if (record.kind !== 'choice') return false;
-  return record.round > round || (record.round === round && (record.type >= type || !isVoteType(type)));
+/** A vote's choice is durable before it is signed. A proposal is logged only afterwards, so its round has to do. */
+function isOwnSignature(
+  logged: readonly WalRecord[],
+  { round, type, blockId }: LastSigned,
+  isComplete: boolean,
+): boolean {
+  if (!isVoteType(type))
+    return isComplete && (round === 0 || logged.some((record) => 'round' in record && record.round >= round));
+  return logged.some(
+    (record) =>
+      record.kind === 'choice' &&
+      record.round === round &&
+      record.type === type &&
+      sameBlockId(record.blockId, blockId),
+  );
 }
 
 /**
@@ -35,12 +46,15 @@ export function recordsFromSigner(
   const stated = logged.findLast((record) => record.kind === 'history')?.complete;
   const history = (complete: boolean): WalRecord[] =>
     complete === (stated ?? true) ? [] : [{ kind: 'history', complete }];
+  // Choices with no such record come from release 0.1.0, or from an operator who vouches for them.
   if (power === undefined || last === 'unknown') {
     return history(stated ?? logged.some(({ kind }) => kind === 'choice'));
   }
   if (last?.height !== height) return history(true);
-  if (stated !== false && logged.some((record) => reaches(record, last))) return [];
-  if (!tellsLock(last, power, validators)) return history(false);
+  if (isOwnSignature(logged, last, stated !== false)) return [];
+  const doubt: WalRecord = { kind: 'history', complete: false };
+  if (!tellsLock(last, power, validators)) return [doubt];
   const { round, type, blockId } = last;
-  return [isVoteType(type) ? { kind: 'choice', round, type, blockId } : { kind: 'round', round }, ...history(true)];
+  const signed: WalRecord = isVoteType(type) ? { kind: 'choice', round, type, blockId } : { kind: 'round', round };
+  return [doubt, signed, { kind: 'history', complete: true }];
 }

@@ -24,9 +24,11 @@ Tally prevotes[ROUNDS], precommits[ROUNDS];
 /* The same with a round that is after the lock's, and not after the current one. */
 #define polkaSinceLock(r, v) (lockedRound < r && r <= round && polka(r, v))
 #define freedBy(v) (v != locked && (polkaSinceLock(1, v) || polkaSinceLock(2, v)))
+#define freedByBlock (freedBy(1) || freedBy(2))
 /* Line 28 of the paper: a proposal of v may name round r as that of its majority. */
 #define proves(r, v) (lockedRound <= r && r < round && polka(r, v))
-#define mayPrevote(v) (locked == NIL || locked == v || (rules != cometbft && (proves(0, v) || proves(1, v))))
+#define mayPrevote(v) (locked == NIL || locked == v || (rules == encke && freedByBlock) || \
+  (rules == paper && (proves(0, v) || proves(1, v))))
 
 #define PROPOSE 0
 #define PREVOTE 1
@@ -69,7 +71,7 @@ end:
   /* A nil precommit is the same as none: it changes no lock, and decides nothing. */
   :: d_step { round + 1 < ROUNDS -> round++; step = PROPOSE }
 
-  :: d_step { rules == cometbft && locked != NIL && (freedBy(NIL) || freedBy(1) || freedBy(2)) -> locked = NIL }
+  :: d_step { rules == cometbft && locked != NIL && (freedBy(NIL) || freedByBlock) -> locked = NIL }
   /* A validator moves to Encke in mid-height, and takes its last precommit for a value as its lock. */
   :: d_step { rules == cometbft && FIRST == encke -> rules = encke; locked = lastPrecommitted }
   od
