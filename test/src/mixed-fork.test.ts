@@ -3,13 +3,13 @@
 // Set COMETBFT_BIN to run C, U and O on CometBFT.
 import fs from 'node:fs';
 import path from 'node:path';
-import { genesisState, hex, indexOfValidator, NIL_BLOCK_ID, proposerOf, rotateProposer } from '@encke/chain';
+import { genesisState, hex, indexOfValidator, NIL_BLOCK_ID } from '@encke/chain';
 import { signedVote, testKey } from '@encke/chain/testing';
 import { SignedType } from '@encke/proto';
 import { expect, onTestFinished, test } from 'vitest';
 import { freePort } from './ports.ts';
 import { ENCKE, PEER, Program } from './program.ts';
-import { ScriptedPeer } from './scripted-peer.ts';
+import { connectAll, keysByTurn, ScriptedPeer, votesOf } from './scripted-peer.ts';
 import { TestNet } from './test-net.ts';
 import { until } from './until.ts';
 
@@ -20,9 +20,7 @@ async function playTwoRounds() {
   const network = new TestNet([33, 33, 33, 1]);
   const state = genesisState(network.genesis);
   const indexOf = (key) => indexOfValidator(state.validators, testKey(key).address);
-  const proposers = [state.validators, rotateProposer(state.validators)];
-  proposers.push(rotateProposer(proposers[1]));
-  const keys = proposers.map((set) => [0, 1, 2].find((key) => testKey(key).address.equals(proposerOf(set).address)));
+  const keys = keysByTurn(state.validators, 3);
 
   const add = (command, key, settings) =>
     network.add({ command, key, peers: [], settings: { 'rpc.unsafe': true, ...settings } });
@@ -56,8 +54,6 @@ async function playTwoRounds() {
   return { network, nodes, join, a, c, u, b, faulty, precommits };
 }
 
-const votesOf = (peers, type, round) => Promise.all(peers.map((peer) => peer.ownVote(type, round)));
-
 /** U proposes another block, F votes for it, and then the nodes are connected to each other. */
 async function expectNoFork({ nodes, a, c, u, b, faulty, precommits }) {
   for (const peer of [a, c, u]) peer.sendVotes(...precommits[1]);
@@ -73,9 +69,7 @@ async function expectNoFork({ nodes, a, c, u, b, faulty, precommits }) {
   for (const peer of [a, c, u]) peer.sendVotes(...last);
 
   const validators = nodes.slice(0, 3);
-  for (const [at, node] of validators.entries()) {
-    if (at > 0) await node.rpc('dial_peers', { peers: validators.slice(0, at).map((peer) => peer.p2pAddress) });
-  }
+  await connectAll(validators);
   for (const node of validators) await node.reach(1);
   expect(await Promise.all(nodes.map((node) => node.blockHash(1)))).toEqual(Array(4).fill(hex(b.blockId.hash)));
   for (const peer of [a, c]) for (const vote of peer.ownVotes('prevote')) expect(vote.blockId).toEqual(b.blockId);

@@ -1,6 +1,8 @@
+import { proposerOf, rotateProposer } from '@encke/chain';
+import { testKey } from '@encke/chain/testing';
 import { CHANNEL_OF } from '@encke/consensus/testing';
 import { Channel, Step } from '@encke/messages';
-import { blocksync, consensus, type Proposal, SignedType, type Vote } from '@encke/proto';
+import { blocksync, consensus, type Proposal, SignedType, type ValidatorSet, type Vote } from '@encke/proto';
 import { type TestNode, until } from '@encke/testnet';
 import { TestPeer } from './test-peer.ts';
 
@@ -74,5 +76,24 @@ export class ScriptedPeer {
   private hear(message: consensus.Message): void {
     this.heard.push(message);
     if (message.kind === 'newRoundStep') this.send({ ...message, value: { ...message.value, step: Step.propose } });
+  }
+}
+
+export const votesOf = (peers: ScriptedPeer[], type: 'prevote' | 'precommit', round: number): Promise<Vote[]> =>
+  Promise.all(peers.map((peer) => peer.ownVote(type, round)));
+
+/** The numbers of the test keys that propose in the first rounds. */
+export function keysByTurn(validators: ValidatorSet, rounds: number): number[] {
+  if (rounds === 0) return [];
+  const key = validators.validators.findIndex((_, number) =>
+    testKey(number).address.equals(proposerOf(validators).address),
+  );
+  return [key, ...keysByTurn(rotateProposer(validators), rounds - 1)];
+}
+
+/** Ends the script: the nodes now hear each other. They need `rpc.unsafe`. */
+export async function connectAll(nodes: TestNode[]): Promise<void> {
+  for (const [at, node] of nodes.entries()) {
+    if (at > 0) await node.rpc('dial_peers', { peers: nodes.slice(0, at).map((peer) => peer.p2pAddress) });
   }
 }
