@@ -128,6 +128,7 @@ export function drawScenario(seed: number, cometbftShare?: number): Scenario {
   const maxDelayMs = random.pick([2, 10, 30]);
   const dials = size <= 5 ? random.pick([1, 2, nodes.length]) : isLarge ? 1 : random.pick([0, 1, 2]);
   const weather = drawWeather(random);
+  if (cometbftShare === 1) weather.migrationChance = 0;
   if (hasAdversary) weather.hasAdversary = true;
   // Other faults mostly spoil the adversary's work.
   if (hasAdversary && random.chance(0.7))

@@ -18,26 +18,23 @@ export class Locks {
   ) {}
 
   judge({ name, key, engine }: NodePlan, vote: Vote): void {
-    const { world } = this;
+    const { world, migrations } = this;
     const { height, round, blockId } = vote;
-    const isForIt = (polka: BlockId) => sameBlockId(polka, blockId);
     if (vote.type === SignedType.precommit) {
       if (isNil(blockId)) return;
       this.locks.set(key, vote);
-      if (this.hasPolka(height, round, round, isForIt)) return;
+      if (this.hasPolka(height, round, round, (polka) => sameBlockId(polka, blockId))) return;
       return world.violate('locking', `${name} signed ${describeSigned(vote)} without over two thirds of the prevotes`);
     }
     const lock = this.locks.get(key);
     if (lock?.height !== height || sameBlockId(lock.blockId, blockId)) return;
     const breach = `${name} signed ${describeSigned(vote)} while locked by its ${describeSigned(lock)}`;
-    // CometBFT unlocks on any polka for something else, nil included. Encke needs one for the block that it prevotes.
-    if (engine === 'cometbft' && !this.migrations.isBefore(key, height)) {
-      if (this.hasPolka(height, lock.round + 1, round, (polka) => !sameBlockId(polka, lock.blockId))) return;
-    } else if (isNil(blockId)) {
-      return world.violate('nil prevote', breach);
-    } else if (this.hasPolka(height, lock.round, round - 1, isForIt)) {
-      return world.count('locks moved');
-    }
+    const isAgainstLock = (polka: BlockId) => !sameBlockId(polka, lock.blockId);
+    const sinceLock = (fits: (polka: BlockId) => boolean) => this.hasPolka(height, lock.round + 1, round, fits);
+    // CometBFT unlocks on any polka for something else, nil included, and may then prevote anything.
+    if (engine === 'cometbft' && !migrations.isBefore(key, height) && sinceLock(isAgainstLock)) return;
+    if (isNil(blockId) && (engine === 'encke' || migrations.has(key))) return world.violate('nil prevote', breach);
+    if (sinceLock((polka) => !isNil(polka) && isAgainstLock(polka))) return world.count('locks moved');
     world.violate('locking', breach);
   }
 

@@ -8,6 +8,10 @@ export class Migrations {
     this.heights.set(key, height);
   }
 
+  has(key: number): boolean {
+    return this.heights.has(key);
+  }
+
   keysAt(height: number): number[] {
     return [...this.heights.keys()].filter((key) => this.heights.get(key) === height);
   }

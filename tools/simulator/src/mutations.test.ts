@@ -11,6 +11,17 @@ test.for(MUTATIONS.map((mutation) => [mutation.bug, mutation]))('it is caught if
   expect(seed, advice).toBeDefined();
 });
 
+test("the paper's nil prevote forks no network that has only Encke, or only CometBFT", async () => {
+  const mutation = MUTATIONS.find(({ bug }) => bug.includes('forks a mixed network'));
+  const simulator = await loadMutant(mutation);
+  const seed = await firstCatch(simulator, mutation);
+  for (const cometbftShare of [0, 1]) {
+    const { violation, counts } = await simulator.runSeed(seed, { cometbftShare, skippedChecks: ['nil prevote'] });
+    expect(violation).toBeUndefined();
+    expect(counts.blocks).toBeGreaterThan(0);
+  }
+});
+
 test('a mutation that no longer fits the source is an error', async () => {
   const stale = { ...MUTATIONS[0], edits: [['no such code', '']] };
   await expect(loadMutant(stale)).rejects.toThrow('no such code matches libs/consensus/src/rules.ts 0 times');

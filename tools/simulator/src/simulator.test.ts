@@ -28,6 +28,7 @@ test('the first seeds pass, and reach what the checks are about', { timeout: 180
       ...FAULTS.map((fault) => `fault: ${fault}`),
       'blocks decided after round 0',
       'blocks proposed again',
+      'moves from CometBFT to Encke',
       'crashes that lost writes',
       'evidence committed',
       'repeated signatures',
@@ -66,6 +67,19 @@ test('scenarios have 4 to 100 validators and every tactic, with Byzantine power 
   expect(overpowered).toEqual([]);
 });
 
+test('most scenarios mix Encke and CometBFT validators, unless a share is given', () => {
+  const enginesOf = (seed, share) => {
+    const { nodes, epochs } = simulator.drawScenario(seed, share);
+    const validators = nodes.filter(({ key, tactic }) => !tactic && epochs[0].powers[key] > 0);
+    return [...new Set(validators.map(({ engine }) => engine))].sort().join();
+  };
+  const drawn = seedsUpTo(200).map((seed) => enginesOf(seed));
+  expect(new Set(drawn)).toEqual(new Set(['encke', 'cometbft', 'cometbft,encke']));
+  expect(drawn.filter((engines) => engines === 'cometbft,encke').length).toBeGreaterThan(140);
+  expect(new Set(seedsUpTo(50).map((seed) => enginesOf(seed, 0)))).toEqual(new Set(['encke']));
+  expect(new Set(seedsUpTo(50).map((seed) => enginesOf(seed, 1)))).toEqual(new Set(['cometbft']));
+});
+
 test('a commit over wide-area delays takes a few of them, and no timeout', async () => {
   const { blocks, p50Ms, p99Ms } = await simulator.measureLatency(4, 3);
   expect(blocks).toBeGreaterThanOrEqual(3);
@@ -80,4 +94,5 @@ test('the command replays a seed as another process ran it, and refuses a bad co
   expect(replay.stdout.startsWith(await traceOf(2))).toBe(true);
   expect(replay.status).toBe(0);
   expect(simulate('--seeds', 'many')).toMatchObject({ status: 1, stderr: expect.stringContaining('whole number') });
+  expect(simulate('--cometbft', '2')).toMatchObject({ status: 1, stderr: expect.stringContaining('from 0 to 1') });
 });
