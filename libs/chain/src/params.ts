@@ -24,8 +24,9 @@ export function maxBlockBytes({ block }: Params): number {
   return block.maxBytes === -1 ? MAX_BLOCK_BYTES : block.maxBytes;
 }
 
+/** Only InitChain can set a negative height, and CometBFT takes that as enabled. */
 export function extensionsEnabled({ abci }: Params, height: number): boolean {
-  return abci.voteExtensionsEnableHeight > 0n && abci.voteExtensionsEnableHeight <= height;
+  return abci.voteExtensionsEnableHeight !== 0n && abci.voteExtensionsEnableHeight <= height;
 }
 
 export function checkParams(params: Params): void {
@@ -67,13 +68,14 @@ export function mergeParams(params: Params, update: ConsensusParams): Params {
   };
 }
 
-/** Applies the update that the app returned for the block at `height`. */
+/** Applies the update that the app returned for the block at `height`. The whole result must be valid. */
 export function updateParams(params: Params, update: ConsensusParams, height: number): Params {
   const updated = mergeParams(params, update);
   checkParams(updated);
-  const [before, after] = [params, updated].map(({ abci }) => abci.voteExtensionsEnableHeight);
+  const [before, after] = [params.abci.voteExtensionsEnableHeight, updated.abci.voteExtensionsEnableHeight];
+  const hasBegun = (enableHeight: bigint) => enableHeight > 0n && enableHeight <= height;
   ensure(
-    before === after || !(extensionsEnabled(params, height) || extensionsEnabled(updated, height)),
+    before === after || !(hasBegun(before) || hasBegun(after)),
     `abci.vote_extensions_enable_height can't change from ${before} to ${after} at height ${height}`,
   );
   return updated;

@@ -2,6 +2,8 @@
 import { framedTxBytes, hex, isBadData } from '@encke/chain';
 import { abci } from '@encke/proto';
 
+const UNSET_STATUS = 0;
+
 /** Blames the app for any rule of the chain that `derive` finds broken. */
 export function fromAnswer<T>(call: string, derive: () => T): T {
   try {
@@ -11,8 +13,9 @@ export function fromAnswer<T>(call: string, derive: () => T): T {
   }
 }
 
+/** As in CometBFT, only a status that the app left unset is an error, and any other but ACCEPT rejects. */
 export function isAccepted(call: string, height: number, { status }: { status: number }): boolean {
-  if (status !== abci.Verdict.accept && status !== abci.Verdict.reject) {
+  if (status === UNSET_STATUS) {
     throw new Error(`the app answered ${call} at height ${height} with the status ${status}, not ACCEPT or REJECT`);
   }
   return status === abci.Verdict.accept;

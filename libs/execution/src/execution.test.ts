@@ -205,15 +205,15 @@ test('a block too far ahead of the clock gets no prevote, but is valid and can b
 test.each([
   ['processProposal', (execution) => execution.processProposal(bytesOf(SECOND.block))],
   ['verifyVoteExtension', (execution) => execution.verifyExtension(signedVote(FIRST.after, 0))],
-])('%s may accept or reject, and nothing else', async (method, ask) => {
+])('%s accepts with one status, rejects with any other, and must set one', async (method, ask) => {
   const { rig, execution } = await afterFirst();
   expect(await ask(execution)).toBe(true);
-  rig.answers[method] = { status: 2 };
-  expect(await ask(execution)).toBe(false);
-  for (const status of [0, 3]) {
+  for (const status of [2, 3]) {
     rig.answers[method] = { status };
-    await expect(ask(execution)).rejects.toThrow(`at height 2 with the status ${status}`);
+    expect(await ask(execution)).toBe(false);
   }
+  rig.answers[method] = { status: 0 };
+  await expect(ask(execution)).rejects.toThrow('at height 2 with the status 0');
 });
 
 test.each([

@@ -1,6 +1,6 @@
 import { DEFAULT_PARAMS, hex } from '@encke/chain';
 import { TestChain, testGenesis, testKey } from '@encke/chain/testing';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, test, vi } from 'vitest';
 import { chainOf, hashAt, Rig } from './test-rig.ts';
 
 const [FROM_1, FROM_50] = [chainOf(5), chainOf(5, { initialHeight: 50 })];
@@ -109,11 +109,21 @@ describe.each([false, true])('with hashesAtCommit %s', (hashesAtCommit) => {
     expect(rig.appHeight).toBe(hashesAtCommit ? 3 : 2);
   });
 
-  test.each([2, 3])('an app that has another hash at height %i is refused at once', async (height) => {
+  test.each([2, 3])('an app that has another hash from height %i on is refused', async (height) => {
     const rig = await ranTo(3);
     [rig.appHeight, rig.hashOf] = [height, () => hashAt(99)];
-    await expect(rig.start()).rejects.toThrow(`the app hash after block ${height} is`);
-    expect(rig.steps).toEqual(['info']);
+    await expect(rig.start()).rejects.toThrow('the app hash after block 3 is');
+    expect(rig.appHeight).toBe(hashesAtCommit ? 3 : height);
+  });
+
+  test('a replay that ends on the right hash forgives a wrong one from Info and empty ones on the way', async () => {
+    const rig = await ranTo(4);
+    const warn = vi.spyOn(rig.ports.log, 'warn');
+    [rig.appHeight, rig.hashOf] = [1, (height) => [hashAt(99), Buffer.alloc(0)][height - 1] ?? hashAt(height)];
+    await expectWhole(rig, await rig.start());
+    expect(warn.mock.calls).toMatchObject([[expect.any(String), { height: 1, reported: hashAt(99) }]]);
+    [rig.appHeight, rig.hashOf] = [1, () => Buffer.alloc(0)];
+    await expect(rig.start()).rejects.toThrow('the app hash after block 5 is empty');
   });
 
   test.each([
@@ -193,21 +203,43 @@ describe('InitChain', () => {
     expect(rig.steps).toEqual(['info']);
   });
 
-  test('another hash than the first block has is blamed on the genesis or the app', async () => {
+  test('another hash than the first block has is a warning, if the replay then agrees', async () => {
     const rig = await Rig.of(FROM_1);
     await rig.advance(await rig.start(), 2);
+    const warn = vi.spyOn(rig.ports.log, 'warn');
     [rig.appHeight, rig.answers] = [0, { initChain: { appHash: hashAt(0) } }];
-    await expect(rig.start()).rejects.toThrow(
-      `the app hash at genesis is ${hex(hashAt(0))}, and the chain has an empty`,
-    );
+    await expectWhole(rig, await rig.start());
+    expect(warn.mock.calls).toMatchObject([[expect.any(String), { height: 0, reported: hashAt(0) }]]);
+  });
+
+  test.each([
+    [{ block: { maxBytes: 1_000_000, maxGas: -1n } }, 'evidence.max_bytes'],
+    [{ block: { maxBytes: 200_000_000, maxGas: -1n } }, 'block.max_bytes'],
+    [{ evidence: { maxAgeNumBlocks: 0n, maxAgeDuration: 0n, maxBytes: 0 } }, 'evidence.max_age_num_blocks'],
+    [{ validator: { pubKeyTypes: [] } }, 'validator.pub_key_types'],
+    [{ abci: { voteExtensionsEnableHeight: -1n } }, 'abci.vote_extensions_enable_height'],
+  ])('invalid parameters are stored as they are, with a warning (%#)', async (consensusParams, key) => {
+    const rig = await Rig.of(chainOf(0));
+    const warn = vi.spyOn(rig.ports.log, 'warn');
+    rig.answers.initChain = { consensusParams };
+    await rig.start();
+    expect(rig.store.state().params).toEqual({ ...DEFAULT_PARAMS, ...consensusParams });
+    expect(warn.mock.calls).toMatchObject([[expect.any(String), { problem: expect.stringContaining(key) }]]);
   });
 
   test('is left out for an app that carries on from the height before the first', async () => {
     const rig = await Rig.of(chainOf(2, { initialHeight: 50, appHash: hashAt(49) }));
-    for (rig.appHeight of [-1, 20]) await expect(rig.start()).rejects.toThrow('the chain starts at 50');
-    rig.appHeight = 49;
+    rig.appHeight = -1;
+    await expect(rig.start()).rejects.toThrow('the chain starts at 50');
+    rig.appHeight = 20;
+    await expect(rig.start()).rejects.toThrow('the app hash after block 20 is');
+    rig.answers.info = { lastBlockAppHash: hashAt(49) };
+    expect((await rig.start()).state.appHash).toEqual(hashAt(49));
+    [rig.appHeight, rig.answers] = [49, {}];
     await expectWhole(rig, await rig.start());
     expect(count(rig, 'initChain')).toBe(0);
+    rig.appHeight = 20;
+    await expect(rig.start()).rejects.toThrow('the chain starts at 50');
   });
 });
 

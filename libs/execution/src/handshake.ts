@@ -37,7 +37,7 @@ export async function handshake(ports: Ports): Promise<Applied> {
   if (appHeight === 0 || !store.hasState()) {
     const genesis = loadOwnGenesis(ports);
     checkAppHeight(store, appHeight, genesis.initialHeight);
-    // An app that is at the height just before the first brings its state from an earlier chain, and needs no InitChain.
+    // An app that is at a height before the first brings its state from an earlier chain, and needs no InitChain.
     const first =
       appHeight === 0 ? await initChain(ports, genesis, info.appVersion) : genesisState(genesis, info.appVersion);
     if (lastExecuted(store) === 0) await store.saveFirstState(first);
@@ -47,6 +47,10 @@ export async function handshake(ports: Ports): Promise<Applied> {
   checkAppHeight(store, appHeight, state.initialHeight);
 
   const top = store.range().height;
+  if (top <= state.lastBlockHeight && Math.max(appHeight + 1, state.initialHeight) > state.lastBlockHeight) {
+    checkAppHash(appHeight, appHash, state.appHash, 'app');
+    return { state, retainHeight: 0 };
+  }
   if (top <= state.lastBlockHeight) return { state, retainHeight: await replay(ports, state, appHeight, appHash) };
   const { block, blockId } = storedBlock(store, top);
   if (appHeight === top) return { state: await adoptResults(ports, state, block, blockId, appHash), retainHeight: 0 };
@@ -66,7 +70,7 @@ function checkAppHeight(store: ExecutionStore, appHeight: number, initialHeight:
   const { base, height } = store.range();
   const executed = lastExecuted(store);
   const top = Math.max(height, executed);
-  if (appHeight < 0 || (appHeight > 0 && appHeight < initialHeight - 1)) {
+  if (appHeight < 0 || (top > 0 && appHeight > 0 && appHeight < initialHeight - 1)) {
     throw new Error(`the app reports the height ${appHeight}, and the chain starts at ${initialHeight}`);
   }
   if (appHeight > Math.max(top, initialHeight - 1)) {
@@ -96,13 +100,26 @@ function storedBlock(store: ExecutionStore, height: number): { block: OpenedBloc
   }
 }
 
+/** Where a block is still to be applied, CometBFT goes by that block's hash and not by the one from Info or InitChain. */
+function warnOfOtherHash({ log }: Ports, height: number, reported: Buffer, stored: Buffer): void {
+  if (reported.equals(stored)) return;
+  log.warn(
+    "The app reports another hash than the node has stored. The node stops if the next block's hash differs too",
+    { height, reported, stored },
+  );
+}
+
 /** Takes the app up to the state's height, and returns its retain height. The store has these results already. */
 async function replay(ports: Ports, state: ChainState, appHeight: number, appHash: Buffer): Promise<number> {
   const { app, store, log, signal } = ports;
   const [first, last] = [Math.max(appHeight + 1, state.initialHeight), state.lastBlockHeight];
   const hashBefore = (height: number) =>
     height > last ? state.appHash : (store.blockMeta(height)?.header.appHash ?? EMPTY);
-  checkAppHash(appHeight, appHash, hashBefore(first), 'app');
+  warnOfOtherHash(ports, appHeight, appHash, hashBefore(first));
+  const check = (height: number, hash: Buffer) => {
+    // As in CometBFT, an app may leave out the hash of each replayed block but the last.
+    if (hash.length > 0 || height === last) checkAppHash(height, hash, hashBefore(height + 1), 'app');
+  };
 
   let retainHeight = 0;
   for (let height = first; height <= last; height++) {
@@ -111,9 +128,9 @@ async function replay(ports: Ports, state: ChainState, appHeight: number, appHas
     const signers = store.validators(height - 1) ?? NO_VALIDATORS;
     const response = await finalize(app, storedBlock(store, height).block, signers);
     // Before Commit where the dialect allows it, so that the app doesn't save a wrong state.
-    if (!app.hashesAtCommit) checkAppHash(height, response.appHash, hashBefore(height + 1), 'app');
+    if (!app.hashesAtCommit) check(height, response.appHash);
     const committed = await app.commit();
-    if (app.hashesAtCommit) checkAppHash(height, committed.appHash ?? EMPTY, hashBefore(height + 1), 'app');
+    if (app.hashesAtCommit) check(height, committed.appHash ?? EMPTY);
     retainHeight = committed.retainHeight;
   }
   return retainHeight;
@@ -121,12 +138,13 @@ async function replay(ports: Ports, state: ChainState, appHeight: number, appHas
 
 /** The app has committed the highest block, but the state after it was not stored yet, or was rolled back. */
 async function adoptResults(
-  { app, store }: Ports,
+  ports: Ports,
   before: ChainState,
   { header }: OpenedBlock,
   blockId: BlockId,
   appHash: Buffer,
 ): Promise<ChainState> {
+  const { store } = ports;
   const response = store.results(header.height);
   if (!response) {
     throw new Error(
@@ -134,8 +152,10 @@ async function adoptResults(
         "Take the app's data back to an earlier height.",
     );
   }
-  if (!app.hashesAtCommit) checkAppHash(header.height, appHash, response.appHash, 'app');
-  const state = stateAfter(before, blockId, header, { ...response, appHash });
+  // The results of an app that tells its hash at Commit have none.
+  const stored = response.appHash.length > 0 ? response.appHash : appHash;
+  warnOfOtherHash(ports, header.height, appHash, stored);
+  const state = stateAfter(before, blockId, header, { ...response, appHash: stored });
   await store.saveState(state);
   return state;
 }

@@ -1,4 +1,14 @@
-import { type ChainState, checkParams, createValidators, type Genesis, genesisState, mergeParams } from '@encke/chain';
+import {
+  type ChainState,
+  checkParams,
+  createValidators,
+  type Genesis,
+  genesisState,
+  isBadData,
+  maxDataBytes,
+  mergeParams,
+  type Params,
+} from '@encke/chain';
 import { fromAnswer } from './app-answers.ts';
 import type { Ports } from './ports.ts';
 
@@ -16,7 +26,7 @@ export function loadOwnGenesis(ports: Pick<Ports, 'store' | 'loadGenesis'>): Gen
 
 /** Calls InitChain, and returns the state before the first block. What the app returns overrides the genesis. */
 export async function initChain(
-  { app }: Pick<Ports, 'app'>,
+  { app, log }: Pick<Ports, 'app' | 'log'>,
   genesis: Genesis & { appState: Buffer },
   appVersion: bigint,
 ): Promise<ChainState> {
@@ -32,9 +42,8 @@ export async function initChain(
   if (answer.validators.length === 0 && validators.length === 0) {
     throw new Error("neither the genesis file nor the app's answer to InitChain names a validator");
   }
-  return fromAnswer('InitChain', () => {
+  const state = fromAnswer('InitChain', () => {
     const params = mergeParams(genesis.params, answer.consensusParams ?? {});
-    checkParams(params);
     const amended = {
       ...genesis,
       params,
@@ -43,4 +52,25 @@ export async function initChain(
     };
     return genesisState(amended, answer.consensusParams ? params.version.app : appVersion);
   });
+  if (answer.consensusParams?.block && maxDataBytes(state) < 0) {
+    throw new Error(
+      `the app's answer to InitChain is invalid: block.max_bytes is ${state.params.block.maxBytes}, too small for an empty block`,
+    );
+  }
+  warnIfInvalid(state.params, log);
+  return state;
+}
+
+/** CometBFT checks no parameters from InitChain, so chains exist that run on invalid ones. */
+function warnIfInvalid(params: Params, log: Ports['log']): void {
+  try {
+    checkParams(params);
+  } catch (error) {
+    if (!isBadData(error)) throw error;
+    log.warn(
+      'The consensus parameters after InitChain are invalid. They apply as they are, as in CometBFT, but an update ' +
+        'from FinalizeBlock that leaves them invalid will stop the chain',
+      { problem: error.message },
+    );
+  }
 }
