@@ -1,7 +1,7 @@
 import { type ConnectionName, fromRuns, type NodeContext } from '@encke/messages';
 import type { abci, Header } from '@encke/proto';
 import { createLogger, openMetrics } from '@encke/telemetry';
-import { dialApp, GREETING_TIMEOUT_MS } from './dial.ts';
+import { dialApp } from './dial.ts';
 import { directConnection } from './direct-connection.ts';
 import { measured } from './metrics.ts';
 
@@ -47,8 +47,6 @@ function reachApp(context: NodeContext, name: ConnectionName): AppConnection | P
     transport: settings.abci,
     dialect: settings.abciDialect,
     signal,
-    // The other connections open while blocks may be executing, and many apps answer nothing in that time.
-    greetingTimeoutMs: name === 'consensus' ? GREETING_TIMEOUT_MS : undefined,
     spell: (setting, value) => `${setting === 'dialect' ? 'abci_dialect' : 'abci'} = "${value}"`,
     onWait: (reason) => log.info('Waiting for the app', { address, connection: name, reason }),
     onLoss: (error) => signal.aborted || context.fail(error),

@@ -1,6 +1,7 @@
 import { once } from 'node:events';
 import net from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { ADDRESS_TIMEOUT_MS } from '@encke/config/dial-timeout';
 import { type Endpoint, parseAddress } from './address.ts';
 import type { AppConnection } from './app-connection.ts';
 import { type DialectName, DIALECTS } from './dialect.ts';
@@ -9,8 +10,9 @@ import { messageOf } from './hosted-app.ts';
 import { type LegacyCalls, legacyConnection } from './legacy-connection.ts';
 import { type Spell, suggestion } from './mismatch.ts';
 import { SocketClient } from './socket-client.ts';
-import { type Explain, FLUSH, type Transport, type TransportName } from './transport.ts';
+import { CONNECTION_LOST, type Explain, FLUSH, type Transport, type TransportName } from './transport.ts';
 
+/** For a command that a person waits on. A node has no such limit. */
 export const GREETING_TIMEOUT_MS = 10_000;
 const RETRY_MS = 200;
 const REMINDER_MS = 10_000;
@@ -21,7 +23,7 @@ export interface DialOptions {
   dialect: DialectName;
   /** Ends the wait for the app. It has no effect on an open connection. */
   signal: AbortSignal;
-  /** How long an app that accepts the connection may take over its first answer. */
+  /** How long an app that accepts the connection may take over its first answer. Default: any time. */
   greetingTimeoutMs?: number;
   spell: Spell;
   /** Called when the wait begins, and every so often while it lasts. */
@@ -35,7 +37,7 @@ export type RemoteApp = AppConnection & Partial<LegacyCalls>;
 async function connectWhenUp(endpoint: Endpoint, options: DialOptions): Promise<net.Socket> {
   const { signal } = options;
   for (let attempt = 0; ; attempt++) {
-    const socket = net.connect({ ...endpoint, noDelay: true });
+    const socket = net.connect({ ...endpoint, noDelay: true, autoSelectFamilyAttemptTimeout: ADDRESS_TIMEOUT_MS });
     try {
       await once(socket, 'connect', { signal });
       return socket;
@@ -55,9 +57,7 @@ async function openTransport(options: DialOptions, explain: Explain): Promise<Tr
   const dialect = DIALECTS[options.dialect];
   if (options.transport === 'socket') return new SocketClient(await connectWhenUp(endpoint, options), dialect, explain);
   const { GrpcClient } = await import('./grpc-client.ts');
-  // gRPC makes its own connection, and can't tell an app that isn't up yet from one that doesn't speak gRPC.
-  (await connectWhenUp(endpoint, options)).destroy();
-  return new GrpcClient(endpoint, dialect, explain);
+  return new GrpcClient(await connectWhenUp(endpoint, options), endpoint, dialect, explain);
 }
 
 /**
@@ -69,7 +69,8 @@ async function greet(transport: Transport, options: DialOptions): Promise<void> 
   const { signal, greetingTimeoutMs: limitMs } = options;
   const giveUp = () => void transport.close();
   signal.addEventListener('abort', giveUp);
-  const reminder = setInterval(() => options.onWait('it is connected, but has not answered'), REMINDER_MS);
+  const silence = `it is connected, but has not answered, and may be busy${suggestion(options, FLUSH.kind, '')}`;
+  const reminder = setInterval(() => options.onWait(silence), REMINDER_MS);
   const deadline = limitMs && setTimeout(() => transport.lose(`gave no answer within ${limitMs} ms`), limitMs);
   try {
     if (signal.aborted) giveUp();
@@ -84,8 +85,7 @@ async function greet(transport: Transport, options: DialOptions): Promise<void> 
   }
 }
 
-/** Opens one connection to an app in another process, waiting until it is up. */
-export async function dialApp(options: DialOptions): Promise<RemoteApp> {
+async function dialOnce(options: DialOptions): Promise<RemoteApp> {
   /** A wrong setting is suspected only of the first request of a kind. */
   const understood = new Set<string | undefined>();
   let isOpen = false;
@@ -110,4 +110,20 @@ export async function dialApp(options: DialOptions): Promise<RemoteApp> {
   isOpen = true;
   if (options.dialect === '0.38') return directConnection(routeOver(transport));
   return legacyConnection(transport, DIALECTS[options.dialect]);
+}
+
+/** Opens one connection to an app in another process, waiting until it is up and answers. */
+export async function dialApp(options: DialOptions): Promise<RemoteApp> {
+  const { signal, transport, greetingTimeoutMs } = options;
+  for (let attempt = 0; ; attempt++) {
+    try {
+      return await dialOnce(options);
+    } catch (error) {
+      // CometBFT also waits for a gRPC app that hangs up or is unavailable, as one behind a proxy is until it is up.
+      const mayComeUp = transport === 'grpc' && !greetingTimeoutMs && messageOf(error).includes(CONNECTION_LOST);
+      if (!mayComeUp) throw error;
+      if (attempt % (REMINDER_MS / RETRY_MS) === 0) options.onWait(messageOf(error));
+    }
+    await sleep(RETRY_MS, undefined, { signal });
+  }
 }

@@ -1,52 +1,52 @@
-import path from 'node:path';
-import { Client, connectivityState, credentials, type ServiceError, status } from '@grpc/grpc-js';
+import http2, { type ClientHttp2Session } from 'node:http2';
+import net from 'node:net';
 import { type Endpoint, hostAndPort } from './address.ts';
 import type { Dialect } from './dialect.ts';
-import { GRPC_LIMITS, type GrpcMethod, grpcMethods } from './grpc-methods.ts';
+import { unaryCall } from './grpc-call.ts';
+import { type GrpcMethod, grpcMethods } from './grpc-methods.ts';
+import { messageOf } from './hosted-app.ts';
 import { Lane } from './in-order.ts';
 import { closedError, CONNECTION_LOST, type Envelope, type Explain, type Transport } from './transport.ts';
 
-const CHANNEL_OPTIONS = {
-  ...GRPC_LIMITS,
-  // One connection of its own, straight to the app, that never sends a request twice and never goes idle.
-  'grpc.use_local_subchannel_pool': 1,
-  'grpc.enable_http_proxy': 0,
-  'grpc.service_config_disable_resolution': 1,
-  'grpc.enable_retries': 0,
-  'grpc.client_idle_timeout_ms': 2 ** 31 - 1,
-  'grpc.enable_channelz': 0,
-};
+/** Each call takes a stream id, and a connection has only those below 2^31. Go's server ends one at three quarters. */
+const LAST_STREAM_ID = 2 ** 30;
+/** A server that sends a connection away sooner, before it has taken a call on it, would keep us dialling for ever. */
+const MIN_CONNECTION_MS = 1000;
+const MAX_REFUSALS = 3;
 
-function describe({ code, details }: ServiceError): string {
-  if (code === status.UNAVAILABLE) return `${CONNECTION_LOST} (${details.trim()})`;
-  if (code === status.UNIMPLEMENTED) return 'has no such gRPC method';
-  return `raised the exception ${JSON.stringify(details)}`;
-}
-
-/** Makes one call at a time, because a gRPC server runs calls that overlap in any order. */
+/**
+ * Makes one call at a time, because a gRPC server runs calls that overlap in any order.
+ *
+ * A connection that breaks is lost for good, since the app may have restarted without the block in progress. One that
+ * the server ends in order, by GOAWAY, or that runs out of stream ids is replaced, at once and in a single attempt: a
+ * server that is shutting down listens no longer.
+ */
 export class GrpcClient implements Transport {
-  private readonly client: Client;
   private readonly methods: Map<string, GrpcMethod>;
   private readonly lane = new Lane();
-  private current?: { kind: string; cancel(error: Error): void };
-  private watching = false;
+  private readonly origin: string;
+  /** Where the first connection led. A name may also lead to other copies of the app. */
+  private readonly peer: Endpoint;
+  private session: ClientHttp2Session;
+  private current?: { kind: string; session: ClientHttp2Session };
   private ended?: Error;
 
   constructor(
+    socket: net.Socket,
     endpoint: Endpoint,
     dialect: Dialect,
     private readonly explain: Explain,
   ) {
-    const target = 'path' in endpoint ? `unix:${path.resolve(endpoint.path)}` : `dns:${hostAndPort(endpoint)}`;
-    this.client = new Client(target, credentials.createInsecure(), CHANNEL_OPTIONS);
     this.methods = grpcMethods(dialect);
+    this.origin = `http://${'path' in endpoint ? 'localhost' : hostAndPort(endpoint)}`;
+    this.peer = 'path' in endpoint ? endpoint : { ...endpoint, host: socket.remoteAddress ?? endpoint.host };
+    this.session = this.open(socket);
   }
 
   async send(requests: Envelope[]): Promise<Envelope[]> {
     return this.lane.run(async () => {
       const responses: Envelope[] = [];
       for (const request of requests) responses.push(await this.call(request));
-      this.watch();
       return responses;
     });
   }
@@ -60,37 +60,61 @@ export class GrpcClient implements Transport {
     return Promise.resolve();
   }
 
-  private call({ kind, value }: Envelope): Promise<Envelope> {
-    return new Promise((resolve, reject) => {
-      if (this.ended) return reject(this.ended);
-      const method = this.methods.get(kind);
-      if (!method) throw new Error(`this dialect of ABCI has no ${kind}`);
-      const { path, request, response } = method;
-      const call = this.client.makeUnaryRequest(path, request.encode, response.decode, value, (error, answer) => {
-        if (error) return this.lose(describe(error));
-        this.current = undefined;
-        resolve({ kind, value: answer! });
-      });
-      const cancel = (error: Error) => {
-        reject(error);
-        call.cancel();
-      };
-      this.current = { kind, cancel };
-    });
+  private async call({ kind, value }: Envelope): Promise<Envelope> {
+    const method = this.methods.get(kind);
+    if (!method) throw new Error(`this dialect of ABCI has no ${kind}`);
+    const request = method.request.encode(value);
+    for (let refusals = 0; !this.ended; refusals++) {
+      if ((this.session.state.nextStreamID ?? 0) > LAST_STREAM_ID) this.replaceConnection();
+      const { session } = this;
+      this.current = { kind, session };
+      const outcome = session.destroyed
+        ? ({ kind: 'failed', what: CONNECTION_LOST } as const)
+        : await unaryCall(session, method.path, request);
+      if (outcome.kind === 'answered') {
+        try {
+          const answer = method.response.decode(outcome.message);
+          this.current = undefined;
+          return { kind, value: answer };
+        } catch (error) {
+          this.lose(`sent bytes that can't be read (${messageOf(error)})`);
+        }
+      } else if (outcome.kind === 'failed') this.lose(outcome.what);
+      else if (refusals === MAX_REFUSALS) this.lose(`${CONNECTION_LOST} (it refuses calls)`);
+    }
+    throw this.ended;
   }
 
-  /** gRPC would quietly connect again, perhaps to an app that has restarted and lost the block in progress. */
-  private watch(): void {
-    if (this.watching || this.ended) return;
-    this.watching = true;
-    const lose = () => this.lose(CONNECTION_LOST);
-    this.client.getChannel().watchConnectivityState(connectivityState.READY, Infinity, lose);
-    if (this.client.getChannel().getConnectivityState(false) !== connectivityState.READY) lose();
+  private open(socket: net.Socket): ClientHttp2Session {
+    const session = http2.connect(this.origin, {
+      createConnection: () => socket,
+      // It counts a request that waits to be sent, and the default is less than a block.
+      maxSessionMemory: Number.MAX_SAFE_INTEGER,
+    });
+    const openedAtMs = performance.now();
+    const lose = (what: string) => this.session === session && this.lose(what);
+    session.on('error', (error: Error) => lose(`${CONNECTION_LOST} (${error.message})`));
+    session.on('close', () => lose(CONNECTION_LOST));
+    session.on('goaway', (code: number, lastStreamId: number) => {
+      if (this.ended || this.session !== session) return;
+      const hasTakenCall = lastStreamId > 0 && (session.state.nextStreamID ?? 1) > 1;
+      const hasServed = hasTakenCall || performance.now() - openedAtMs >= MIN_CONNECTION_MS;
+      if (code === http2.constants.NGHTTP2_NO_ERROR && hasServed) this.replaceConnection();
+      else lose(`${CONNECTION_LOST} (GOAWAY with code ${code})`);
+    });
+    return session;
+  }
+
+  /** A call in progress ends on the old connection. */
+  private replaceConnection(): void {
+    const { session } = this;
+    this.session = this.open(net.connect({ ...this.peer, noDelay: true }));
+    session.close();
   }
 
   private end(error: Error): void {
     this.ended = error;
-    this.current?.cancel(error);
-    this.client.close();
+    this.current?.session.destroy();
+    this.session.destroy();
   }
 }

@@ -5,6 +5,8 @@ import { Client, compressionAlgorithms, credentials, Metadata, type ServiceError
 
 const METHOD = '/DataCompanionService/BlockCommitted';
 const CALL_TIMEOUT_MS = 60_000;
+/** Each call takes one of the 2^30 stream ids of a connection, and the library doesn't look ahead to their end. */
+const CALLS_PER_CHANNEL = 2 ** 29;
 const CHANNEL_OPTIONS = {
   'grpc.use_local_subchannel_pool': 1,
   'grpc.enable_http_proxy': 0,
@@ -54,19 +56,32 @@ function replyOfStatus({ code, details }: ServiceError): Reply {
   return { kind: isOutage ? 'outage' : 'refused', reason: `gRPC status ${status[code]} ${JSON.stringify(details)}` };
 }
 
-export class CompanionClient {
-  private readonly client: Client;
+function openChannel({ addr, experimentalUseGzip }: Config['dataCompanion']): Client {
+  const security = addr.startsWith('https://') ? credentials.createSsl() : credentials.createInsecure();
+  return new Client(targetOf(addr), security, {
+    ...CHANNEL_OPTIONS,
+    'grpc.default_compression_algorithm': compressionAlgorithms[experimentalUseGzip ? 'gzip' : 'identity'],
+  });
+}
 
-  constructor({ addr, experimentalUseGzip }: Config['dataCompanion']) {
-    const security = addr.startsWith('https://') ? credentials.createSsl() : credentials.createInsecure();
-    this.client = new Client(targetOf(addr), security, {
-      ...CHANNEL_OPTIONS,
-      'grpc.default_compression_algorithm': compressionAlgorithms[experimentalUseGzip ? 'gzip' : 'identity'],
-    });
+/** A companion keeps nothing by connection, so the channel may go idle or be sent away: the next call connects again. */
+export class CompanionClient {
+  private client: Client;
+  private calls = 0;
+
+  constructor(
+    private readonly settings: Config['dataCompanion'],
+    private readonly callsPerChannel = CALLS_PER_CHANNEL,
+  ) {
+    this.client = openChannel(settings);
   }
 
-  /** Sends an encoded BlockCommittedRequest. An abort ends the call as an outage. */
+  /** Sends an encoded BlockCommittedRequest, one at a time. An abort ends the call as an outage. */
   send(request: Buffer, signal: AbortSignal): Promise<Reply> {
+    if (++this.calls % this.callsPerChannel === 0) {
+      this.client.close();
+      this.client = openChannel(this.settings);
+    }
     return new Promise((settle) => {
       const cancel = () => call.cancel();
       const call = this.client.makeUnaryRequest(

@@ -21,8 +21,13 @@ export function writeDurably(file: string, text: string | Buffer, mode = 0o644):
     const created = fs.mkdirSync(folder, { recursive: true, mode: 0o700 });
     const draft = `${target}.new`;
     fs.rmSync(draft, { force: true });
-    fs.writeFileSync(draft, text, { mode, flag: 'wx', flush: true });
-    fs.renameSync(draft, target);
+    try {
+      fs.writeFileSync(draft, text, { mode, flag: 'wx', flush: true });
+      fs.renameSync(draft, target);
+    } catch (error) {
+      fs.rmSync(draft, { force: true });
+      throw error;
+    }
     syncFolder(folder);
     if (created) syncFolder(path.dirname(created));
   } catch (cause) {

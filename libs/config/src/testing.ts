@@ -30,3 +30,5 @@ export function testConfig(overrides: Overrides<Config> = {}): Config {
   override(config, overrides);
   return config;
 }
+
+export { slowLookup } from './slow-lookup.testing.ts';

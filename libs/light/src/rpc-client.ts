@@ -2,6 +2,7 @@ import http from 'node:http';
 import https from 'node:https';
 import { Invalid } from '@encke/chain';
 import { isJsonObject, type Shape } from '@encke/chain-json';
+import { ADDRESS_TIMEOUT_MS } from '@encke/config/dial-timeout';
 import { Unavailable } from './errors.ts';
 
 /** The server answered with a JSON-RPC error. */
@@ -87,11 +88,8 @@ export class RpcClient {
     const { timeoutMs = 10_000, maxResponseBytes = 8 * 1024 * 1024 } = this.limits;
     const body = JSON.stringify({ jsonrpc: '2.0', id: 1, method, params });
     const headers = { 'content-type': 'application/json', 'content-length': Buffer.byteLength(body) };
-    const request = (this.url.protocol === 'https:' ? https : http).request(this.url, {
-      method: 'POST',
-      headers,
-      signal,
-    });
+    const options = { method: 'POST', headers, signal, autoSelectFamilyAttemptTimeout: ADDRESS_TIMEOUT_MS };
+    const request = (this.url.protocol === 'https:' ? https : http).request(this.url, options);
     let isLate = false;
     const timer = setTimeout(() => {
       isLate = true;

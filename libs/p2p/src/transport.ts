@@ -1,6 +1,7 @@
 import { once } from 'node:events';
 import { type AddressInfo, createServer, type Socket } from 'node:net';
 import type { Config } from '@encke/config';
+import { ADDRESS_TIMEOUT_MS } from '@encke/config/dial-timeout';
 import { addressOf, type PrivateKey } from '@encke/crypto';
 import type { PeerId } from '@encke/messages';
 import { p2p } from '@encke/proto';
@@ -68,9 +69,19 @@ export class Transport {
     });
   }
 
+  /** A name's addresses are tried in turn, and each gets the whole of `dial_timeout`. */
   dial({ host, port }: Endpoint, vetting: Vetting): Promise<Greeted> {
-    const socket = directSocket().setNoDelay().setTimeout(this.settings.dialTimeoutMs).connect({ host, port });
+    const { dialTimeoutMs } = this.settings;
+    const socket = directSocket().setNoDelay().setTimeout(dialTimeoutMs);
+    const untried = new Set<string>();
+    socket.on('lookup', (_, address) => untried.add(address));
+    // Node times each attempt but the last, which is left to the socket's own timeout.
+    socket.on('connectionAttempt', (address) => {
+      untried.delete(address);
+      socket.setTimeout(untried.size > 0 ? 0 : dialTimeoutMs);
+    });
     socket.once('timeout', () => socket.destroy(new Error(`no answer from ${formatEndpoint({ host, port })}`)));
+    socket.connect({ host, port, autoSelectFamilyAttemptTimeout: Math.ceil(dialTimeoutMs || ADDRESS_TIMEOUT_MS) });
     return this.guard(socket, undefined, async () => {
       await new Promise((resolve) => socket.once('connect', resolve));
       socket.setTimeout(0);
@@ -101,6 +112,7 @@ export class Transport {
       () => socket.destroy(new Error('the handshake timed out')),
       this.settings.handshakeTimeoutMs,
     );
+    socket.on('connectionAttempt', () => deadline.refresh());
     this.pending.set(socket, from);
     try {
       return await new Promise((resolve, reject) => {

@@ -1,4 +1,4 @@
-import { type Application, dialApp, GREETING_TIMEOUT_MS } from '@encke/abci';
+import { type Application, dialApp } from '@encke/abci';
 import type { ChainState } from '@encke/chain';
 import { type Config, loadGenesisOutline } from '@encke/config';
 import { openChainWriter } from '@encke/store';
@@ -24,7 +24,6 @@ async function headOfApp(config: Config, { app, signal }: BootstrapOptions, log:
     address,
     transport: config.abci,
     dialect: config.abciDialect,
-    greetingTimeoutMs: GREETING_TIMEOUT_MS,
     spell: (setting, value) => `${setting === 'dialect' ? '--abci_dialect' : '--abci'} ${value}`,
     onWait: (reason) => log.info('Waiting for the app; --height does without it', { address, reason }),
     signal,
