@@ -1,0 +1,5 @@
+// The first import of each entry point of the package.
+import { platformProblem } from './support.ts';
+
+const problem = platformProblem();
+if (problem) throw new Error(problem);
