@@ -101,7 +101,9 @@ test('a store of a newer format stops the node, and is left as it is', PATIENT, 
   }
 
   const files = fs.readdirSync(inHome('data'), { recursive: true });
-  const stores = files.filter((file) => file.endsWith('data.mdb')).map((file) => inHome(`data/${path.dirname(file)}`));
+  const stores = files
+    .filter((file) => file.endsWith('data.mdb') && !file.startsWith('encke.lock'))
+    .map((file) => inHome(`data/${path.dirname(file)}`));
   expect(stores.length).toBeGreaterThanOrEqual(4);
   for (const folder of stores) {
     await expectRefused(folder, async () => {

@@ -4,8 +4,10 @@ import fs from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { DEFAULT_ADDRESS, serve } from '@encke/abci';
 import { type Config, listSettings, loadGenesisOutline } from '@encke/config';
+import { setAddressTimeout } from '@encke/config/dial-timeout';
 import { MerkleStore } from '@encke/merkle-store';
 import { formatCoins, parseCoins } from '@encke/sdk';
+import { withHomeLock } from '@encke/store';
 import { createLogger } from '@encke/telemetry';
 import { type Command, Option } from 'commander';
 import { appFolder, basecoinApp, type LocalOptions } from './app.ts';
@@ -90,9 +92,12 @@ function addStart(program: Command, plugins: readonly Plugin[]): void {
     }
     const { launchNode, tuneProcess } = await import('@encke/engine');
     tuneProcess();
-    const node = launchNode(config, basecoinApp(config, plugins, localOptionsOf(command)));
-    void interrupted.then(() => node.stop());
-    await node.ended;
+    setAddressTimeout();
+    await withHomeLock(config, () => {
+      const node = launchNode(config, basecoinApp(config, plugins, localOptionsOf(command)));
+      void interrupted.then(() => node.stop());
+      return node.ended;
+    });
   });
 }
 

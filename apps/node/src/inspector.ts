@@ -4,7 +4,7 @@ import { CommittedChain } from '@encke/events';
 import { indexerActor } from '@encke/indexer';
 import type { NodeActors } from '@encke/messages';
 import { chainRoutes, genesisRoutes, type Routes, searchRoutes, serveRpc } from '@encke/rpc';
-import { type ChainReader, ensureStoreExists, openChainWriter } from '@encke/store';
+import { type ChainReader, ensureStoreExists, openChainWriter, withHomeLock } from '@encke/store';
 import { createLogger } from '@encke/telemetry';
 
 /** The indexer alone. What it tells execution is dropped. Rows in PostgreSQL are not this command's to write. */
@@ -32,6 +32,10 @@ export async function inspect(config: Config, stopRequested: Promise<void>): Pro
   if (config.rpc.laddr.trim() === '') throw new Error('rpc.laddr is empty, so give --rpc.laddr an address to serve at');
   ensureStoreExists(config);
   // The index catches up with the store, so no node may start meanwhile.
+  await withHomeLock(config, () => serveStore(config, stopRequested));
+}
+
+async function serveStore(config: Config, stopRequested: Promise<void>): Promise<void> {
   const store = await openChainWriter(config);
   const system = startIndexer(config);
   try {

@@ -3,17 +3,12 @@ import path from 'node:path';
 import type { Config } from '@encke/config';
 import { isOwnWal, previousWalOf } from '@encke/consensus';
 import { ensureValidatorKey, resetSignState } from '@encke/signer';
-import { cometDatabases, databasePath, ensureHomeIsFree, HomeInUse } from '@encke/store';
+import { cometDatabases, databasePath, withHomeLock } from '@encke/store';
 import type { Logger } from '@encke/telemetry';
 
-/** Like `ensureHomeIsFree`, but no node can be running on a store that doesn't open, and a reset is the way out of one. */
-export async function ensureStopped(config: Config, log: Logger): Promise<void> {
-  try {
-    await ensureHomeIsFree(config);
-  } catch (error) {
-    if (error instanceof HomeInUse) throw error;
-    log.warn('The chain store does not open', { err: error });
-  }
+/** Runs a reset under the home's lock. A store that doesn't open is no obstacle, since a reset is the way out of one. */
+export function whileStopped(config: Config, log: Logger, reset: () => void): Promise<void> {
+  return withHomeLock(config, reset, { onDamage: (err) => log.warn('A database does not open', { err }) });
 }
 
 export function remove(target: string, what: string, log: Logger): void {

@@ -17,15 +17,20 @@ export interface NewChain {
 /** A link whose target is missing, such as an unmounted volume, is not an absent file. */
 const isPresent = (file: string) => fs.lstatSync(file, { throwIfNoEntry: false }) !== undefined;
 
+/** Writes nothing, so that a slip in the options leaves no trace in the home. */
+export function checkNewChain(config: Config, { chainId }: NewChain = {}): void {
+  if (isPresent(config.genesisFile) || chainId === undefined) return;
+  if (!chainId || Buffer.byteLength(chainId) > MAX_CHAIN_ID_BYTES) {
+    throw new RangeError(`the chainId "${chainId}" must be 1 to ${MAX_CHAIN_ID_BYTES} bytes long`);
+  }
+}
+
 /** Makes a home without a genesis into that of a new chain, whose one validator is this node. Files that exist stay. */
 export function ensureHome(config: Config, chain: NewChain = {}): void {
   if (isPresent(config.genesisFile)) return;
   const store = databasePath(config, 'chain');
   if (isPresent(store)) throw new Error(`${store} holds a chain, but its genesis ${config.genesisFile} is missing`);
   const { chainId = `test-chain-${randomBytes(3).toString('hex')}` } = chain;
-  if (!chainId || Buffer.byteLength(chainId) > MAX_CHAIN_ID_BYTES) {
-    throw new RangeError(`the chainId "${chainId}" must be 1 to ${MAX_CHAIN_ID_BYTES} bytes long`);
-  }
   const appState = Buffer.from(JSON.stringify(chain.appState) ?? '');
 
   const configFile = configFileOf(config.home);

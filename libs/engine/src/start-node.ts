@@ -1,7 +1,8 @@
-import fs from 'node:fs';
 import type { Application } from '@encke/abci';
+import type { System } from '@encke/actors';
 import { type Config, findHome, findSetting, loadConfig, nearestSetting } from '@encke/config';
-import { ensureHomeIsFree, explainCometHome } from '@encke/store';
+import type { NodeActors } from '@encke/messages';
+import { explainCometHome, lockHome } from '@encke/store';
 import { checkApp } from './app-file.ts';
 import { launchNode } from './launch.ts';
 import type { NewChain } from './new-home.ts';
@@ -19,9 +20,6 @@ export interface NodeOptions {
   /** Stops the node, also while it is starting. */
   signal?: AbortSignal;
 }
-
-/** The store keeps out only other processes, and two nodes on one home could sign twice. */
-const foldersInUse = new Set<string>();
 
 /** A slip in a program is an error, where in a file that another release may have written it is a warning. */
 function configOf(home: string, overrides: NonNullable<NodeOptions['config']>): Config {
@@ -44,25 +42,41 @@ export async function startNode(options: NodeOptions): Promise<NodeHandle> {
   if (typeof home !== 'string' || home === '') throw new TypeError('home must be the path of a folder');
   if (app !== undefined) checkApp(app, 'app');
   // The `encke` command shares this library, and its main thread has no use for these.
-  const [{ ensureHome }, { handleOf }] = await Promise.all([import('./new-home.ts'), import('./embedded-node.ts')]);
+  const [{ checkNewChain, ensureHome }, { handleOf }] = await Promise.all([
+    import('./new-home.ts'),
+    import('./embedded-node.ts'),
+  ]);
   signal?.throwIfAborted();
   const config = configOf(findHome(home), options.config ?? {});
-  await ensureHomeIsFree(config);
-  explainCometHome(config);
-  ensureHome(config, options.genesis);
-
-  fs.mkdirSync(config.dbDir, { recursive: true });
-  const folder = fs.realpathSync(config.dbDir);
-  if (foldersInUse.has(folder)) throw new Error(`${folder} is in use by another node of this process`);
-  const system = launchNode(config, app, { ownsProcess: false });
-  foldersInUse.add(folder);
-  const stop = () => void system.stop();
-  signal?.addEventListener('abort', stop);
-  const release = () => {
-    foldersInUse.delete(folder);
-    signal?.removeEventListener('abort', stop);
+  checkNewChain(config, options.genesis);
+  const lock = await lockHome(config);
+  let launched: System<NodeActors>;
+  try {
+    signal?.throwIfAborted();
+    explainCometHome(config);
+    ensureHome(config, options.genesis);
+    launched = launchNode(config, app, { ownsProcess: false });
+  } catch (error) {
+    await lock.release();
+    throw error;
+  }
+  // Whoever has waited for this node's end may start the next at once.
+  const ended = launched.ended.finally(() => {
+    signal?.removeEventListener('abort', abort);
+    return lock.release();
+  });
+  // A caller need not watch it.
+  ended.catch(() => {});
+  const abort = () => void launched.stop();
+  signal?.addEventListener('abort', abort);
+  const system = {
+    ...launched,
+    ended,
+    stop() {
+      abort();
+      return ended;
+    },
   };
-  system.ended.then(release, release);
 
   try {
     await system.started;

@@ -89,15 +89,14 @@ test("restores another's snapshot and reaches the same hashes", async () => {
   expect(await commit(fresh, 3, 'c=3')).toEqual(nextHash);
 });
 
-test('leaves no temporary folder behind', async () => {
+test('keeps no temporary folder that a kill would leave behind', async () => {
   const temp = scratchFolder();
   vi.stubEnv('TMPDIR', temp);
   onTestFinished(() => vi.unstubAllEnvs());
   expect(() => merkleKvstore({ snapshotInterval: -1 })).toThrow('snapshotInterval is -1');
   const app = merkleKvstore();
-  expect(fs.readdirSync(temp)).toHaveLength(1);
-  await app.close();
   expect(fs.readdirSync(temp)).toEqual([]);
+  await app.close();
 });
 
 test('is built in under two names, which share their state', async () => {

@@ -32,6 +32,8 @@ export function merkleKvstore({ dir, ...options }: { dir?: string } & HistoryOpt
   checkHistoryOptions(options);
   const folder = dir ?? mkdtempSync(join(tmpdir(), 'encke-merkle-kvstore-'));
   const store = new MerkleStore(folder);
+  // The open files live on without their names, so not even a kill leaves them behind.
+  if (dir === undefined) rmSync(folder, { recursive: true });
   const history = manageHistory(store, options);
   let blockHeight = 0;
 
@@ -82,12 +84,6 @@ export function merkleKvstore({ dir, ...options }: { dir?: string } & HistoryOpt
 
     ...history.snapshotCalls,
 
-    async close() {
-      try {
-        await history.close();
-      } finally {
-        if (dir === undefined) rmSync(folder, { recursive: true, force: true });
-      }
-    },
+    close: () => history.close(),
   };
 }

@@ -23,7 +23,7 @@ export const statesyncActor: NodeActor<'statesync'> = async (context) => {
   metrics?.onScrape(() => syncing?.set(restorer ? 1 : 0));
 
   async function start(): Promise<void> {
-    if (config.statesync.enable) removeStaleChunks(config);
+    removeStaleChunks(config);
     if (await actors.execution.ask({ kind: 'awaitsSnapshot' })) {
       // A node needs the light client once in its life.
       const { Restorer } = await import('./restorer.ts');

@@ -14,7 +14,12 @@ function placeOf({ home, statesync }: Config): { parent: string; prefix: string 
 /** Removes the chunks that a killed run of this node left behind. */
 export function removeStaleChunks(config: Config): void {
   const { parent, prefix } = placeOf(config);
-  if (!fs.existsSync(parent)) return;
+  try {
+    fs.accessSync(parent, fs.constants.R_OK);
+  } catch {
+    // Each node looks here, and one that restores no snapshot needs no such folder.
+    return;
+  }
   for (const name of fs.readdirSync(parent)) {
     const folder = path.join(parent, name);
     const isOwn = name.startsWith(prefix) && fs.lstatSync(folder).uid === (process.getuid?.() ?? 0);

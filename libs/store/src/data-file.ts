@@ -17,6 +17,7 @@ const NO_PAGE = 2 ** 48 - 1;
 const MAX_DEPTH = 64;
 const KNOWS_LAYOUT = os.endianness() === 'LE' && process.arch.endsWith('64');
 const MIN_FREE_BYTES = 256 * 1024;
+const RESTORE = 'Check the disk, then restore the folder from a copy or sync the node anew';
 
 class Damage extends Error {}
 
@@ -90,7 +91,7 @@ export function isDiskFull(directory: string): boolean {
 }
 
 /** Throws if LMDB can't safely map the database in `directory`, or make one there. */
-export function checkDataFile(directory: string, isLazy: boolean): void {
+export function checkDataFile(directory: string, isLazy: boolean, remedy = RESTORE): void {
   const file = join(directory, 'data.mdb');
   const isNew = !fs.statSync(file, { throwIfNoEntry: false })?.size;
   const makesFiles = isNew || !fs.existsSync(join(directory, 'lock.mdb'));
@@ -102,7 +103,6 @@ export function checkDataFile(directory: string, isLazy: boolean): void {
   } catch (error) {
     if (!(error instanceof Damage || error instanceof RangeError)) throw error;
     const damage = error instanceof Damage ? error.message : 'a page has been overwritten';
-    const remedy = 'Check the disk, then restore the folder from a copy or sync the node anew';
     throw new Error(`data.mdb is damaged: ${damage}. ${remedy}`, error instanceof Damage ? {} : { cause: error });
   } finally {
     fs.closeSync(descriptor);

@@ -3,6 +3,7 @@ import { dirname, join, resolve } from 'node:path';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { type Database as LmdbTable, open, type RootDatabase } from 'lmdb';
 import { checkDataFile, isDiskFull } from './data-file.ts';
+import { ensureReadable, readerProcesses } from './readers.ts';
 
 /** Bytes to bytes, in the order of the keys. `get` and ranges give copies, which are the caller's to keep. */
 export type Table = LmdbTable<Buffer, Buffer>;
@@ -78,10 +79,14 @@ export function syncPath(path: string): void {
   }
 }
 
-function openEnvironment(path: string, { name, commits }: Omit<DatabaseOptions, 'formatVersion'>): Environment {
+function openEnvironment(
+  path: string,
+  { name, commits }: Omit<DatabaseOptions, 'formatVersion'>,
+  remedy?: string,
+): Environment {
   try {
     const firstMade = mkdirSync(path, { recursive: true });
-    checkDataFile(path, commits === 'lazy');
+    checkDataFile(path, commits === 'lazy', remedy);
     const root = open<Buffer, Buffer>(path, {
       ...BINARY,
       noSubdir: false,
@@ -93,7 +98,7 @@ function openEnvironment(path: string, { name, commits }: Omit<DatabaseOptions, 
       eventTurnBatching: false,
     });
     // A synced file is of no use after a power cut if no directory lists it.
-    if (firstMade && process.platform !== 'win32') {
+    if (firstMade) {
       for (let directory = path; directory !== dirname(firstMade); directory = dirname(directory)) syncPath(directory);
       syncPath(dirname(firstMade));
     }
@@ -146,10 +151,38 @@ export function openDatabase(directory: string, options: DatabaseOptions): Datab
   return database;
 }
 
+/** Becomes the one reader of a database that holds nothing, or throws the `refusal` for the process that is. */
+export async function openSoleReader(path: string, refusal: (pid: number) => Error): Promise<Pick<Database, 'close'>> {
+  const { root } = openEnvironment(path, { name: 'lock' }, 'It holds no data: delete that folder');
+  try {
+    // The transaction writes nothing. It keeps two processes from both finding no reader.
+    const { reading } = root.transactionSync(() => {
+      const [holder] = readerProcesses(root);
+      if (holder !== undefined) throw refusal(holder);
+      return { reading: root.useReadTransaction() };
+    });
+    return {
+      close() {
+        reading.done();
+        return root.close();
+      },
+    };
+  } catch (error) {
+    await root.close();
+    throw error;
+  }
+}
+
 /** Only for work that doesn't look into the records. */
 export function openAnyFormat(directory: string, options: Omit<DatabaseOptions, 'formatVersion'>): Database {
   const path = resolve(directory);
   const environment = environments.get(path) ?? openEnvironment(path, options);
+  try {
+    if (environment.users === 0) ensureReadable(environment.root, `the ${options.name} at ${path}`);
+  } catch (error) {
+    void environment.root.close();
+    throw error;
+  }
   environments.set(path, environment);
   environment.users++;
   const { root, tables } = environment;
@@ -204,11 +237,7 @@ export function openAnyFormat(directory: string, options: Omit<DatabaseOptions, 
       }
     },
     flushed: async () => void (await root.flushed),
-    otherProcesses() {
-      root.readerCheck();
-      const pids = [...root.readerList().matchAll(/^\s*(\d+) /gm)].map(([, pid]) => Number(pid));
-      return [...new Set(pids)].filter((pid) => pid !== process.pid);
-    },
+    otherProcesses: () => readerProcesses(root).filter((pid) => pid !== process.pid),
     copyTo: (target) => root.backup(target, true),
     // A failed write has been reported to whoever made it.
     close: () => (closed ??= lastWrite.then(release, release)),

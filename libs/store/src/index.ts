@@ -14,7 +14,7 @@ export {
   openDatabase,
   type Table,
 } from './database.ts';
-export { ensureHomeIsFree, HomeInUse } from './home-use.ts';
+export { lockHome, withHomeLock } from './home-lock.ts';
 export { HEIGHT_KEY_BYTES, heightKey, heightOfKey } from './keys.ts';
 export {
   bootstrapChain,

@@ -14,6 +14,7 @@ export interface Compacted {
 }
 
 const DATA_FILE = 'data.mdb';
+const COPY_FOLDER = 'compacting';
 
 async function withWriter<T>(config: StoreConfig, work: (writer: ChainWriter) => Promise<T>): Promise<T> {
   const writer = await openChainWriter(config);
@@ -73,10 +74,19 @@ export async function compactDatabases(config: StoreConfig): Promise<Compacted[]
   });
 }
 
+/** Removes the copy that a killed compaction was writing. Only the holder of the home's lock may. */
+export function removeCompactionCopies(config: StoreConfig): void {
+  const parent = databasePath(config, '');
+  for (const name of existsSync(parent) ? readdirSync(parent) : []) {
+    const copy = join(parent, name, COPY_FOLDER);
+    if (existsSync(copy)) rmSync(copy, { recursive: true });
+  }
+}
+
 async function compact(path: string, name: string): Promise<Compacted> {
   // Only a lazy opening finds the last synced commit of a lazy database, and it does a durable one no harm.
   const database = openAnyFormat(path, { name: `database ${name}`, commits: 'lazy' });
-  const scratch = join(path, 'compacting');
+  const scratch = join(path, COPY_FOLDER);
   const [file, copy] = [join(path, DATA_FILE), join(scratch, DATA_FILE)];
   try {
     const [user] = database.otherProcesses();

@@ -1,12 +1,11 @@
 import type { Config } from '@encke/config';
-import { ensureHomeIsFree } from '@encke/store';
+import { withHomeLock } from '@encke/store';
 import { createLogger } from '@encke/telemetry';
 import type { Command } from 'commander';
 import { wholeNumber } from '../flag-values.ts';
 import { configOf } from '../settings.ts';
 
 async function bootstrap(config: Config, height: number | undefined): Promise<void> {
-  await ensureHomeIsFree(config);
   const { bootstrapState } = await import('@encke/statesync');
   const { builtInApp } = await import('@encke/example-apps');
   const app = height === undefined ? builtInApp(config.proxyApp, config) : undefined;
@@ -30,5 +29,8 @@ export function define(command: Command): void {
         'earlier blocks. It needs statesync.rpc_servers, statesync.trust_height and statesync.trust_hash.',
     )
     .option('--height <height>', "the app's height (default: ask the app)", wholeNumber(1))
-    .action(({ height }: { height?: number }) => bootstrap(configOf(command), height));
+    .action(({ height }: { height?: number }) => {
+      const config = configOf(command);
+      return withHomeLock(config, () => bootstrap(config, height));
+    });
 }

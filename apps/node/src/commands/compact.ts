@@ -1,4 +1,4 @@
-import { compactDatabases, ensureHomeIsFree } from '@encke/store';
+import { compactDatabases, ensureStoreExists, withHomeLock } from '@encke/store';
 import { createLogger } from '@encke/telemetry';
 import type { Command } from 'commander';
 import { configOf } from '../settings.ts';
@@ -13,7 +13,8 @@ export function define(command: Command): void {
     .action(async () => {
       const config = configOf(command);
       const log = createLogger(config, 'main');
-      await ensureHomeIsFree(config);
-      for (const sizes of await compactDatabases(config)) log.info('Compacted a database', { ...sizes });
+      ensureStoreExists(config);
+      const compacted = await withHomeLock(config, () => compactDatabases(config));
+      for (const sizes of compacted) log.info('Compacted a database', { ...sizes });
     });
 }

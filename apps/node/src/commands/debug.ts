@@ -1,3 +1,4 @@
+import fs from 'node:fs';
 import path from 'node:path';
 import { type Config, OWNER_ONLY, writeDurably } from '@encke/config';
 import { findChainWriter } from '@encke/store';
@@ -20,7 +21,15 @@ async function saveArchive(config: Config, sources: DebugSources, file: string):
   log.info('Saved an archive', { file });
 }
 
+/** Each archive has a new name, so no later one replaces the draft that a killed dump was writing. */
+function removeDrafts(folder: string): void {
+  for (const name of fs.existsSync(folder) ? fs.readdirSync(folder) : []) {
+    if (/^[\d-]{10}T[\d:.]{12}Z\.zip\.new$/.test(name)) fs.rmSync(path.join(folder, name), { force: true });
+  }
+}
+
 async function dump(config: Config, folder: string, flags: DebugSources & { frequency: number; once?: true }) {
+  removeDrafts(folder);
   const save = () => saveArchive(config, flags, path.join(folder, `${new Date().toISOString()}.zip`));
   if (flags.once) return save();
   const stopRequested = stopSignal().then(() => true);

@@ -1,3 +1,4 @@
+import { ensureStoreExists, withHomeLock } from '@encke/store';
 import { createLogger } from '@encke/telemetry';
 import type { Command } from 'commander';
 import { wholeNumber } from '../flag-values.ts';
@@ -15,7 +16,9 @@ export function define(command: Command): void {
     .action(async ({ startHeight, endHeight }: { startHeight?: number; endHeight?: number }) => {
       const config = configOf(command);
       const { reindex } = await import('@encke/indexer');
-      const { from, to } = await reindex(config, { from: startHeight || undefined, to: endHeight || undefined });
+      const asked = { from: startHeight || undefined, to: endHeight || undefined };
+      ensureStoreExists(config);
+      const { from, to } = await withHomeLock(config, () => reindex(config, asked));
       createLogger(config, 'main').info('Indexed the events again', { from, to });
     });
 }

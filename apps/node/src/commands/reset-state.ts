@@ -1,6 +1,6 @@
 import { createLogger } from '@encke/telemetry';
 import type { Command } from 'commander';
-import { ensureStopped, removeChainData } from '../reset.ts';
+import { removeChainData, whileStopped } from '../reset.ts';
 import { configOf } from '../settings.ts';
 
 export function define(command: Command): void {
@@ -13,7 +13,6 @@ export function define(command: Command): void {
     .action(async () => {
       const config = configOf(command);
       const log = createLogger(config, 'main');
-      await ensureStopped(config, log);
-      removeChainData(config, log);
+      await whileStopped(config, log, () => removeChainData(config, log));
     });
 }

@@ -1,5 +1,5 @@
 import { hex } from '@encke/chain';
-import { ensureHomeIsFree, rollBackChain } from '@encke/store';
+import { ensureStoreExists, rollBackChain, withHomeLock } from '@encke/store';
 import type { Command } from 'commander';
 import { trueOrFalse } from '../flag-values.ts';
 import { configOf } from '../settings.ts';
@@ -15,8 +15,8 @@ export function define(command: Command): void {
     .option('--hard [boolean]', 'also remove the block, so that another rollback goes further back', trueOrFalse)
     .action(async ({ hard = false }: { hard?: boolean }) => {
       const config = configOf(command);
-      await ensureHomeIsFree(config);
-      const { lastBlockHeight, appHash } = await rollBackChain(config, { hard });
+      ensureStoreExists(config);
+      const { lastBlockHeight, appHash } = await withHomeLock(config, () => rollBackChain(config, { hard }));
       // Scripts look for these words.
       const what = hard ? 'both state and block' : 'state';
       console.log(`Rolled back ${what} to height ${lastBlockHeight} and hash ${hex(appHash)}`);

@@ -1,13 +1,10 @@
-import { loadConfig } from '@encke/config';
-import { ensureHomeIsFree, explainCometHome } from '@encke/store';
+import { type Config, loadConfig } from '@encke/config';
+import { explainCometHome, withHomeLock } from '@encke/store';
 import type { Command } from 'commander';
 import { flagsOf, homeOf, settingsHelp } from '../settings.ts';
 import { stopSignal } from '../stop-signal.ts';
 
-async function start(command: Command): Promise<void> {
-  const stopRequested = stopSignal();
-  const config = loadConfig(homeOf(command), { flags: flagsOf(command) });
-  await ensureHomeIsFree(config);
+async function runNode(config: Config, stopRequested: Promise<void>): Promise<void> {
   explainCometHome(config);
   const { launchNode, tuneProcess } = await import('@encke/engine');
   tuneProcess();
@@ -15,6 +12,12 @@ async function start(command: Command): Promise<void> {
 
   await Promise.race([node.ended, stopRequested.then(() => node.stop())]);
   await node.ended;
+}
+
+function start(command: Command): Promise<void> {
+  const stopRequested = stopSignal();
+  const config = loadConfig(homeOf(command), { flags: flagsOf(command) });
+  return withHomeLock(config, () => runNode(config, stopRequested));
 }
 
 export function define(command: Command): void {

@@ -1,7 +1,7 @@
 import { createLogger } from '@encke/telemetry';
 import type { Command } from 'commander';
 import { trueOrFalse } from '../flag-values.ts';
-import { ensureStopped, remove, removeChainData, resetValidator } from '../reset.ts';
+import { remove, removeChainData, resetValidator, whileStopped } from '../reset.ts';
 import { configOf } from '../settings.ts';
 
 export function define(command: Command): void {
@@ -15,9 +15,10 @@ export function define(command: Command): void {
     .action(async ({ keepAddrBook }: { keepAddrBook?: boolean }) => {
       const config = configOf(command);
       const log = createLogger(config, 'main');
-      await ensureStopped(config, log);
-      if (!keepAddrBook) remove(config.p2p.addrBookFile, 'the address book', log);
-      removeChainData(config, log);
-      resetValidator(config, log);
+      await whileStopped(config, log, () => {
+        if (!keepAddrBook) remove(config.p2p.addrBookFile, 'the address book', log);
+        removeChainData(config, log);
+        resetValidator(config, log);
+      });
     });
 }
