@@ -12,7 +12,7 @@ test('an update must repair the invalid parameters that InitChain left', () => {
 
 test('a negative height enables vote extensions, and may be replaced by none or a future one', () => {
   const odd = { ...DEFAULT_PARAMS, ...enabledAt(-1n) };
-  expect(extensionsEnabled(odd, 1)).toBe(true);
+  expect([0, 1].map((height) => extensionsEnabled(odd, height))).toEqual([false, true]);
   for (const height of [0n, 6n]) expect(updateParams(odd, enabledAt(height), 5)).toMatchObject(enabledAt(height));
   expect(() => updateParams(odd, enabledAt(5n), 5)).toThrow("can't change from -1 to 5");
 });

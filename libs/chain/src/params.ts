@@ -24,9 +24,9 @@ export function maxBlockBytes({ block }: Params): number {
   return block.maxBytes === -1 ? MAX_BLOCK_BYTES : block.maxBytes;
 }
 
-/** Only InitChain can set a negative height, and CometBFT takes that as enabled. */
+/** Only InitChain can set a negative height, and CometBFT takes that as enabled from the first block. */
 export function extensionsEnabled({ abci }: Params, height: number): boolean {
-  return abci.voteExtensionsEnableHeight !== 0n && abci.voteExtensionsEnableHeight <= height;
+  return height > 0 && abci.voteExtensionsEnableHeight !== 0n && abci.voteExtensionsEnableHeight <= height;
 }
 
 export function checkParams(params: Params): void {
