@@ -51,7 +51,7 @@ export function unaryCall(session: ClientHttp2Session, path: string, message: Bu
     let bytes = 0;
     let failure: Error | undefined;
     stream.on('response', (received) => Object.assign(headers, received));
-    stream.on('trailers', (received) => Object.assign(headers, received));
+    stream.on('trailers', (received: IncomingHttpHeaders) => Object.assign(headers, received));
     stream.on('data', (chunk: Buffer) => {
       chunks.push(chunk);
       if ((bytes += chunk.length) <= PREFIX_BYTES + MAX_FRAME_BYTES) return;
