@@ -16,17 +16,21 @@ const TIMEOUT_MS = 60_000;
 
 const statusAnswer = json.under('node_info', json.under('network', json.text));
 const queryAnswer = json.under('response', json.queryResponse);
-const commitAnswer = json.object<{
-  checkTx: abci.ExecTxResult;
-  txResult: abci.ExecTxResult;
-  hash: Buffer;
-  height: number;
-}>({
-  checkTx: json.txResult,
-  txResult: json.txResult,
-  hash: json.hex,
-  height: json.int53,
-});
+/** 0.34 and 0.37 call the result `deliver_tx`. */
+const commitAnswer = json.withAliases(
+  { tx_result: 'deliver_tx' },
+  json.object<{
+    checkTx: abci.ExecTxResult;
+    txResult: abci.ExecTxResult;
+    hash: Buffer;
+    height: number;
+  }>({
+    checkTx: json.txResult,
+    txResult: json.txResult,
+    hash: json.hex,
+    height: json.orZero.int53,
+  }),
+);
 
 export function withNodeFlags(command: Command): Command {
   return command

@@ -16,7 +16,7 @@ const statusAnswer = json.object<{
   syncInfo: { earliestBlockHeight: number; latestBlockHeight: number };
 }>({
   nodeInfo: json.object({ id: json.text, listenAddr: json.text, network: json.text }),
-  syncInfo: json.object({ earliestBlockHeight: json.int53, latestBlockHeight: json.int53 }),
+  syncInfo: json.object({ earliestBlockHeight: json.orZero.int53, latestBlockHeight: json.orZero.int53 }),
 });
 
 const isLoopback = (host: string) => /^(localhost$|127\.|::1$)/.test(host);

@@ -1,8 +1,8 @@
 import type { Block, BlockId, BlockMeta, Data, Evidence, EvidenceList } from '@encke/proto';
 import type { DuplicateVoteEvidence, LightClientAttackEvidence } from '@encke/proto';
 import { blockId, commit, header, lightBlock, vote } from './headers.ts';
-import { base64, int53, int64, time } from './scalars.ts';
-import { keyed, list, nullable, object, tagged } from './shape.ts';
+import { base64, int53, int64, orZero, time } from './scalars.ts';
+import { keyed, list, nullable, object, orEmpty, tagged, withAliases } from './shape.ts';
 import { validator } from './validators.ts';
 
 const duplicateVote = object<DuplicateVoteEvidence>({
@@ -21,18 +21,31 @@ const lightClientAttack = object<LightClientAttackEvidence>({
   timestamp: keyed('Timestamp', time),
 });
 
+/** The keys of later releases. */
+const SNAKE_CASE = {
+  TotalVotingPower: 'total_voting_power',
+  ValidatorPower: 'validator_power',
+  Timestamp: 'timestamp',
+  ConflictingBlock: 'conflicting_block',
+  CommonHeight: 'common_height',
+  ByzantineValidators: 'byzantine_validators',
+};
+
 export const evidence = tagged<Evidence>({
-  duplicateVote: ['tendermint/DuplicateVoteEvidence', duplicateVote],
-  lightClientAttack: ['tendermint/LightClientAttackEvidence', lightClientAttack],
+  duplicateVote: ['tendermint/DuplicateVoteEvidence', withAliases(SNAKE_CASE, duplicateVote)],
+  lightClientAttack: ['tendermint/LightClientAttackEvidence', withAliases(SNAKE_CASE, lightClientAttack)],
 });
 
 export const block = object<Block>({
   header,
-  data: object<Data>({ txs: list(base64) }),
-  evidence: object<EvidenceList>({ evidence: list(evidence) }),
+  data: orEmpty(object<Data>({ txs: list(base64) })),
+  evidence: orEmpty(object<EvidenceList>({ evidence: list(evidence) })),
   lastCommit: nullable(commit),
 });
 
 /** The answer of `block` and `block_by_hash`. */
-export const blockWithId = object<{ blockId: BlockId; block?: Block }>({ blockId, block: nullable(block) });
-export const blockMeta = object<BlockMeta>({ blockId, blockSize: int53, header, numTxs: int53 });
+export const blockWithId = object<{ blockId: BlockId; block?: Block }>({
+  blockId: orEmpty(blockId),
+  block: nullable(block),
+});
+export const blockMeta = object<BlockMeta>({ blockId, blockSize: orZero.int53, header, numTxs: orZero.int53 });

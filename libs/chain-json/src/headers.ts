@@ -13,12 +13,15 @@ import {
   type Vote,
   ZERO_TIME,
 } from '@encke/proto';
-import { base64, hex, int32, int53, text, time, uint32, uint64 } from './scalars.ts';
-import { keyed, list, nullable, nullIfEmpty, object, omitIf, orElse } from './shape.ts';
+import { base64, hex, int32, int53, orZero, text, time, uint64 } from './scalars.ts';
+import { keyed, list, nullable, nullIfEmpty, object, omitIf, orElse, orEmpty, withAliases } from './shape.ts';
 import { validatorSet } from './validators.ts';
 
-export const partSetHeader = object<PartSetHeader>({ total: uint32, hash: hex });
-export const blockId = object<BlockId>({ hash: hex, partSetHeader: keyed('parts', partSetHeader) });
+export const partSetHeader = object<PartSetHeader>({ total: orZero.uint32, hash: hex });
+export const blockId = withAliases(
+  { parts: 'part_set_header' },
+  object<BlockId>({ hash: hex, partSetHeader: keyed('parts', orEmpty(partSetHeader)) }),
+);
 
 export const header = object<Header>({
   version: object<Version>({ block: omitIf(0n, uint64), app: omitIf(0n, uint64) }),
@@ -40,11 +43,11 @@ export const header = object<Header>({
 export const vote = object<Vote>({
   type: int32,
   height: int53,
-  round: int32,
-  blockId,
+  round: orZero.int32,
+  blockId: orEmpty(blockId),
   timestamp: time,
   validatorAddress: hex,
-  validatorIndex: int32,
+  validatorIndex: orZero.int32,
   signature: nullIfEmpty(base64),
   extension: nullIfEmpty(base64),
   extensionSignature: nullIfEmpty(base64),
@@ -67,7 +70,12 @@ const commitSig = object<CommitSig>({
   signature: nullIfEmpty(base64),
 });
 
-export const commit = object<Commit>({ height: int53, round: int32, blockId, signatures: list(commitSig) });
+export const commit = object<Commit>({
+  height: orZero.int53,
+  round: orZero.int32,
+  blockId: orEmpty(blockId),
+  signatures: list(commitSig),
+});
 export const signedHeader = object<SignedHeader>({ header: nullable(header), commit: nullable(commit) });
 export const lightBlock = object<LightBlock>({
   signedHeader: nullable(signedHeader),

@@ -17,6 +17,17 @@ export {
   sparseTxResult,
   txResult,
 } from './results.ts';
-export { base64, flag, hex, int32, int53, int64, text, time, uint32, uint64 } from './scalars.ts';
-export { isJsonObject, keyed, list, nullable, object, readAt, type Shape, under } from './shape.ts';
+export { base64, flag, hex, int32, int53, int64, orZero, text, time, uint32, uint64 } from './scalars.ts';
+export {
+  isJsonObject,
+  keyed,
+  list,
+  nullable,
+  object,
+  optional,
+  readAt,
+  type Shape,
+  under,
+  withAliases,
+} from './shape.ts';
 export { publicKey, validator, validatorSet } from './validators.ts';

@@ -1,5 +1,5 @@
 import type { Proof, ProofOp, ProofOps } from '@encke/proto';
-import { base64, hex, int53, text } from './scalars.ts';
+import { base64, hex, orZero } from './scalars.ts';
 import { list, nullIfEmpty, object } from './shape.ts';
 
 /** Leads from the hash of the transaction `data` to a header's data hash. */
@@ -9,8 +9,8 @@ export interface TxProof {
   proof: Proof;
 }
 
-export const proof = object<Proof>({ total: int53, index: int53, leafHash: base64, aunts: list(base64) });
+export const proof = object<Proof>({ total: orZero.int53, index: orZero.int53, leafHash: base64, aunts: list(base64) });
 export const txProof = object<TxProof>({ rootHash: hex, data: base64, proof });
 export const proofOps = object<ProofOps>({
-  ops: list(object<ProofOp>({ type: text, key: nullIfEmpty(base64), data: nullIfEmpty(base64) })),
+  ops: list(object<ProofOp>({ type: orZero.text, key: nullIfEmpty(base64), data: nullIfEmpty(base64) })),
 });

@@ -3,24 +3,37 @@
 import type { abci, PublicKey } from '@encke/proto';
 import { paramsUpdate } from './params.ts';
 import { proofOps, type TxProof, txProof } from './proofs.ts';
-import { base64, flag, hex, int53, int64, text, uint32, uint64 } from './scalars.ts';
-import { keyed, list, nullable, nullIfEmpty, object, omitIf, omitIfEmpty, optional, tagged, under } from './shape.ts';
+import { base64, hex, int53, int64, orZero, text, uint32, uint64 } from './scalars.ts';
+import {
+  keyed,
+  list,
+  nullable,
+  nullIfEmpty,
+  object,
+  omitIf,
+  omitIfEmpty,
+  optional,
+  orEmpty,
+  tagged,
+  under,
+  withAliases,
+} from './shape.ts';
 
-const attributes = list(object<abci.EventAttribute>({ key: text, value: text, index: flag }));
+const attributes = list(object<abci.EventAttribute>({ key: orZero.text, value: orZero.text, index: orZero.flag }));
 const sparseEvents = list(object<abci.Event>({ type: omitIf('', text), attributes: omitIfEmpty(attributes) }));
 
 export const blockEvents = nullIfEmpty(sparseEvents);
 
 /** Also the shape of an answer to CheckTx. */
 export const txResult = object<abci.ExecTxResult>({
-  code: uint32,
+  code: orZero.uint32,
   data: nullIfEmpty(base64),
-  log: text,
-  info: text,
-  gasWanted: int64,
-  gasUsed: int64,
-  events: list(object<abci.Event>({ type: text, attributes })),
-  codespace: text,
+  log: orZero.text,
+  info: orZero.text,
+  gasWanted: orZero.int64,
+  gasUsed: orZero.int64,
+  events: list(object<abci.Event>({ type: orZero.text, attributes })),
+  codespace: orZero.text,
 });
 
 /** A transaction's result inside a `Tx` event. */
@@ -76,23 +89,26 @@ export interface FoundTx {
 export const foundTx = object<FoundTx>({
   hash: hex,
   height: int53,
-  index: uint32,
-  txResult,
+  index: orZero.uint32,
+  txResult: orEmpty(txResult),
   tx: base64,
   proof: optional(txProof),
 });
 
-export const queryResponse = object<abci.ResponseQuery>({
-  code: uint32,
-  log: text,
-  info: text,
-  index: int64,
-  key: nullIfEmpty(base64),
-  value: nullIfEmpty(base64),
-  proofOps: keyed('proofOps', nullable(proofOps)),
-  height: int53,
-  codespace: text,
-});
+export const queryResponse = withAliases(
+  { proofOps: 'proof_ops' },
+  object<abci.ResponseQuery>({
+    code: orZero.uint32,
+    log: orZero.text,
+    info: orZero.text,
+    index: orZero.int64,
+    key: nullIfEmpty(base64),
+    value: nullIfEmpty(base64),
+    proofOps: keyed('proofOps', nullable(proofOps)),
+    height: orZero.int53,
+    codespace: orZero.text,
+  }),
+);
 
 export const infoResponse = object<abci.ResponseInfo>({
   data: omitIf('', text),

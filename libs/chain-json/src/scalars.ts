@@ -1,6 +1,6 @@
 import { formatTime, hex as toHex, Invalid, parseTime } from '@encke/chain';
 import { EMPTY } from '@encke/proto';
-import { expected, isAbsent, type Shape } from './shape.ts';
+import { expected, isAbsent, orElse, type Shape } from './shape.ts';
 
 export const text: Shape<string> = {
   toJson: (value) => value,
@@ -64,4 +64,17 @@ export const time: Shape<bigint> = {
       return expected('an RFC 3339 time', json);
     }
   },
+};
+
+/**
+ * For fields that we always write, and that other releases leave out or make null when they are zero. That is what
+ * Go reads them as, and a hash or signature that covers such a field covers the zero.
+ */
+export const orZero = {
+  text: orElse(text, ''),
+  flag: orElse(flag, false),
+  int32: orElse(int32, 0),
+  uint32: orElse(uint32, 0),
+  int53: orElse(int53, 0),
+  int64: orElse(int64, 0n),
 };

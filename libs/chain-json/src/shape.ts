@@ -91,6 +91,23 @@ export function orElse<T>(shape: Shape<T>, fallback: T): Shape<T> {
   return { ...shape, fromJson: (json) => (isAbsent(json) ? fallback : shape.fromJson(json)) };
 }
 
+/** Reads null, or a missing field, as an object without keys. Go leaves out a struct of zeros in some releases. */
+export function orEmpty<T>(shape: Shape<T>): Shape<T> {
+  return { ...shape, fromJson: (json) => shape.fromJson(json ?? {}) };
+}
+
+/** Reads a key that is absent from the name that it has in another release. */
+export function withAliases<T>(aliases: Record<string, string>, shape: Shape<T>): Shape<T> {
+  return {
+    ...shape,
+    fromJson(json) {
+      if (!isJsonObject(json)) return shape.fromJson(json);
+      const found = Object.entries(aliases).map(([key, alias]) => [key, json[key] ?? json[alias]] as const);
+      return shape.fromJson({ ...json, ...Object.fromEntries(found) });
+    },
+  };
+}
+
 /** Undefined is spelled null. */
 export function nullable<T>(shape: Shape<T>): Shape<T | undefined> {
   return {

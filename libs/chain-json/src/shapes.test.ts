@@ -79,3 +79,50 @@ test('any JSON in any field is read or is Invalid', () => {
   });
   fc.assert(property, { seed: 1, numRuns: 500 });
 });
+
+const isZero = (value) => [0, '0', '', false, null].includes(value) || JSON.stringify(value).match(/^(\[]|{})$/);
+
+/** As an encoder gives it that puts `absent` for every zero, and for every object of nothing else. */
+function withoutZeros(node, absent) {
+  if (Array.isArray(node)) return node.map((item) => withoutZeros(item, absent));
+  if (typeof node !== 'object' || node === null) return node;
+  const fields = Object.entries(node).map(([key, value]) => [key, withoutZeros(value, absent)]);
+  return Object.fromEntries(
+    fields.flatMap(([key, value]) => (!isZero(value) ? [[key, value]] : absent === null ? [[key, null]] : [])),
+  );
+}
+
+const bareResult = abci.ExecTxResult.create({
+  events: [{ type: '', attributes: [{ key: 'k', value: '', index: false }] }],
+});
+const someBytes = Buffer.from('a');
+const proof = { rootHash: someBytes, data: someBytes, proof: { total: 1, index: 0, leafHash: someBytes, aunts: [] } };
+
+test.each([
+  ['block', block],
+  ['block', { ...Block.decode(first.block.bytes), lastCommit: undefined }],
+  ['evidence', attack],
+  ['params', { ...chain.state.params, block: { maxBytes: 1, maxGas: 0n } }],
+  ['blockResults', { ...abci.ResponseFinalizeBlock.create({ txResults: [bareResult] }), height: 2 }],
+  ['foundTx', { hash: someBytes, height: 1, index: 0, tx: someBytes, txResult: abci.ExecTxResult.create(), proof }],
+  ['queryResponse', query],
+])('%s reads the same with its zeros left out or null', (name, value) => {
+  for (const absent of [undefined, null]) {
+    expect(json[name].fromJson(withoutZeros(overTheWire(json[name], value), absent))).toEqual(value);
+  }
+});
+
+test('keys are read under the names that other releases give them', () => {
+  const { abci: _, ...params } = overTheWire(json.params, chain.state.params);
+  expect(json.params.fromJson({ ...params, version: { app_version: '3' } }).version).toEqual({ app: 3n });
+  const feature = { vote_extensions_enable_height: '5' };
+  expect(json.params.fromJson({ ...params, feature }).abci).toEqual({ voteExtensionsEnableHeight: 5n });
+  const { proofOps, ...rest } = overTheWire(json.queryResponse, query);
+  expect(json.queryResponse.fromJson({ ...rest, proof_ops: proofOps })).toEqual(query);
+});
+
+test('limits that are never zero must be there', () => {
+  expect(() => json.params.fromJson({ ...overTheWire(json.params, chain.state.params), block: {} })).toThrow(
+    'block.max_bytes is missing',
+  );
+});

@@ -1,6 +1,6 @@
 import { ensure, ensureSame, hashHeader, hashParams, hashResults, hex, openBlock, sameBlockId } from '@encke/chain';
 import * as json from '@encke/chain-json';
-import { Block, type BlockId, type BlockMeta, EMPTY, type Header } from '@encke/proto';
+import { type abci, Block, type BlockId, type BlockMeta, EMPTY, type Header } from '@encke/proto';
 import { param, type Routes, RpcError } from '@encke/rpc';
 import { MAX_PAGE_SIZE, SEARCH_PAGE, spelled } from './params.ts';
 import { proxyRoute, type Upstream, verifiedAfter, verifiedAt } from './upstream.ts';
@@ -11,13 +11,21 @@ type BlockWithId = { blockId: BlockId; block?: Block };
 
 const headerAnswer = json.under('header', json.nullable(json.header));
 const paramsAnswer = json.under('consensus_params', json.params);
+/** 0.34 and 0.37 have these in place of `finalize_block_events`. No header covers either. */
+const oldEvents = json.object<Partial<Record<'beginBlockEvents' | 'endBlockEvents', abci.Event[]>>>({
+  beginBlockEvents: json.optional(json.blockEvents),
+  endBlockEvents: json.optional(json.blockEvents),
+});
+const resultsAnswer = {
+  fromJson: (answer: unknown) => ({ ...json.blockResults.fromJson(answer), ...oldEvents.fromJson(answer) }),
+};
 const metasAnswer = json.object<{ lastHeight: number; blockMetas: BlockMeta[] }>({
   lastHeight: json.int53,
   blockMetas: json.list(json.blockMeta),
 });
 const searchAnswer = json.object<{ blocks: BlockWithId[]; totalCount: number }>({
   blocks: json.list(json.blockWithId),
-  totalCount: json.int53,
+  totalCount: json.orZero.int53,
 });
 
 /** Each answer is encoded anew from what was checked, so that nothing else rides along. */
@@ -105,11 +113,11 @@ export function blockRoutes(upstream: Upstream): Routes {
       const given = await heightOrLatest(args.height);
       // Nothing vouches for the latest block's results yet.
       const wanted = args.height ?? Math.max(1, given - 1);
-      const answer = await node.call('block_results', spelled({ height: wanted }), json.blockResults, signal);
+      const answer = await node.call('block_results', spelled({ height: wanted }), resultsAnswer, signal);
       const { header } = (await verifiedAfter(upstream, wanted)).signedHeader;
       ensureSame("the results' hash", hashResults(answer.txResults), header.lastResultsHash);
       if (answer.appHash.length > 0) ensureSame('the app hash', answer.appHash, header.appHash);
-      return json.blockResults.toJson({ ...answer, height: wanted });
+      return Object.assign({}, json.blockResults.toJson({ ...answer, height: wanted }), oldEvents.toJson(answer));
     }),
 
     consensus_params: proxyRoute({ height }, async (args) => {

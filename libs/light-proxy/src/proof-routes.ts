@@ -10,7 +10,7 @@ import { proxyRoute, type Upstream, verifiedAfter } from './upstream.ts';
 const queryAnswer = json.under('response', json.queryResponse);
 const searchAnswer = json.object<{ txs: json.FoundTx[]; totalCount: number }>({
   txs: json.list(json.foundTx),
-  totalCount: json.int53,
+  totalCount: json.orZero.int53,
 });
 
 function holds(...args: Parameters<typeof verifyQuery>): boolean {

@@ -181,3 +181,23 @@ test("relays events, but no message under another of the client's ids, and close
   await once(socket, 'close');
   expect(received).toEqual([{}, { query: 'all' }].map((result) => ({ jsonrpc: '2.0', id: 'mine', result })));
 });
+
+test('the answers of 0.34 and 0.37 pass with their own events, and a result that is left out is still checked', async () => {
+  const events = [{ type: 'note', attributes: [{ key: 'dGV4dA==', value: null }] }];
+  const asOld = (results) => () => ({
+    height: '4',
+    txs_results: results,
+    begin_block_events: events,
+    end_block_events: null,
+  });
+  expect(await callThroughProxy('block_results', { height: '4' }, asOld([{}, {}]))).toMatchObject({
+    txs_results: [{ code: 0 }, { code: 0 }],
+    begin_block_events: [{ type: 'note', attributes: [{ key: 'dGV4dA==', value: '', index: false }] }],
+  });
+  await expect(callThroughProxy('block_results', { height: '4' }, asOld([{}]))).rejects.toThrow('fails verification');
+
+  const paramsWithout = (drop) =>
+    callThroughProxy('consensus_params', { height: '4' }, (answer) => drop(answer.consensus_params));
+  expect(await paramsWithout((params) => delete params.abci)).toMatchObject({ block_height: '4' });
+  await expect(paramsWithout((params) => delete params.block.max_gas)).rejects.toThrow('fails verification');
+});
