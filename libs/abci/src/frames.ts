@@ -7,7 +7,7 @@ const MAX_PREFIX_BYTES = 5;
 /** How the varint before each message holds its length. Zigzag doubles it. */
 export type Framing = 'unsigned' | 'zigzag';
 
-const scaleOf = (framing: Framing) => (framing === 'zigzag' ? 2 : 1);
+export const scaleOf = (framing: Framing) => (framing === 'zigzag' ? 2 : 1);
 
 /** The messages, each behind its length, as one buffer. */
 export function joinFrames(messages: Buffer[], framing: Framing): Buffer {

@@ -3,6 +3,7 @@ import type { abci } from '@encke/proto';
 import type { Dialect } from './dialect.ts';
 import { FrameReader, joinFrames } from './frames.ts';
 import { messageOf } from './hosted-app.ts';
+import { initChainFrame } from './init-chain-frame.ts';
 import { closedError, CONNECTION_LOST, type Envelope, type Explain, FLUSH, type Transport } from './transport.ts';
 
 interface Batch {
@@ -39,6 +40,13 @@ export class SocketClient implements Transport {
   send(requests: Envelope[]): Promise<Envelope[]> {
     return new Promise((resolve, reject) => {
       if (this.ended) return reject(this.ended);
+      const [first] = requests;
+      if (first?.kind === 'initChain' && requests.length === 1) {
+        const pieces = initChainFrame(first.value as abci.RequestInitChain, this.dialect);
+        this.batches.push({ requests, responses: [], resolve, reject });
+        for (const piece of [...pieces, joinFrames([this.flush], this.dialect.framing)]) this.socket.write(piece);
+        return;
+      }
       const messages = requests.map(this.dialect.request.encode);
       messages.push(this.flush);
       this.batches.push({ requests, responses: [], resolve, reject });
