@@ -1,5 +1,5 @@
 // Every key of config.toml is a flag of the program, so any command takes it, before or after its own name.
-import { type Config, findHome, findSetting, listSettings, loadConfig, nearestSetting } from '@encke/config';
+import { type Config, findHome, findSetting, listSettings, loadConfig, suggestSetting } from '@encke/config';
 import { type Command, Option } from 'commander';
 
 /** `--version` would be taken for a question, and the key only describes the file. */
@@ -19,8 +19,7 @@ export function normalizeFlags(args: string[]): string[] {
   return args.map((arg, index) => {
     const [, name = '', value] = /^--([\w.-]+)(=.*)?$/s.exec(arg) ?? [];
     const setting = findSetting(name);
-    if (!setting && name.includes('.'))
-      throw new Error(`--${name} is unknown; the nearest is --${nearestSetting(name)}`);
+    if (!setting && name.includes('.')) throw new Error(`--${name} is unknown${suggestSetting(name, '--')}`);
     if (!setting) return arg;
     const isBareSwitch = setting.key.form === 'boolean' && !/^(true|false)$/i.test(args[index + 1] ?? '');
     return `--${setting.name}${value ?? (isBareSwitch ? '=true' : '')}`;

@@ -10,6 +10,7 @@ export interface Assignment {
   value: unknown;
   /** Begins a message about it. */
   origin: string;
+  isFlag?: boolean;
 }
 
 const MAX_CONFIG_BYTES = 4 << 20;

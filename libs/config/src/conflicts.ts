@@ -2,12 +2,9 @@ import type { Config } from './config.ts';
 
 /** The first setting that can't be honoured together with the others. */
 export function findConflict(config: Config): { name: string; problem: string } | undefined {
-  const { consensus, dataCompanion, mempool, p2p, rpc, statesync, txIndex } = config;
+  const { consensus, dataCompanion, mempool, statesync, txIndex } = config;
   const needs: [name: string, isOn: unknown, isMet: unknown, need: string][] = [
     ['mempool.type', mempool.type === 'nop', consensus.createEmptyBlocks, 'consensus.create_empty_blocks = true'],
-    ['p2p.seed_mode', p2p.seedMode, p2p.pex, 'p2p.pex = true'],
-    ['rpc.tls_cert_file', rpc.tlsCertFile, rpc.tlsKeyFile, 'rpc.tls_key_file'],
-    ['rpc.tls_key_file', rpc.tlsKeyFile, rpc.tlsCertFile, 'rpc.tls_cert_file'],
     ['tx_index.indexer', txIndex.indexer === 'psql', txIndex.psqlConn, 'tx_index.psql-conn'],
     ['data_companion.enabled', dataCompanion.enabled, dataCompanion.addr, 'data_companion.addr'],
     ['statesync.enable', statesync.enable, statesync.rpcServers.length, 'statesync.rpc_servers'],
@@ -15,7 +12,7 @@ export function findConflict(config: Config): { name: string; problem: string } 
     [
       'statesync.enable',
       statesync.enable,
-      /^[\da-f]{64}$/i.test(statesync.trustHash),
+      /^([\da-f]{2})+$/i.test(statesync.trustHash),
       'a statesync.trust_hash of 64 hex digits',
     ],
     ['statesync.enable', statesync.enable, statesync.trustPeriodMs, 'a statesync.trust_period above zero'],
@@ -30,4 +27,22 @@ export function findConflict(config: Config): { name: string; problem: string } 
   ];
   const unmet = needs.find(([, isOn, isMet]) => isOn && !isMet);
   return unmet && { name: unmet[0], problem: `this setting needs ${unmet[3]}` };
+}
+
+/** Goes on as CometBFT does where a setting lacks another that it needs: it turns that setting off. */
+export function settleConflicts(config: Config, tolerate: (name: string, problem: string, outcome: string) => void) {
+  const { p2p, rpc, statesync } = config;
+  if (p2p.seedMode && !p2p.pex) {
+    tolerate('p2p.seed_mode', 'this setting needs p2p.pex = true', 'the node is no seed');
+    p2p.seedMode = false;
+  }
+  if (!rpc.tlsCertFile !== !rpc.tlsKeyFile) {
+    const [given, lacking] = rpc.tlsCertFile ? ['cert', 'key'] : ['key', 'cert'];
+    tolerate(`rpc.tls_${given}_file`, `this setting needs rpc.tls_${lacking}_file`, 'the RPC is served without TLS');
+    rpc.tlsCertFile = rpc.tlsKeyFile = '';
+  }
+  // A node that has blocks never uses it.
+  if (statesync.enable && statesync.trustHash.length !== 64) {
+    tolerate('statesync.trust_hash', 'it must have 64 hex digits', 'no snapshot can be verified');
+  }
 }

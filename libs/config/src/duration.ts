@@ -3,9 +3,10 @@ const TERM = /(\d+\.?\d*|\.\d+)(ns|us|µs|μs|ms|s|m|h)/gy;
 
 /** Reads a duration as Go spells it, such as `500ms` or `1h30m`, into milliseconds. */
 export function parseDurationMs(text: string): number {
-  if (text === '0') return 0;
-  const terms = [...text.matchAll(TERM)];
-  if (terms.length === 0 || terms.map(([term]) => term).join('') !== text) {
+  const unsigned = text.replace(/^\+|^-(?=[^1-9]+$)/, '');
+  if (unsigned === '0') return 0;
+  const terms = [...unsigned.matchAll(TERM)];
+  if (terms.length === 0 || terms.map(([term]) => term).join('') !== unsigned) {
     throw new Error(`"${text}" is not a duration of zero or more with a unit, such as "500ms", "3s" or "1h30m"`);
   }
   return terms.reduce((sum, [, amount, unit = '']) => sum + Number(amount) * (UNIT_MS[unit] ?? 0), 0);

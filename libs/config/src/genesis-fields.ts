@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util';
 import {
   checkParams,
   createValidators,
@@ -8,61 +9,116 @@ import {
   parseTime,
 } from '@encke/chain';
 import { ZERO_TIME } from '@encke/proto';
+import { checkKeys, ensureLaterParamsOff, isEmpty, type KnownKeys, LATER_GROUPS, PARAM_KEYS } from './genesis-keys.ts';
 import type { JsonValue } from './json-value.ts';
 import { checkAddress, readPublicKey } from './key-json.ts';
-import { nearestName } from './nearest-name.ts';
 
 const MAX_UINT64 = 2n ** 64n - 1n;
 const MAX_WARNINGS = 20;
-const TOP_KEYS = [
-  'genesis_time',
-  'chain_id',
-  'initial_height',
-  'consensus_params',
-  'validators',
-  'app_hash',
-  'app_state',
-];
+const TOP_KEYS: KnownKeys = {
+  read: [
+    'genesis_time',
+    'chain_id',
+    'initial_height',
+    'consensus_params',
+    'validators',
+    'consensus',
+    'app_hash',
+    'app_state',
+  ],
+  skipped: ['app_name', 'app_version'],
+};
+/** Tendermint 0.34's. */
+const OLD_PARAM_KEYS: Partial<Record<keyof Params, string[]>> = { block: ['time_iota_ms'], version: ['app_version'] };
 
-/** Turns a genesis file's JSON into a Genesis. Whatever CometBFT accepts must mean the same here, or chains fork. */
+/** The Cosmos SDK, from v0.50 on, keeps the parameters and validators under `consensus`. */
+export type GenesisLayout = 'cometbft' | 'sdk';
+
+/** Turns a genesis file's JSON into a Genesis. It must mean what it means to CometBFT or the SDK, or chains fork. */
 export class GenesisFields {
   readonly warnings: string[] = [];
 
   /** `savedAt` stands in for a missing genesis time. */
-  read(root: JsonValue, savedAt: bigint): Genesis {
-    this.noteUnknownKeys(root, TOP_KEYS);
+  read(root: JsonValue, savedAt: bigint): Genesis & { layout: GenesisLayout } {
+    this.checkKeys(root, TOP_KEYS);
     const chainId = root.required('chain_id');
     const chainIdBytes = Buffer.byteLength(chainId.text());
     if (chainIdBytes === 0 || chainIdBytes > MAX_CHAIN_ID_BYTES) {
       chainId.fail(`it has ${chainIdBytes} bytes, and must have from 1 to ${MAX_CHAIN_ID_BYTES}`);
     }
-    const params = root.optional('consensus_params');
-    const initialHeight = root.optional('initial_height');
-    const validators = root.optional('validators');
+    const consensus = root.optional('consensus');
+    const layout = consensus ? 'sdk' : 'cometbft';
     return {
+      layout,
       chainId: chainId.text(),
-      genesisTime: this.time(root, savedAt),
-      initialHeight: (initialHeight && this.quoted(initialHeight).count()) || 1,
-      params: params ? this.params(params) : DEFAULT_PARAMS,
-      validators: validators ? this.validators(validators) : [],
-      appHash: root.optional('app_hash')?.hex() ?? Buffer.alloc(0),
+      genesisTime: this.time(root, savedAt, layout),
+      ...(consensus ? this.sdkFields(root, consensus) : this.cometBftFields(root)),
     };
   }
 
   refusedByCometBft(place: string, what: string): void {
-    this.warn(place, `CometBFT would refuse this genesis for ${what}`);
+    const problem = `CometBFT would refuse this genesis for ${what}`;
+    if (!this.warnings.some((warning) => warning.endsWith(problem))) this.warn(place, problem);
   }
 
   private warn(place: string, problem: string): void {
-    const isNew = !this.warnings.some((warning) => warning.endsWith(problem));
-    if (isNew && this.warnings.length < MAX_WARNINGS) this.warnings.push(`${place}: ${problem}`);
+    if (this.warnings.length < MAX_WARNINGS) this.warnings.push(`${place}: ${problem}`);
   }
 
-  private noteUnknownKeys(object: JsonValue, known: string[]): void {
-    for (const [name, { place }] of object.fields()) {
-      if (known.includes(name) || this.warnings.length >= MAX_WARNINGS) continue;
-      this.warn(place, `the key is unknown and ignored; the nearest is ${nearestName(name, known)}`);
+  private cometBftFields(root: JsonValue): Omit<Genesis, 'chainId' | 'genesisTime'> {
+    const initialHeight = root.optional('initial_height');
+    return {
+      initialHeight: (initialHeight && this.quoted(initialHeight).count()) || 1,
+      params: this.params(root.optional('consensus_params')),
+      validators: this.validators(root.optional('validators')),
+      appHash: root.optional('app_hash')?.hex() ?? Buffer.alloc(0),
+    };
+  }
+
+  private sdkFields(root: JsonValue, consensus: JsonValue): Omit<Genesis, 'chainId' | 'genesisTime'> {
+    this.checkKeys(consensus, { read: ['params', 'validators'], holdsParams: true });
+    const params = this.params(consensus.optional('params'));
+    const validators = this.validators(consensus.optional('validators'));
+
+    // The SDK reads one layout and skips the other, so a file with both has one meaning only if they agree.
+    const [otherParams, otherValidators] = [root.optional('consensus_params'), root.optional('validators')];
+    const refuseBoth = (other: JsonValue, key: string) =>
+      other.fail(`the file also has the Cosmos SDK's layout, whose consensus.${key} differs. Keep only one layout`);
+    if (otherParams && !isEmpty(otherParams) && !isDeepStrictEqual(this.params(otherParams), params)) {
+      refuseBoth(otherParams, 'params');
     }
+    if (
+      otherValidators &&
+      !isEmpty(otherValidators) &&
+      !isDeepStrictEqual(this.validators(otherValidators), validators)
+    ) {
+      refuseBoth(otherValidators, 'validators');
+    }
+
+    // Quotes around the height make the SDK take the file for CometBFT's, and skip all of `consensus`.
+    const initialHeight = root.optional('initial_height');
+    if (initialHeight?.content.kind === 'string') {
+      const asCometBft = this.cometBftFields(root);
+      if (isDeepStrictEqual([asCometBft.params, asCometBft.validators], [params, validators])) return asCometBft;
+      initialHeight.fail(
+        'with quotes around this number, the Cosmos SDK and CometBFT ignore the key consensus. ' +
+          'Remove the quotes for it to count, or remove consensus if the chain has started without it',
+      );
+    }
+    const appHash = root.optional('app_hash');
+    if (appHash && /^[\da-f]{64}$/i.test(appHash.text())) {
+      this.warn(appHash.place, 'it looks like hex, but in this layout it is read as base64, as by the Cosmos SDK');
+    }
+    return {
+      initialHeight: initialHeight?.count() || 1,
+      params,
+      validators,
+      appHash: appHash?.base64() ?? Buffer.alloc(0),
+    };
+  }
+
+  private checkKeys(object: JsonValue, known: KnownKeys): void {
+    checkKeys(object, known, (place, problem) => this.warn(place, problem));
   }
 
   private quoted(number: JsonValue): JsonValue {
@@ -72,7 +128,7 @@ export class GenesisFields {
     return number;
   }
 
-  private time(root: JsonValue, savedAt: bigint): bigint {
+  private time(root: JsonValue, savedAt: bigint, layout: GenesisLayout): bigint {
     const json = root.optional('genesis_time');
     if (json) {
       const spelled = json.text();
@@ -83,7 +139,7 @@ export class GenesisFields {
         .replace(/ ?([+-]\d\d):?(\d\d)$/, '$1:$2');
       if (/T[\d:.]+$/.test(standard)) json.fail(`"${spelled}" has no time zone; add Z if it is in UTC`);
       const time = json.blame(() => parseTime(standard));
-      if (standard !== spelled || !spelled.endsWith('Z')) {
+      if (standard !== spelled || (layout === 'cometbft' && !spelled.endsWith('Z'))) {
         this.refusedByCometBft(json.place, 'a time that is not in UTC in the form 2024-05-06T07:08:09Z');
       }
       if (time !== ZERO_TIME) return time;
@@ -92,10 +148,11 @@ export class GenesisFields {
     return savedAt;
   }
 
-  private validators(json: JsonValue): Genesis['validators'] {
+  private validators(json: JsonValue | undefined): Genesis['validators'] {
+    if (!json) return [];
     const seen = new Set<string>();
     const validators = json.items().map((item) => {
-      this.noteUnknownKeys(item, ['address', 'pub_key', 'power', 'name']);
+      this.checkKeys(item, { read: ['pub_key', 'power'], skipped: ['address', 'name'] });
       const pubKey = readPublicKey(item.required('pub_key'));
       checkAddress(item, pubKey);
       const id = pubKey.value.toString('hex');
@@ -108,11 +165,13 @@ export class GenesisFields {
     return validators;
   }
 
-  private params(json: JsonValue): Params {
-    this.noteUnknownKeys(json, Object.keys(DEFAULT_PARAMS));
-    const group = (name: keyof Params, keys: string[]) => {
+  private params(json: JsonValue | undefined): Params {
+    if (!json) return DEFAULT_PARAMS;
+    this.checkKeys(json, { read: Object.keys(PARAM_KEYS), skipped: LATER_GROUPS, holdsParams: true });
+    ensureLaterParamsOff(json);
+    const group = (name: keyof Params) => {
       const found = json.optional(name);
-      if (found) this.noteUnknownKeys(found, keys);
+      if (found) this.checkKeys(found, { read: PARAM_KEYS[name], skipped: OLD_PARAM_KEYS[name], holdsParams: true });
       else if (name !== 'version' && name !== 'abci') this.refusedByCometBft(json.place, `lacking "${name}"`);
       return found;
     };
@@ -122,10 +181,10 @@ export class GenesisFields {
       const number = owner?.optional(key);
       return number ? this.quoted(number).integer(least, most) : 0n;
     };
-    const block = group('block', ['max_bytes', 'max_gas', 'time_iota_ms']);
-    const evidence = group('evidence', ['max_age_num_blocks', 'max_age_duration', 'max_bytes']);
-    const keyTypes = group('validator', ['pub_key_types'])?.required('pub_key_types').items();
-    const version = group('version', ['app', 'app_version']);
+    const block = group('block');
+    const evidence = group('evidence');
+    const keyTypes = group('validator')?.required('pub_key_types').items();
+    const version = group('version');
     const oldVersion = version?.optional('app_version');
     if (oldVersion?.integer(0n, MAX_UINT64)) {
       this.warn(
@@ -133,7 +192,7 @@ export class GenesisFields {
         'it is ignored, as by CometBFT v0.38; for it to count, rename it to app on all nodes',
       );
     }
-    const abci = group('abci', ['vote_extensions_enable_height']);
+    const abci = group('abci');
     const params: Params = {
       block: block
         ? { maxBytes: Number(positive(block, 'max_bytes')), maxGas: orZero(block, 'max_gas') }

@@ -4,25 +4,15 @@ import fs from 'node:fs';
 import { formatTime, type Genesis, hex } from '@encke/chain';
 import { addressOf } from '@encke/crypto';
 import { createLogger } from '@encke/telemetry';
+import { type AppStateRange, loadAppState } from './app-state.ts';
 import type { Config } from './config.ts';
 import { writeDurably } from './durable-file.ts';
-import { GenesisFields } from './genesis-fields.ts';
+import { GenesisFields, type GenesisLayout } from './genesis-fields.ts';
 import { readJsonFile } from './json-file.ts';
 import { publicKeyJson } from './key-json.ts';
-import { rawChunks, type SavedText, utf8Chunks, withFile } from './saved-text.ts';
+import { rawChunks, withFile } from './saved-text.ts';
 
-/** Where app_state lies. With UTF-8 and no trailing commas, it is the file's `length` bytes from `start` on. */
-export interface AppStateRange {
-  file: string;
-  saved: SavedText;
-  start: number;
-  /** Of app_state as the app gets it. Zero if there is none. */
-  length: number;
-  /** Trailing commas, counted from `start`. They are left out, since an app's parser would refuse them. */
-  commas: number[];
-}
-
-export type GenesisOutline = Genesis & { appStateRange: AppStateRange; warnings: string[] };
+export type GenesisOutline = Genesis & { layout: GenesisLayout; appStateRange: AppStateRange; warnings: string[] };
 type GenesisSource = Pick<Config, 'genesisFile' | 'genesisHash'>;
 
 function checkGenesisHash({ genesisFile, genesisHash }: GenesisSource): void {
@@ -61,39 +51,15 @@ export function loadGenesisOutline(config: GenesisSource): GenesisOutline {
   return { ...genesis, appStateRange, warnings: fields.warnings };
 }
 
-/** The bytes of app_state from `from` up to `to`, however the file is saved. */
-export function readAppState(range: AppStateRange, from = 0, to = range.length): Buffer {
-  const { file, saved, start, commas } = range;
-  const bytes = Buffer.allocUnsafeSlow(Math.max(0, Math.min(to, range.length) - from));
-  let commaIndex = 0;
-  while ((commas[commaIndex] ?? Infinity) <= from + commaIndex) commaIndex++;
-  let wanted = start + from + commaIndex;
-  let filled = 0;
-  withFile(file, (descriptor) => {
-    const seekable = saved.encoding === 'utf-8';
-    let chunkStart = seekable ? wanted : 0;
-    for (const chunk of seekable ? rawChunks(descriptor, wanted) : utf8Chunks(descriptor, saved)) {
-      const chunkEnd = chunkStart + chunk.length;
-      while (wanted < chunkEnd && filled < bytes.length) {
-        const comma = start + (commas[commaIndex] ?? Infinity);
-        const copied = chunk.copy(bytes, filled, wanted - chunkStart, Math.min(comma, chunkEnd) - chunkStart);
-        filled += copied;
-        wanted += copied;
-        if (wanted === comma) [wanted, commaIndex] = [wanted + 1, commaIndex + 1];
-      }
-      if (filled === bytes.length) return;
-      chunkStart = chunkEnd;
-    }
-  });
-  if (filled < bytes.length) throw new Error(`${file} has become shorter since it was checked`);
-  return bytes;
-}
-
 /** The genesis with app_state as the file spells it. Logs what CometBFT would refuse or read otherwise. */
-export function loadGenesis(config: Config, log = createLogger(config, 'main')): Genesis & { appState: Buffer } {
+export function loadGenesis(
+  config: Config,
+  log = createLogger(config, 'main'),
+  { withAppState = true, isReleasable = false } = {},
+): Genesis & { layout: GenesisLayout; appState: Buffer } {
   const { appStateRange, warnings, ...genesis } = loadGenesisOutline(config);
   for (const warning of warnings) log.warn(warning);
-  const appState = readAppState(appStateRange);
+  const appState = withAppState ? loadAppState(appStateRange, isReleasable) : Buffer.alloc(0);
   if (!isUtf8(appState)) log.warn(`${config.genesisFile}: app_state is not UTF-8; the app gets its bytes as they are`);
   return { ...genesis, appState };
 }

@@ -77,20 +77,19 @@ test.each([
 });
 
 test.each([
-  ['[consensus]\ntimeout_commit = 5', 'line 2, key consensus.timeout_commit: "5" is not a duration'],
   ['[consensus]\ntimeout_commit = "-1s"', '"-1s" is not a duration'],
-  ['[consensus]\ntimeout_commit = "600h"', 'the longest wait'],
+  ['[consensus]\ntimeout_commit = "5"', 'line 2, key consensus.timeout_commit: "5" is not a duration'],
+  ['[p2p]\nseeds = "host:1"', '"host:1" is not of the form ID@host:port'],
+  ['[mempool]\ntype = "app"', '"app" is not one of flood, nop'],
+  ['[statesync]\nenable = true\ntrust_height = -1', 'line 3, key statesync.trust_height'],
   ['[mempool]\nsize = -1', 'line 2, key mempool.size: "-1" is not a whole number'],
   ['[p2p]\npex = "maybe"', 'neither true nor false'],
   ['[p2p]\npersistent_peers = "host:1"', '"host:1" is not of the form ID@host:port'],
   ['[blocksync]\nversion = "v2"', '"v2" is not one of v0'],
-  ['log_level = "loud"', 'line 1, key log_level: "loud" is not a level'],
-  ['moniker = ["a"]', 'it takes a single value'],
+  ['moniker = ["a", "b"]', 'it takes a single value'],
   ['moniker = "a"\nmoniker = "b"', 'line 2, key moniker'],
-  ['db_dir = "a"\ndb-dir = "b"', 'line 2, key db-dir: it is also set, differently, as db_dir'],
   ['[mempool]\ntype = "nop"\n[consensus]\ncreate_empty_blocks = false', 'line 2, key mempool.type: this setting needs'],
   ['[statesync]\nenable = true', 'needs statesync.rpc_servers'],
-  ['[rpc]\ntls_cert_file = "c"', 'needs rpc.tls_key_file'],
   [Buffer.from('\nmoniker = "é"', 'latin1'), 'line 2: the text is not UTF-8'],
 ])('%j is refused', (toml, message) => {
   expect(() => load(toml)).toThrow(message);

@@ -5,9 +5,11 @@ import { isDeepStrictEqual } from 'node:util';
 import { createLogger } from '@encke/telemetry';
 import { type Assignment, readConfigFile } from './config-file.ts';
 import { buildConfig, type Config, listSettings, type Setting } from './config.ts';
-import { findConflict } from './conflicts.ts';
-import { nearestName } from './nearest-name.ts';
-import { RETIRED_KEYS } from './retired-keys.ts';
+import { findConflict, settleConflicts } from './conflicts.ts';
+import { refuse, type Tolerate } from './key-kinds.ts';
+import { suggestName } from './nearest-name.ts';
+import { IDLE_KEYS, OTHER_RELEASE_KEYS } from './other-release-keys.ts';
+import { findUnchecked } from './unchecked-keys.ts';
 
 export interface ConfigSources {
   /** Values by the name of their key, such as `p2p.laddr`. They override variables, which override the file. */
@@ -27,10 +29,12 @@ const variableOf = (name: string) => `CMT_${plain(name).replaceAll('.', '_').toU
 const SETTINGS = new Map(listSettings().map((setting) => [plain(setting.name), setting]));
 
 export const findSetting = (name: string): Setting | undefined => SETTINGS.get(plain(name));
-export const nearestSetting = (name: string): string =>
-  nearestName(
+/** Ends a message about an unknown setting. It is empty if no setting's name is close. */
+export const suggestSetting = (name: string, prefix = ''): string =>
+  suggestName(
     name,
     [...SETTINGS.values()].map((each) => each.name),
+    prefix,
   );
 export const configFileOf = (home: string): string => path.join(home, 'config', 'config.toml');
 
@@ -41,20 +45,36 @@ export function findHome(given?: string, env = process.env): string {
 }
 
 function fromVariables(env: NodeJS.ProcessEnv, warnings: string[]): Assignment[] {
-  const names = new Map([...SETTINGS.keys(), ...RETIRED_KEYS.keys()].map((name) => [variableOf(name), name]));
+  const names = new Map(
+    [...SETTINGS.keys(), ...OTHER_RELEASE_KEYS.keys(), ...IDLE_KEYS].map((name) => [variableOf(name), name]),
+  );
   return Object.entries(env).flatMap(([variable, value]) => {
     if (!variable.startsWith('CMT_') || variable === 'CMT_HOME' || !value) return [];
     const name = names.get(variable);
     if (name) return [{ name, value, origin: `the variable ${variable}` }];
-    warnings.push(`the variable ${variable} is unknown; the nearest is ${nearestName(variable, [...names.keys()])}`);
+    warnings.push(`the variable ${variable} is unknown${suggestName(variable, [...SETTINGS.keys()].map(variableOf))}`);
     return [];
   });
 }
 
 function explainUnknown({ name, value, origin }: Assignment): string[] {
-  const retired = RETIRED_KEYS.get(plain(name));
-  if (retired) return String(retired[0]) === String(value) ? [] : [`${origin}: it has no effect here: ${retired[1]}`];
-  return [`${origin}: the key is unknown and ignored; the nearest is ${nearestSetting(name)}`];
+  if (IDLE_KEYS.has(plain(name))) return [];
+  const other = OTHER_RELEASE_KEYS.get(plain(name));
+  if (other) return String(other[0]) === String(value) ? [] : [`${origin}: it has no effect here: ${other[1]}`];
+  return [`${origin}: the key is unknown and ignored${suggestSetting(name)}`];
+}
+
+/** CometBFT starts on many a doubtful value in a file or a variable. A flag is new, so its writer can correct it. */
+function toleranceOf({ origin, isFlag }: Assignment, warnings: string[]): Tolerate {
+  return isFlag ? refuse : (problem, outcome) => warnings.push(`${origin}: ${problem}; ${outcome}`);
+}
+
+function blaming<T>({ origin }: Pick<Assignment, 'origin'>, work: () => T): T {
+  try {
+    return work();
+  } catch (cause) {
+    throw new Error(`${origin}: ${(cause as Error).message}`, { cause });
+  }
 }
 
 /** Each key's winning assignment. Later layers override earlier ones. */
@@ -70,7 +90,11 @@ function merge(layers: Assignment[][], warnings: string[]): Map<string, Assignme
       }
       const earlier = seen.get(name);
       if (earlier && !isDeepStrictEqual(earlier.value, assignment.value)) {
-        throw new Error(`${assignment.origin}: it is also set, differently, as ${earlier.name}; remove one`);
+        // CometBFT ignores case, but knows only one of the spellings with hyphens and underscores.
+        const [kept, dropped] = assignment.name.toLowerCase() === name ? [assignment, earlier] : [earlier, assignment];
+        const problem = `it is also set, differently, as ${kept.name}`;
+        blaming(dropped, () => toleranceOf(dropped, warnings)(problem, 'that one is used'));
+        if (kept === earlier) continue;
       }
       seen.set(name, assignment);
       winners.set(name, assignment);
@@ -79,7 +103,34 @@ function merge(layers: Assignment[][], warnings: string[]): Map<string, Assignme
   return winners;
 }
 
-/** Reads a home's settings. Without a config.toml, the defaults hold. A value that can't be used is an error. */
+function readValues(root: string, winners: Map<string, Assignment>, warnings: string[]): Config {
+  // Whether a bad value matters can depend on a later key, so these wait until all are read.
+  const doubts: ((config: Config) => void)[] = [];
+  const config = buildConfig(root, ({ name, key }) => {
+    const fallback = key.read(key.fallback, root);
+    const given = winners.get(name);
+    if (!given) return fallback;
+    const tolerate = toleranceOf(given, warnings);
+    try {
+      const value = key.read(given.value, root, tolerate);
+      const { noEffect } = key.options;
+      if (noEffect && value !== fallback) warnings.push(`${given.origin}: it has no effect here: ${noEffect}`);
+      return value;
+    } catch (cause) {
+      const unchecked = findUnchecked(name);
+      const substitute = unchecked?.substitute ?? key.fallback;
+      doubts.push((whole) => {
+        const react = unchecked && (unchecked.when?.(whole) ?? true) ? tolerate : refuse;
+        blaming(given, () => react((cause as Error).message, `${JSON.stringify(substitute)} is used`));
+      });
+      return key.read(substitute, root);
+    }
+  });
+  for (const doubt of doubts) doubt(config);
+  return config;
+}
+
+/** Reads a home's settings. Without a config.toml, the defaults hold. A value that CometBFT refuses is an error. */
 export function loadConfig(home: string, sources: ConfigSources = {}): Config {
   const root = path.resolve(home);
   const file = sources.file ?? configFileOf(root);
@@ -88,25 +139,22 @@ export function loadConfig(home: string, sources: ConfigSources = {}): Config {
     [
       sources.file !== undefined || fs.statSync(file, { throwIfNoEntry: false }) ? readConfigFile(file) : [],
       fromVariables(sources.env ?? process.env, warnings),
-      Object.entries(sources.flags ?? {}).map(([name, value]) => ({ name, value, origin: `the flag --${name}` })),
+      Object.entries(sources.flags ?? {}).map(([name, value]) => ({
+        name,
+        value,
+        origin: `the flag --${name}`,
+        isFlag: true,
+      })),
     ],
     warnings,
   );
-  const config = buildConfig(root, ({ name, key }) => {
-    const fallback = key.read(key.fallback, root);
-    const given = winners.get(name);
-    if (!given) return fallback;
-    try {
-      const value = key.read(given.value, root);
-      const { noEffect } = key.options;
-      if (noEffect && value !== fallback) warnings.push(`${given.origin}: it has no effect here: ${noEffect}`);
-      return value;
-    } catch (cause) {
-      throw new Error(`${given.origin}: ${(cause as Error).message}`, { cause });
-    }
-  });
+  const config = readValues(root, winners, warnings);
   const conflict = findConflict(config);
   if (conflict) throw new Error(`${winners.get(conflict.name)?.origin ?? conflict.name}: ${conflict.problem}`);
+  settleConflicts(config, (name, problem, outcome) => {
+    const given = winners.get(name) ?? { name, value: undefined, origin: name };
+    blaming(given, () => toleranceOf(given, warnings)(problem, outcome));
+  });
   const { warn = createLogger(config, 'main').warn } = sources;
   for (const warning of warnings) warn(warning);
   return config;

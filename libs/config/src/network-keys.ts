@@ -1,3 +1,4 @@
+import { usableIds, withoutOddScheme } from './key-adjustments.ts';
 import { addressOrEmpty, nodeIds, peerAddresses, required } from './key-checks.ts';
 import { count, file, list, text, timer, toggle } from './key-kinds.ts';
 import { parseListenAddress } from './listen-address.ts';
@@ -35,8 +36,10 @@ export const RPC_KEYS = {
 };
 
 export const P2P_KEYS = {
-  laddr: text('tcp://0.0.0.0:26656', 'Where peers connect.').checked(parseListenAddress),
-  externalAddress: text('', 'The host:port that peers are told to dial, if it differs.').checked(addressOrEmpty),
+  laddr: text('tcp://0.0.0.0:26656', 'Where peers connect.').adjusted(withoutOddScheme).checked(parseListenAddress),
+  externalAddress: text('', 'The host:port that peers are told to dial, if it differs.')
+    .adjusted(withoutOddScheme)
+    .checked(addressOrEmpty),
   seeds: list('', 'Nodes to ask for addresses, as ID@host:port with commas between.').checked(peerAddresses),
   persistentPeers: list('', 'Nodes to stay connected to, as ID@host:port with commas between.').checked(peerAddresses),
   addrBookFile: file('config/addrbook.json', 'Where known addresses are kept.').checked(required),
@@ -53,7 +56,7 @@ export const P2P_KEYS = {
   recvRate: count(5120000, 'Bytes a second taken from one peer.'),
   pex: toggle(true, 'Exchange addresses with peers.'),
   seedMode: toggle(false, 'Only crawl the network and hand out addresses. Needs pex.'),
-  privatePeerIds: list('', 'IDs of peers whose addresses are never passed on.').checked(nodeIds),
+  privatePeerIds: list('', 'IDs of peers whose addresses are never passed on.').adjusted(usableIds),
   allowDuplicateIp: toggle(false, 'Accept several peers from one IP address.'),
   handshakeTimeoutMs: timer('20s', 'How long a new peer has to introduce itself.'),
   dialTimeoutMs: timer('3s', 'How long a dial may take.'),

@@ -1,6 +1,6 @@
 import type { Application } from '@encke/abci';
 import type { System } from '@encke/actors';
-import { type Config, findHome, findSetting, loadConfig, nearestSetting } from '@encke/config';
+import { type Config, findHome, findSetting, loadConfig, suggestSetting } from '@encke/config';
 import type { NodeActors } from '@encke/messages';
 import { explainCometHome, lockHome } from '@encke/store';
 import { checkApp } from './app-file.ts';
@@ -26,7 +26,7 @@ function configOf(home: string, overrides: NonNullable<NodeOptions['config']>): 
   const given = Object.entries(overrides).filter(([, value]) => value !== undefined);
   for (const [name, value] of given) {
     const setting = findSetting(name);
-    if (!setting) throw new Error(`config has the unknown key ${name}; the nearest is ${nearestSetting(name)}`);
+    if (!setting) throw new Error(`config has the unknown key ${name}${suggestSetting(name)}`);
     try {
       setting.key.read(value, home);
     } catch (cause) {

@@ -9,6 +9,7 @@ import { createLogger } from '@encke/telemetry';
 import { EvidenceLink } from './evidence-link.ts';
 import { Execution } from './execution.ts';
 import { MempoolLink } from './mempool-link.ts';
+import { warnOfUnreadParams } from './first-params.ts';
 import type { ExecutionApp, ExecutionStore, Ports } from './ports.ts';
 import { Pruner } from './pruner.ts';
 import { ReadersLink } from './readers-link.ts';
@@ -30,6 +31,7 @@ export interface ExecutionEnvironment extends Pick<Ports, 'log' | 'now' | 'loadG
 export const executionActor: NodeActor<'execution'> = async (context) => {
   const { settings: config, actors, fail } = context;
   const store = await openChainWriter(config);
+  warnOfUnreadParams(config, store, createLogger(config, 'state'));
   const cursors = CURSORS.filter((cursor) => actors[cursor].present);
   const pruner = new Pruner(store, { cursors, discardResults: config.storage.discardAbciResponses, fail });
   return runExecution(context, {
@@ -39,7 +41,9 @@ export const executionActor: NodeActor<'execution'> = async (context) => {
     connect: () => connectApp(context, 'consensus'),
     log: createLogger(config, 'state'),
     now: currentTime,
-    loadGenesis: () => loadGenesis(config),
+    // An app in this thread gets the very bytes of app_state, and may keep them.
+    loadGenesis: (withAppState) =>
+      loadGenesis(config, createLogger(config, 'main'), { withAppState, isReleasable: !actors.app.present }),
   });
 };
 
@@ -117,7 +121,7 @@ function portsOf(context: NodeContext, links: Pick<Ports, 'app' | 'evidence'>, e
     signal,
     log,
     now: () => env.now(),
-    loadGenesis: () => env.loadGenesis(),
+    loadGenesis: (withAppState) => env.loadGenesis(withAppState),
     verify: (checks) => verifyAll(context, checks),
     mempool: new MempoolLink(actors.mempool, context.board),
     committed(state, retainHeight, isBlank) {

@@ -13,9 +13,11 @@ import {
   stateAfter,
   validateBlock,
 } from '@encke/chain';
+import { releaseAppState } from '@encke/config';
 import { type BlockId, EMPTY } from '@encke/proto';
 import { checkAppHash } from './app-answers.ts';
 import { type Applied, applyBlock, finalize } from './apply-block.ts';
+import { checkFirstParams } from './first-params.ts';
 import { initChain, loadOwnGenesis } from './init-chain.ts';
 import type { ExecutionStore, Ports } from './ports.ts';
 
@@ -35,11 +37,13 @@ export async function handshake(ports: Ports): Promise<Applied> {
 
   let appHash = info.lastBlockAppHash;
   if (appHeight === 0 || !store.hasState()) {
-    const genesis = loadOwnGenesis(ports);
+    const genesis = loadOwnGenesis(ports, appHeight === 0);
     checkAppHeight(store, appHeight, genesis.initialHeight);
     // An app that is at a height before the first brings its state from an earlier chain, and needs no InitChain.
     const first =
       appHeight === 0 ? await initChain(ports, genesis, info.appVersion) : genesisState(genesis, info.appVersion);
+    releaseAppState(genesis.appState);
+    if (genesis.layout === 'sdk') checkFirstParams(ports, first);
     if (lastExecuted(store) === 0) await store.saveFirstState(first);
     if (appHeight === 0) appHash = first.appHash;
   }

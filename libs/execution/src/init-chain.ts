@@ -13,8 +13,8 @@ import { fromAnswer } from './app-answers.ts';
 import type { Ports } from './ports.ts';
 
 /** Loads the genesis, which must be that of the stored chain if there is one. */
-export function loadOwnGenesis(ports: Pick<Ports, 'store' | 'loadGenesis'>): Genesis & { appState: Buffer } {
-  const genesis = ports.loadGenesis();
+export function loadOwnGenesis(ports: Pick<Ports, 'store' | 'loadGenesis'>, withAppState = false) {
+  const genesis = ports.loadGenesis(withAppState);
   const stored = ports.store.hasState() ? ports.store.state() : genesis;
   if (stored.chainId === genesis.chainId && stored.initialHeight === genesis.initialHeight) return genesis;
   const [inFile, inStore] = [genesis, stored].map((each) => `"${each.chainId}" from height ${each.initialHeight}`);

@@ -1,6 +1,7 @@
 // All that the core needs from outside. The actor supplies the real things, and a simulator its own.
 import type { AppConnection } from '@encke/abci';
 import type { ChainState, Genesis } from '@encke/chain';
+import type { GenesisLayout } from '@encke/config';
 import type { SignatureCheck } from '@encke/crypto';
 import type { MempoolProtocol } from '@encke/messages';
 import type { Evidence } from '@encke/proto';
@@ -17,6 +18,7 @@ export type ExecutionStore = Pick<
   | 'blockMeta'
   | 'blockBytes'
   | 'validators'
+  | 'params'
   | 'results'
   | 'saveFirstState'
   | 'saveBlock'
@@ -44,7 +46,8 @@ export interface Ports {
   evidence: ExecutionEvidencePool;
   /** Whether all the signatures hold. */
   verify(checks: SignatureCheck[]): Promise<boolean>;
-  loadGenesis(): Genesis & { appState: Buffer };
+  /** Without `withAppState`, which may take gigabytes, `appState` may be empty. */
+  loadGenesis(withAppState: boolean): Genesis & { layout?: GenesisLayout; appState: Buffer };
   /**
    * The store and the app have both reached `state`. The app needs no block below `retainHeight`, unless that is 0.
    * `isBlank` is true only for a block that is known to have neither transactions nor events.

@@ -1,15 +1,19 @@
 import { Refusal } from '@encke/actors';
-import { type Config, loadGenesisOutline } from '@encke/config';
+import { type Config, hasMoreTextThan, loadGenesisOutline } from '@encke/config';
 import { GenesisDocument } from '../genesis-document.ts';
 import { RawJson } from '../server/envelope.ts';
 import { param } from '../server/params.ts';
 import { route, type Routes } from '../server/route.ts';
 
 const CHUNK_BYTES = 16 * 1024 * 1024;
+/** Beside white space, the answer leaves out only a few keys of the file. */
+const SURELY_LARGE_BYTES = CHUNK_BYTES + 1024 * 1024;
+const TOO_LARGE = 'genesis response is large, please use the genesis_chunked API instead';
 
 /** The file is not opened before a client asks for it. */
 export function genesisRoutes(config: Config): Routes {
   let document: GenesisDocument | undefined;
+  let isSurelyLarge: boolean | undefined;
   let lastRead: Promise<unknown> = Promise.resolve();
 
   /** One read at a time, so that many clients don't hold a chunk each. */
@@ -25,13 +29,14 @@ export function genesisRoutes(config: Config): Routes {
     genesis: route({
       params: {},
       cacheable: () => true,
-      answer: () =>
-        withDocument(async (genesis) => {
-          if (genesis.length > CHUNK_BYTES) {
-            throw new Refusal('genesis response is large, please use the genesis_chunked API instead');
-          }
+      answer() {
+        isSurelyLarge ??= hasMoreTextThan(config.genesisFile, SURELY_LARGE_BYTES);
+        if (isSurelyLarge) return Promise.reject(new Refusal(TOO_LARGE));
+        return withDocument(async (genesis) => {
+          if (genesis.length > CHUNK_BYTES) throw new Refusal(TOO_LARGE);
           return new RawJson(`{"genesis":${(await genesis.read(0, CHUNK_BYTES)).toString()}}`);
-        }),
+        });
+      },
     }),
     genesis_chunked: route({
       params: { chunk: param.integer },
