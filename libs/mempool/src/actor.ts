@@ -164,7 +164,9 @@ class Driver {
     this.recheckTimer?.close();
     if (delayMs === undefined) return;
     this.recheckTimer = this.env.setTimer(() => {
-      this.env.log.warn('The recheck took longer than mempool.recheck_timeout', { txs: this.core.list(0).count });
+      this.env.log.warn('The recheck takes longer than mempool.recheck_timeout, so proposals no longer wait for it', {
+        txs: this.core.list(0).count,
+      });
       this.later(Promise.resolve(), () => ({ kind: 'recheckTimedOut' }));
     }, delayMs);
   }

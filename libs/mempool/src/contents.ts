@@ -19,10 +19,10 @@ export function keysOf(hashes: Buffer): string[] {
 /** The rules for what enters and leaves the pool. When the app is asked is the concern of `Mempool`. */
 export class Contents {
   readonly pool = new Pool();
+  height = 0;
   /** Candidates and pooled entries. A transaction moves on to the cache only when it leaves these. */
   private readonly live = new Map<string, Entry>();
   private readonly cache: KeyCache;
-  private height = 0;
   private maxDataBytes = Infinity;
   private maxGas = -1n;
   private change?: JournalChange;
@@ -59,6 +59,10 @@ export class Contents {
 
   hasRoom(count: number, bytes: number): boolean {
     return this.pool.count + count <= this.settings.size && this.pool.bytes + bytes <= this.settings.maxTxsBytes;
+  }
+
+  fitsAlone(tx: Buffer): boolean {
+    return this.settings.size > 0 && tx.length <= this.settings.maxTxsBytes;
   }
 
   fullProblem(): string {

@@ -16,6 +16,10 @@ interface Listener {
   unconditional: boolean;
   /** The sequence number of the first entry that it has not been offered. */
   cursor: number;
+  /** The sequence number of the first entry that was pooled during this connection. */
+  joinedAt: number;
+  /** Entries that it is still to be sent again. */
+  repeats: Set<Entry>;
   queuedBytes: number;
 }
 
@@ -38,7 +42,14 @@ export class Gossip {
 
   addPeer(peer: PeerId, persistent: boolean): void {
     const unconditional = this.settings.unconditionalPeers.includes(peer);
-    this.listeners.set(peer, { persistent, unconditional, cursor: 0, queuedBytes: 0 });
+    this.listeners.set(peer, {
+      persistent,
+      unconditional,
+      cursor: 0,
+      joinedAt: this.pool.end,
+      repeats: new Set(),
+      queuedBytes: 0,
+    });
   }
 
   removePeer(peer: PeerId): void {
@@ -60,6 +71,20 @@ export class Gossip {
     if (listener) listener.queuedBytes = 0;
   }
 
+  /** Offers entries again: by hash to Encke, and whole, in the next `spread`, to CometBFT. */
+  repeat(entries: Entry[], effects: MempoolEffect[]): void {
+    for (const peer of this.served) {
+      const listener = this.listeners.get(peer);
+      // A peer that is too slow for the last step skips this one.
+      if (!listener || listener.repeats.size > 0) continue;
+      // A sender has the transaction, unless it has restarted since.
+      const mayLack = ({ sequence, senders }: Entry) => sequence < listener.joinedAt || !senders.includes(peer);
+      const due = entries.filter((entry) => entry.sequence < listener.cursor && mayLack(entry));
+      if (this.relay.requestedBy(peer)) this.relay.offerAgain(peer, due, effects);
+      else listener.repeats = new Set(due);
+    }
+  }
+
   /** Sends what is due. Peers that are due the same transactions share one encoding. */
   spread(effects: MempoolEffect[]): void {
     const groups: { peers: PeerId[]; txs: Buffer[] }[] = [];
@@ -72,7 +97,8 @@ export class Gossip {
       if (!listener.unconditional && (listener.persistent ? persistentRoom-- : otherRoom--) <= 0) continue;
       this.served.push(peer);
       const requested = this.relay.requestedBy(peer);
-      if ((listener.cursor === this.pool.end && !requested?.size) || listener.queuedBytes >= WINDOW_BYTES) continue;
+      const hasAll = listener.cursor === this.pool.end && (requested ?? listener.repeats).size === 0;
+      if (hasAll || listener.queuedBytes >= WINDOW_BYTES) continue;
       const txs = this.advance(peer, listener, requested);
       const group = groups.find((each) => each.txs.length === txs.length && each.txs.every((tx, i) => tx === txs[i]));
       if (group) group.peers.push(peer);
@@ -94,9 +120,10 @@ export class Gossip {
       listener.queuedBytes += framedTxBytes(tx.length);
       return txs.push(tx) > 0;
     };
-    for (const entry of requested ?? []) {
+    const older = requested ?? listener.repeats;
+    for (const entry of older) {
       if (!take(entry)) break;
-      requested?.delete(entry);
+      older.delete(entry);
     }
     listener.cursor = this.pool.scan(
       listener.cursor,

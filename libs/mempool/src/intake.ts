@@ -1,6 +1,7 @@
 import type { PeerId, TxOutcome } from '@encke/messages';
 import type { abci } from '@encke/proto';
 import { ALREADY_SEEN, type Contents } from './contents.ts';
+import { Overflow } from './overflow.ts';
 import { Entry } from './pool.ts';
 import type { MempoolEffect } from './protocol.ts';
 
@@ -29,6 +30,7 @@ export interface Candidate {
 export class Intake {
   /** How many have found no room. */
   turnedAway = 0;
+  private readonly overflow = new Overflow();
   private waiting: Candidate[] = [];
   private head = 0;
   private waitingBytes = 0;
@@ -61,24 +63,35 @@ export class Intake {
     }
   }
 
-  /** The next candidates to check. Those for which the pool has no room are turned away. */
+  /** The next candidates to check. If the pool has no room, a peer's wait in the overflow and a client's are refused. */
   takeBatch(): Candidate[] {
-    const { contents } = this;
     const batch: Candidate[] = [];
-    for (let bytes = 0; this.head < this.waiting.length && batch.length < BATCH_TXS && bytes < BATCH_BYTES;) {
+    let bytes = 0;
+    const isShort = () => batch.length < BATCH_TXS && bytes < BATCH_BYTES;
+    const take = (candidate: Candidate) => {
+      this.reserve(candidate, 1);
+      batch.push(candidate);
+      bytes += candidate.tx.length;
+    };
+    for (let entry; (entry = this.overflow.oldest()); this.overflow.shift()) {
+      const room = this.roomFor(entry.tx);
+      if (room === 'no') break;
+      if (room === 'depends' || !isShort()) return batch;
+      take({ tx: entry.tx, entry, submission: undefined, index: 0 });
+    }
+    while (this.head < this.waiting.length && isShort()) {
       const candidate = this.waiting[this.head]!;
       const { entry, tx } = candidate;
       if (entry?.stage === 'gone') {
         this.answer(candidate, { error: ALREADY_SEEN });
-      } else if (entry && !contents.hasRoom(1, tx.length)) {
-        this.turnAway(candidate, contents.fullProblem());
-      } else if (entry && !contents.hasRoom(this.reservedTxs + 1, this.reservedBytes + tx.length)) {
-        // Whether it fits depends on the answers to those before it.
-        break;
+      } else if (entry) {
+        // Nothing overtakes the overflow, or an account's transactions would reach the app out of order.
+        const room = this.overflow.oldest() ? 'no' : this.roomFor(tx);
+        if (room === 'depends') break;
+        if (room === 'yes') take(candidate);
+        else this.putOff(candidate);
       } else {
-        this.reserve(candidate, 1);
-        batch.push(candidate);
-        bytes += tx.length;
+        take(candidate);
       }
       this.head++;
       this.waitingBytes -= tx.length;
@@ -88,6 +101,10 @@ export class Intake {
       this.head = 0;
     }
     return batch;
+  }
+
+  dropOverflow(): void {
+    for (let entry; (entry = this.overflow.oldest());) this.contents.forget(entry);
   }
 
   settle(candidate: Candidate, response: abci.ResponseCheckTx, nowMs: number): void {
@@ -100,6 +117,19 @@ export class Intake {
     if (!entry) return;
     this.reservedTxs += sign;
     this.reservedBytes += sign * tx.length;
+  }
+
+  /** Whether a transaction fits depends on the answers to those before it, if it fits only without them. */
+  private roomFor({ length }: Buffer): 'yes' | 'no' | 'depends' {
+    if (!this.contents.hasRoom(1, length)) return 'no';
+    return this.contents.hasRoom(this.reservedTxs + 1, this.reservedBytes + length) ? 'yes' : 'depends';
+  }
+
+  private putOff(candidate: Candidate): void {
+    const { entry, submission } = candidate;
+    // One that is too large for an empty pool would hold up all behind it.
+    const mayWait = entry && !submission && this.contents.fitsAlone(entry.tx);
+    if (!mayWait || !this.overflow.add(entry)) this.turnAway(candidate, this.contents.fullProblem());
   }
 
   private enqueue(candidate: Candidate): void {

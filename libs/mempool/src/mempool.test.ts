@@ -203,17 +203,24 @@ describe('around a commit', () => {
     expect(bench.take('txsAvailable')).toEqual([{ kind: 'txsAvailable', height: 2 }]);
   });
 
-  test('a recheck that times out sends no more and holds up nothing', () => {
+  test('a recheck that times out holds up no proposal, and still reaches all before any new one or Commit', () => {
     const bench = new Bench();
-    bench.submit(...numbered(3000));
+    const txs = numbered(3000);
+    bench.submit(...txs);
     bench.slow = true;
     bench.update();
     expect([bench.take('recheckTimer'), bench.reap()]).toEqual([[{ kind: 'recheckTimer', delayMs: 1000 }], undefined]);
     bench.feed({ kind: 'recheckTimedOut' });
     expect(bench.take('reaped')[0]?.txs).toHaveLength(3000);
+    bench.submit('new');
+    bench.feed({ kind: 'lock', ticket: 3 });
+    bench.verdict = (tx) => ({ code: tx === 'tx2999' ? 1 : 0 });
+    bench.answer();
+    expect(bench.take('locked')).toEqual([]);
     bench.slow = false;
     bench.answer();
-    expect(bench.seenByApp.filter((tx) => tx.startsWith('re:')).length).toBeLessThan(3000);
+    expect(bench.seenByApp.slice(3000)).toEqual([...txs.map((tx) => `re:${tx}`), 'new']);
+    expect([bench.take('locked').length, bench.core.list(0).count]).toEqual([1, 3000]);
   });
 
   test('new transactions get a turn although the next block comes during the recheck', () => {
@@ -305,5 +312,126 @@ describe('gossip', () => {
     const bench = new Bench();
     bench.feed({ kind: 'received', peer: 'p', channel: Channel.mempool, messages: [Buffer.from(hex, 'hex')] });
     expect(bench.take('drop')).toMatchObject([{ peer: 'p' }]);
+  });
+});
+
+describe("a peer's transactions at a full pool", () => {
+  test('wait in order, without those that are committed meanwhile', () => {
+    const bench = new Bench({ size: 2 });
+    bench.hear('p', 'a', 'b', 'c', 'd', 'e');
+    expect(bench.submit('mine')).toEqual([expect.stringContaining('mempool is full')]);
+    bench.update(['a', 'd']);
+    bench.hear('p', 'f');
+    bench.update(['b', 'c']);
+    expect([bench.seenByApp, bench.reap()]).toEqual([
+      ['a', 'b', 're:b', 'c', 'e', 'f'],
+      ['e', 'f'],
+    ]);
+  });
+
+  test('are not overtaken by smaller ones, nor held up by one that can never fit', () => {
+    const bench = new Bench({ maxTxsBytes: 4 });
+    bench.hear('p', 'aaa', 'never', 'bb', 'c');
+    expect(bench.reap()).toEqual(['aaa']);
+    bench.update(['aaa']);
+    expect(bench.reap()).toEqual(['bb', 'c']);
+  });
+
+  test.each([
+    [16_384, 0],
+    [32, 512 * 1024],
+  ])('are dropped beyond %i of %i bytes', (count, size) => {
+    const bench = new Bench({ size: 1 });
+    for (const tx of numbered(1 + count + 3, size)) bench.hear('p', tx);
+    expect(bench.core.turnedAway).toBe(3);
+  });
+
+  test('go with a flush', () => {
+    const bench = new Bench({ size: 1 });
+    bench.hear('p', 'a', 'b');
+    bench.feed({ kind: 'flush' });
+    expect([bench.reap(), bench.submit('b')]).toEqual([[], [0]]);
+  });
+
+  test('do not reach the app when room comes free as an idle mempool is locked', () => {
+    const bench = new Bench({ size: 1, ttlDurationMs: 100 });
+    bench.hear('p', 'a', 'b');
+    bench.update();
+    bench.nowMs = 100;
+    bench.feed({ kind: 'lock', ticket: 3 });
+    expect([bench.take('locked').length, bench.seenByApp]).toEqual([1, ['a', 're:a']]);
+  });
+});
+
+describe('offering again', () => {
+  function gossiping(...txs: string[]) {
+    const bench = new Bench({ recheck: false, size: 10_000 });
+    bench.connect('p');
+    bench.submit(...txs);
+    /** What peers are sent after a second that ends with this block. */
+    const second = (...block: string[]) => {
+      bench.nowMs += 1000;
+      bench.update(block);
+      while (bench.take('drain').length > 0) bench.feed({ kind: 'drained', peer: 'p' });
+      return bench.gossiped();
+    };
+    expect(second()).toEqual({ p: txs });
+    return { bench, second };
+  }
+
+  test('backs off while blocks leave out the oldest, and starts over once one takes it', () => {
+    const { bench, second } = gossiping('a', 'b', 'c');
+    const seconds = Array.from({ length: 199 }, () => (second().p ? bench.nowMs / 1000 : [])).flat();
+    expect(seconds).toEqual([2, 4, 8, 16, 32, 64, 124, 184]);
+    expect([second('a'), second()]).toEqual([{}, { p: ['b', 'c'] }]);
+  });
+
+  test('repeats nothing while blocks work through the pool', () => {
+    const txs = numbered(100);
+    const { second } = gossiping(...txs);
+    expect(txs.map((tx) => second(tx))).toEqual(txs.map(() => ({})));
+  });
+
+  test('needs no block', () => {
+    const { bench } = gossiping('a');
+    expect(bench.take('relayTimer')).toEqual([{ kind: 'relayTimer', delayMs: 15_000 }]);
+    bench.nowMs = 15_000;
+    bench.feed({ kind: 'relayDue' });
+    expect([bench.gossiped(), bench.take('relayTimer')[0]?.delayMs]).toEqual([{ p: ['a'] }, 30_000]);
+  });
+
+  test.each([
+    [256, 1024],
+    [4096, 0],
+  ])('goes through a large pool in order, %i transactions of %i bytes a second', (step, size) => {
+    const txs = numbered(2 * step + 1, size);
+    const { second } = gossiping(...txs);
+    const steps = [txs.slice(0, step), txs.slice(step, -1), txs.slice(-1), undefined, txs.slice(0, step)];
+    expect(steps.map(() => second().p)).toEqual(steps);
+  });
+
+  test('leaves out young transactions, peers that lag, and a sender until it reconnects', () => {
+    const { bench, second } = gossiping('a');
+    bench.connect('q', { lags: true });
+    bench.hear('p', 'b');
+    bench.nowMs += 500;
+    bench.submit('young');
+    bench.gossiped();
+    bench.nowMs -= 500;
+    expect(second()).toEqual({ p: ['a'] });
+    bench.feed({ kind: 'peerDown', peer: 'p' });
+    bench.connect('p');
+    expect([second(), second()]).toEqual([{ p: ['a', 'young'] }, { p: ['a', 'b', 'young'] }]);
+  });
+
+  test('queues one step at most for a peer that reads nothing', () => {
+    const bench = new Bench({ recheck: false });
+    const txs = numbered(256, 1021);
+    bench.connect('p');
+    bench.submit(...txs);
+    for (; bench.nowMs < 100_000; bench.nowMs += 1000) bench.update();
+    expect(bench.gossiped()).toEqual({ p: txs });
+    for (let times = 0; times < 3; times++) bench.feed({ kind: 'drained', peer: 'p' });
+    expect(bench.gossiped()).toEqual({ p: txs });
   });
 });

@@ -7,6 +7,7 @@ import { Gossip } from './gossip.ts';
 import { BATCH_BYTES, BATCH_TXS, type Candidate, Intake } from './intake.ts';
 import type { Entry } from './pool.ts';
 import type { MempoolEffect, MempoolInput, MempoolSettings } from './protocol.ts';
+import { Rebroadcast } from './rebroadcast.ts';
 import { Relay } from './relay.ts';
 
 /** Enough to keep the app busy while answers travel. What arrives meanwhile gathers into larger batches. */
@@ -17,19 +18,22 @@ interface Recheck {
   cursor: number;
   end: number;
   unansweredBatches: number;
+  /** Past `recheck_timeout` it goes on, but a proposal no longer waits for it. */
+  isOverdue: boolean;
 }
 
 type Batch = { candidates: Candidate[] } | { entries: Entry[]; recheck: Recheck };
 
 /**
  * The mempool's pure core. It orders what the app sees on its mempool connection: new transactions, then nothing
- * while a block commits, then a recheck of the pool, and only behind that new transactions again.
+ * while a block commits, then a recheck of the whole pool, and only behind that new transactions again.
  */
 export class Mempool {
   private readonly contents: Contents;
   private readonly intake: Intake;
   private readonly gossip: Gossip;
   private readonly relay: Relay;
+  private readonly rebroadcast: Rebroadcast;
   private readonly inFlight = new Map<number, Batch>();
   private effects: MempoolEffect[] = [];
   private lastBatch = 0;
@@ -39,12 +43,14 @@ export class Mempool {
   private newTxsHadTurn = true;
   private reaps: MessageOf<MempoolInput, 'reap'>[] = [];
   private awaitedHeight?: number;
+  private relayTimerAtMs = Infinity;
 
   constructor(private readonly settings: MempoolSettings) {
     this.contents = new Contents(settings);
     this.intake = new Intake(this.contents, (effect) => this.effects.push(effect));
     this.relay = new Relay(this.contents);
     this.gossip = new Gossip(settings, this.contents.pool, this.relay);
+    this.rebroadcast = new Rebroadcast(this.contents.pool);
   }
 
   handle(input: MempoolInput, nowMs: number): MempoolEffect[] {
@@ -52,8 +58,7 @@ export class Mempool {
     this.contents.expire(nowMs);
     this.dispatch();
     this.answerWaiters();
-    this.gossip.spread(this.effects);
-    this.relay.spread(this.gossip.served, nowMs, this.effects);
+    this.spread(nowMs);
     const { effects } = this;
     const change = this.contents.takeJournalChange();
     this.effects = [];
@@ -105,6 +110,8 @@ export class Mempool {
         this.reaps.push(input);
         return;
       case 'lock':
+        // An idle mempool may have been locked at the gate, and then Commit has already begun.
+        if (this.isIdle) this.newTxsHadTurn = true;
         this.lock = { ticket: input.ticket };
         return;
       case 'update':
@@ -112,14 +119,16 @@ export class Mempool {
         if (this.lock === 'held') this.lock = 'open';
         return this.startRecheck();
       case 'recheckTimedOut':
-        this.recheck = undefined;
+        if (this.recheck) this.recheck.isOverdue = true;
         return;
       case 'relayDue':
-        return this.relay.timerRang();
+        this.relayTimerAtMs = Infinity;
+        return;
       case 'awaitTxs':
         this.awaitedHeight = input.height;
         return;
       case 'flush':
+        this.intake.dropOverflow();
         return this.contents.flush();
       case 'peerUp':
         if (input.channels.includes(Channel.txHashes)) this.relay.addPeer(input.peer);
@@ -153,11 +162,32 @@ export class Mempool {
     }
   }
 
+  private spread(nowMs: number): void {
+    const { gossip, effects } = this;
+    const repeatAtMs = this.repeat(nowMs);
+    gossip.spread(effects);
+    const relayAtMs = this.relay.spread(gossip.served, nowMs, effects);
+    const dueAtMs = gossip.served.length > 0 ? Math.min(repeatAtMs, relayAtMs) : relayAtMs;
+    if (dueAtMs >= this.relayTimerAtMs) return;
+    this.relayTimerAtMs = dueAtMs;
+    effects.push({ kind: 'relayTimer', delayMs: Math.ceil(dueAtMs - nowMs) });
+  }
+
+  /** Offers old transactions again if that is due, and returns when it next is. */
+  private repeat(nowMs: number): number {
+    // The block that is being committed may have them, and its update comes next.
+    if (this.lock !== 'open') return Infinity;
+    const { height } = this.contents;
+    const entries = this.rebroadcast.take(height, nowMs);
+    if (entries.length > 0) this.gossip.repeat(entries, this.effects);
+    return this.rebroadcast.dueAtMs(height);
+  }
+
   private startRecheck(): void {
     const { pool } = this.contents;
     this.newTxsHadTurn = false;
     if (!this.settings.recheck || pool.count === 0) return;
-    this.recheck = { cursor: 0, end: pool.end, unansweredBatches: 0 };
+    this.recheck = { cursor: 0, end: pool.end, unansweredBatches: 0, isOverdue: false };
     this.effects.push({ kind: 'recheckTimer', delayMs: this.settings.recheckTimeoutMs });
   }
 
@@ -219,7 +249,7 @@ export class Mempool {
       this.lock = 'held';
     }
     // Until the update and its recheck, the pool may hold what is committed or no longer valid.
-    if (this.lock === 'held' || this.recheck) return;
+    if (this.lock === 'held' || (this.recheck && !this.recheck.isOverdue)) return;
     for (const { ticket, maxBytes, maxGas } of this.reaps.splice(0)) {
       this.effects.push({ kind: 'reaped', ticket, txs: this.contents.reap(maxBytes, maxGas) });
     }

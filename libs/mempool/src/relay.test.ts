@@ -33,9 +33,11 @@ function network(links, { cometbft = '', mute = '' } = {}) {
       queue.push([peer, { kind: 'received', peer: at, channel: effect.channel, messages: effect.messages }]);
     }
   }
-  net.settle = () => {
-    while (timers.size > 0) {
+  // What waits in a pool is offered again for ever, but not this soon.
+  net.settle = (withinMs = 1500) => {
+    for (const untilMs = net.nowMs + withinMs; timers.size > 0;) {
       const [name, atMs] = [...timers].sort((a, b) => a[1] - b[1])[0];
+      if (atMs > untilMs) return;
       timers.delete(name);
       net.nowMs = atMs;
       net.feed(name, { kind: 'relayDue' });
@@ -101,6 +103,16 @@ test('offers to a peer that needs none come late, and early again once it has as
   expect([waitsMs, net.counts()]).toEqual([
     [500, 20],
     [11, 11, 11],
+  ]);
+});
+
+test('an old transaction is offered again by hash, and only a peer that has lost it gets its bytes', () => {
+  const net = spread(['ab', 'ac']);
+  net.feed('c', { kind: 'flush' });
+  net.settle(20_000);
+  expect([net.deliveries, net.counts()]).toEqual([
+    ['ab', 'ac', 'ac'],
+    [1, 1, 1],
   ]);
 });
 

@@ -30,7 +30,6 @@ interface Partner {
 export class Relay {
   private readonly partners = new Map<PeerId, Partner>();
   private readonly wants = new Wants();
-  private timerAtMs = Infinity;
 
   constructor(private readonly contents: Contents) {}
 
@@ -73,12 +72,13 @@ export class Relay {
     for (const peer of this.wants.settle(entry.key)) entry.noteSender(peer);
   }
 
-  timerRang(): void {
-    this.timerAtMs = Infinity;
+  offerAgain(peer: PeerId, entries: Entry[], effects: MempoolEffect[]): void {
+    const keys = entries.map(({ key }) => key);
+    if (keys.length > 0) send(peer, 'have', keys, effects);
   }
 
-  /** Sends the requests and offers that are due. `listeners` are the peers that get gossip at all. */
-  spread(listeners: PeerId[], nowMs: number, effects: MempoolEffect[]): void {
+  /** Sends the requests and offers that are due, and returns when the next are. Only `listeners` get gossip. */
+  spread(listeners: PeerId[], nowMs: number, effects: MempoolEffect[]): number {
     this.wants.retry(nowMs, (key) => this.contents.lacks(key));
     for (const [peer, keys] of this.wants.takeRequests()) send(peer, 'want', keys, effects);
 
@@ -87,9 +87,7 @@ export class Relay {
       const partner = this.partners.get(peer);
       if (partner) dueAtMs = Math.min(dueAtMs, this.offer(peer, partner, nowMs, effects));
     }
-    if (dueAtMs >= this.timerAtMs) return;
-    this.timerAtMs = dueAtMs;
-    effects.push({ kind: 'relayTimer', delayMs: Math.ceil(dueAtMs - nowMs) });
+    return dueAtMs;
   }
 
   /** Sends the peer its offer if that is due, and returns when the next one is. */

@@ -1,0 +1,38 @@
+import type { Entry } from './pool.ts';
+
+const MAX_TXS = 16_384;
+const MAX_BYTES = 16 * 1024 * 1024;
+
+/**
+ * Peers' transactions that found the pool full, unchecked and oldest first. CometBFT sends a transaction once for each
+ * connection, so one that was dropped here would stay in the sender's pool for ever.
+ */
+export class Overflow {
+  private readonly entries: (Entry | undefined)[] = [];
+  private head = 0;
+  private bytes = 0;
+
+  /** Returns whether there was room. */
+  add(entry: Entry): boolean {
+    if (this.entries.length - this.head >= MAX_TXS || this.bytes + entry.tx.length > MAX_BYTES) return false;
+    // It arrived as a view into a whole batch of messages.
+    entry.tx = Buffer.from(entry.tx);
+    this.entries.push(entry);
+    this.bytes += entry.tx.length;
+    return true;
+  }
+
+  /** The first that no block has committed meanwhile. */
+  oldest(): Entry | undefined {
+    while (this.entries[this.head]?.stage === 'gone') this.shift();
+    return this.entries[this.head];
+  }
+
+  shift(): void {
+    this.bytes -= this.entries[this.head]!.tx.length;
+    this.entries[this.head++] = undefined;
+    if (2 * this.head < this.entries.length) return;
+    this.entries.splice(0, this.head);
+    this.head = 0;
+  }
+}
