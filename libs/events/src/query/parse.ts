@@ -2,6 +2,7 @@
 //   all       = term { "AND" term }
 //   term      = "(" query ")" | condition
 //   condition = tag ( "EXISTS" | "CONTAINS" string | "=" ( string | ordered ) | ( "<" | "<=" | ">" | ">=" ) ordered )
+//   tag       = name { "<" types ">" [ name ] } | any text in double quotes
 //   ordered   = number | "DATE" date | "TIME" time
 import { ensure, Invalid } from '@encke/chain';
 import { readDate, readNumber, readTime } from './compare.ts';
@@ -10,39 +11,38 @@ import type { Condition, Operand, Ordering, Query } from './syntax.ts';
 const MAX_QUERY_BYTES = 512;
 const MAX_QUERY_DEPTH = 8;
 
-function tokens(letterOrDigit: string) {
-  const tagCharacter = String.raw`[${letterOrDigit}_.\-]`;
-  const word = (pattern: string) => new RegExp(`(?:${pattern})(?!${tagCharacter})`, 'uy');
-  return {
-    space: /\s*/y,
-    open: /\(/y,
-    close: /\)/y,
-    and: word('AND'),
-    or: word('OR'),
-    exists: word('EXISTS'),
-    contains: word('CONTAINS'),
-    date: word('DATE'),
-    time: word('TIME'),
-    tag: word(String.raw`(?!\d)[${letterOrDigit}_]${tagCharacter}*`),
-    equals: /=/y,
-    ordering: /[<>]=?/y,
-    string: /'[^']*'/y,
-    number: /\d+(?:\.\d*)?/y,
-    instant: /[\d\-T:.+Z]+/y,
-  };
-}
+/** Without `!`, `*` and the like, so that `a.b!=5` and `a.*=5` are errors and not searches for an odd tag. */
+const TAG_CHARACTER = String.raw`(?:[\w.:/@#$%+[\]-]|[^\0-\x7f\s])`;
+const NUMBER = String.raw`\d+(?:\.\d*)?`;
+const word = (pattern: string) => `(?:${pattern})(?!${TAG_CHARACTER})`;
+const sticky = (pattern: string) => new RegExp(pattern, 'y');
 
-const ASCII_TOKENS = tokens('A-Za-z0-9');
-/** Patterns over all of Unicode take milliseconds to compile, and few queries need them. */
-let unicodeTokens: typeof ASCII_TOKENS | undefined;
+const TOKENS = {
+  space: /\s*/y,
+  open: /\(/y,
+  close: /\)/y,
+  and: sticky(word('AND')),
+  or: sticky(word('OR')),
+  exists: sticky(word('EXISTS')),
+  contains: sticky(word('CONTAINS')),
+  date: sticky(word('DATE')),
+  time: sticky(word('TIME')),
+  name: sticky(`${TAG_CHARACTER}+`),
+  /** A `<` that a whole operand follows is a comparison, as in `a.n<5 AND a.m>3`. */
+  typesOpen: sticky(String.raw`<(?!\s*(?:${word('DATE|TIME')}|${NUMBER}\s*(?:${word('AND|OR')}|\)|$)))`),
+  typesPart: sticky(`(?:${TAG_CHARACTER}|[, ])+|[<>]`),
+  quotedTag: /"(?:[^"\\]|\\["\\])+"/y,
+  equals: /=/y,
+  ordering: /[<>]=?/y,
+  string: /'[^']*'/y,
+  number: sticky(NUMBER),
+  instant: /[\d\-T:.+Z]+/y,
+};
 
 class Parser {
   private offset = 0;
 
-  constructor(
-    private readonly text: string,
-    private readonly tokens: typeof ASCII_TOKENS,
-  ) {}
+  constructor(private readonly text: string) {}
 
   whole(): Query {
     const query = this.any(0);
@@ -56,25 +56,25 @@ class Parser {
   private junction(kind: 'and' | 'or', term: () => Query): Query {
     const first = term();
     const terms = [first];
-    while (this.take(this.tokens[kind])) terms.push(term());
+    while (this.take(TOKENS[kind])) terms.push(term());
     if (terms.length === 1) return first;
     return { kind, terms: terms.flatMap((each) => (each.kind === kind ? each.terms : [each])) };
   }
 
   private term(depth: number): Query {
-    if (!this.take(this.tokens.open)) return this.condition();
+    if (!this.take(TOKENS.open)) return this.condition();
     ensure(depth < MAX_QUERY_DEPTH, `the query nests parentheses more than ${MAX_QUERY_DEPTH} deep`);
     const inner = this.any(depth + 1);
-    return this.take(this.tokens.close) ? inner : this.expected('AND, OR or )');
+    return this.take(TOKENS.close) ? inner : this.expected('AND, OR or )');
   }
 
   private condition(): Condition {
-    const about = { kind: 'condition', tag: this.take(this.tokens.tag) ?? this.expected('a tag') } as const;
-    if (this.take(this.tokens.exists)) return { ...about, operator: 'EXISTS' };
-    if (this.take(this.tokens.contains)) {
+    const about = { kind: 'condition', tag: this.tag() } as const;
+    if (this.take(TOKENS.exists)) return { ...about, operator: 'EXISTS' };
+    if (this.take(TOKENS.contains)) {
       return { ...about, operator: 'CONTAINS', operand: this.string() ?? this.expected('a string in single quotes') };
     }
-    if (this.take(this.tokens.equals)) {
+    if (this.take(TOKENS.equals)) {
       const operand = this.string() ?? this.ordered();
       return {
         ...about,
@@ -82,7 +82,7 @@ class Parser {
         operand: operand ?? this.expected('a string in single quotes, a number, DATE or TIME'),
       };
     }
-    const operator = this.take(this.tokens.ordering) ?? this.expected('=, <, <=, >, >=, CONTAINS or EXISTS');
+    const operator = this.take(TOKENS.ordering) ?? this.expected('=, <, <=, >, >=, CONTAINS or EXISTS');
     return {
       ...about,
       operator: operator as Ordering,
@@ -90,27 +90,47 @@ class Parser {
     };
   }
 
+  private tag(): string {
+    const quoted = this.take(TOKENS.quotedTag);
+    if (quoted) return quoted.slice(1, -1).replace(/\\(.)/g, '$1');
+    const start = this.offset;
+    if (!this.match(TOKENS.name)) this.expected('a tag');
+    while (this.typeArguments()) this.match(TOKENS.name);
+    return this.text.slice(start, this.offset);
+  }
+
+  /** Moves past balanced angle brackets, as in Move's `0x1::pool::Swap<0x1::a::A, vector<u8>>`, if they are next. */
+  private typeArguments(): boolean {
+    const start = this.offset;
+    let depth = this.match(TOKENS.typesOpen) ? 1 : 0;
+    for (let part; depth > 0 && (part = this.match(TOKENS.typesPart));) {
+      if (part === '<') depth++;
+      if (part === '>' && --depth === 0) return true;
+    }
+    this.offset = start;
+    return false;
+  }
+
   private string(): Extract<Operand, { type: 'string' }> | undefined {
-    const quoted = this.take(this.tokens.string);
+    const quoted = this.take(TOKENS.string);
     return quoted === undefined ? undefined : { type: 'string', value: quoted.slice(1, -1) };
   }
 
   private ordered(): Exclude<Operand, { type: 'string' }> | undefined {
-    if (this.take(this.tokens.date))
-      return { type: 'date', value: this.instant(readDate, 'a date such as 2024-02-29') };
-    if (this.take(this.tokens.time)) return { type: 'time', value: this.instant(readTime, 'an RFC 3339 time') };
-    const value = readNumber(this.take(this.tokens.number) ?? '');
+    if (this.take(TOKENS.date)) return { type: 'date', value: this.instant(readDate, 'a date such as 2024-02-29') };
+    if (this.take(TOKENS.time)) return { type: 'time', value: this.instant(readTime, 'an RFC 3339 time') };
+    const value = readNumber(this.take(TOKENS.number) ?? '');
     return value && { type: 'number', value };
   }
 
   private instant(read: (text: string) => bigint | undefined, what: string): bigint {
     const start = this.offset;
-    return read(this.take(this.tokens.instant) ?? '') ?? this.expected(what, start);
+    return read(this.take(TOKENS.instant) ?? '') ?? this.expected(what, start);
   }
 
   /** Skips white space, then moves past the token if it is next. */
   private take(token: RegExp): string | undefined {
-    this.match(this.tokens.space);
+    this.match(TOKENS.space);
     return this.match(token);
   }
 
@@ -128,8 +148,6 @@ class Parser {
 
 /** Throws an Invalid that says what is wrong and where. */
 export function parseQuery(text: string): Query {
-  const bytes = Buffer.byteLength(text);
-  ensure(bytes <= MAX_QUERY_BYTES, `the query is longer than ${MAX_QUERY_BYTES} bytes`);
-  const isAscii = bytes === text.length;
-  return new Parser(text, isAscii ? ASCII_TOKENS : (unicodeTokens ??= tokens(String.raw`\p{L}\p{Nd}`))).whole();
+  ensure(Buffer.byteLength(text) <= MAX_QUERY_BYTES, `the query is longer than ${MAX_QUERY_BYTES} bytes`);
+  return new Parser(text).whole();
 }

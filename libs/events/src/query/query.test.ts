@@ -26,6 +26,37 @@ test.each([
   ['a EXISTS', true],
 ])('%s is %s', (query, verdict) => expect(matches(parseQuery(query), tags)).toBe(verdict));
 
+test.each([
+  'shop::paid.payer',
+  '0x1::coin::Deposit<0x1::a::B>.amount',
+  '0x1::pool::Swap<0x1::a::A, vector<0x2::b::B<u8>>>.in',
+  'Array<5>.n',
+  'a.key<T>',
+  'wasm-foo._contract_address',
+  '/cosmos.bank.v1beta1.MsgSend.ibc/27A6',
+  'pay.coins[0].$id',
+  'оплата.कीमत💰',
+])('%s is a tag', (tag) => {
+  for (const rest of ['=5', '<5', '>5', '>=5', '<=5', ' < 5', ' EXISTS', " CONTAINS 'x'", '<DATE 2024-02-29']) {
+    const term = { ...parseQuery(`a.b${rest}`), tag };
+    expect(parseQuery(`(${tag}${rest} OR ${tag}${rest})`)).toEqual({ kind: 'or', terms: [term, term] });
+  }
+});
+
+test('a tag in double quotes may hold anything', () => {
+  expect(parseQuery(String.raw`"wasm.it's (a=\"b\\\")"=5`)).toMatchObject({ tag: String.raw`wasm.it's (a="b\")` });
+});
+
+test.each(['5 AND ', '5.AND ', ' 0.5 OR ', 'DATE 2024-02-29 AND ', 'TIME 2024-02-29T12:30:00Z OR '])(
+  'a.n<%sa.m>=3 is two comparisons',
+  (middle) => {
+    expect(parseQuery(`a.n<${middle}a.m>=3`).terms).toMatchObject([
+      { tag: 'a.n', operator: '<' },
+      { tag: 'a.m', operator: '>=' },
+    ]);
+  },
+);
+
 test('a junction takes in those of its own kind', () => {
   expect(parseQuery('a.a=1 AND (a.b=2 AND a.c=3)')).toEqual(parseQuery('(a.a = 1.0 AND a.b = 02) AND a.c = 3'));
 });
@@ -34,6 +65,9 @@ test.each([
   ['(a.n=5', 'needs AND, OR or ) at offset 6'],
   ['a.n=5)', 'needs AND, OR or the end at offset 5'],
   ['a.n=5 ORa.n=6', 'needs AND, OR or the end at offset 6'],
+  ['a.n!=5', 'needs =, <, <=, >, >=, CONTAINS or EXISTS at offset 3'],
+  ['a<b.n=5', 'needs a number, DATE or TIME at offset 2'],
+  ['"a.n=5', 'needs a tag at offset 0'],
   ['()', 'needs a tag at offset 1'],
   ['a.d=DATE 2023-02-29', 'needs a date'],
   [`${'('.repeat(9)}a.n=5${')'.repeat(9)}`, 'more than 8 deep'],
