@@ -1,6 +1,7 @@
 import { existsSync } from 'node:fs';
 import type { Config } from '@encke/config';
 import { type ChainReader, databasePath, openChainWriter } from '@encke/store';
+import { createLogger } from '@encke/telemetry';
 import { firstWithResults } from './history.ts';
 import { LocalIndex } from './local-index.ts';
 import type { Heights } from './segments/segment.ts';
@@ -19,12 +20,13 @@ async function rebuild(config: Config, chain: ChainReader, redoFrom: number, to:
 }
 
 async function refill(config: Config, chain: ChainReader, { from, to }: Heights): Promise<void> {
-  const [{ checkUrl, SinkConnection }, { copySome }] = await Promise.all([
+  const [{ SinkConnection }, { copySome }, { readSettings }] = await Promise.all([
     import('./postgres/connection.ts'),
     import('./postgres/copy.ts'),
+    import('./postgres/settings.ts'),
   ]);
-  checkUrl(config.txIndex.psqlConn);
-  const sink = new SinkConnection(config.txIndex.psqlConn, chain.state().chainId);
+  const settings = readSettings(config.txIndex.psqlConn, createLogger(config, 'txindex'));
+  const sink = new SinkConnection(settings, chain.state().chainId);
   try {
     await sink.open();
     for (let next = from; next <= to;) next = await copySome(chain, sink, next, to);

@@ -5,8 +5,9 @@ import { openChain } from '@encke/store';
 import { createLogger } from '@encke/telemetry';
 import { Chore } from '../chore.ts';
 import { firstWithResults } from '../history.ts';
-import { checkUrl, SinkConnection, SinkError } from './connection.ts';
+import { SinkConnection, SinkError } from './connection.ts';
 import { copySome } from './copy.ts';
+import { readSettings } from './settings.ts';
 
 const FIRST_RETRY_MS = 100;
 const LAST_RETRY_MS = 10_000;
@@ -18,8 +19,8 @@ function refuse(): never {
 /** The cursor is the highest block in the database, so it is right after a crash or a restore of either side. */
 export const postgresActor: NodeActor<'indexer'> = (context) => {
   const { settings: config, actors, signal } = context;
-  checkUrl(config.txIndex.psqlConn);
   const log = createLogger(config, 'txindex');
+  const settings = readSettings(config.txIndex.psqlConn, log);
   const chain = openChain(config);
   let [tip, next, retryMs] = [0, 0, 0];
   let sink: SinkConnection | undefined;
@@ -27,8 +28,9 @@ export const postgresActor: NodeActor<'indexer'> = (context) => {
 
   async function catchUp(): Promise<void> {
     if (!sink) {
-      sink = new SinkConnection(config.txIndex.psqlConn, chain.state().chainId);
+      sink = new SinkConnection(settings, chain.state().chainId);
       next = (await sink.open()) + 1;
+      log.info('Connected to PostgreSQL', { address: sink.session?.address, tls: sink.session?.hasTls });
     }
     if (next <= tip && !chain.blockResults(next)) {
       const first = firstWithResults(chain, tip);

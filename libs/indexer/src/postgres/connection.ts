@@ -1,11 +1,9 @@
-import { Socket } from 'node:net';
-import pg from 'pg';
+import type pg from 'pg';
+import { Dialer, type Session } from './dial.ts';
 import type { BlockRows, EventRow } from './rows.ts';
 import { SCHEMA } from './schema.ts';
+import type { SinkSettings } from './settings.ts';
 
-const CONNECT_TIMEOUT_MS = 10_000;
-/** A connection can die without a word. */
-const QUERY_TIMEOUT_MS = 120_000;
 /** Any number will do, as long as nodes that share a database take the same. */
 const SCHEMA_LOCK = 0x656e636b;
 
@@ -19,37 +17,22 @@ export class SinkError extends Error {
   }
 }
 
-/** The message leaves the setting's value out, since that holds a password. */
-export function checkUrl(url: string): void {
-  if (/^postgres(ql)?:\/\//.test(url) && URL.canParse(url.replace('@/', '@localhost/'))) return;
-  throw new Error('tx_index.psql-conn must be a URL of the form postgresql://user:password@host:port/database');
-}
-
 /** One connection that writes one chain's rows. After a SinkError it is only good for closing. */
 export class SinkConnection {
-  /** The client's own `end` waits for a server that may not answer. */
-  private readonly socket = new Socket();
-  private readonly client: pg.Client;
+  session?: Session;
+  private readonly dialer: Dialer;
   private lost?: Error;
 
   constructor(
-    url: string,
+    settings: SinkSettings,
     private readonly chainId: string,
   ) {
-    this.client = new pg.Client({
-      connectionString: url,
-      fallback_application_name: 'encke',
-      connectionTimeoutMillis: CONNECT_TIMEOUT_MS,
-      query_timeout: QUERY_TIMEOUT_MS,
-      keepAlive: true,
-      stream: () => this.socket,
-    });
-    this.client.on('error', (error) => (this.lost ??= error));
+    this.dialer = new Dialer(settings, (error) => (this.lost ??= error));
   }
 
   /** Makes the tables if there are none, and returns the highest height in them, or zero. */
   async open(): Promise<number> {
-    await this.client.connect().catch((cause: unknown) => Promise.reject(new SinkError(cause)));
+    this.session = await this.dialer.dial().catch((cause: unknown) => Promise.reject(new SinkError(cause)));
     await this.query('begin');
     await this.query('select pg_advisory_xact_lock($1)', [SCHEMA_LOCK]);
     if ((await this.column("select to_regclass('blocks')"))[0] === null) await this.query(SCHEMA);
@@ -66,7 +49,7 @@ export class SinkConnection {
   }
 
   close(): void {
-    this.socket.destroy();
+    this.dialer.close();
   }
 
   private async insertBlock({ height, events, txs }: BlockRows): Promise<void> {
@@ -120,7 +103,8 @@ export class SinkConnection {
   }
 
   private query(text: string, values?: unknown[]): Promise<pg.QueryArrayResult<[string | null]>> {
-    return this.client
+    if (!this.session) throw new Error('the connection to PostgreSQL is not open');
+    return this.session.client
       .query<[string | null]>({ text, values, rowMode: 'array' })
       .catch((cause: unknown) => Promise.reject(new SinkError(this.lost ?? cause)));
   }

@@ -13,8 +13,8 @@ import { event, Rig } from '../test-rig.ts';
 if (!process.env.ENCKE_TEST_POSTGRES) throw new Error('run these tests with `npm run test:postgres`');
 const SERVER = new URL(process.env.ENCKE_TEST_POSTGRES);
 
-async function connect(database) {
-  const client = new pg.Client({ connectionString: new URL(`/${database}`, SERVER).href });
+async function connect(database, server = SERVER) {
+  const client = new pg.Client({ connectionString: new URL(`/${database}`, server).href });
   await client.connect();
   onTestFinished(() => client.end());
   return async (text) => (await client.query({ text, rowMode: 'array' })).rows;
@@ -91,6 +91,18 @@ test('fills the tables and views that users of CometBFT query', async () => {
   expect([txHash, position]).toEqual([hash, { height: 1, index: 1, tx: Buffer.from('a') }]);
   expect(abci.ExecTxResult.decode(result).events).toHaveLength(3);
   await expect(rig.find('a')).rejects.toThrow('query the database instead');
+});
+
+test('indexes over TLS with sslmode=require in a key-value string', async () => {
+  const { href, port } = new URL(process.env.ENCKE_TEST_POSTGRES_TLS);
+  const psqlConn = `host=127.0.0.1 port=${port} user=encke dbname=postgres sslmode=require`;
+  const rig = await Rig.open(testConfig({ txIndex: { indexer: 'psql', psqlConn } }));
+  onTestFinished(() => rig.close());
+  await rig.commit([pay('a')]);
+  await rig.start();
+  await rig.releasing(2);
+  const sql = await connect('postgres', href);
+  expect(await sql("select value from tx_events where key = 'to'")).toEqual([['a']]);
 });
 
 test('stores whatever an event holds, as text', async () => {
