@@ -35,6 +35,34 @@ describe('searches', () => {
     expect(await rig.matching('fee.n=1 AND fee.n=9')).toEqual(['a']);
   });
 
+  test.each([
+    ["pay.to='ann' AND note.text='hi'", true],
+    ["pay.to='ann' AND note.text='hi' AND pay.n=1", true],
+    ["pay.to='ann' AND note.text='hi' AND pay.n=2", false],
+    ["(pay.to='ann' OR note.text='no') AND pay.n=2", false],
+    ["(pay.to='ann' OR note.text='hi') AND pay.n=2", true],
+    ["(pay.to='ann' AND note.text='hi') OR pay.n=3", true],
+    ["(pay.to='ann' OR note.text='no') AND (pay.n=2 OR note.text='hi')", true],
+    ["pay.to='ann' AND pay.fee.n=2", false],
+    ["pay.to='ann' AND pay.v1.Done.id=1", true],
+    ['pay.v1.Done.id=1 AND pay.v1.Done.by=2', false],
+    ['pay.v1.Done.id=2 AND pay.v1.Done.by=2', true],
+    ["0x1::coin::Deposit<0x1::a::B>.amount>4 AND pay.to='bob'", true],
+  ])('let each event type be met by its own event: %s is %s', async (query, isMet) => {
+    const rig = await withBlocks('');
+    const events = [
+      event('pay', { to: 'ann', n: '1' }),
+      event('pay', { to: 'bob', n: '2', 'fee.n': '2' }),
+      event('note', { text: 'hi' }),
+      ...['1', '2'].map((id) => event('pay.v1.Done', { id, by: id })),
+      event('0x1::coin::Deposit<0x1::a::B>', { amount: '5' }),
+    ];
+    await rig.commit([{ tx: 'a', events }], events);
+    await rig.start();
+    const found = [await rig.matching(query), (await rig.searchBlocks(query)).heights];
+    expect(found).toEqual(isMet ? [['a'], [1]] : [[], []]);
+  });
+
   test("take heights and hashes from the node, not from an app's events", async () => {
     const rig = await withBlocks('a');
     await rig.commit([{ tx: 'b', events: [event('tx', { height: '1', hash: hashOf('a') })] }]);
@@ -188,6 +216,6 @@ test('reindexing checks its heights and settings first', async () => {
   expect(await reindex(rig.config, { to: 99 })).toEqual({ from: 2, to: 3 });
   await expect(reindex(testConfig())).rejects.toThrow('there is no chain store');
   await expect(reindex(testConfig({ txIndex: { indexer: 'null' } }))).rejects.toThrow('no index to fill');
-  Object.assign(rig.config.txIndex, { indexer: 'psql', psqlConn: 'password=secret' });
-  await expect(reindex(rig.config)).rejects.toThrow(/^tx_index.psql-conn must be a URL(?!.*secret)/);
+  Object.assign(rig.config.txIndex, { indexer: 'psql', psqlConn: 'password secret' });
+  await expect(reindex(rig.config)).rejects.toThrow(/^tx_index.psql-conn must be a postgresql:(?!.*secret)/);
 });

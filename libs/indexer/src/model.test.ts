@@ -19,10 +19,13 @@ const attribute = fc.record({
   value: one(VALUES),
   index: one([true, true, true, false]),
 });
-const anyEvent = fc.record({ type: one(['t', 't', 't.u', '']), attributes: fc.array(attribute, { maxLength: 4 }) });
+const anyEvent = fc.record({
+  type: one(['t', 't', 't.u', 's', 's', '']),
+  attributes: fc.array(attribute, { maxLength: 4 }),
+});
 // Some lists run past the events that have a bit of their own.
 const events = fc
-  .tuple(one([0, 0, 0, 27, 40]), fc.array(anyEvent, { maxLength: 4 }))
+  .tuple(one([0, 0, 0, 27, 40]), fc.array(anyEvent, { maxLength: 6, size: 'max' }))
   .map(([padding, rest]) => [...Array(padding).fill({ type: 'pad', attributes: [] }), ...rest]);
 const txName = fc.nat(150).map((number) => `tx${number}`);
 const block = fc.record({
@@ -35,12 +38,12 @@ const hashOf = (tx) => sha256(Buffer.from(tx)).toString('hex');
 const joined = (...parts) => fc.tuple(...parts).map((words) => words.join(' '));
 const quoted = one(TEXTS).map((text) => `'${text}'`);
 const comparison = one(['=', '<', '<=', '>', '>=']);
-const tag = one(['t.k', 't.k', 't.j', 't.u.k']);
+const tag = one(['t.k', 't.k', 't.j', 't.u.k', 's.k', 's.j']);
 const ordered = one([...NUMBERS, 'DATE 2024-01-01', 'TIME 2024-01-02T00:00:00Z']);
 const condition = fc.oneof(
   joined(tag, one(['=', 'CONTAINS']), quoted),
   joined(tag, comparison, ordered),
-  joined(tag, one(['EXISTS'])),
+  { arbitrary: joined(tag, one(['EXISTS'])), weight: 3 },
   joined(
     one(['HEIGHT']),
     comparison,
@@ -82,19 +85,29 @@ function winner(txs, hash) {
   return same.findLast(({ code }) => code === 0) ?? same.at(-1);
 }
 
-/** Tries the query on each event of each document. */
+/** Every way to choose one event of each type. */
+function choicesOf(events) {
+  const ofType = (type) => events.filter((each) => each.type === type);
+  return ['t', 't.u', 's']
+    .map(ofType)
+    .filter((some) => some.length > 0)
+    .reduce((choices, some) => choices.flatMap((chosen) => some.map((each) => [...chosen, each])), [[]]);
+}
+
+/** Tries the query on each choice of events of each document. */
 function naiveSearch(documents, heightTag, { query, order, offset, limit }) {
   const tree = withJoinedBounds(parseQuery(query));
   const matches = documents.filter((document) =>
-    [{ type: '', attributes: [] }, ...document.events.filter(({ type }) => type !== 'pad')].some(
-      ({ type, attributes }) =>
-        evaluate(tree, (asked) => {
-          if (asked.tag === heightTag) return satisfies(asked, String(document.height));
-          if (asked.tag === 'tx.hash')
-            return asked.operand.value === document.hash && winner(documents, document.hash) === document;
-          const meets = (value) => (asked.also ?? [asked]).every((each) => satisfies(each, value));
-          return attributes.some(({ key, value, index }) => index && `${type}.${key}` === asked.tag && meets(value));
-        }),
+    choicesOf(document.events).some((chosen) =>
+      evaluate(tree, (asked) => {
+        if (asked.tag === heightTag) return satisfies(asked, String(document.height));
+        if (asked.tag === 'tx.hash')
+          return asked.operand.value === document.hash && winner(documents, document.hash) === document;
+        const meets = (value) => (asked.also ?? [asked]).every((each) => satisfies(each, value));
+        return chosen.some(({ type, attributes }) =>
+          attributes.some(({ key, value, index }) => index && `${type}.${key}` === asked.tag && meets(value)),
+        );
+      }),
     ),
   );
   if (order === 'desc') matches.reverse();

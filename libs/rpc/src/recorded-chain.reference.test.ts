@@ -55,7 +55,11 @@ test('every recorded answer is reproduced', async () => {
     const answer = await ask(node, { get, post });
     // CometBFT refuses a height that is a JSON number.
     if (post?.includes('{"height":2}')) expect(answer.body.result.block.header.height).toBe('2');
-    else expect.soft(comparable(answer), get ?? post).toEqual(comparable(recorded));
+    // CometBFT finds nothing where the conditions are on different event types.
+    else if (get?.includes("AND note.text='paid in full'")) {
+      const { result } = (await ask(node, { get: `/tx_search?query="note.text='paid in full'"` })).body;
+      expect([answer.body.result, result.txs.map(({ height }) => height)]).toEqual([result, ['7']]);
+    } else expect.soft(comparable(answer), get ?? post).toEqual(comparable(recorded));
   }
 });
 

@@ -1,6 +1,6 @@
 import { FileReader, MAX_VARINT_BYTES, type OpenFile } from '../segments/bytes.ts';
 import type { EntryReader } from '../segments/entries.ts';
-import { both, UNSURE, WHOLE } from '../segments/masks.ts';
+import { UNSURE, WHOLE } from '../segments/masks.ts';
 
 /** Above every document of a segment, and still a small integer to V8. */
 export const END = 2 ** 30 - 1;
@@ -118,7 +118,10 @@ export class Intersection implements Cursor {
   mask = 0;
   private document = -1;
 
-  constructor(private readonly cursors: Cursor[]) {}
+  constructor(
+    private readonly cursors: Cursor[],
+    private readonly combine: (a: number, b: number) => number,
+  ) {}
 
   seek(target: number): number {
     if (target <= this.document) return this.document;
@@ -126,7 +129,7 @@ export class Intersection implements Cursor {
     for (let agreed = 0, mask = WHOLE; candidate !== END;) {
       const cursor = this.cursors[agreed]!;
       const document = cursor.seek(candidate);
-      mask = document === candidate ? both(mask, cursor.mask) : 0;
+      mask = document === candidate ? this.combine(mask, cursor.mask) : 0;
       if (mask === 0) {
         candidate = Math.max(document, candidate + 1);
         agreed = 0;

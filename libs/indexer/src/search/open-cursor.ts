@@ -1,13 +1,15 @@
 import { type Condition, satisfies } from '@encke/events';
 import type { EntryReader } from '../segments/entries.ts';
 import { attributeKey, type EventSpace, keysFrom, keysOfNumber, readValue, Space } from '../segments/keys.ts';
+import { both, bothApart, bothOrUnsure } from '../segments/masks.ts';
 import type { Segment } from '../segments/segment.ts';
 import type { Work } from '../slices.ts';
 import { type Cursor, Intersection, MaskTable, PostingsCursor, Span, Union } from './cursors.ts';
-import { type AttributePlan, equalTo, type Plan } from './plan.ts';
+import { type Among, type AttributePlan, equalTo, type Plan } from './plan.ts';
 
 const MAX_SIDE_BY_SIDE = 8;
 const STEP_POSTINGS = 1024;
+const COMBINE = { any: bothApart, one: both, 'one of each type': bothOrUnsure } satisfies Record<Among, unknown>;
 
 const operandOf = (condition: Condition) => (condition.operator === 'EXISTS' ? undefined : condition.operand);
 const unionOf = (cursors: Cursor[]) => (cursors.length > 1 ? new Union(cursors) : cursors[0]);
@@ -52,7 +54,7 @@ export class CursorOpener {
       case 'attribute':
         return yield* this.openAttribute(plan);
       case 'and':
-        return yield* this.openAll(plan.terms);
+        return yield* this.openAll(plan.terms, plan.among);
       case 'or': {
         const cursors: (Cursor | undefined)[] = [];
         for (const term of plan.terms) cursors.push(yield* this.open(term));
@@ -68,7 +70,7 @@ export class CursorOpener {
     return Math.max(0, Math.min(height, segment.to + 1) - segment.from);
   }
 
-  private *openAll(terms: Plan[]): Work<Cursor | undefined> {
+  private *openAll(terms: Plan[], among: Among): Work<Cursor | undefined> {
     const cursors: Cursor[] = [];
     let span = spanOf(0, this.documents);
     for (const term of terms) {
@@ -79,7 +81,7 @@ export class CursorOpener {
     }
     if (!span || cursors.length === 0) return span;
     if (span.count < this.documents) cursors.unshift(span);
-    return cursors.length > 1 ? new Intersection(cursors) : cursors[0];
+    return cursors.length > 1 ? new Intersection(cursors, COMBINE[among]) : cursors[0];
   }
 
   private *openAttribute(plan: AttributePlan): Work<Cursor | undefined> {

@@ -1,8 +1,7 @@
 import { Refusal } from '@encke/actors';
 import { Invalid } from '@encke/chain';
-import { type Condition, parseQuery, type Query, satisfies } from '@encke/events';
+import { type Condition, parseQuery, type Query } from '@encke/events';
 import type { TxPosition } from '@encke/messages';
-import type { abci } from '@encke/proto';
 import type { Heights } from '../segments/segment.ts';
 
 /** One value of the tag has to meet all the conditions. */
@@ -14,12 +13,21 @@ export interface AttributePlan {
   exactKey?: Buffer;
 }
 
+/**
+ * Which events may meet the terms of an `and`:
+ * - 'any': the terms have no event type in common, so each is met on its own.
+ * - 'one': all are about the same event type.
+ * - 'one of each type': neither is certain. Unless one event meets all terms, only the events themselves can tell.
+ */
+export type Among = 'any' | 'one' | 'one of each type';
+
 /** A query in the index's terms. An `or` without terms matches nothing, and an `and` has its cheapest term first. */
 export type Plan =
   | ({ kind: 'heights' } & Heights)
   | ({ kind: 'position' } & TxPosition)
   | AttributePlan
-  | { kind: 'and' | 'or'; terms: Plan[] };
+  | { kind: 'and'; terms: Plan[]; among: Among }
+  | { kind: 'or'; terms: Plan[] };
 
 /** The tags that the node gives a meaning, whatever an app's events say. */
 export interface Reserved {
@@ -74,9 +82,44 @@ function costOf(plan: Plan): number {
   return 'terms' in plan ? Math.max(0, ...plan.terms.map(costOf)) : 0;
 }
 
+export function attributesOf(plan: Plan): AttributePlan[] {
+  if (plan.kind === 'attribute') return [plan];
+  return 'terms' in plan ? plan.terms.flatMap(attributesOf) : [];
+}
+
+/** The event types that the plans may be about. Types and keys can have dots, so any dot of a tag may end the type. */
+function typesOf(plans: Plan[]): Set<string> {
+  const types = new Set<string>();
+  for (const { tag } of plans.flatMap(attributesOf)) {
+    for (let dot = 0; (dot = tag.indexOf('.', dot + 1)) > 0;) types.add(tag.slice(0, dot));
+  }
+  return types;
+}
+
 /** Cheap terms go first, since one without matches spares the others. */
-const allOf = (terms: Plan[]): Plan => ({ kind: 'and', terms: terms.sort((a, b) => costOf(a) - costOf(b)) });
+function allOf(terms: Plan[], among: Among = typesOf(terms).size > 1 ? 'one of each type' : 'one'): Plan {
+  return { kind: 'and', terms: terms.sort((a, b) => costOf(a) - costOf(b)), among };
+}
+
 const anyOf = (terms: Plan[]): Plan => (terms.length === 1 ? terms[0]! : { kind: 'or', terms });
+
+/** Splits each `and` into groups without a common event type. Nothing outside the plan may share a type with it. */
+function separate(plan: Plan): Plan {
+  if (plan.kind === 'or') return { kind: 'or', terms: plan.terms.map(separate) };
+  if (plan.kind !== 'and') return plan;
+  let groups: { terms: Plan[]; types: Set<string> }[] = [];
+  for (const term of plan.terms) {
+    const own = [...typesOf([term])];
+    const related = groups.filter(({ types }) => own.some((type) => types.has(type)));
+    const terms = [...related.flatMap((group) => group.terms), term];
+    const types = new Set([...related.flatMap((group) => [...group.types]), ...own]);
+    groups = [...groups.filter((group) => !related.includes(group)), { terms, types }];
+  }
+  return allOf(
+    groups.map(({ terms }) => (terms.length === 1 ? separate(terms[0]!) : allOf(terms))),
+    'any',
+  );
+}
 
 function planOf(query: Query, reserved: Reserved): Plan {
   const isHash = (term: Query) => reserved.locate !== undefined && term.kind === 'condition' && term.tag === HASH_TAG;
@@ -97,30 +140,8 @@ function planOf(query: Query, reserved: Reserved): Plan {
 export function planSearch(text: string, among: Heights[], reserved: Reserved): Plan {
   const scope = anyOf(among.map(({ from, to }) => ({ kind: 'heights', from, to })));
   try {
-    return allOf([scope, planOf(parseQuery(text), reserved)]);
+    return allOf([scope, separate(planOf(parseQuery(text), reserved))], 'any');
   } catch (error) {
     throw error instanceof Invalid ? new Refusal(error.message) : error;
-  }
-}
-
-/** Whether the plan holds at a position, with one of the events there. */
-export function holds(plan: Plan, at: TxPosition, event: abci.Event): boolean {
-  switch (plan.kind) {
-    case 'heights':
-      return at.height >= plan.from && at.height <= plan.to;
-    case 'position':
-      return at.height === plan.height && at.index === plan.index;
-    case 'attribute':
-      return event.attributes.some(
-        ({ key, value, index }) =>
-          index &&
-          key !== '' &&
-          `${event.type}.${key}` === plan.tag &&
-          plan.conditions.every((condition) => satisfies(condition, value)),
-      );
-    case 'and':
-      return plan.terms.every((term) => holds(term, at, event));
-    case 'or':
-      return plan.terms.some((term) => holds(term, at, event));
   }
 }

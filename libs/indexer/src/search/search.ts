@@ -6,9 +6,10 @@ import { type EventSpace, hashKey, Space } from '../segments/keys.ts';
 import { Outcome, UNSURE } from '../segments/masks.ts';
 import type { Segment } from '../segments/segment.ts';
 import type { Work } from '../slices.ts';
+import { confirm } from './confirm.ts';
 import { type Cursor, END, PostingsCursor } from './cursors.ts';
 import { CursorOpener, requiredKey } from './open-cursor.ts';
-import { holds, type Plan } from './plan.ts';
+import type { Plan } from './plan.ts';
 
 const STEP_DOCUMENTS = 8192;
 
@@ -42,7 +43,7 @@ export function findTx(segments: Segment[], history: History, hash: Buffer, thro
 /** Counts a cursor's matches, and lists the first `wanted` of them in the given order. */
 function* walk(
   cursor: Cursor,
-  confirm: (document: number) => boolean,
+  matches: (document: number) => Work<boolean>,
   order: Search['order'],
   wanted: number,
 ): Work<{ count: number; documents: number[] }> {
@@ -65,7 +66,7 @@ function* walk(
   for (let at = walkSure(cursor.seek(0)); at !== END; at = walkSure(at)) {
     yield;
     if (cursor.mask !== UNSURE) continue;
-    if (confirm(at)) take(at);
+    if (yield* matches(at)) take(at);
     at = cursor.seek(at + 1);
   }
   return { count, documents: order === 'asc' ? kept : kept.sort((a, b) => b - a) };
@@ -90,9 +91,9 @@ export function* search(
     if (!cursor) continue;
     const locate =
       space === Space.tx ? segment.locator() : (block: number) => ({ height: segment.from + block, index: 0 });
-    const confirm = (document: number) => {
+    const matches = (document: number) => {
       const at = locate(document);
-      return abci.ExecTxResult.decode(resultAt(at)).events.some((event) => holds(plan, at, event));
+      return confirm(plan, at, abci.ExecTxResult.decode(resultAt(at)).events);
     };
     const skipped = Math.max(0, offset - total);
     const wanted = page.length < limit ? skipped + limit - page.length : 0;
@@ -100,7 +101,7 @@ export function* search(
       total += cursor.count;
       continue;
     }
-    const { count, documents } = yield* walk(cursor, confirm, order, wanted);
+    const { count, documents } = yield* walk(cursor, matches, order, wanted);
     page.push(...documents.slice(skipped).map(locate));
     total += count;
   }

@@ -1,5 +1,5 @@
-// A search's conditions must hold within one event. So with each document the index keeps a mask of the events
-// that have the key, and a search combines masks. Where they can't tell, it reads the document.
+// A search's conditions on one event type must hold within one event. So with each document the index keeps a mask
+// of the events that have the key, and a search combines masks. Where they can't tell, it reads the document.
 
 const EARLY_EVENTS = 29;
 /** One of the events that have no bit of their own. */
@@ -21,4 +21,14 @@ export function both(a: number, b: number): number {
   if (a === WHOLE || b === WHOLE) return a & b;
   const isUnsure = ((a | b) & UNSURE) !== 0 || (a & b & LATE) !== 0;
   return (a & b & (LATE - 1)) | (isUnsure ? UNSURE : 0);
+}
+
+/** The same for conditions that different events may meet, if those turn out to be of different types. */
+export function bothOrUnsure(a: number, b: number): number {
+  return both(a, b) || UNSURE;
+}
+
+/** The same for conditions that any events may meet. */
+export function bothApart(a: number, b: number): number {
+  return a === UNSURE || b === UNSURE ? UNSURE : WHOLE;
 }
