@@ -1,14 +1,17 @@
 import type { NodeActor } from '@encke/messages';
 import { openChain } from '@encke/store';
+import { createLogger } from '@encke/telemetry';
 import { Chore } from './chore.ts';
 import { LocalIndex } from './local-index.ts';
 import { rehearse } from './search/rehearsal.ts';
 import { Searcher } from './search/searcher.ts';
 
 export const localActor: NodeActor<'indexer'> = async (context) => {
-  const { settings: config, actors, signal } = context;
+  const { settings: config, actors, signal, fail, board } = context;
   const chain = openChain(config);
-  const index = await LocalIndex.open(config, chain, context).catch(async (error: unknown) => {
+  const log = createLogger(config, 'txindex');
+  const delayed = (error: unknown) => log.warn('Indexing waits for a free file descriptor', { error });
+  const index = await LocalIndex.open(config, chain, { signal, fail, board, delayed }).catch(async (error: unknown) => {
     await chain.close();
     throw error;
   });
@@ -35,7 +38,9 @@ export const localActor: NodeActor<'indexer'> = async (context) => {
         if (index.sealedTxHeight) rehearsal ??= rehearse(searcher, index.sealedTxHeight);
         if (isFirst || retainHeight > 0 || config.storage.discardAbciResponses) archiving.wake();
       },
-      findTx: ({ hash, through }) => searcher.findTx(hash, through),
+      findTx: ({ hash, through, maxBytes }) => searcher.findTx(hash, through, maxBytes),
+      readTx: (position) => searcher.readTx(position),
+      cancelSearch: ({ id }) => searcher.cancel(id),
       searchTxs: (search) => searcher.searchTxs(search, search.through),
       searchBlocks: (search) => searcher.searchBlocks(search, search.through),
     },

@@ -119,14 +119,16 @@ export class LocalIndex {
 
   private *catchUp(): Work<void> {
     const blank = this.blanks.read();
+    // A shortage of descriptors may have kept it from being written.
+    if (this.batch?.isFull) this.seal();
     for (let height = this.nextHeight; height <= this.tip; height++) {
       const isBlank = height >= blank.from && height <= blank.to;
       const { txs, results } = isBlank ? { txs: [], results: [] } : this.history.txs(height);
       const batch = (this.batch ??= new Batch(height));
       batch.add(isBlank ? EMPTY : this.history.blockEvents(height), txs, results);
       if (txs.length > 0) this.txHeight = height;
-      if (batch.isFull) this.seal();
       for (const waiter of this.waiters) if (waiter.height <= height) waiter.resolve();
+      if (batch.isFull) this.seal();
       yield;
     }
   }

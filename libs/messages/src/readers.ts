@@ -24,6 +24,9 @@ export interface Search {
   order: 'asc' | 'desc';
   offset: number;
   limit: number;
+  /** The asker's name for it, by which it can be cancelled. */
+  id?: number;
+  maxBytes?: number;
 }
 
 /** A transaction with its encoded ExecTxResult. */
@@ -32,12 +35,29 @@ export interface IndexedTx extends TxPosition {
   result: Buffer;
 }
 
-/** Each ask waits until `through` is indexed. A bad query, or a search that runs out of time, is refused. */
+/** A transaction that was found but not handed over, with the size of itself and its result. */
+export interface UnreadTx extends TxPosition {
+  bytes: number;
+}
+
+export interface FoundTxs {
+  total: number;
+  txs: IndexedTx[];
+  unread?: UnreadTx[];
+}
+
+/**
+ * Each ask waits until `through` is indexed. A bad query, or a search that runs out of time, is refused. Transactions
+ * that together exceed `maxBytes` all come unread, for `readTx` to fetch one by one.
+ */
 export type IndexerProtocol =
   | Committed
-  | Ask<{ kind: 'findTx'; hash: Buffer; through: number }, IndexedTx | undefined>
-  | Ask<{ kind: 'searchTxs'; through: number } & Search, { total: number; txs: IndexedTx[] }>
-  | Ask<{ kind: 'searchBlocks'; through: number } & Search, { total: number; heights: number[] }>;
+  | Ask<{ kind: 'findTx'; hash: Buffer; through: number; maxBytes?: number }, IndexedTx | UnreadTx | undefined>
+  | Ask<{ kind: 'searchTxs'; through: number } & Search, FoundTxs>
+  | Ask<{ kind: 'searchBlocks'; through: number } & Search, { total: number; heights: number[] }>
+  | Ask<{ kind: 'readTx' } & TxPosition, IndexedTx>
+  /** The search with this id is refused, unless it has ended. */
+  | { kind: 'cancelSearch'; id: number };
 
 export type CompanionProtocol = Committed;
 

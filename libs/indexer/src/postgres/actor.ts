@@ -71,6 +71,8 @@ export const postgresActor: NodeActor<'indexer'> = (context) => {
       findTx: refuse,
       searchTxs: refuse,
       searchBlocks: refuse,
+      readTx: refuse,
+      cancelSearch() {},
     },
     async stop() {
       await copying.idle();

@@ -1,5 +1,6 @@
 import { Refusal } from '@encke/actors';
-import type { IndexedTx, Search } from '@encke/messages';
+import type { FoundTxs, IndexedTx, Search, TxPosition, UnreadTx } from '@encke/messages';
+import { isOutOfDescriptors } from '../chore.ts';
 import type { LocalIndex } from '../local-index.ts';
 import { Space } from '../segments/keys.ts';
 import type { Segment } from '../segments/segment.ts';
@@ -10,11 +11,26 @@ import { findTx, search } from './search.ts';
 /** Searches that outlast their first slice take turns, which bounds their memory and leaves time for indexing. */
 const MAX_LONG_SEARCHES = 2;
 
+const unread = ({ height, index, tx, result }: IndexedTx): UnreadTx => ({
+  height,
+  index,
+  bytes: tx.length + result.length,
+});
+
+/** One request under way. */
+interface Job {
+  readonly deadline: number;
+  isCancelled: boolean;
+  /** Ends its wait for the index or for a turn. */
+  wake?: () => void;
+}
+
 /** Answers questions from an index, each within a time limit. */
 export class Searcher {
-  private longSearches = 0;
-  private readonly waitingForTurn: (() => void)[] = [];
+  private readonly longSearches = new Set<Job>();
+  private readonly waitingForTurn = new Set<Job>();
   private readonly waitingForIndex = new Set<AbortController>();
+  private readonly byId = new Map<number, Job>();
 
   constructor(
     private readonly index: LocalIndex,
@@ -24,108 +40,144 @@ export class Searcher {
     stopping.addEventListener('abort', () => this.waitingForIndex.forEach((wait) => wait.abort()));
   }
 
-  async findTx(hash: Buffer, through: number): Promise<IndexedTx | undefined> {
+  async findTx(hash: Buffer, through: number, maxBytes = Infinity): Promise<IndexedTx | UnreadTx | undefined> {
     if (hash.length === 0) throw new Refusal('transaction hash cannot be empty');
-    return this.withSegments('txs', through, (segments) => findTx(segments, this.index.history, hash, through));
+    const found = await this.withSegments('txs', through, undefined, (segments) =>
+      findTx(segments, this.index.history, hash, through),
+    );
+    return found && unread(found).bytes > maxBytes ? unread(found) : found;
   }
 
-  searchTxs(request: Search, through: number): Promise<{ total: number; txs: IndexedTx[] }> {
-    return this.withSegments('txs', through, (segments, deadline) =>
-      this.inTime(this.txsMatching(segments, request, through), deadline),
+  readTx(position: TxPosition): IndexedTx {
+    const { history } = this.index;
+    const found = history.tx(position);
+    if (found) return found;
+    throw new Refusal(
+      position.height < history.floor()
+        ? `block ${position.height} was pruned during the search; try again`
+        : `the index names a transaction that block ${position.height} lacks: run "encke reindex-event"`,
+    );
+  }
+
+  cancel(id: number): void {
+    const job = this.byId.get(id);
+    if (!job) return;
+    job.isCancelled = true;
+    job.wake?.();
+  }
+
+  searchTxs(request: Search, through: number): Promise<FoundTxs> {
+    return this.withSegments('txs', through, request.id, (segments, job) =>
+      this.inTime(this.txsMatching(segments, request, through), job),
     );
   }
 
   searchBlocks(request: Search, through: number): Promise<{ total: number; heights: number[] }> {
     const { chain, history } = this.index;
-    return this.withSegments('blocks', through, async (segments, deadline) => {
+    return this.withSegments('blocks', through, request.id, async (segments, job) => {
       const plan = planSearch(request.query, [{ from: chain.range().base, to: through }], {
         heightTag: 'block.height',
       });
-      const { total, page } = await this.inTime(search(segments, history, Space.block, plan, request), deadline);
+      const { total, page } = await this.inTime(search(segments, history, Space.block, plan, request), job);
       return { total, heights: page.map(({ height }) => height) };
     });
   }
 
-  private *txsMatching(
-    segments: Segment[],
-    request: Search,
-    through: number,
-  ): Work<{ total: number; txs: IndexedTx[] }> {
+  private *txsMatching(segments: Segment[], request: Search, through: number): Work<FoundTxs> {
     const { history } = this.index;
     const plan = planSearch(request.query, history.txHeights(through), {
       heightTag: 'tx.height',
       locate: (hash) => findTx(segments, history, hash, through),
     });
     const { total, page } = yield* search(segments, history, Space.tx, plan, request);
-    const txs = page.map((position) => {
-      const found = history.tx(position);
-      if (found) return found;
-      throw new Refusal(
-        position.height < history.floor()
-          ? `block ${position.height} was pruned during the search; try again`
-          : `the index names a transaction that block ${position.height} lacks: run "encke reindex-event"`,
-      );
-    });
-    return { total, txs };
+    const { maxBytes = Infinity } = request;
+    const txs: IndexedTx[] = [];
+    const sizes: UnreadTx[] = [];
+    let bytes = 0;
+    for (const position of page) {
+      const found = this.readTx(position);
+      sizes.push(unread(found));
+      bytes += unread(found).bytes;
+      if (bytes <= maxBytes) txs.push(found);
+      else yield;
+    }
+    return bytes <= maxBytes ? { total, txs } : { total, txs: [], unread: sizes };
   }
 
   private async withSegments<T>(
     of: 'txs' | 'blocks',
     through: number,
-    use: (segments: Segment[], deadline: number) => T | Promise<T>,
+    id: number | undefined,
+    use: (segments: Segment[], job: Job) => T | Promise<T>,
   ): Promise<T> {
     const { index } = this;
-    const deadline = performance.now() + this.timeLimitMs;
-    this.ensureRunning();
-    if (of === 'blocks' || !index.hasAllTxs(through)) {
-      // The asker may have heard of the block first.
-      index.advance(through);
-      if (index.nextHeight <= through) await this.waitForIndex(through);
-    }
-    const segments = index.retainSegments(of, through);
+    const job: Job = { deadline: performance.now() + this.timeLimitMs, isCancelled: false };
+    let segments: Segment[] = [];
+    if (id !== undefined) this.byId.set(id, job);
     try {
-      return await use(segments, deadline);
+      this.ensureWanted(job);
+      if (of === 'blocks' || !index.hasAllTxs(through)) {
+        // The asker may have heard of the block first.
+        index.advance(through);
+        if (index.nextHeight <= through) await this.waitForIndex(through, job);
+      }
+      segments = index.retainSegments(of, through);
+      return await use(segments, job);
+    } catch (error) {
+      throw isOutOfDescriptors(error) ? new Refusal('the node has too many open files; try again later') : error;
     } finally {
+      if (id !== undefined) this.byId.delete(id);
       for (const segment of segments) segment.release();
     }
   }
 
-  private async waitForIndex(through: number): Promise<void> {
+  private async waitForIndex(through: number, job: Job): Promise<void> {
     const wait = new AbortController();
-    const timer = setTimeout(() => wait.abort(), this.timeLimitMs);
+    job.wake = () => wait.abort();
+    const timer = setTimeout(job.wake, this.timeLimitMs);
     this.waitingForIndex.add(wait);
     await this.index.reach(through, wait.signal);
     this.waitingForIndex.delete(wait);
     clearTimeout(timer);
-    this.ensureRunning();
+    this.ensureWanted(job);
     const { nextHeight } = this.index;
     if (nextHeight > through) return;
     throw new Refusal(`the index has reached height ${nextHeight - 1} of ${through}; try again later`);
   }
 
-  private async inTime<T>(work: Work<T>, deadline: number): Promise<T> {
-    let hasTurn = false;
+  private async inTime<T>(work: Work<T>, job: Job): Promise<T> {
     try {
       return await inSlices(work, async () => {
-        if (!hasTurn && ++this.longSearches > MAX_LONG_SEARCHES) {
-          await new Promise<void>((resolve) => this.waitingForTurn.push(resolve));
+        if (!this.longSearches.has(job) && !job.isCancelled) {
+          this.waitingForTurn.add(job);
+          await new Promise<void>((resolve) => {
+            job.wake = resolve;
+            this.giveTurns();
+          });
         }
-        hasTurn = true;
-        this.ensureRunning();
-        if (performance.now() < deadline) return;
+        this.ensureWanted(job);
+        if (performance.now() < job.deadline) return;
         throw new Refusal(
           `the search took longer than tx_index.search_timeout (${this.timeLimitMs} ms); narrow it, such as by height`,
         );
       });
     } finally {
-      if (hasTurn) {
-        this.longSearches--;
-        this.waitingForTurn.shift()?.();
-      }
+      this.waitingForTurn.delete(job);
+      if (this.longSearches.delete(job)) this.giveTurns();
     }
   }
 
-  private ensureRunning(): void {
+  private giveTurns(): void {
+    for (const job of this.waitingForTurn) {
+      if (this.longSearches.size >= MAX_LONG_SEARCHES) return;
+      this.waitingForTurn.delete(job);
+      this.longSearches.add(job);
+      job.wake?.();
+    }
+  }
+
+  private ensureWanted({ isCancelled }: Job): void {
     if (this.stopping.aborted) throw new Refusal('the indexer has stopped');
+    if (isCancelled) throw new Refusal('the search was cancelled');
   }
 }

@@ -114,7 +114,13 @@ export class SegmentFolder {
     }
     const merged = new Segment(path, heights, writer.keyFilter());
     this.segments.splice(this.segments.indexOf(inputs[0]!), inputs.length, merged);
-    if (inputs.some(isSynced)) await this.sync([merged]);
+    try {
+      if (inputs.some(isSynced)) await this.sync([merged]);
+    } catch (error) {
+      // Their files stay until the next start, since the merged one may not be durable.
+      for (const input of inputs) input.release();
+      throw error;
+    }
     await this.remove(inputs);
   }
 
