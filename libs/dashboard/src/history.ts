@@ -25,6 +25,8 @@ interface Entry {
 /** The latest blocks, each read from the store once and only when somebody looks. */
 export class History {
   private entries = new Map<number, Entry>();
+  /** By height, the newest first. A transaction is stored with its result, which can be very large to read again. */
+  private txRows = new Map<number, TxRow[]>();
 
   constructor(private readonly chain: ChainReader) {}
 
@@ -50,13 +52,26 @@ export class History {
   /** The newest first. */
   txs(limit: number): TxRow[] {
     const rows: TxRow[] = [];
+    const kept = new Map<number, TxRow[]>();
     for (const { height, txs } of this.blocks().reverse()) {
-      for (let end = txs; end > 0 && rows.length < limit;) {
-        const page = this.chain.txPage(height, end - 1);
-        if (!page) break;
-        for (const tx of page.txs.slice(rows.length - limit).reverse()) rows.push(txRow(tx, height));
-        end = page.firstIndex;
-      }
+      const wanted = Math.min(txs, limit - rows.length);
+      if (wanted <= 0) continue;
+      const known = this.txRows.get(height) ?? [];
+      const last = known.length >= wanted ? known : this.lastTxs(height, txs, wanted);
+      kept.set(height, last);
+      rows.push(...last.slice(0, wanted));
+    }
+    this.txRows = kept;
+    return rows;
+  }
+
+  private lastTxs(height: number, txCount: number, limit: number): TxRow[] {
+    const rows: TxRow[] = [];
+    for (let end = txCount; end > 0 && rows.length < limit;) {
+      const page = this.chain.txPage(height, end - 1);
+      if (!page) break;
+      for (const tx of page.txs.slice(rows.length - limit).reverse()) rows.push(txRow(tx, height));
+      end = page.firstIndex;
     }
     return rows;
   }

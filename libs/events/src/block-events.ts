@@ -1,11 +1,8 @@
 import type { StoredEvent } from '@encke/messages';
 import type { abci, Block, BlockMeta } from '@encke/proto';
+import { weigh } from './budget.ts';
 import type { CommittedChain } from './committed-chain.ts';
 import { SharedEvent } from './shared-event.ts';
-
-/** Rough costs of holding a block decoded, tagged and serialised. */
-const BYTES_PER_STORED_BYTE = 4;
-const BYTES_PER_TX = 2048;
 
 /** One block's events. Nothing is decoded before somebody wants a kind of event that needs it. */
 export class BlockEvents {
@@ -22,7 +19,7 @@ export class BlockEvents {
   ) {
     this.meta = chain.meta(height);
     const storedBytes = this.meta.blockSize + (chain.store.sizes(height)?.resultsBytes ?? 0);
-    this.weightBytes = BYTES_PER_STORED_BYTE * storedBytes + BYTES_PER_TX * this.meta.numTxs;
+    this.weightBytes = weigh(storedBytes, this.meta.numTxs);
   }
 
   named(name: StoredEvent['name']): SharedEvent[] {

@@ -19,19 +19,28 @@ export class Cursor {
     return this.currentHeight;
   }
 
-  /** Offers up to `limit` events of the current block, and stops early once `take` returns false. */
-  read(limit: number, take: (event: SharedEvent) => boolean): void {
-    const block = this.blocks.at(this.currentHeight);
+  /**
+   * Offers up to `limit` events of the current block, and stops early once `take` returns false. If the block has to
+   * wait for memory, it returns a promise of when to read again.
+   */
+  read(limit: number, take: (event: SharedEvent) => boolean): Promise<void> | undefined {
     let left = limit;
     for (; this.nameIndex < this.names.length; this.nameIndex++, this.eventIndex = 0) {
-      const events = block.named(this.names[this.nameIndex]!);
+      const events = this.blocks.events(this.currentHeight, this.names[this.nameIndex]!);
+      if (events instanceof Promise) return events;
       while (this.eventIndex < events.length) {
-        if (left === 0) return;
+        if (left === 0) return undefined;
         left = take(events[this.eventIndex++]!) ? left - 1 : 0;
       }
     }
     this.nameIndex = 0;
     this.moveTo(this.currentHeight + 1);
+    return undefined;
+  }
+
+  /** The JSON of the large event that `take` is being offered. */
+  piecesOfOffered(): AsyncIterable<Buffer> {
+    return this.blocks.pieces(this.currentHeight, this.names[this.nameIndex]!, this.eventIndex - 1);
   }
 
   moveTo(height: number): void {

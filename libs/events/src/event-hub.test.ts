@@ -3,16 +3,18 @@ import { testConfig } from '@encke/config/testing';
 import { abci } from '@encke/proto';
 import { openChain } from '@encke/store';
 import { storeTestChain } from '@encke/store/testing';
+import { randomBytes } from 'node:crypto';
 import fs from 'node:fs';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { CommittedChain, EventHub, parseQuery } from './index.ts';
+import { Budget, CommittedChain, EventHub, parseQuery } from './index.ts';
 
 async function start(blocks, answer) {
   const [config, chain] = [testConfig(), new TestChain()];
   for (let count = 0; count < blocks; count++) chain.extend([Buffer.from('a'), Buffer.from('b')], answer);
   await storeTestChain(config, chain);
   const store = openChain(config);
-  const options = { roundBuffer: { size: 10 }, watch: async () => {}, fail: expect.fail };
+  const [budget, report] = [new Budget(), vi.fn()];
+  const options = { budget, report, roundBuffer: { size: 10 }, watch: async () => {} };
   const hub = new EventHub(new CommittedChain(store), options);
   onTestFinished(async () => {
     hub.close();
@@ -28,13 +30,15 @@ async function start(blocks, answer) {
         return this.events.length < this.room;
       },
       deliver: (event) => sink.events.push(event),
+      stream: (pieces) => sink.events.push(pieces),
+      abort: vi.fn(),
       has: (count) => vi.waitUntil(() => sink.events.length >= count, { interval: 1, timeout: 30_000 }),
     };
     const subscription = hub.subscribe(parseQuery(query), fromHeight, sink);
     await subscription.start();
     return Object.assign(sink, subscription);
   }
-  return { hub, store, subscribe };
+  return { hub, store, budget, report, subscribe };
 }
 
 test('subscribers at one block share its decoding and its JSON', async () => {
@@ -65,6 +69,50 @@ test('a stalled subscriber loses its block to the bound on memory, but not its p
   await stalled.has(2);
   expect(results.mock.calls).toEqual([[1], [2], [1]]);
   expect(stalled.events.map(({ event }) => `${event.height}${event.tx}`)).toEqual(['1a', '1b']);
+});
+
+test('a block is read only once the budget has room, and a subscriber that is put off loses nothing', async () => {
+  const { store, budget, subscribe } = await start(2);
+  vi.spyOn(store, 'sizes').mockReturnValue({ resultsBytes: 2 ** 30 });
+  const results = vi.spyOn(store, 'results');
+  const other = budget.keep(2 ** 30, expect.fail);
+  const sink = await subscribe("tm.event='Tx'", 1);
+  await (await subscribe("tm.event='NewBlockHeader'", 1)).has(2);
+  expect(results).not.toHaveBeenCalled();
+  other.release();
+  await sink.has(4);
+  expect(sink.events.map(({ event }) => `${event.height}${event.tx}`)).toEqual(['1a', '1b', '2a', '2b']);
+  await vi.waitUntil(() => budget.usedBytes === 0, { interval: 1, timeout: 30_000 });
+});
+
+test.each([1, 26])('an event with %i MB of data goes on where it stalled, after its block was dropped', async (mb) => {
+  const data = randomBytes(mb * 1e6);
+  const txResults = [{ data }, {}].map((result) => abci.ExecTxResult.create(result));
+  const { store, budget, subscribe } = await start(1, { txResults });
+  vi.spyOn(store, 'sizes').mockReturnValue({ resultsBytes: 2 ** 30 });
+  const results = vi.spyOn(store, 'results');
+  const sink = await subscribe("tm.event='Tx'", 1, 1);
+  await sink.has(1);
+  const pieces = [];
+  for await (const piece of sink.events[0]) {
+    if (pieces.push(piece) !== 3) continue;
+    const other = budget.takeRereadable(2 ** 30, expect.fail);
+    await other.settled();
+    other.release();
+  }
+  expect(results).toHaveBeenCalledTimes(2);
+  const { TxResult } = JSON.parse(`{${Buffer.concat(pieces)}`).data.value;
+  expect(TxResult.result.data === data.toString('base64')).toBe(true);
+});
+
+test('an event that cannot be made ends one subscription, which is told how to go on', async () => {
+  const attributes = Array.from({ length: 17 }, (_, key) => ({ key: String(key), value: '', index: false }));
+  const events = [{ type: 't'.repeat(2 ** 20), attributes }];
+  const { report, subscribe } = await start(2, { events });
+  const [broken, other] = await Promise.all([subscribe("tm.event='NewBlock'", 1), subscribe("tm.event='Tx'", 1)]);
+  await other.has(4);
+  expect(broken.abort.mock.calls[0][0].message).toMatch(/height 1 can't be sent.*from_height 2/);
+  expect(report.mock.calls[0][0].message).toContain('tag names');
 });
 
 test("a round's events wait for the blocks below it", async () => {

@@ -1,5 +1,6 @@
 import { Refusal } from '@encke/actors';
 import type { RoundEvent } from '@encke/messages';
+import type { Budget } from './budget.ts';
 import type { CommittedChain } from './committed-chain.ts';
 import { Cursor } from './cursor.ts';
 import { OpenBlocks } from './open-blocks.ts';
@@ -17,16 +18,26 @@ export interface Subscription {
 }
 
 export interface HubOptions {
+  budget: Budget;
   roundBuffer: RoundBuffer;
   /** Names all the round events that are wanted from now on. */
   watch(names: RoundEvent['name'][]): Promise<void>;
   /** Called before each subscription begins. It may still `advance`. */
   beforeWaiting?(): void;
-  fail(this: void, error: unknown): void;
+  /** Hears of a fault, which costs one subscription at most. */
+  report(this: void, error: unknown): void;
 }
 
 /** How long subscribers may keep the thread before requests and messages get theirs. */
 const SLICE_MS = 4;
+
+/** Tells a subscriber how to get past a block that would end its subscription each time. */
+export function unsendable(height: number): Refusal {
+  return new Refusal(
+    `an event of height ${height} can't be sent, and the node's log has the cause; ` +
+      `subscribe with from_height ${height + 1} to go on`,
+  );
+}
 
 /** All of a node's subscriptions. They take turns, so that a long replay delays nobody for long. */
 export class EventHub {
@@ -40,7 +51,7 @@ export class EventHub {
     private readonly chain: CommittedChain,
     private readonly options: HubOptions,
   ) {
-    this.blocks = new OpenBlocks(chain);
+    this.blocks = new OpenBlocks(chain, options.budget);
   }
 
   get isWaiting(): boolean {
@@ -87,6 +98,7 @@ export class EventHub {
 
   close(): void {
     clearImmediate(this.nextSlice);
+    for (const { cursor } of this.subscribers) cursor?.close();
     this.subscribers.clear();
     this.runnable.clear();
   }
@@ -101,11 +113,11 @@ export class EventHub {
   private updateWatch(): void {
     const names = [...new Set([...this.subscribers].flatMap(({ roundNames }) => roundNames))].sort();
     if (names.join() === this.watched.names) return;
-    this.watched = { names: names.join(), confirmed: this.options.watch(names).catch(this.options.fail) };
+    this.watched = { names: names.join(), confirmed: this.options.watch(names).catch(this.options.report) };
   }
 
   private schedule(subscriber: Subscriber): void {
-    if (!this.subscribers.has(subscriber)) return;
+    if (!this.subscribers.has(subscriber) || subscriber.isPutOff) return;
     this.runnable.add(subscriber);
     this.nextSlice ??= setImmediate(() => this.runSlice());
   }
@@ -117,8 +129,19 @@ export class EventHub {
     for (const subscriber of this.runnable) {
       if (performance.now() > deadline) return this.schedule(subscriber);
       this.runnable.delete(subscriber);
-      this.attempt(subscriber, () => subscriber.takeTurn(this.chain.tip) && this.runnable.add(subscriber));
+      this.attempt(subscriber, () => this.giveTurn(subscriber));
     }
+  }
+
+  private giveTurn(subscriber: Subscriber): void {
+    const more = subscriber.takeTurn(this.chain.tip);
+    if (more === true) this.runnable.add(subscriber);
+    if (typeof more === 'boolean') return;
+    subscriber.isPutOff = true;
+    void more.then(() => {
+      subscriber.isPutOff = false;
+      this.schedule(subscriber);
+    });
   }
 
   private attempt(subscriber: Subscriber, work: () => void): void {
@@ -126,8 +149,9 @@ export class EventHub {
       work();
     } catch (error) {
       this.remove(subscriber);
-      if (error instanceof Refusal) subscriber.sink.abort(error);
-      else this.options.fail(error);
+      if (error instanceof Refusal) return subscriber.sink.abort(error);
+      this.options.report(error);
+      subscriber.sink.abort(unsendable(subscriber.cursor?.height ?? this.chain.nextHeight));
     }
   }
 }

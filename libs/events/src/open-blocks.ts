@@ -1,45 +1,70 @@
+import type { StoredEvent } from '@encke/messages';
 import { BlockEvents } from './block-events.ts';
+import type { Budget, Lease } from './budget.ts';
 import type { CommittedChain } from './committed-chain.ts';
+import type { SharedEvent } from './shared-event.ts';
 
-const MAX_WEIGHT_BYTES = 128 * 1024 * 1024;
+interface Entry {
+  readers: number;
+  block?: BlockEvents;
+  lease?: Lease;
+}
 
 /**
- * The blocks that cursors are at, decoded once for all of them. A block goes when its last cursor leaves. Over the
- * bound, those of stalled cursors go too, and are read again when they move.
+ * The blocks that cursors are at, decoded once for all of them. A block goes when its last reader leaves. When the
+ * budget needs the room, those of stalled readers go too, and are read again when they move.
  */
 export class OpenBlocks {
-  private readonly cursorsAt = new Map<number, number>();
-  /** The least recently used comes first. */
-  private readonly blocks = new Map<number, BlockEvents>();
-  private weightBytes = 0;
+  private readonly entries = new Map<number, Entry>();
 
-  constructor(private readonly chain: CommittedChain) {}
+  constructor(
+    private readonly chain: CommittedChain,
+    private readonly budget: Budget,
+  ) {}
 
   enter(height: number): void {
-    this.cursorsAt.set(height, (this.cursorsAt.get(height) ?? 0) + 1);
+    const entry = this.entries.get(height) ?? { readers: 0 };
+    entry.readers++;
+    this.entries.set(height, entry);
   }
 
   leave(height: number): void {
-    const others = (this.cursorsAt.get(height) ?? 0) - 1;
-    if (others > 0) return void this.cursorsAt.set(height, others);
-    this.cursorsAt.delete(height);
-    this.forget(height);
+    const entry = this.entries.get(height)!;
+    if (--entry.readers > 0) return;
+    entry.lease?.release();
+    this.entries.delete(height);
   }
 
-  at(height: number): BlockEvents {
-    const block = this.blocks.get(height) ?? new BlockEvents(this.chain, height);
-    this.forget(height);
-    for (const oldest of this.blocks.keys()) {
-      if (this.weightBytes + block.weightBytes <= MAX_WEIGHT_BYTES) break;
-      this.forget(oldest);
+  /** For a reader that has entered the height. If the budget has no room now, it gives a promise of when to ask again. */
+  events(height: number, name: StoredEvent['name']): SharedEvent[] | Promise<void> {
+    const entry = this.entries.get(height)!;
+    const block = (entry.block ??= new BlockEvents(this.chain, height));
+    // A header is small whatever its block holds.
+    if (name === 'NewBlockHeader') return block.named(name);
+    entry.lease ??= this.budget.takeRereadable(block.weightBytes, () => (entry.block = entry.lease = undefined));
+    if (entry.lease.state === 'waiting') return entry.lease.settled();
+    entry.lease.noteProgress();
+    return block.named(name);
+  }
+
+  /** A large event's `jsonFields`. Between pieces it keeps only its place, so a stalled reader pins no block. */
+  async *pieces(height: number, name: StoredEvent['name'], index: number): AsyncGenerator<Buffer> {
+    const reader = {};
+    const pieceAt = (number: number) => {
+      const events = this.events(height, name);
+      return events instanceof Promise ? events : events[index]!.piece(number, reader);
+    };
+    this.enter(height);
+    try {
+      for (let number = 0, piece; (piece = pieceAt(number));) {
+        if (piece instanceof Promise) await piece;
+        else {
+          number++;
+          yield piece;
+        }
+      }
+    } finally {
+      this.leave(height);
     }
-    this.blocks.set(height, block);
-    this.weightBytes += block.weightBytes;
-    return block;
-  }
-
-  private forget(height: number): void {
-    this.weightBytes -= this.blocks.get(height)?.weightBytes ?? 0;
-    this.blocks.delete(height);
   }
 }

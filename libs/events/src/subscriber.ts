@@ -11,6 +11,8 @@ export interface Sink {
   readonly ready: boolean;
   /** Must not close the subscription. */
   deliver(event: SharedEvent): void;
+  /** If the sink has this, it takes the place of `deliver` for a block's large events. It gets their `jsonFields`. */
+  stream?(pieces: AsyncIterable<Buffer>, height: number): void;
   /** The subscription can't go on without a gap, and has been closed. */
   abort(reason: Refusal): void;
 }
@@ -28,6 +30,8 @@ const EVENTS_PER_TURN = 256;
 export class Subscriber {
   /** False until its first turn, so that its owner can confirm the subscription before any event. */
   started = false;
+  /** True while its block waits for the budget. */
+  isPutOff = false;
   private readonly roundEvents: SharedEvent<RoundEvent>[] = [];
 
   constructor(
@@ -48,16 +52,19 @@ export class Subscriber {
     this.roundEvents.shift();
   }
 
-  /** Does a bounded amount of work, and returns whether it could do more at once. */
-  takeTurn(tip: number): boolean {
+  /** Does a bounded amount of work. Returns whether it could do more at once, or a promise of when it can. */
+  takeTurn(tip: number): boolean | Promise<void> {
+    const { sink, cursor } = this;
     this.started = true;
     this.deliverRoundEvents(tip);
-    if (!this.sink.ready || !this.cursor || this.cursor.height > tip) return false;
-    this.cursor.read(EVENTS_PER_TURN, (event) => {
-      if (matches(this.query, event.tags)) this.sink.deliver(event);
-      return this.sink.ready;
+    if (!sink.ready || !cursor || cursor.height > tip) return false;
+    const wait = cursor.read(EVENTS_PER_TURN, (event) => {
+      if (!matches(this.query, event.tags)) return true;
+      if (sink.stream && event.isLarge) sink.stream(cursor.piecesOfOffered(), cursor.height);
+      else sink.deliver(event);
+      return sink.ready;
     });
-    return true;
+    return wait ?? true;
   }
 
   /** A round's events wait for the blocks below their height. */

@@ -7,6 +7,8 @@ import { evaluate, matches, type Tags } from './query/match.ts';
 import type { Query } from './query/syntax.ts';
 
 const NAME_TAG = 'tm.event';
+/** Each name repeats its event's type, so the names can be far larger than the block that was weighed. */
+const MAX_NAMES_LENGTH = 16 * 1024 * 1024;
 
 /** In the order in which a block's events are delivered. */
 const STORED_NAMES: StoredEvent['name'][] = [
@@ -40,11 +42,15 @@ function appEventsOf(event: ChainEvent): abci.Event[] {
 
 export function tagsOf(event: ChainEvent): Tags {
   const tags = new Map<string, string[]>();
+  let namesLength = 0;
   for (const { type, attributes } of appEventsOf(event)) {
     for (const { key, value } of attributes) {
       if (!type || !key) continue;
       const tag = `${type}.${key}`;
-      if (!tags.get(tag)?.push(value)) tags.set(tag, [value]);
+      if (tags.get(tag)?.push(value)) continue;
+      tags.set(tag, [value]);
+      namesLength += tag.length;
+      if (namesLength > MAX_NAMES_LENGTH) throw new RangeError(`an event's tag names exceed ${MAX_NAMES_LENGTH} bytes`);
     }
   }
   // These replace the app's own, so that no transaction can pass for a block or for another transaction.

@@ -1,20 +1,25 @@
 import { connectApp } from '@encke/abci';
 import { dashboardPage, Monitor } from '@encke/dashboard';
-import { CommittedChain, EventHub, serveFeeds } from '@encke/events';
+import { Budget, CommittedChain, EventHub, serveFeeds } from '@encke/events';
 import { type NodeActor, TipNotice } from '@encke/messages';
 import { openChain } from '@encke/store';
 import { createLogger } from '@encke/telemetry';
 import { Committer } from './committer.ts';
 import { serveMonitoring } from './monitoring.ts';
 import { nodeRoutes } from './node-routes.ts';
+import { ConnectionLimit, connectionsLeft } from './server/descriptors.ts';
 import { serveRpc } from './server/server.ts';
 import { Submitter } from './submitter.ts';
 import { TipFollower } from './tip-follower.ts';
 
 export const rpcActor: NodeActor<'rpc'> = async (context) => {
-  const { actors, settings, fail } = context;
-  const { rpc } = settings;
+  const { actors, settings } = context;
+  const { rpc, p2p } = settings;
   const log = createLogger(settings, 'rpc');
+  // The node depends on nothing that this actor does, so a fault in it is no reason to stop.
+  const report = (error: unknown) =>
+    log.error('Serving a client failed', { error: error instanceof Error ? error.stack : error });
+  const budget = new Budget();
   const opened: { close(): unknown }[] = [];
   function own<Part extends (typeof opened)[number]>(part: Part): Part {
     opened.push(part);
@@ -31,30 +36,39 @@ export const rpcActor: NodeActor<'rpc'> = async (context) => {
       new TipFollower(new TipNotice(context.board), {
         tip: () => chain.tip,
         advance(height) {
-          hub.advance(height);
-          monitor.noteProgress();
-          committer.blockCommitted(height);
+          try {
+            hub.advance(height);
+            monitor.noteProgress();
+            committer.blockCommitted(height);
+          } catch (error) {
+            report(error);
+          }
         },
         areWaiting: () => hub.isWaiting || committer.isWaiting,
       }),
     );
     const hub = own(
       new EventHub(chain, {
+        budget,
         roundBuffer: { size: rpc.experimentalSubscriptionBufferSize, abortWhenFull: rpc.experimentalCloseOnSlowClient },
         watch: (names) => actors.consensus.ask({ kind: 'watch', names }),
         beforeWaiting: follower.wake,
-        fail,
+        report,
       }),
     );
     const feeds = own(serveFeeds(hub));
-    const submitter = new Submitter(actors.mempool, fail);
+    const submitter = new Submitter(actors.mempool, report);
     const committer = own(new Committer(chain, submitter, rpc.timeoutBroadcastTxCommitMs, follower.wake));
     const monitor = new Monitor(context, chain);
-    const routes = nodeRoutes(context, { chain, app, hub, submitter, committer, monitor });
-    await serveMonitoring(context, { monitor, chainId: chain.store.state().chainId, log }, own);
+    const routes = nodeRoutes(context, { chain, app, hub, submitter, committer, monitor, log });
+    const connections = new ConnectionLimit(connectionsLeft(p2p.maxNumInboundPeers + p2p.maxNumOutboundPeers));
+    await serveMonitoring(context, { monitor, chainId: chain.store.state().chainId, connections, log }, own);
     const pages = { '/dashboard': dashboardPage(monitor) };
-    const { addresses } = own(await serveRpc({ settings: rpc, routes, pages, log, beforeCall: follower.catchUp }));
-    if (rpc.grpcLaddr) own(await (await import('./grpc.ts')).serveGrpc(rpc, actors.mempool, committer, log));
+    const shared = { budget, connections, log };
+    const { addresses } = own(
+      await serveRpc({ settings: rpc, routes, pages, beforeCall: follower.catchUp, ...shared }),
+    );
+    if (rpc.grpcLaddr) own(await (await import('./grpc.ts')).serveGrpc(rpc, actors.mempool, committer, shared));
     return {
       handlers: {
         committed: ({ height }) => follower.told(height),

@@ -71,11 +71,13 @@ export class Committer {
     // A snapshot's height has no block.
     const { txs = [], results } = this.chain.store.txs(height) ?? {};
     txs.forEach((tx, index) => {
-      for (const waiter of this.waiters.get(sha256Key(tx)) ?? []) {
-        const result = results?.[index];
-        if (result) waiter({ height, result: abci.ExecTxResult.decode(result) });
-        else waiter(new Refusal(`the tx is in block ${height}, whose results were not kept`));
-      }
+      const waiters = this.waiters.get(sha256Key(tx));
+      if (!waiters) return;
+      const result = results?.[index];
+      const outcome = result
+        ? { height, result: abci.ExecTxResult.decode(result) }
+        : new Refusal(`the tx is in block ${height}, whose results were not kept`);
+      for (const waiter of waiters) waiter(outcome);
     });
   }
 

@@ -1,32 +1,62 @@
 import net from 'node:net';
 import { Refusal } from '@encke/actors';
 import type { Config } from '@encke/config';
+import { type Budget, LARGE_JSON_SIZE } from '@encke/events';
 import { broadcast } from '@encke/proto';
 import type { Logger } from '@encke/telemetry';
-import { type handleUnaryCall, Server, ServerCredentials, status } from '@grpc/grpc-js';
+import { type handleUnaryCall, Server, ServerCredentials, type ServerUnaryCall, status } from '@grpc/grpc-js';
 import type { Committer } from './committer.ts';
+import { STALL_MS } from './server/connection.ts';
+import type { ConnectionLimit } from './server/descriptors.ts';
+import { outOfRoom } from './server/large-answer.ts';
 import { listen, type Listener } from './server/listener.ts';
 import type { Gate } from './server/route.ts';
 
 const SERVICE = '/tendermint.rpc.grpc.BroadcastAPI';
 const MAX_CALLS_PER_CONNECTION = 16;
 
+type BroadcastCall = ServerUnaryCall<broadcast.RequestBroadcastTx, Buffer>;
+
 /** CometBFT's gRPC service, whose one real call is `broadcast_tx_commit`. */
 export async function serveGrpc(
   rpc: Config['rpc'],
   mempool: Gate,
   committer: Committer,
-  log: Logger,
+  { budget, connections, log }: { budget: Budget; connections: ConnectionLimit; log: Logger },
 ): Promise<Listener> {
   const { Ping, RequestBroadcastTx, ResponseBroadcastTx } = broadcast;
-  async function commit(tx: Buffer): Promise<broadcast.ResponseBroadcastTx> {
-    while (mempool.congested) await mempool.drained();
-    const { checkTx, result } = await committer.commit(tx);
-    return { checkTx, txResult: result };
+  const sockets = new Set<net.Socket>();
+
+  /** gRPC can't send a message in pieces, so it counts against the budget until its call has ended. */
+  function charge(call: BroadcastCall, bytes: number): void {
+    const peer = call.getPeer();
+    // The clients of a Unix socket can't be told apart.
+    const disconnect = () => {
+      for (const socket of sockets) {
+        if (!socket.remoteAddress || peer === `${socket.remoteAddress}:${socket.remotePort}`) socket.destroy();
+      }
+    };
+    const lease = bytes > LARGE_JSON_SIZE ? budget.keep(bytes, disconnect) : budget.chargeUnsent(bytes, disconnect);
+    if (!lease) throw new Refusal(outOfRoom('the call has run, but its answer was dropped').message);
+    const timer = setTimeout(disconnect, STALL_MS);
+    // grpc-js tells of every end of a call with this event.
+    call.once('cancelled', () => {
+      clearTimeout(timer);
+      lease.release();
+    });
+  }
+
+  async function commit(call: BroadcastCall): Promise<Buffer> {
+    for (const gate of [budget, mempool]) while (gate.congested) await gate.drained();
+    const { checkTx, result } = await committer.commit(call.request.tx);
+    if (call.cancelled) throw new Refusal('the client has left');
+    const answer = ResponseBroadcastTx.encode({ checkTx, txResult: result });
+    charge(call, answer.length);
+    return answer;
   }
   const ping: handleUnaryCall<broadcast.Ping, broadcast.Ping> = (_, reply) => reply(null, {});
-  const broadcastTx: handleUnaryCall<broadcast.RequestBroadcastTx, broadcast.ResponseBroadcastTx> = (call, reply) => {
-    commit(call.request.tx).then(
+  const broadcastTx: handleUnaryCall<broadcast.RequestBroadcastTx, Buffer> = (call, reply) => {
+    commit(call).then(
       (response) => reply(null, response),
       (error: Error) => {
         if (!(error instanceof Refusal)) log.error('A gRPC call failed', { error: error.stack });
@@ -40,10 +70,19 @@ export async function serveGrpc(
     'grpc.enable_channelz': 0,
   });
   grpc.register(`${SERVICE}/Ping`, ping, Ping.encode, Ping.decode, 'unary');
-  grpc.register(`${SERVICE}/BroadcastTx`, broadcastTx, ResponseBroadcastTx.encode, RequestBroadcastTx.decode, 'unary');
+  grpc.register(`${SERVICE}/BroadcastTx`, broadcastTx, (bytes) => bytes, RequestBroadcastTx.decode, 'unary');
   const injector = grpc.createConnectionInjector(ServerCredentials.createInsecure());
-  const server = net.createServer((socket) => injector.injectConnection(socket));
-  const options = { laddr: rpc.grpcLaddr, key: 'rpc.grpc_laddr', maxConnections: rpc.grpcMaxOpenConnections, log };
+  const server = net.createServer((socket) => {
+    sockets.add(socket.once('close', () => sockets.delete(socket)));
+    injector.injectConnection(socket);
+  });
+  const options = {
+    laddr: rpc.grpcLaddr,
+    key: 'rpc.grpc_laddr',
+    maxConnections: rpc.grpcMaxOpenConnections,
+    connections,
+    log,
+  };
   const listener = await listen(server, options);
   log.info('Serving gRPC', { address: listener.address });
   return listener;

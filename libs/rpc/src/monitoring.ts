@@ -6,6 +6,8 @@ import { debugSocketPath } from '@encke/config';
 import { debugPages, metricsPage, type Monitor, type Page } from '@encke/dashboard';
 import type { NodeContext } from '@encke/messages';
 import { type Logger, openMetrics } from '@encke/telemetry';
+import { STALL_MS } from './server/connection.ts';
+import type { ConnectionLimit } from './server/descriptors.ts';
 import { listen, type Listener, type ListenOptions } from './server/listener.ts';
 
 const MAX_DEBUG_CONNECTIONS = 8;
@@ -21,20 +23,38 @@ function servePages(pages: Record<string, Page>, options: ListenOptions): Promis
     response.setHeader('Connection', 'close');
     const page = Object.hasOwn(pages, path) ? pages[path] : undefined;
     if (!page) return void response.writeHead(404).end(`The paths here are ${Object.keys(pages).join(', ')}\n`);
-    page(request, response).catch((error: Error) => {
-      if (!(error instanceof Refusal)) options.log.error('A request failed', { path, error: error.stack });
-      response.writeHead(500).end(`${error.message}\n`);
-    });
+    void page(request, response)
+      .catch((error: Error) => {
+        if (!(error instanceof Refusal)) options.log.error('A request failed', { path, error: error.stack });
+        if (response.headersSent) response.destroy();
+        else response.writeHead(500).end(`${error.message}\n`);
+      })
+      .then(() => {
+        if (response.destroyed) return;
+        const timer = setTimeout(() => response.destroy(), STALL_MS);
+        response.once('close', () => clearTimeout(timer));
+      });
   });
   return listen(server, options);
 }
 
 /** The node runs without it, since some file systems have no sockets. */
-async function serveDebugSocket(pages: Record<string, Page>, path: string, log: Logger): Promise<Listener | undefined> {
+async function serveDebugSocket(
+  pages: Record<string, Page>,
+  path: string,
+  connections: ConnectionLimit,
+  log: Logger,
+): Promise<Listener | undefined> {
   let listener: Listener | undefined;
   try {
     if (Buffer.byteLength(path) > MAX_SOCKET_PATH_BYTES) throw new Error('the path is too long for a socket');
-    const options = { laddr: `unix://${path}`, key: 'in the home', maxConnections: MAX_DEBUG_CONNECTIONS, log };
+    const options = {
+      laddr: `unix://${path}`,
+      key: 'in the home',
+      maxConnections: MAX_DEBUG_CONNECTIONS,
+      connections,
+      log,
+    };
     listener = await servePages(pages, options);
     await fs.chmod(path, 0o600);
     return listener;
@@ -48,25 +68,30 @@ async function serveDebugSocket(pages: Record<string, Page>, path: string, log: 
 /** Hands each listener to `own` as soon as it is open, so that it is closed if a later one fails. */
 export async function serveMonitoring(
   context: NodeContext,
-  { monitor, chainId, log }: { monitor: Monitor; chainId: string; log: Logger },
+  {
+    monitor,
+    chainId,
+    connections,
+    log,
+  }: { monitor: Monitor; chainId: string; connections: ConnectionLimit; log: Logger },
   own: (listener: Listener) => Listener,
 ): Promise<void> {
   const { settings } = context;
   const { prometheusListenAddr, maxOpenConnections } = settings.instrumentation;
   const debug = debugPages(monitor);
-  const socket = await serveDebugSocket(debug, debugSocketPath(settings), log);
+  const socket = await serveDebugSocket(debug, debugSocketPath(settings), connections, log);
   if (socket) own(socket);
 
   if (settings.rpc.pprofLaddr) {
     const options = { laddr: settings.rpc.pprofLaddr, key: 'rpc.pprof_laddr', maxConnections: MAX_DEBUG_CONNECTIONS };
-    log.info('Serving profiles', { address: own(await servePages(debug, { ...options, log })).address });
+    log.info('Serving profiles', { address: own(await servePages(debug, { ...options, connections, log })).address });
   }
   // A copy of the settings has metrics of its own, apart from this thread's.
   const metrics = prometheusListenAddr && (await openMetrics({ ...settings }));
   if (metrics) {
     const page = metricsPage(context, chainId, metrics);
     const key = 'instrumentation.prometheus_listen_addr';
-    const options = { laddr: prometheusListenAddr, key, maxConnections: maxOpenConnections, log };
+    const options = { laddr: prometheusListenAddr, key, maxConnections: maxOpenConnections, connections, log };
     log.info('Serving metrics', { address: own(await servePages({ '/metrics': page, '/': page }, options)).address });
   }
 }

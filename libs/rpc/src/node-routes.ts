@@ -2,6 +2,7 @@ import type { AppConnection } from '@encke/abci';
 import type { Monitor } from '@encke/dashboard';
 import type { CommittedChain, EventHub } from '@encke/events';
 import type { NodeContext } from '@encke/messages';
+import type { Logger } from '@encke/telemetry';
 import type { Committer } from './committer.ts';
 import { appRoutes } from './routes/app.ts';
 import { chainRoutes } from './routes/chain.ts';
@@ -24,11 +25,12 @@ interface NodeParts {
   submitter: Submitter;
   committer: Committer;
   monitor: Monitor;
+  log: Logger;
 }
 
 /** Every route of a running node. */
 export function nodeRoutes({ actors, settings }: NodeContext, parts: NodeParts): Routes {
-  const { chain, app, hub, submitter, committer, monitor } = parts;
+  const { chain, app, hub, submitter, committer, monitor, log } = parts;
   return {
     ...chainRoutes(chain, settings),
     ...healthRoutes(monitor),
@@ -36,10 +38,10 @@ export function nodeRoutes({ actors, settings }: NodeContext, parts: NodeParts):
     ...searchRoutes(chain, actors.indexer),
     ...statusRoutes(chain, actors, settings),
     ...consensusRoutes(actors.consensus, actors.network),
-    ...mempoolRoutes(actors.mempool, submitter, committer),
+    ...mempoolRoutes(actors.mempool, submitter, committer, settings.mempool.maxTxBytes),
     ...evidenceRoutes(actors.evidence),
     ...appRoutes(app),
-    ...subscriptionRoutes(hub, settings.rpc),
+    ...subscriptionRoutes(hub, settings.rpc, log),
     ...(settings.rpc.unsafe ? unsafeRoutes(actors) : {}),
   };
 }

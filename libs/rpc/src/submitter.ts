@@ -18,7 +18,7 @@ export class Submitter {
 
   constructor(
     private readonly mempool: Ref<MempoolProtocol>,
-    private readonly fail: (error: unknown) => void,
+    private readonly report: (error: unknown) => void,
   ) {}
 
   submit(submission: Submission): void {
@@ -42,6 +42,6 @@ export class Submitter {
           }),
         (error) => batch.forEach((submission) => submission.failed(error)),
       )
-      .catch(this.fail);
+      .catch(this.report);
   }
 }

@@ -12,6 +12,9 @@ const VERSIONS = {
   abciVersion: ABCI_VERSION,
 };
 
+/** Only the app knows how large an answer will be. */
+const MAX_QUERIES = 32;
+
 export function appRoutes(app: AppConnection): Routes {
   return {
     abci_info: route({
@@ -21,6 +24,7 @@ export function appRoutes(app: AppConnection): Routes {
     }),
     abci_query: route({
       params: { path: param.text, data: param.hexBytes, height: param.integer, prove: param.flag },
+      maxCalls: MAX_QUERIES,
       async answer({ path = '', data = EMPTY, height = 0, prove = false }) {
         return { response: json.queryResponse.toJson(await app.call('query', { path, data, height, prove })) };
       },

@@ -3,8 +3,9 @@ import { Refusal } from '@encke/actors';
 import { NIL_BLOCK_ID } from '@encke/chain';
 import * as json from '@encke/chain-json';
 import type { Config } from '@encke/config';
-import type { CommittedChain } from '@encke/events';
+import { type CommittedChain, weigh } from '@encke/events';
 import { EMPTY } from '@encke/proto';
+import { Deferred, sized } from '../server/large-answer.ts';
 import { param } from '../server/params.ts';
 import { route, type Routes } from '../server/route.ts';
 import { Page, PAGE_PARAMS } from './paging.ts';
@@ -18,10 +19,24 @@ const AT_HEIGHT = {
 };
 const BY_HASH = { params: { hash: param.hash }, cacheable: () => true };
 
+export function deferredBlock(chain: CommittedChain, height: number): Deferred {
+  const { blockId, blockSize, numTxs } = chain.meta(height);
+  // The store keeps transactions and their results in the same pages.
+  const bytes = weigh(blockSize, numTxs) + (chain.store.sizes(height)?.resultsBytes ?? 0);
+  return new Deferred(bytes, () => json.blockWithId.toJson({ blockId, block: chain.block(height) }));
+}
+
 /** Height 0 stands for a block that isn't there, which is no error. */
-export function blockAnswer(chain: CommittedChain, height: number): unknown {
+function blockAnswer(chain: CommittedChain, height: number): unknown {
   if (height === 0) return json.blockWithId.toJson({ blockId: NIL_BLOCK_ID });
-  return json.blockWithId.toJson({ blockId: chain.meta(height).blockId, block: chain.block(height) });
+  const { bytes, read } = deferredBlock(chain, height);
+  return sized(bytes, read);
+}
+
+function resultsAnswer(chain: CommittedChain, height: number): unknown {
+  const { blockBytes = 0, resultsBytes = 0, txCount = 0 } = chain.store.sizes(height) ?? {};
+  const read = () => json.blockResults.toJson({ ...chain.results(height), height });
+  return sized(weigh(resultsBytes, txCount) + blockBytes, read);
 }
 
 function headerAnswer(chain: CommittedChain, height: number): unknown {
@@ -83,7 +98,7 @@ export function chainRoutes(chain: CommittedChain, { storage }: Pick<Config, 'st
         const height = chain.resolve(args.height);
         // The last few are still stored, but a route that works only at times would mislead.
         if (storage.discardAbciResponses) throw new Refusal('node is not persisting finalize block responses');
-        return json.blockResults.toJson({ ...chain.results(height), height });
+        return resultsAnswer(chain, height);
       },
     }),
     validators: route({

@@ -1,15 +1,19 @@
 import { hash } from 'node:crypto';
 import type { Ref } from '@encke/actors';
 import * as json from '@encke/chain-json';
+import { weigh } from '@encke/events';
 import type { MempoolProtocol } from '@encke/messages';
 import { abci, EMPTY } from '@encke/proto';
 import type { Committer } from '../committer.ts';
+import { sized } from '../server/large-answer.ts';
 import { param } from '../server/params.ts';
 import { callbackRoute, route, type Routes } from '../server/route.ts';
 import type { Submitter } from '../submitter.ts';
 import { pageSize } from './paging.ts';
 
 const UNCHECKED = abci.ResponseCheckTx.create();
+/** The mempool can grow between being measured and being listed. */
+const MAX_LISTINGS = 8;
 
 const txHash = (tx: Buffer) => hash('sha256', tx, 'hex').toUpperCase();
 
@@ -17,7 +21,18 @@ function receipt(tx: Buffer, { code, data, log, codespace }: abci.ResponseCheckT
   return { code, data: json.hex.toJson(data), log, codespace, hash: txHash(tx) };
 }
 
-export function mempoolRoutes(mempool: Ref<MempoolProtocol>, submitter: Submitter, committer: Committer): Routes {
+async function listing(mempool: Ref<MempoolProtocol>, limit: number): Promise<object> {
+  const { count, bytes, txs } = await mempool.ask({ kind: 'list', limit });
+  const shown = txs.map((tx) => json.base64.toJson(tx));
+  return { n_txs: String(txs.length), total: String(count), total_bytes: String(bytes), txs: shown };
+}
+
+export function mempoolRoutes(
+  mempool: Ref<MempoolProtocol>,
+  submitter: Submitter,
+  committer: Committer,
+  maxTxBytes: number,
+): Routes {
   const takesTx = { params: { tx: param.bytes }, gate: mempool, bulk: true };
   const broadcast = (shown: (response: abci.ResponseCheckTx) => abci.ResponseCheckTx) =>
     callbackRoute({
@@ -51,10 +66,11 @@ export function mempoolRoutes(mempool: Ref<MempoolProtocol>, submitter: Submitte
     }),
     unconfirmed_txs: route({
       params: { limit: param.integer },
-      async answer({ limit }) {
-        const { count, bytes, txs } = await mempool.ask({ kind: 'list', limit: pageSize(limit) });
-        const shown = txs.map((tx) => json.base64.toJson(tx));
-        return { n_txs: String(txs.length), total: String(count), total_bytes: String(bytes), txs: shown };
+      maxCalls: MAX_LISTINGS,
+      async answer(args) {
+        const limit = pageSize(args.limit);
+        const { bytes } = await mempool.ask({ kind: 'list', limit: 0 });
+        return sized(weigh(Math.min(bytes, limit * maxTxBytes)), () => listing(mempool, limit), false);
       },
     }),
     num_unconfirmed_txs: route({

@@ -2,17 +2,20 @@ import { type Ref, Refusal } from '@encke/actors';
 import { hex } from '@encke/chain';
 import * as json from '@encke/chain-json';
 import { type MerkleTree, merkleTree, sha256 } from '@encke/crypto';
-import type { CommittedChain } from '@encke/events';
-import type { IndexedTx, IndexerProtocol, Search } from '@encke/messages';
+import { type CommittedChain, weigh } from '@encke/events';
+import type { IndexedTx, IndexerProtocol, Search, UnreadTx } from '@encke/messages';
 import { abci, EMPTY } from '@encke/proto';
+import { Deferred, DeferredPage, sizedPage } from '../server/large-answer.ts';
 import { type ArgsOf, param } from '../server/params.ts';
-import { route, type Routes } from '../server/route.ts';
-import { blockAnswer } from './chain.ts';
+import { type Client, route, type Routes } from '../server/route.ts';
+import { deferredBlock } from './chain.ts';
 import { Page, PAGE_PARAMS } from './paging.ts';
 
 const SEARCH_PARAMS = { query: param.text, ...PAGE_PARAMS, order_by: param.text };
-/** One answer is one string, so a page of full blocks is refused before it is read. */
-const MAX_PAGE_BLOCK_BYTES = 128 * 1024 * 1024;
+/** The indexer hands over this much with its answer. Of more, it tells only the places and sizes. */
+const MAX_FOUND_BYTES = 1024 * 1024;
+/** For each route. */
+const MAX_CALLS = 32;
 
 function searchOf(args: ArgsOf<typeof SEARCH_PARAMS>, { offset, limit }: Page, usualOrder: Search['order']): Search {
   const order = args.order_by || usualOrder;
@@ -20,10 +23,10 @@ function searchOf(args: ArgsOf<typeof SEARCH_PARAMS>, { offset, limit }: Page, u
   return { query: args.query ?? '', order, offset, limit };
 }
 
-/** A transaction whose block is pruned comes without a proof. */
-function txAnswers(chain: CommittedChain, found: IndexedTx[], prove = false): unknown[] {
+/** Returns a function that is quick for neighbours. A transaction whose block is pruned comes without a proof. */
+function txAnswerer(chain: CommittedChain, prove = false): (found: IndexedTx) => unknown {
   let last: { height: number; tree?: MerkleTree } | undefined;
-  return found.map(({ height, index, tx, result }) => {
+  return ({ height, index, tx, result }) => {
     if (prove && last?.height !== height) {
       const hashes = chain.store.txs(height)?.txs.map((each) => sha256(each));
       last = { height, tree: hashes && merkleTree(hashes) };
@@ -31,18 +34,7 @@ function txAnswers(chain: CommittedChain, found: IndexedTx[], prove = false): un
     const proof = last?.tree && { rootHash: last.tree.root, data: tx, proof: last.tree.proof(index) };
     const txResult = abci.ExecTxResult.decode(result);
     return json.foundTx.toJson({ hash: sha256(tx), height, index, txResult, tx, proof });
-  });
-}
-
-function blockAnswers(chain: CommittedChain, heights: number[]): unknown[] {
-  const kept = heights.filter((height) => height >= chain.lowestHeight);
-  const bytes = kept.reduce((sum, height) => sum + chain.meta(height).blockSize, 0);
-  if (bytes > MAX_PAGE_BLOCK_BYTES) {
-    throw new Refusal(
-      `the page's blocks have ${bytes} bytes, over the limit of ${MAX_PAGE_BLOCK_BYTES}; lower per_page`,
-    );
-  }
-  return kept.map((height) => blockAnswer(chain, height));
+  };
 }
 
 /** Each question waits for the index to reach the tip, so whatever a client has heard of is found. */
@@ -50,40 +42,82 @@ export function searchRoutes(chain: CommittedChain, indexer: Ref<IndexerProtocol
   function ensureIndex(of: string): void {
     if (!indexer.present) throw new Refusal(`${of} indexing is disabled`);
   }
+  let lastSearchId = 0;
+
+  /** Cancels the search if its client leaves. */
+  async function whileWanted<T>({ signal }: Client, search: (id: number) => Promise<T>): Promise<T> {
+    signal.throwIfAborted();
+    const id = ++lastSearchId;
+    const cancel = () => indexer.tell({ kind: 'cancelSearch', id });
+    signal.addEventListener('abort', cancel);
+    try {
+      return await search(id);
+    } finally {
+      signal.removeEventListener('abort', cancel);
+    }
+  }
+
+  function deferredTxs(unread: UnreadTx[], prove = false): Deferred[] {
+    // The answerer holds a block's Merkle tree, which a stalled client must not keep alive outside of its lease.
+    let last: WeakRef<(found: IndexedTx) => unknown> | undefined;
+    const answerer = () => last?.deref() ?? (last = new WeakRef(txAnswerer(chain, prove))).deref()!;
+    return unread.map(({ height, index, bytes }) => {
+      let hadProof: boolean | undefined;
+      return new Deferred(weigh(bytes), async () => {
+        const found = await indexer.ask({ kind: 'readTx', height, index });
+        // An item that is read again must come out the same.
+        const hasProof = prove && height >= chain.lowestHeight;
+        if (hasProof !== (hadProof ??= hasProof)) chain.unavailable(height);
+        return answerer()(found);
+      });
+    });
+  }
+
   return {
     tx: route({
       params: { hash: param.hash, prove: param.flag },
       cacheable: () => true,
       gate: indexer,
+      maxCalls: MAX_CALLS,
       async answer({ hash = EMPTY, prove }) {
         ensureIndex('transaction');
-        const found = await indexer.ask({ kind: 'findTx', hash, through: chain.tip });
+        const found = await indexer.ask({ kind: 'findTx', hash, through: chain.tip, maxBytes: MAX_FOUND_BYTES });
         if (!found) throw new Refusal(`tx (${hex(hash)}) not found`);
-        return txAnswers(chain, [found], prove)[0];
+        return 'tx' in found ? txAnswerer(chain, prove)(found) : deferredTxs([found], prove)[0];
       },
     }),
     tx_search: route({
       params: { query: param.text, prove: param.flag, ...PAGE_PARAMS, order_by: param.text },
       gate: indexer,
-      async answer(args) {
+      maxCalls: MAX_CALLS,
+      async answer(args, { client }) {
         ensureIndex('transaction');
         const page = new Page(args);
         const search = searchOf(args, page, 'asc');
-        const { total, txs } = await indexer.ask({ kind: 'searchTxs', through: chain.tip, ...search });
+        const { total, txs, unread } = await whileWanted(client, (id) =>
+          indexer.ask({ kind: 'searchTxs', id, through: chain.tip, maxBytes: MAX_FOUND_BYTES, ...search }),
+        );
         page.ensureWithin(total);
-        return { txs: txAnswers(chain, txs, args.prove), total_count: String(total) };
+        if (unread) return new DeferredPage('txs', deferredTxs(unread, args.prove), total);
+        return { txs: txs.map(txAnswerer(chain, args.prove)), total_count: String(total) };
       },
     }),
     block_search: route({
       params: SEARCH_PARAMS,
       gate: indexer,
-      async answer(args) {
+      maxCalls: MAX_CALLS,
+      async answer(args, { client }) {
         ensureIndex('block');
         const page = new Page(args);
         const search = searchOf(args, page, 'desc');
-        const { total, heights } = await indexer.ask({ kind: 'searchBlocks', through: chain.tip, ...search });
+        const { total, heights } = await whileWanted(client, (id) =>
+          indexer.ask({ kind: 'searchBlocks', id, through: chain.tip, ...search }),
+        );
         page.ensureWithin(total);
-        return { blocks: blockAnswers(chain, heights), total_count: String(total) };
+        const blocks = heights
+          .filter((height) => height >= chain.lowestHeight)
+          .map((height) => deferredBlock(chain, height));
+        return sizedPage('blocks', blocks, total);
       },
     }),
   };

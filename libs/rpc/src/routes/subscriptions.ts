@@ -1,6 +1,7 @@
 import { Refusal } from '@encke/actors';
 import type { Config } from '@encke/config';
-import { type EventHub, parseQuery, type Query, type Subscription } from '@encke/events';
+import { type EventHub, parseQuery, type Query, type Subscription, unsendable } from '@encke/events';
+import type { Logger } from '@encke/telemetry';
 import { errorReply, replyHead, RpcError } from '../server/envelope.ts';
 import { param } from '../server/params.ts';
 import { type Channel, route, type Routes } from '../server/route.ts';
@@ -10,11 +11,27 @@ type Limits = Pick<
   'maxSubscriptionClients' | 'maxSubscriptionsPerClient' | 'experimentalCloseOnSlowClient'
 >;
 
-const MESSAGE_TAIL = Buffer.from('}}');
+const MESSAGE_TAIL = Buffer.from('}');
 
 /** Two spellings of one query are one subscription. */
 function keyOf(query: Query): string {
   return JSON.stringify(query, (_, value: unknown) => (typeof value === 'bigint' ? String(value) : value));
+}
+
+/** The message of a large event. If its block can't be read again halfway, the socket closes with the reason. */
+async function* largeMessage(head: Buffer, fields: AsyncIterable<Buffer>, height: number, log: Logger) {
+  let before = [head];
+  try {
+    for await (const piece of fields) {
+      yield before.length > 0 ? Buffer.concat([...before, piece]) : piece;
+      before = [];
+    }
+  } catch (error) {
+    if (error instanceof Refusal) throw error;
+    log.error('An event could not be sent', { height, error });
+    throw unsendable(height);
+  }
+  yield MESSAGE_TAIL;
 }
 
 /** Which WebSocket has which subscriptions, within the configured limits. */
@@ -25,6 +42,7 @@ class Clients {
   constructor(
     private readonly hub: EventHub,
     private readonly limits: Limits,
+    private readonly log: Logger,
   ) {}
 
   /** Events are sent under the id of the call that subscribed. */
@@ -44,6 +62,7 @@ class Clients {
         return channel.ready;
       },
       deliver: (event) => channel.push(head, event.jsonFields, MESSAGE_TAIL),
+      stream: (fields, height) => channel.stream(largeMessage(head, fields, height, this.log)),
       abort: ({ message }) => {
         this.remove(channel, [key]);
         channel.send(errorReply(id, new RpcError('server', `subscription was canceled (reason: ${message})`)));
@@ -83,8 +102,8 @@ class Clients {
   }
 }
 
-export function subscriptionRoutes(hub: EventHub, limits: Limits): Routes {
-  const clients = new Clients(hub, limits);
+export function subscriptionRoutes(hub: EventHub, limits: Limits, log: Logger): Routes {
+  const clients = new Clients(hub, limits, log);
   return {
     subscribe: route({
       params: { query: param.text, from_height: param.integer },

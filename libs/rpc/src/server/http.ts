@@ -3,7 +3,9 @@ import type { Config } from '@encke/config';
 import { applyCors, type CorsSettings } from './cors.ts';
 import type { Dispatcher, Reply } from './dispatcher.ts';
 import { parseJson, readRequest, type Request, RpcError } from './envelope.ts';
+import { commonHeaders, HttpResponse, TYPE } from './http-response.ts';
 import { indexPage } from './index-page.ts';
+import type { Pieces } from './large-answer.ts';
 import { argsFromJson, argsFromUri, type ArgsOf, type Params } from './params.ts';
 import type { Route } from './route.ts';
 
@@ -12,13 +14,23 @@ export type HttpSettings = CorsSettings & Pick<Config['rpc'], 'maxBodyBytes' | '
 /** Answers the requests for one path that is not a route. */
 export type Page = (request: IncomingMessage, response: ServerResponse) => void | Promise<void>;
 
-type HttpReply = Pick<Reply, 'text' | 'error'> & { cacheable: boolean };
+interface Outcome {
+  reply: Reply;
+  /** If the reply is no error. */
+  cacheable: boolean;
+}
 
 const URI_ID = '-1';
-const CACHE_FOR_A_DAY = 'public, max-age=86400';
-/** A client that takes nothing of its answer for this long is disconnected. */
-const WRITE_TIMEOUT_MS = 30_000;
-const TYPE = { json: 'application/json', html: 'text/html; charset=utf-8', text: 'text/plain; charset=utf-8' };
+/** The rest of a longer batch runs once these are sent. Calls with small answers don't count. */
+const BATCH_CALLS_AT_ONCE = 16;
+
+const isCacheable = ({ reply, cacheable }: Outcome) => cacheable && !reply.error;
+const textOf = ({ reply: { body } }: Outcome) => (typeof body === 'string' ? body : undefined);
+
+function uriStatus(error?: RpcError): number {
+  if (!error) return 200;
+  return error.kind === 'method' ? 404 : 500;
+}
 
 /** Gives undefined for a body over the limit, whose rest is read and dropped so that the client sees the answer. */
 function readBody(request: IncomingMessage, maxBytes: number): Promise<Buffer | undefined> {
@@ -37,19 +49,11 @@ function readBody(request: IncomingMessage, maxBytes: number): Promise<Buffer | 
   });
 }
 
-const commonHeaders = (): Record<string, string | number> => ({
-  'X-Server-Time': Math.floor(Date.now() / 1000),
-  'X-Content-Type-Options': 'nosniff',
-});
-
-/** Node writes headers faster if they come all at once. */
-function send(response: ServerResponse, status: number, type: string, body: string, cacheable = false): void {
-  const headers = commonHeaders();
-  if (cacheable) headers['Cache-Control'] = CACHE_FOR_A_DAY;
-  headers['Content-Type'] = type;
-  headers['Content-Length'] = Buffer.byteLength(body);
-  response.writeHead(status, headers).end(body);
-  if (response.writableLength > 0) response.setTimeout(WRITE_TIMEOUT_MS);
+function sendOutcome(client: HttpResponse, outcome: Outcome, statusOf: typeof uriStatus): void | Promise<void> {
+  const { reply } = outcome;
+  if (typeof reply.body === 'string')
+    return client.send(statusOf(reply.error), TYPE.json, reply.body, isCacheable(outcome));
+  return client.sendChunks(reply.body, () => ({ status: statusOf(reply.error), cacheable: isCacheable(outcome) }));
 }
 
 /** Serves URI calls at `/<route>`, JSON-RPC at `/`, and pages. */
@@ -62,87 +66,122 @@ export class HttpEndpoint {
 
   async serve(request: IncomingMessage, response: ServerResponse): Promise<void> {
     if (applyCors(this.settings, request, response)) return void response.writeHead(204, commonHeaders()).end();
+    const client = new HttpResponse(response, this.dispatcher.budget);
     const target = request.url ?? '/';
     const path = target.split('?', 1)[0]!;
     if (Object.hasOwn(this.pages, path)) {
       for (const [name, value] of Object.entries(commonHeaders())) response.setHeader(name, value);
-      return this.pages[path]!(request, response);
+      await this.pages[path]!(request, response);
+      return client.account();
     }
-    if (path === '/websocket') return send(response, 400, TYPE.text, 'This path takes WebSocket connections only.\n');
+    if (path === '/websocket') return client.send(400, TYPE.text, 'This path takes WebSocket connections only.\n');
     const route = this.dispatcher.find(path.slice(1));
-    if (!route && path !== '/') return send(response, 404, TYPE.text, 'No such route. The page at / lists them.\n');
+    if (!route && path !== '/') return client.send(404, TYPE.text, 'No such route. The page at / lists them.\n');
 
     const { maxBodyBytes } = this.settings;
     const body = await readBody(request, maxBodyBytes);
     if (!body) {
-      return this.refuse(response, 400, new RpcError('request', `the body is over max_body_bytes (${maxBodyBytes})`));
+      return this.refuse(client, 400, new RpcError('request', `the body is over max_body_bytes (${maxBodyBytes})`));
     }
     if (route) {
       const isForm = request.headers['content-type']?.startsWith('application/x-www-form-urlencoded');
       const given = new URLSearchParams(`${target.slice(path.length + 1)}&${isForm ? body.toString() : ''}`);
-      return this.serveUri(route, given, response);
+      return this.serveUri(route, given, client);
     }
-    if (body.length > 0) return this.serveJsonRpc(body, response);
-    send(response, 200, TYPE.html, indexPage(this.dispatcher.routes, Object.keys(this.pages)));
+    if (body.length > 0) return this.serveJsonRpc(body, client);
+    client.send(200, TYPE.html, indexPage(this.dispatcher.routes, Object.keys(this.pages)));
   }
 
   /** Reports a fault that `serve` rejected with. */
   abandon(response: ServerResponse, error: unknown): void {
-    const { text } = this.dispatcher.failure(undefined, error);
+    const { body } = this.dispatcher.failure(undefined, error);
     if (response.headersSent) response.destroy();
-    else send(response, 500, TYPE.json, text);
+    else new HttpResponse(response, this.dispatcher.budget).send(500, TYPE.json, body);
   }
 
-  private async serveUri(route: Route, given: URLSearchParams, response: ServerResponse): Promise<void> {
-    const { text, error, cacheable } = await this.call(route, URI_ID, (params) => argsFromUri(params, given), response);
-    const errorStatus = error?.kind === 'method' ? 404 : 500;
-    send(response, error ? errorStatus : 200, TYPE.json, text, cacheable);
+  private async serveUri(route: Route, given: URLSearchParams, client: HttpResponse): Promise<void> {
+    return sendOutcome(
+      client,
+      await this.call(route, URI_ID, (params) => argsFromUri(params, given), client),
+      uriStatus,
+    );
   }
 
-  private async serveJsonRpc(body: Buffer, response: ServerResponse): Promise<void> {
+  private async serveJsonRpc(body: Buffer, client: HttpResponse): Promise<void> {
     const json = parseJson(body);
-    if (Array.isArray(json)) return this.serveBatch(json, response);
-    const reply = await this.callJson(readRequest(json), response);
-    send(response, 200, TYPE.json, reply?.text ?? '', reply?.cacheable);
+    if (Array.isArray(json)) return this.serveBatch(json, client);
+    const request = readRequest(json);
+    // A notification is neither run nor answered.
+    if (request.id === undefined) return client.send(200, TYPE.json, '');
+    return sendOutcome(client, await this.callJson(request, client), () => 200);
   }
 
-  private async serveBatch(batch: unknown[], response: ServerResponse): Promise<void> {
+  private async serveBatch(batch: unknown[], client: HttpResponse): Promise<void> {
     const limit = this.settings.maxRequestBatchSize;
-    if (batch.length === 0) return this.refuse(response, 200, new RpcError('request', 'the batch is empty'));
+    if (batch.length === 0) return this.refuse(client, 200, new RpcError('request', 'the batch is empty'));
     if (limit > 0 && batch.length > limit) {
-      return this.refuse(response, 200, new RpcError('request', `the batch is over max_request_batch_size (${limit})`));
+      return this.refuse(client, 200, new RpcError('request', `the batch is over max_request_batch_size (${limit})`));
     }
-    const calls = batch.map(readRequest).flatMap((request) => this.callJson(request, response) ?? []);
-    const replies = await Promise.all(calls);
-    if (replies.length === 0) return send(response, 200, TYPE.json, '');
-    const areCacheable = replies.every(({ cacheable }) => cacheable);
-    send(response, 200, TYPE.json, `[${replies.map(({ text }) => text).join(',')}]`, areCacheable);
+    const requests = batch.map(readRequest).filter(({ id }) => id !== undefined);
+    if (requests.length === 0) return client.send(200, TYPE.json, '');
+    const outcomes = await this.callSome(requests, client);
+    const texts = outcomes.map(textOf);
+    if (requests.length === 0 && !texts.includes(undefined)) {
+      return client.send(200, TYPE.json, `[${texts.join(',')}]`, outcomes.every(isCacheable));
+    }
+    // The headers leave before it is known whether each call succeeds.
+    return client.sendChunks(this.batchPieces(outcomes, requests, client), () => ({ status: 200, cacheable: false }));
   }
 
-  /** A notification is neither run nor answered. */
-  private callJson({ id, method, params: given }: Request, response: ServerResponse): Promise<HttpReply> | undefined {
-    if (id === undefined) return undefined;
-    return this.call(this.dispatcher.find(method), id, (params) => argsFromJson(params, given), response);
+  /** Takes the next calls off a batch, and runs them together. */
+  private callSome(requests: Request[], client: HttpResponse): Promise<Outcome[]> {
+    let count = 0;
+    const end = requests.findIndex(
+      ({ method }) => !this.dispatcher.find(method)?.bulk && ++count > BATCH_CALLS_AT_ONCE,
+    );
+    return Promise.all(
+      requests.splice(0, end < 0 ? Infinity : end).map(async (request) => {
+        const outcome = await this.callJson(request, client);
+        client.gather(textOf(outcome)?.length ?? 0);
+        return outcome;
+      }),
+    );
+  }
+
+  private async *batchPieces(outcomes: Outcome[], requests: Request[], client: HttpResponse): Pieces {
+    for (let before = '['; outcomes.length > 0; before = ',') {
+      const { body } = outcomes.shift()!.reply;
+      if (typeof body === 'string') {
+        client.gather(-body.length);
+        yield before + body;
+      } else {
+        yield before;
+        yield* body;
+      }
+      if (outcomes.length === 0) outcomes.push(...(await this.callSome(requests, client)));
+    }
+    yield ']';
+  }
+
+  private callJson({ id, method, params: given }: Request, client: HttpResponse): Promise<Outcome> {
+    return this.call(this.dispatcher.find(method), id!, (params) => argsFromJson(params, given), client);
   }
 
   private async call(
     route: Route | undefined,
     id: string,
     readArgs: (params: Params) => ArgsOf<Params>,
-    response: ServerResponse,
-  ): Promise<HttpReply> {
-    while (route?.gate?.congested) await route.gate.drained();
+    client: HttpResponse,
+  ): Promise<Outcome> {
+    for (let gate; (gate = this.dispatcher.closedGate(route));) await gate.drained();
     let args: ArgsOf<Params> = {};
     const reply = await new Promise<Reply>((resolve) => {
-      this.dispatcher.run(route, id, (params) => (args = readArgs(params)), undefined, resolve);
+      this.dispatcher.run(route, id, (params) => (args = readArgs(params)), { client }, resolve);
     });
-    if (response.closed) reply.release?.();
-    else if (reply.release) response.setMaxListeners(0).once('close', reply.release);
-    const { text, error } = reply;
-    return { text, error, cacheable: !error && (route?.cacheable?.(args) ?? false) };
+    return { reply, cacheable: route?.cacheable?.(args) ?? false };
   }
 
-  private refuse(response: ServerResponse, status: number, error: RpcError): void {
-    send(response, status, TYPE.json, this.dispatcher.failure(undefined, error).text);
+  private refuse(client: HttpResponse, status: number, error: RpcError): void {
+    client.send(status, TYPE.json, this.dispatcher.failure(undefined, error).body);
   }
 }

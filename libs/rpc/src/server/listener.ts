@@ -3,6 +3,7 @@ import fs from 'node:fs/promises';
 import net from 'node:net';
 import { parseListenAddress } from '@encke/config';
 import type { Logger } from '@encke/telemetry';
+import type { ConnectionLimit } from './descriptors.ts';
 
 export interface Listener {
   /** As bound, which tells the port that 0 stood for. */
@@ -17,6 +18,8 @@ export interface ListenOptions {
   key: string;
   /** Zero is no limit. */
   maxConnections: number;
+  /** The limit that it shares with the process's other listeners. */
+  connections: ConnectionLimit;
   log: Logger;
 }
 
@@ -38,12 +41,12 @@ function boundAddress(server: net.Server): string {
 
 export async function listen(
   server: net.Server,
-  { laddr, key, maxConnections, log }: ListenOptions,
+  { laddr, key, maxConnections, connections, log }: ListenOptions,
 ): Promise<Listener> {
   const sockets = new Set<net.Socket>();
-  if (maxConnections > 0) server.maxConnections = maxConnections;
+  connections.add(server, maxConnections, laddr, log);
   server.on('connection', (socket) => sockets.add(socket.once('close', () => sockets.delete(socket))));
-  server.on('drop', () => log.debug('Refused a connection over the limit', { laddr, maxConnections }));
+  server.on('drop', () => log.debug('Refused a connection over the limit', { laddr, limit: server.maxConnections }));
   const address = parseListenAddress(laddr);
   const bind = () => once(server.listen(address), 'listening');
   try {

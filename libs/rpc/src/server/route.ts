@@ -1,12 +1,21 @@
 import type { ArgsOf, Params } from './params.ts';
 
+/** Whoever waits for an answer. */
+export interface Client {
+  /** Aborted once the client has left. */
+  readonly signal: AbortSignal;
+  disconnect(): void;
+}
+
 /** A client's WebSocket, for routes that go on sending after their answer. */
 export interface Channel {
   /** False while the client is behind with its reading, or has gone. */
   readonly ready: boolean;
-  /** Sends the parts as one message. A large `body` is not copied, so many channels can share it. */
+  /** Sends the parts as one message, and only while `ready`. A large `body` is not copied, so many channels can share it. */
   push(head: Buffer, body: Buffer, tail: Buffer): void;
   send(message: string): void;
+  /** Sends the pieces as one message, each when the client has taken the one before. */
+  stream(pieces: AsyncIterable<string | Buffer>): void;
   /** Closes the socket behind what was sent. */
   close(): void;
   on(event: 'ready' | 'close', listener: () => void): void;
@@ -16,6 +25,7 @@ export interface Channel {
 export interface Call {
   /** As JSON text. */
   readonly id: string;
+  readonly client: Client;
   /** Undefined over HTTP. */
   readonly channel: Channel | undefined;
   succeed(result: unknown): void;
@@ -37,6 +47,8 @@ interface RouteTraits<P extends Params> {
   webSocketOnly?: boolean;
   /** Its answers are small, so one WebSocket may have thousands of its calls under way. */
   bulk?: boolean;
+  /** For answers whose size nobody knows before they come: how many calls may be under way. Further ones wait. */
+  maxCalls?: number;
   /** While it is congested, calls wait and their WebSockets are not read. */
   gate?: Gate;
 }

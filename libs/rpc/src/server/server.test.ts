@@ -4,7 +4,6 @@ import fc from 'fast-check';
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import fs from 'node:fs';
-import http from 'node:http';
 import https from 'node:https';
 import net from 'node:net';
 import os from 'node:os';
@@ -13,8 +12,7 @@ import { text } from 'node:stream/consumers';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { envelope, TestClient } from '../test-client.ts';
 import { selfSigned } from '../test-certificate.ts';
-import { Dispatcher } from './dispatcher.ts';
-import { RawJson, RpcError } from './envelope.ts';
+import { RpcError } from './envelope.ts';
 import { argsFromJson, argsFromUri, param } from './params.ts';
 import { route } from './route.ts';
 import { serveRpc } from './server.ts';
@@ -152,20 +150,6 @@ describe('HTTP', () => {
     }
   });
 
-  test('a client that leaves an answer unread is disconnected', async () => {
-    const setLimit = vi.spyOn(http.OutgoingMessage.prototype, 'setTimeout');
-    onTestFinished(() => setLimit.mockRestore());
-    const large = new RawJson(`"${'x'.repeat(64 * 1024 * 1024)}"`);
-    const socket = (await start({}, { large: route({ params: {}, answer: () => large }) })).connect();
-    onTestFinished(() => void socket.destroy());
-    socket.on('error', () => {}).write('GET /large HTTP/1.1\r\nHost: x\r\n\r\n');
-    await vi.waitUntil(() => setLimit.mock.calls.length > 0, { timeout: 30_000 });
-    const [served] = setLimit.mock.contexts.map((response) => response.socket);
-    expect(served.timeout).toBe(30_000);
-    served.emit('timeout');
-    expect(served.destroyed).toBe(true);
-  });
-
   test('the index lists routes and pages', async () => {
     const { client } = await start({}, {}, { '/hello': (_, response) => void response.end('hi') });
     expect((await client.get('/')).text).toMatch(/href="\.\/hello".*href="\.\/echo\?n=_&#38;s=_/s);
@@ -209,18 +193,6 @@ describe('HTTP', () => {
     const { client: second } = await start({ maxOpenConnections: 1 });
     await second.socket();
     await expect(second.get('/echo')).rejects.toThrow(/hang up|ECONNRESET/);
-  });
-
-  test('large answers that nobody reads are bounded over all connections', async () => {
-    const large = new RawJson(`"${'x'.repeat(130 * 1024 * 1024)}"`);
-    const dispatcher = new Dispatcher({}, {});
-    const replies = [];
-    const call = () =>
-      dispatcher.run(route({ params: {}, answer: () => large }), '1', show, undefined, (r) => replies.push(r));
-    for (let count = 0; count < 3; count++) call();
-    replies[0].release();
-    call();
-    expect(replies.map(({ error }) => error?.kind)).toEqual([undefined, undefined, 'server', undefined]);
   });
 });
 
@@ -297,18 +269,5 @@ describe('WebSocket', () => {
     expect(answer.mock.calls.length).toBeLessThan(50);
     socket.ws.resume();
     expect((await answers).filter(({ result }) => result)).toHaveLength(60);
-  });
-
-  test('a client that leaves a large answer unread is disconnected', async () => {
-    const answer = vi.fn(() => 'x'.repeat(30_000_000));
-    const socket = await (await start({}, { large: route({ params: {}, answer }) })).client.socket();
-    vi.useFakeTimers({ toFake: ['setTimeout'] });
-    onTestFinished(() => vi.useRealTimers());
-    socket.ws.pause();
-    void socket.call('large');
-    await vi.waitUntil(() => answer.mock.calls.length > 0, { timeout: 30_000 });
-    vi.advanceTimersByTime(60_000);
-    socket.ws.resume();
-    expect((await once(socket.ws, 'close'))[0]).toBe(1006);
   });
 });

@@ -1,7 +1,9 @@
 import type http from 'node:http';
 import type { Socket } from 'node:net';
+import { Budget } from '@encke/events';
 import type { Logger } from '@encke/telemetry';
 import { WebSocketServer } from 'ws';
+import { ConnectionLimit } from './descriptors.ts';
 import { Dispatcher } from './dispatcher.ts';
 import { HttpEndpoint, type HttpSettings, type Page } from './http.ts';
 import { createServer, type HttpServerSettings } from './http-server.ts';
@@ -18,6 +20,9 @@ export interface ServerOptions {
   log: Logger;
   /** Runs before each call of a route. */
   beforeCall?: () => void;
+  /** Give these if the process has other listeners, or subscriptions, to share them with. */
+  budget?: Budget;
+  connections?: ConnectionLimit;
 }
 
 export interface RpcServer {
@@ -49,8 +54,10 @@ function serveInTurn(endpoint: HttpEndpoint): http.RequestListener {
 }
 
 /** Serves a table of routes by URI, JSON-RPC over POST, and JSON-RPC over `/websocket`. */
-export async function serveRpc({ settings, routes, pages = {}, log, beforeCall }: ServerOptions): Promise<RpcServer> {
-  const dispatcher = new Dispatcher(routes, log, beforeCall);
+export async function serveRpc(options: ServerOptions): Promise<RpcServer> {
+  const { settings, routes, pages = {}, log, beforeCall } = options;
+  const { budget = new Budget(), connections = new ConnectionLimit() } = options;
+  const dispatcher = new Dispatcher(routes, budget, log, beforeCall);
   const onRequest = serveInTurn(new HttpEndpoint(settings, dispatcher, pages));
   const upgrader = new WebSocketServer({
     noServer: true,
@@ -68,7 +75,8 @@ export async function serveRpc({ settings, routes, pages = {}, log, beforeCall }
     server.on('upgrade', (request, socket, head) => {
       upgrader.handleUpgrade(request, socket, head, (ws) => new SocketSession(ws, socket, dispatcher));
     });
-    listeners.push(await listen(server, { laddr, key: 'rpc.laddr', maxConnections: settings.maxOpenConnections, log }));
+    const maxConnections = settings.maxOpenConnections;
+    listeners.push(await listen(server, { laddr, key: 'rpc.laddr', maxConnections, connections, log }));
   }
 
   async function close(): Promise<void> {

@@ -1,0 +1,73 @@
+import { beforeEach, expect, test, vi } from 'vitest';
+import { Budget } from './budget.ts';
+
+const MIB = 1024 * 1024;
+const states = (...leases) => leases.map(({ state }) => state);
+
+beforeEach(() => {
+  vi.useFakeTimers();
+  return () => vi.useRealTimers();
+});
+
+test('large reads go in order, one outsize read at a time, and small ones pass them', () => {
+  const budget = new Budget();
+  const [giant, second, medium, small] = [2000, 2000, 2, 1].map((mib) => budget.takeRereadable(mib * MIB, vi.fn()));
+  expect(states(giant, second, medium, small)).toEqual(['held', 'waiting', 'waiting', 'held']);
+  giant.release();
+  expect(states(second, medium)).toEqual(['held', 'held']);
+  for (const lease of [giant, second, medium, small]) lease.release();
+  expect(budget.usedBytes).toBe(0);
+});
+
+test('one who leaves the line lets those behind it through', async () => {
+  const budget = new Budget();
+  const [, leaving, last] = [90, 90, 2].map((mib) => budget.takeRereadable(mib * MIB, vi.fn()));
+  const settled = leaving.settled();
+  leaving.release();
+  await settled;
+  expect(states(leaving, last)).toEqual(['ended', 'held']);
+});
+
+test('a stalled holder loses its lease only when somebody waits, and no more holders do than needed', () => {
+  const budget = new Budget();
+  const drops = [vi.fn(), vi.fn()];
+  for (const drop of drops) budget.takeRereadable(70 * MIB, drop);
+  expect(vi.getTimerCount()).toBe(0);
+  const waiting = budget.takeRereadable(70 * MIB, vi.fn());
+  vi.advanceTimersByTime(300);
+  expect([waiting.state, ...drops.map((drop) => drop.mock.calls.length)]).toEqual(['held', 1, 0]);
+  expect(vi.getTimerCount()).toBe(0);
+});
+
+test('a holder that creeps on keeps others waiting for 5 s at most', () => {
+  const budget = new Budget();
+  const [slow, waiting] = [90, 90].map((mib) => budget.takeRereadable(mib * MIB, vi.fn()));
+  for (let step = 0; step < 50; step++) {
+    slow.noteProgress();
+    vi.advanceTimersByTime(100);
+  }
+  expect(waiting.state).toBe('waiting');
+  vi.advanceTimersByTime(100);
+  expect(states(slow, waiting)).toEqual(['ended', 'held']);
+});
+
+test('many small unsent answers stop all calls until their stalled clients are disconnected', async () => {
+  const budget = new Budget();
+  const disconnect = vi.fn();
+  for (let count = 0; count < 260; count++) budget.chargeUnsent(MIB / 4, disconnect);
+  expect(budget.congested).toBe(true);
+  const drained = budget.drained();
+  vi.advanceTimersByTime(3000);
+  expect(disconnect).not.toHaveBeenCalled();
+  vi.advanceTimersByTime(50);
+  await drained;
+  expect([budget.congested, disconnect.mock.calls.length]).toEqual([false, 4]);
+});
+
+test('answers that came unannounced overdraw the budget by one at most', () => {
+  const budget = new Budget();
+  const [first, second, third] = [1, 2, 3].map(() => budget.keep(130 * MIB, vi.fn()));
+  expect([first.state, second.state, third]).toEqual(['held', 'held', undefined]);
+  first.release();
+  expect(budget.keep(130 * MIB, vi.fn()).state).toBe('held');
+});

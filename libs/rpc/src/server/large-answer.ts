@@ -1,0 +1,147 @@
+// Answers that are sent in pieces, each within a lease on the budget.
+import { type Budget, jsonPieces, jsonPiecesAfter, type Lease, PIECE_SIZE } from '@encke/events';
+import { RawJson, RpcError } from './envelope.ts';
+import type { Client } from './route.ts';
+
+export type Pieces = AsyncIterable<string | Buffer>;
+
+/** Up to this weight, reading at once gives a reply that is sent whole. */
+const MAX_PROMPT_BYTES = 512 * 1024;
+/** An answer that has waited this long for its first lease is refused, which keeps the line short for all. */
+const MAX_WAIT_MS = 10_000;
+
+export const outOfRoom = (advice: string) =>
+  new RpcError('server', `too many large answers are waiting for their clients; ${advice}`);
+
+/** A result that is read only when its connection can take it and the budget has `bytes` for it. */
+export class Deferred {
+  constructor(
+    readonly bytes: number,
+    readonly read: () => unknown,
+    /** Whether a second read gives the same. If so, a slow client can lose its lease and keep its connection. */
+    readonly isRereadable = true,
+  ) {}
+}
+
+/** The result `{ [key]: items, total_count }`, of which one item at a time is in memory. */
+export class DeferredPage {
+  constructor(
+    readonly key: string,
+    readonly items: Deferred[],
+    readonly total: number,
+  ) {}
+}
+
+/** Reads a small result now, and defers a large one. */
+export function sized(bytes: number, read: () => unknown, isRereadable = true): unknown {
+  return bytes <= MAX_PROMPT_BYTES ? read() : new Deferred(bytes, read, isRereadable);
+}
+
+export function sizedPage(key: string, items: Deferred[], total: number): unknown {
+  if (items.reduce((sum, { bytes }) => sum + bytes, 0) > MAX_PROMPT_BYTES) return new DeferredPage(key, items, total);
+  return { [key]: items.map((item) => item.read()), total_count: String(total) };
+}
+
+/** Waits in line until the lease is held. It throws if the client leaves first, or the time runs out. */
+export async function waitFor(lease: Lease, { signal }: Client, limitMs?: number): Promise<void> {
+  const leave = () => lease.release();
+  const timer = limitMs === undefined ? undefined : setTimeout(leave, limitMs);
+  signal.addEventListener('abort', leave);
+  if (signal.aborted) leave();
+  await lease.settled();
+  clearTimeout(timer);
+  signal.removeEventListener('abort', leave);
+  signal.throwIfAborted();
+  if (lease.state !== 'held') throw outOfRoom('try again later');
+}
+
+/** Only `pieces` refers to the result, so the result is gone as soon as the budget takes the lease back. */
+class DeferredReader {
+  private lease?: Lease;
+  private pieces?: Iterator<string, undefined>;
+  private sent = 0;
+
+  constructor(
+    private readonly deferred: Deferred,
+    private readonly budget: Budget,
+    private readonly client: Client,
+  ) {}
+
+  async next(limitMs?: number): Promise<string | undefined> {
+    const pieces = this.pieces ?? (await this.load(limitMs));
+    this.lease?.noteProgress();
+    this.sent++;
+    return pieces.next().value;
+  }
+
+  close(): void {
+    this.lease?.release();
+  }
+
+  private async load(limitMs?: number): Promise<Iterator<string, undefined>> {
+    const { deferred, budget, client } = this;
+    const lease = (this.lease = deferred.isRereadable
+      ? budget.takeRereadable(deferred.bytes, () => (this.pieces = undefined))
+      : budget.takeOnce(deferred.bytes, () => client.disconnect()));
+    await waitFor(lease, client, limitMs);
+    const pieces = jsonPiecesAfter(await lease.whileBusy(deferred.read), this.sent);
+    return (this.pieces = pieces);
+  }
+}
+
+/** Nothing comes, not even `head`, before the first item is read. Until then an error can still be the reply. */
+export async function* deferredPieces(
+  head: string,
+  result: Deferred | DeferredPage,
+  budget: Budget,
+  client: Client,
+): Pieces {
+  const isPage = result instanceof DeferredPage;
+  let before = isPage ? `${head}{"${result.key}":[` : head;
+  let limitMs: number | undefined = MAX_WAIT_MS;
+  for (const item of isPage ? result.items : [result]) {
+    const reader = new DeferredReader(item, budget, client);
+    try {
+      for (let piece; (piece = await reader.next(limitMs)); before = '', limitMs = undefined) yield before + piece;
+    } finally {
+      reader.close();
+    }
+    before = ',';
+  }
+  yield isPage ? `],"total_count":"${result.total}"}}` : '}';
+}
+
+function* piecesOfText(text: string): Generator<Buffer> {
+  const bytes = Buffer.from(text);
+  for (let at = 0; at < bytes.length; at += PIECE_SIZE) yield bytes.subarray(at, at + PIECE_SIZE);
+}
+
+/** The pieces of a value that is in memory already, or undefined if the budget has no room to keep it. */
+export function keptPieces(
+  [head, value, tail]: [string, unknown, string],
+  bytes: number,
+  budget: Budget,
+  client: Client,
+): Pieces | undefined {
+  const lease = client.signal.aborted ? undefined : budget.keep(bytes, () => client.disconnect());
+  if (!lease) return undefined;
+  const release = () => {
+    client.signal.removeEventListener('abort', release);
+    lease.release();
+  };
+  // The client may leave before the first piece is asked for, and then no `finally` would run.
+  client.signal.addEventListener('abort', release);
+  // eslint-disable-next-line @typescript-eslint/require-await -- Senders take all pieces in one form.
+  return (async function* () {
+    try {
+      yield head;
+      for (const piece of value instanceof RawJson ? piecesOfText(value.text) : jsonPieces(value)) {
+        lease.noteProgress();
+        yield piece;
+      }
+      yield tail;
+    } finally {
+      release();
+    }
+  })();
+}
