@@ -2,7 +2,7 @@ import { TestChain } from '@encke/chain/testing';
 import { testConfig } from '@encke/config/testing';
 import { openChain } from '@encke/store';
 import { storeTestChain } from '@encke/store/testing';
-import { expect, onTestFinished, test } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import { History, txRow } from './history.ts';
 
 test.each([
@@ -26,4 +26,20 @@ test('lists the newest transactions first, across pages and blocks', async () =>
   for (const limit of [1, 10, 300, 1000]) {
     expect(history.txs(limit).map(({ preview }) => preview)).toEqual(names.toReversed().slice(0, limit));
   }
+});
+
+test("reads a block's transactions once, however often it is looked at", () => {
+  const header = { time: 0n, proposerAddress: Buffer.of(), lastBlockId: { hash: Buffer.of() } };
+  const chain = {
+    blockMeta: () => ({ header, blockId: { hash: Buffer.of(1) }, numTxs: 1 }),
+    commit() {},
+    seenCommit() {},
+    txPage: vi.fn(() => ({ firstIndex: 0, txs: [Buffer.from('a')] })),
+  };
+  const history = new History(chain);
+  for (const tip of [1, 1, 2]) {
+    history.advance(tip);
+    expect(history.txs(8)).toHaveLength(tip);
+  }
+  expect(chain.txPage.mock.calls.map(([height]) => height)).toEqual([1, 2]);
 });

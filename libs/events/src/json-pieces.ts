@@ -21,7 +21,7 @@ export function jsonSize(value: unknown, limit = Infinity): number {
   return size;
 }
 
-function* stringTokens(text: string): Generator<string> {
+function* stringTokens(text: string): Generator<string, void, void> {
   yield '"';
   for (let start = 0, end; start < text.length; start = end) {
     end = start + PIECE_SIZE;
@@ -32,7 +32,7 @@ function* stringTokens(text: string): Generator<string> {
   yield '"';
 }
 
-function* tokens(value: unknown): Generator<string> {
+function* tokens(value: unknown): Generator<string, void, void> {
   if (jsonSize(value, PIECE_SIZE) <= PIECE_SIZE) return yield JSON.stringify(value ?? null);
   if (typeof value === 'string') return yield* stringTokens(value);
   const isList = Array.isArray(value);

@@ -57,12 +57,19 @@ test('a page comes whole by URI, in a batch and on a WebSocket, one item in memo
 
 test('a stalled reader makes way for another, and still gets all of its answer', async () => {
   const read = vi.fn(() => LARGE);
-  const { client, unread, budget } = await start({ large: () => new Deferred(GIB, read) });
+  const budget = new Budget(32_000_000);
+  const { client, unread } = await start({ large: () => new Deferred(GIB, read) }, { budget });
   const stalled = await unread('/large');
   expect((await client.call('large')).result === LARGE).toBe(true);
   expect(JSON.parse(await text(stalled)).result === LARGE).toBe(true);
   expect(read).toHaveBeenCalledTimes(3);
   await until(() => budget.usedBytes === 0);
+});
+
+test('an answer that has been read counts only as its JSON', async () => {
+  const { unread, budget } = await start({ large: () => new Deferred(GIB, () => LARGE) });
+  await unread('/large');
+  expect(Math.round(budget.usedBytes / 1e6)).toBe(LARGE.length / 1e6);
 });
 
 test('an answer is not read without room, and is refused after 10 s while small ones go on', async () => {

@@ -1,5 +1,5 @@
 // Answers that are sent in pieces, each within a lease on the budget.
-import { type Budget, jsonPieces, jsonPiecesAfter, type Lease, PIECE_SIZE } from '@encke/events';
+import { type Budget, jsonPieces, jsonPiecesAfter, jsonSize, type Lease, PIECE_SIZE } from '@encke/events';
 import { RawJson, RpcError } from './envelope.ts';
 import type { Client } from './route.ts';
 
@@ -84,8 +84,10 @@ class DeferredReader {
       ? budget.takeRereadable(deferred.bytes, () => (this.pieces = undefined))
       : budget.takeOnce(deferred.bytes, () => client.disconnect()));
     await waitFor(lease, client, limitMs);
-    const pieces = jsonPiecesAfter(await lease.whileBusy(deferred.read), this.sent);
-    return (this.pieces = pieces);
+    const result = await lease.whileBusy(deferred.read);
+    // The stored bytes that it was made from are not kept, which leaves room for more clients at once.
+    lease.resize(Math.min(lease.bytes, jsonSize(result, lease.bytes)));
+    return (this.pieces = jsonPiecesAfter(result, this.sent));
   }
 }
 
