@@ -1,10 +1,14 @@
+import { constants } from 'node:buffer';
 import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import fs from 'node:fs';
-import { until } from '@encke/testnet';
+import os from 'node:os';
+import path from 'node:path';
+import { ENCKE, until } from '@encke/testnet';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import WebSocket from 'ws';
 import { expectToBear, startCappedNode } from './capped-node.ts';
+import { TestNet } from './test-net.ts';
 import { connectTo } from './test-peer.ts';
 
 vi.setConfig({ testTimeout: 300_000 });
@@ -13,8 +17,29 @@ const call = (method, params = {}) => ({ jsonrpc: '2.0', id: 1, method, params }
 const post = (node, body) => fetch(node.rpcUrl, { method: 'POST', body }).then((response) => response.text());
 const times = (count, make) => Array.from({ length: count }, (_, index) => make(index));
 
-async function openSocket(node) {
-  const ws = new WebSocket(`ws://127.0.0.1:${node.rpcPort}/websocket`);
+/** An app whose transactions ask for large results: `escapes:<MB>` or `data:<MB>:<id>`. */
+function heavyApp() {
+  const folder = fs.mkdtempSync(path.join(os.tmpdir(), 'encke-heavy-'));
+  onTestFinished(() => fs.rmSync(folder, { recursive: true }));
+  const source = `export default {
+    deliverTx({ tx }) {
+      const [kind, megabytes] = tx.toString().split(':');
+      if (kind === 'data') return { data: Buffer.alloc(megabytes * 1e6, 1) };
+      return { events: [{ type: 'blob', attributes: [{ key: 'v', value: '\\x01'.repeat(megabytes * 1e6) }] }] };
+    },
+  };`;
+  fs.writeFileSync(path.join(folder, 'app.mjs'), source);
+  return { proxy_app: path.join(folder, 'app.mjs') };
+}
+
+/** Commits a transaction without reading its result. */
+async function put(node, tx) {
+  await node.rpc('broadcast_tx_sync', { tx: btoa(tx) });
+  await until('its block comes', async () => (await node.rpc('num_unconfirmed_txs')).total === '0');
+}
+
+async function openSocket(node, options) {
+  const ws = new WebSocket(`ws://127.0.0.1:${node.rpcPort}/websocket`, options);
   onTestFinished(() => ws.terminate());
   await once(ws, 'open');
   const tell = (method, params) => ws.send(JSON.stringify(call(method, params)));
@@ -117,4 +142,72 @@ test('clients that ask for much and never read cost little', async () => {
       socket.write(`GET /block?height=${height} HTTP/1.1\r\nHost: localhost\r\n\r\n`.repeat(60));
     }
   });
+});
+
+test('an event that is longer than a string can be arrives whole', async () => {
+  const node = await startCappedNode(heavyApp());
+  const { ws, ask } = await openSocket(node, { maxPayload: 0 });
+  await ask('subscribe', { query: "tm.event = 'Tx'" });
+  const arrival = once(ws, 'message');
+  // Each character takes six in JSON, and the value is in both `data` and `events`.
+  await put(node, 'escapes:46');
+  const [message] = await arrival;
+  expect(message.length).toBeGreaterThan(constants.MAX_STRING_LENGTH);
+  expect(String(message.subarray(-200))).toMatch(/"tx\.height":\["\d+"\]}}}$/);
+  await node.advance(2);
+});
+
+test('several clients at once get a page of large transactions', async () => {
+  const node = await startCappedNode();
+  for (let round = 0; round < 10; round++) {
+    await Promise.all(times(10, (key) => put(node, `${key}=${randomBytes(350_000).toString('hex')}`)));
+  }
+  await node.advance(2);
+  const sizes = times(3, async () => {
+    const { status, body } = await fetch(`${node.rpcUrl}/tx_search?query="tx.height>0"&per_page=100&prove=true`);
+    let bytes = 0;
+    for await (const chunk of body) bytes += chunk.length;
+    return status === 200 && bytes;
+  });
+  for (const bytes of await Promise.all(sizes)) expect(bytes).toBeGreaterThan(2 * 100 * 700_000);
+  await node.advance(2);
+});
+
+test('subscribers that stall at different blocks starve nobody, and lose nothing', async () => {
+  const node = await startCappedNode(heavyApp());
+  const heights = [];
+  for (let block = 0; block < 6; block++) {
+    await put(node, `data:12:${block}`);
+    await node.advance(1);
+    heights.push(await node.height());
+  }
+  async function subscriber(from) {
+    const { ws, tell } = await openSocket(node);
+    const events = [];
+    ws.on('message', (message) => message.length > 16e6 && events.push(String(message.subarray(0, 300))));
+    tell('subscribe', { query: "tm.event = 'Tx'", from_height: from });
+    return { ws, txs: () => events.map((start) => atob(/"tx":"(.*?)"/.exec(start)[1])) };
+  }
+  const stalled = [];
+  for (let count = 0; count < 90; count++) {
+    stalled.push(await subscriber([1, ...heights][count % heights.length]));
+    stalled.at(-1).ws.pause();
+  }
+  const healthy = await subscriber(1);
+  stalled[0].ws.resume();
+  for (const { txs } of [healthy, stalled[0]]) {
+    await until('each event has come', () => txs().length === heights.length);
+    expect(txs()).toEqual(times(heights.length, (block) => `data:12:${block}`));
+  }
+  await node.advance(2);
+});
+
+test('a crowd of clients leaves the index its descriptors', async () => {
+  const node = await new TestNet().start({ command: ['prlimit', '--nofile=256:256', ...ENCKE] });
+  const { ask } = await openSocket(node);
+  const crowd = await Promise.all(times(300, async () => (await connectTo(node.rpcPort)).resume()));
+  await until('most are turned away', () => crowd.filter(({ destroyed }) => !destroyed).length < 100);
+  await ask('broadcast_tx_commit', { tx: btoa('b=1') });
+  expect(await ask('tx_search', { query: "app.key='b'" })).toContain('"total_count":"1"');
+  expect(node.output).toContain('allows fewer connections than max_open_connections');
 });
