@@ -88,3 +88,16 @@ test('a chain at rest is healthy, and an app that hangs is named and shows in a 
   await node.stop('SIGKILL');
   await unanswered;
 });
+
+test('a port for profiles or metrics that is taken costs only that listener', async () => {
+  const node = await new TestNet().add();
+  const taken = `127.0.0.1:${node.rpcPort}`;
+  node.configure({
+    'rpc.pprof_laddr': taken,
+    'instrumentation.prometheus': true,
+    'instrumentation.prometheus_listen_addr': taken,
+  });
+  await (await node.start()).reach(2);
+  expect(node.output).toMatch(/Running without profiles.*rpc\.pprof_laddr/);
+  expect(node.output).toMatch(/Running without metrics.*prometheus_listen_addr/);
+});

@@ -82,16 +82,28 @@ export async function serveMonitoring(
   const socket = await serveDebugSocket(debug, debugSocketPath(settings), connections, log);
   if (socket) own(socket);
 
-  if (settings.rpc.pprofLaddr) {
-    const options = { laddr: settings.rpc.pprofLaddr, key: 'rpc.pprof_laddr', maxConnections: MAX_DEBUG_CONNECTIONS };
-    log.info('Serving profiles', { address: own(await servePages(debug, { ...options, connections, log })).address });
-  }
+  // CometBFT runs on without these too, and every home that the Cosmos SDK makes names the same port for profiles.
+  const serve = (what: string, pages: Record<string, Page>, options: Omit<ListenOptions, 'connections' | 'log'>) =>
+    servePages(pages, { ...options, connections, log }).then(
+      (listener) => log.info(`Serving ${what}`, { address: own(listener).address }),
+      (err: unknown) => log.error(`Running without ${what}`, { err }),
+    );
+  const { pprofLaddr } = settings.rpc;
+  if (pprofLaddr)
+    await serve('profiles', debug, {
+      laddr: pprofLaddr,
+      key: 'rpc.pprof_laddr',
+      maxConnections: MAX_DEBUG_CONNECTIONS,
+    });
   // A copy of the settings has metrics of its own, apart from this thread's.
   const metrics = prometheusListenAddr && (await openMetrics({ ...settings }));
   if (metrics) {
     const page = metricsPage(context, chainId, metrics);
     const key = 'instrumentation.prometheus_listen_addr';
-    const options = { laddr: prometheusListenAddr, key, maxConnections: maxOpenConnections, connections, log };
-    log.info('Serving metrics', { address: own(await servePages({ '/metrics': page, '/': page }, options)).address });
+    await serve(
+      'metrics',
+      { '/metrics': page, '/': page },
+      { laddr: prometheusListenAddr, key, maxConnections: maxOpenConnections },
+    );
   }
 }
