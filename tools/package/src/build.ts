@@ -41,7 +41,9 @@ await build({
   logLevel: 'warning',
 });
 importFirst('check-command', COMMANDS);
-importFirst('check-export', EXPORTS);
+// An app's server and the light client load neither lmdb nor sodium-native, and run wherever Node does.
+const { abci, light, ...nativeExports } = EXPORTS;
+importFirst('check-export', nativeExports);
 await build({
   entryPoints: ['html', 'ts', 'css'].map((extension) => `libs/dashboard/page/dashboard.${extension}`),
   outdir,
