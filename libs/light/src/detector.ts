@@ -9,6 +9,7 @@ import { endOf, type Trace, type Tracer } from './tracer.ts';
 import { hashOf, headerOf, heightOf, nanosOf } from './verifier.ts';
 
 const FIRST_PAUSE_MS = 50;
+const LONGEST_PAUSE_MS = 60_000;
 
 /** The first step of a trace that another source contradicts with a block that verifies too. */
 interface Fork {
@@ -67,7 +68,7 @@ export class Detector {
         const isFarBehind = heightOf(latest) < height - 1 && headerOf(latest).time + nanosOf(this.patienceMs) < time;
         if (isFarBehind || waitedMs >= this.patienceMs) throw error;
       }
-      const pauseMs = Math.min(waitedMs + FIRST_PAUSE_MS, this.patienceMs - waitedMs);
+      const pauseMs = Math.min(waitedMs + FIRST_PAUSE_MS, LONGEST_PAUSE_MS, this.patienceMs - waitedMs);
       await sleep(pauseMs, undefined, { signal: this.signal });
       waitedMs += pauseMs;
     }
