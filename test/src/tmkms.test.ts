@@ -1,4 +1,4 @@
-// It needs tmkms 0.14 beside COMETBFT_BIN. Version 0.15.0 drops vote extensions, with any node.
+// It needs COMETBFT_BIN, and tmkms 0.14 as TMKMS_BIN. Version 0.15.0 drops vote extensions, with any node.
 import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
 import path from 'node:path';
@@ -9,7 +9,7 @@ import { PEER, Program } from './program.ts';
 import { expectAgreement, TestNet } from './test-net.ts';
 import { until } from './until.ts';
 
-const TMKMS = path.join(path.dirname(process.env.COMETBFT_BIN ?? '.'), 'tmkms');
+const TMKMS = process.env.TMKMS_BIN;
 
 const tmkmsConfig = (dir, chainId, address) => `
 [[chain]]
@@ -30,7 +30,7 @@ protocol_version = "v0.34"
 reconnect = true
 `;
 
-test.runIf(process.env.COMETBFT_BIN && fs.existsSync(TMKMS))(
+test.runIf(process.env.COMETBFT_BIN && TMKMS)(
   'tmkms signs votes and extensions, across a kill of it and of the node',
   { timeout: 120_000 },
   async () => {

@@ -8,7 +8,7 @@ import { P2P_KEYS, RPC_KEYS } from './network-keys.ts';
 const MEMPOOL_KEYS = {
   type: oneOf(['flood', 'nop'], 'With "nop" the node holds no transactions, and the app gathers them itself.'),
   recheck: toggle(true, 'Ask the app again about every waiting transaction after each block.'),
-  recheckTimeoutMs: timer('1s', 'How long the app may take over a recheck.'),
+  recheckTimeoutMs: timer('1s', 'How long a proposal waits for the recheck, which always runs to its end.'),
   broadcast: toggle(true, 'Pass transactions on to peers.'),
   walDir: file('', 'Folder in which waiting transactions are kept over a restart. Empty keeps none.'),
   size: count(5000, 'Most transactions that may wait.'),
@@ -109,7 +109,7 @@ export const KEYS = {
   storage: { discardAbciResponses: toggle(false, 'Keep no results of old blocks, which saves disk.') },
   txIndex: {
     indexer: oneOf(['kv', 'null', 'psql'], 'Index transactions and blocks locally, not at all, or in PostgreSQL.'),
-    psqlConn: text('', 'For "psql": postgresql://user:password@host:port/database').with({
+    psqlConn: text('', 'For "psql": a libpq connection string, as a URL or key=value pairs.').with({
       name: 'psql-conn',
       isSecret: true,
     }),
