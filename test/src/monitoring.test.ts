@@ -91,7 +91,7 @@ test('a chain at rest is healthy, and an app that hangs is named and shows in a 
 
 test('a port for profiles or metrics that is taken costs only that listener', async () => {
   const node = await new TestNet().add();
-  const taken = `127.0.0.1:${node.rpcPort}`;
+  const taken = `127.0.0.1:${node.p2pPort}`;
   node.configure({
     'rpc.pprof_laddr': taken,
     'instrumentation.prometheus': true,

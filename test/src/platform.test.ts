@@ -26,6 +26,13 @@ test.each(Object.values(bin))('%s refuses another platform in one line, before a
   });
 });
 
-test.each(Object.values(exports).filter((file) => file.endsWith('.js')))('so does an import of %s', (file) => {
+const PORTABLE = [exports['./abci'], exports['./light']];
+const isNative = (file) => file.endsWith('.js') && !PORTABLE.includes(file);
+
+test.each(PORTABLE)('%s needs no native library, and loads there', (file) => {
+  expect(run(file)).toMatchObject({ status: 0, stderr: '' });
+});
+
+test.each(Object.values(exports).filter(isNative))('an import of %s is refused too', (file) => {
   expect(run(file)).toMatchObject({ status: 1, stderr: expect.stringContaining('Error: Encke runs on') });
 });
