@@ -1,11 +1,13 @@
 import http2, { type ClientHttp2Session } from 'node:http2';
 import net from 'node:net';
+import type { abci } from '@encke/proto';
 import { type Endpoint, hostAndPort } from './address.ts';
 import type { Dialect } from './dialect.ts';
 import { unaryCall } from './grpc-call.ts';
 import { type GrpcMethod, grpcMethods } from './grpc-methods.ts';
 import { messageOf } from './hosted-app.ts';
 import { Lane } from './in-order.ts';
+import { INFO, RestartCheck } from './restart-check.ts';
 import { closedError, CONNECTION_LOST, type Envelope, type Explain, type Transport } from './transport.ts';
 
 /** Each call takes a stream id, and a connection has only those below 2^31. Go's server ends one at three quarters. */
@@ -19,11 +21,13 @@ const MAX_REFUSALS = 3;
  *
  * A connection that breaks is lost for good, since the app may have restarted without the block in progress. One that
  * the server ends in order, by GOAWAY, or that runs out of stream ids is replaced, at once and in a single attempt: a
- * server that is shutting down listens no longer.
+ * server that is shutting down listens no longer. After a GOAWAY the app must show that it has lost nothing.
  */
 export class GrpcClient implements Transport {
   private readonly methods: Map<string, GrpcMethod>;
   private readonly lane = new Lane();
+  private readonly restartCheck = new RestartCheck();
+  private mayHaveRestarted = false;
   private readonly origin: string;
   /** Where the first connection led. A name may also lead to other copies of the app. */
   private readonly peer: Endpoint;
@@ -60,29 +64,54 @@ export class GrpcClient implements Transport {
     return Promise.resolve();
   }
 
-  private async call({ kind, value }: Envelope): Promise<Envelope> {
-    const method = this.methods.get(kind);
-    if (!method) throw new Error(`this dialect of ABCI has no ${kind}`);
-    const request = method.request.encode(value);
-    for (let refusals = 0; !this.ended; refusals++) {
-      if ((this.session.state.nextStreamID ?? 0) > LAST_STREAM_ID) this.replaceConnection();
-      const { session } = this;
-      this.current = { kind, session };
-      const outcome = session.destroyed
-        ? ({ kind: 'failed', what: CONNECTION_LOST } as const)
-        : await unaryCall(session, method.path, request);
-      if (outcome.kind === 'answered') {
-        try {
-          const answer = method.response.decode(outcome.message);
-          this.current = undefined;
-          return { kind, value: answer };
-        } catch (error) {
-          this.lose(`sent bytes that can't be read (${messageOf(error)})`);
-        }
-      } else if (outcome.kind === 'failed') this.lose(outcome.what);
-      else if (refusals === MAX_REFUSALS) this.lose(`${CONNECTION_LOST} (it refuses calls)`);
+  private async call(request: Envelope): Promise<Envelope> {
+    for (let attempt = 0; !this.ended; attempt++) {
+      if (this.mayHaveRestarted) await this.checkForRestart();
+      // The connection may have been replaced once more meanwhile.
+      const value = this.mayHaveRestarted && !this.restartCheck.uncommitted ? undefined : await this.callOnce(request);
+      if (value) return { kind: request.kind, value };
+      if (attempt === MAX_REFUSALS) this.lose(`${CONNECTION_LOST} (it refuses calls)`);
     }
     throw this.ended;
+  }
+
+  private async checkForRestart(): Promise<void> {
+    const { restartCheck } = this;
+    if (restartCheck.uncommitted === 'with a hash') return;
+    if (restartCheck.uncommitted) return this.lose(`${CONNECTION_LOST} (GOAWAY before Commit)`);
+    this.mayHaveRestarted = false;
+    if (!restartCheck.hasState) return;
+    const info = (await this.callOnce(INFO)) as abci.ResponseInfo | undefined;
+    if (!info) this.mayHaveRestarted = true;
+    else if (!restartCheck.agrees(info)) {
+      this.lose(`${CONNECTION_LOST} (after GOAWAY it reports another state, at height ${info.lastBlockHeight})`);
+    }
+  }
+
+  /** The answer, or undefined if the server refused the request unseen or the connection has ended. */
+  private async callOnce(request: Envelope): Promise<object | undefined> {
+    const { kind, value } = request;
+    const method = this.methods.get(kind);
+    if (!method) throw new Error(`this dialect of ABCI has no ${kind}`);
+    if (this.ended) return undefined;
+    const message = method.request.encode(value);
+    if ((this.session.state.nextStreamID ?? 0) > LAST_STREAM_ID) this.replaceConnection();
+    const { session } = this;
+    this.current = { kind, session };
+    const outcome = session.destroyed
+      ? ({ kind: 'failed', what: CONNECTION_LOST } as const)
+      : await unaryCall(session, method.path, message);
+    if (outcome.kind === 'failed') this.lose(outcome.what);
+    if (outcome.kind !== 'answered') return undefined;
+    try {
+      const answer = method.response.decode(outcome.message);
+      this.current = undefined;
+      this.restartCheck.note(request, answer);
+      return answer;
+    } catch (error) {
+      this.lose(`sent bytes that can't be read (${messageOf(error)})`);
+      return undefined;
+    }
   }
 
   private open(socket: net.Socket): ClientHttp2Session {
@@ -99,8 +128,11 @@ export class GrpcClient implements Transport {
       if (this.ended || this.session !== session) return;
       const hasTakenCall = lastStreamId > 0 && (session.state.nextStreamID ?? 1) > 1;
       const hasServed = hasTakenCall || performance.now() - openedAtMs >= MIN_CONNECTION_MS;
-      if (code === http2.constants.NGHTTP2_NO_ERROR && hasServed) this.replaceConnection();
-      else lose(`${CONNECTION_LOST} (GOAWAY with code ${code})`);
+      if (code !== http2.constants.NGHTTP2_NO_ERROR || !hasServed) {
+        return lose(`${CONNECTION_LOST} (GOAWAY with code ${code})`);
+      }
+      this.mayHaveRestarted = true;
+      this.replaceConnection();
     });
     return session;
   }
