@@ -116,6 +116,13 @@ describe.each([false, true])('with hashesAtCommit %s', (hashesAtCommit) => {
     expect(rig.appHeight).toBe(hashesAtCommit ? 3 : height);
   });
 
+  test('an app that died within a block and has another hash since is not given that block', async () => {
+    const rig = await crashedIn(3, 'saveBlock', FROM_1);
+    rig.hashOf = () => hashAt(99);
+    await expect(rig.start()).rejects.toThrow('the app hash after block 2 is');
+    expect(rig.steps).toEqual(['info']);
+  });
+
   test('a replay that ends on the right hash forgives a wrong one from Info and empty ones on the way', async () => {
     const rig = await ranTo(4);
     const warn = vi.spyOn(rig.ports.log, 'warn');
@@ -156,6 +163,15 @@ describe.each([false, true])('with hashesAtCommit %s', (hashesAtCommit) => {
     early.appHeight = 2;
     await expect(early.start()).rejects.toThrow('saved block 2 before the node called Commit');
   });
+});
+
+test('an app that has the last block, but not the hash in its stored results, is refused', async () => {
+  const rig = await Rig.of(FROM_1);
+  await rig.advance(await rig.start(), 3);
+  await rig.store.rollBack(false);
+  rig.hashOf = () => hashAt(99);
+  await expect(rig.start()).rejects.toThrow('the app hash after block 3 is');
+  expect(rig.steps).toEqual(['info']);
 });
 
 describe('InitChain', () => {

@@ -51,10 +51,6 @@ export async function handshake(ports: Ports): Promise<Applied> {
   checkAppHeight(store, appHeight, state.initialHeight);
 
   const top = store.range().height;
-  if (top <= state.lastBlockHeight && Math.max(appHeight + 1, state.initialHeight) > state.lastBlockHeight) {
-    checkAppHash(appHeight, appHash, state.appHash, 'app');
-    return { state, retainHeight: 0 };
-  }
   if (top <= state.lastBlockHeight) return { state, retainHeight: await replay(ports, state, appHeight, appHash) };
   const { block, blockId } = storedBlock(store, top);
   if (appHeight === top) return { state: await adoptResults(ports, state, block, blockId, appHash), retainHeight: 0 };
@@ -104,22 +100,24 @@ function storedBlock(store: ExecutionStore, height: number): { block: OpenedBloc
   }
 }
 
-/** Where a block is still to be applied, CometBFT goes by that block's hash and not by the one from Info or InitChain. */
-function warnOfOtherHash({ log }: Ports, height: number, reported: Buffer, stored: Buffer): void {
-  if (reported.equals(stored)) return;
-  log.warn(
-    "The app reports another hash than the node has stored. The node stops if the next block's hash differs too",
-    { height, reported, stored },
-  );
-}
-
 /** Takes the app up to the state's height, and returns its retain height. The store has these results already. */
 async function replay(ports: Ports, state: ChainState, appHeight: number, appHash: Buffer): Promise<number> {
   const { app, store, log, signal } = ports;
   const [first, last] = [Math.max(appHeight + 1, state.initialHeight), state.lastBlockHeight];
   const hashBefore = (height: number) =>
     height > last ? state.appHash : (store.blockMeta(height)?.header.appHash ?? EMPTY);
-  warnOfOtherHash(ports, appHeight, appHash, hashBefore(first));
+  // As in CometBFT, the hashes of replayed blocks outrank the one from Info or InitChain. A new block proves nothing.
+  if (first > last) checkAppHash(appHeight, appHash, state.appHash, 'app');
+  else if (!appHash.equals(hashBefore(first))) {
+    log.warn(
+      "The app reports another hash than the node has stored. The node stops if the next block's hash differs too",
+      {
+        height: appHeight,
+        reported: appHash,
+        stored: hashBefore(first),
+      },
+    );
+  }
   const check = (height: number, hash: Buffer) => {
     // As in CometBFT, an app may leave out the hash of each replayed block but the last.
     if (hash.length > 0 || height === last) checkAppHash(height, hash, hashBefore(height + 1), 'app');
@@ -142,13 +140,12 @@ async function replay(ports: Ports, state: ChainState, appHeight: number, appHas
 
 /** The app has committed the highest block, but the state after it was not stored yet, or was rolled back. */
 async function adoptResults(
-  ports: Ports,
+  { store }: Ports,
   before: ChainState,
   { header }: OpenedBlock,
   blockId: BlockId,
   appHash: Buffer,
 ): Promise<ChainState> {
-  const { store } = ports;
   const response = store.results(header.height);
   if (!response) {
     throw new Error(
@@ -157,9 +154,8 @@ async function adoptResults(
     );
   }
   // The results of an app that tells its hash at Commit have none.
-  const stored = response.appHash.length > 0 ? response.appHash : appHash;
-  warnOfOtherHash(ports, header.height, appHash, stored);
-  const state = stateAfter(before, blockId, header, { ...response, appHash: stored });
+  if (response.appHash.length > 0) checkAppHash(header.height, appHash, response.appHash, 'app');
+  const state = stateAfter(before, blockId, header, { ...response, appHash });
   await store.saveState(state);
   return state;
 }
