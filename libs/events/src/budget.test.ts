@@ -11,7 +11,7 @@ beforeEach(() => {
 
 test('large reads go in order, one outsize read at a time, and small ones pass them', () => {
   const budget = new Budget();
-  const [giant, second, medium, small] = [2000, 2000, 2, 1].map((mib) => budget.takeRereadable(mib * MIB, vi.fn()));
+  const [giant, second, medium, small] = [2000, 2000, 40, 1].map((mib) => budget.takeRereadable(mib * MIB, vi.fn()));
   expect(states(giant, second, medium, small)).toEqual(['held', 'waiting', 'waiting', 'held']);
   giant.release();
   expect(states(second, medium)).toEqual(['held', 'held']);
@@ -19,9 +19,25 @@ test('large reads go in order, one outsize read at a time, and small ones pass t
   expect(budget.usedBytes).toBe(0);
 });
 
+test('modest reads pass larger ones, but never take the room that those wait for', () => {
+  const budget = new Budget();
+  const [giant, second, ...modest] = [2000, 2000, 30, 30, 30].map((mib) => budget.takeRereadable(mib * MIB, vi.fn()));
+  expect(states(second, ...modest)).toEqual(['waiting', 'held', 'held', 'waiting']);
+  giant.release();
+  expect(states(second, ...modest)).toEqual(['held', 'held', 'held', 'waiting']);
+});
+
+test('a modest read is first to get the room of a share that was full', () => {
+  const budget = new Budget();
+  const [first, , third, modest] = [80, 80, 80, 2].map((mib) => budget.takeRereadable(mib * MIB, vi.fn()));
+  expect(modest.state).toBe('waiting');
+  first.release();
+  expect(states(third, modest)).toEqual(['waiting', 'held']);
+});
+
 test('one who leaves the line lets those behind it through', async () => {
   const budget = new Budget();
-  const [, leaving, last] = [90, 90, 2].map((mib) => budget.takeRereadable(mib * MIB, vi.fn()));
+  const [, leaving, last] = [90, 90, 40].map((mib) => budget.takeRereadable(mib * MIB, vi.fn()));
   const settled = leaving.settled();
   leaving.release();
   await settled;

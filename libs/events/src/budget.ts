@@ -10,6 +10,8 @@ const TOTAL_BYTES = 256 * MIB;
 const SMALL_READ_BYTES = MIB;
 /** A read counts as at most this part of its share. So any block can be read, but never two such blocks at once. */
 const LARGEST_PART = 0.6;
+/** A read up to this part of its share may pass larger ones in the line. */
+const PASSING_PART = 0.2;
 const SWEEP_MS = 50;
 
 /** How long a holder may keep others waiting: without any progress, and in all. */
@@ -85,7 +87,7 @@ export class Lease {
   }
 }
 
-/** An amount that is lent out in the order of asking. */
+/** An amount that is lent out in the order of asking, except that modest leases pass large ones. */
 export class Share {
   used = 0;
   private readonly held = new Set<Lease>();
@@ -133,9 +135,19 @@ export class Share {
     lease.become('held');
   }
 
+  /** Those that pass always leave room for the largest read, so it gets its turn too. */
+  private nextInLine(): Lease | undefined {
+    const isModest = ({ bytes }: Lease) => bytes <= this.size * PASSING_PART;
+    const [first] = this.waiting;
+    if (!first || isModest(first)) return first;
+    const passing = [...this.waiting].find(isModest);
+    if (!passing) return first;
+    const modestBytes = [...this.held].filter(isModest).reduce((sum, { bytes }) => sum + bytes, passing.bytes);
+    return modestBytes <= this.size * (1 - LARGEST_PART) ? passing : first;
+  }
+
   private lend(): void {
-    for (const lease of this.waiting) {
-      if (this.used + lease.bytes > this.size) break;
+    for (let lease; (lease = this.nextInLine()) && this.used + lease.bytes <= this.size;) {
       this.waiting.delete(lease);
       this.grant(lease);
     }
