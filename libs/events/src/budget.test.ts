@@ -87,3 +87,13 @@ test('answers that came unannounced overdraw the budget by one at most', () => {
   first.release();
   expect(budget.keep(130 * MIB, vi.fn()).state).toBe('held');
 });
+
+test('what can be read again is dropped before an answer that came unannounced is', () => {
+  const budget = new Budget();
+  const drops = [vi.fn(), vi.fn(), vi.fn()];
+  const [reading, ...paused] = drops.map((drop) => budget.takeRereadable(50 * MIB, drop));
+  for (const lease of paused) lease.noteProgress();
+  const answers = [20, 20].map((mib) => budget.keep(mib * MIB, vi.fn()));
+  expect(states(reading, ...paused, ...answers)).toEqual(['held', 'ended', 'held', 'held', 'held']);
+  expect(drops.map((drop) => drop.mock.calls.length)).toEqual([0, 1, 0]);
+});

@@ -31,6 +31,8 @@ interface Holder {
 
 export class Lease {
   state: 'waiting' | 'held' | 'ended' = 'waiting';
+  /** Whether it has made any progress yet. */
+  hasBegun = false;
   private idleMs = 0;
   private totalMs = 0;
   private isBusy = false;
@@ -50,6 +52,7 @@ export class Lease {
   }
 
   noteProgress(): void {
+    this.hasBegun = true;
     this.idleMs = 0;
   }
 
@@ -71,6 +74,11 @@ export class Lease {
   /** Gives the memory back, or leaves the line. A second call does nothing. */
   release(): void {
     this.share.release(this);
+  }
+
+  reclaim(): void {
+    this.release();
+    this.holder?.reclaim();
   }
 
   become(state: 'held' | 'ended'): void {
@@ -129,6 +137,14 @@ export class Share {
     this.lend();
   }
 
+  /** Ends an overdraft at once, as far as dropping what can be read again does that. */
+  dropRereadable(): void {
+    for (const lease of this.held) {
+      if (!this.isOverdrawn) return;
+      if (lease.hasBegun && lease.holder?.patience === PATIENCE.rereadable) lease.reclaim();
+    }
+  }
+
   private grant(lease: Lease): void {
     this.used += lease.bytes;
     this.held.add(lease);
@@ -162,8 +178,7 @@ export class Share {
   private sweep(): void {
     for (const lease of [...this.held].filter((each) => each.isOverdueAfterSweep())) {
       if (!this.sweeper) return;
-      lease.release();
-      lease.holder?.reclaim();
+      lease.reclaim();
     }
   }
 }
@@ -206,6 +221,7 @@ export class Budget {
 
   /** Room for a large answer whose size nobody knew before it came. Without a lease, it must be dropped. */
   keep(bytes: number, disconnect: () => void): Lease | undefined {
+    this.large.dropRereadable();
     if (this.large.isOverdrawn) return undefined;
     return this.large.charge(bytes, { patience: PATIENCE.connection, reclaim: disconnect });
   }
