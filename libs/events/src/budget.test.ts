@@ -97,3 +97,13 @@ test('what can be read again is dropped before an answer that came unannounced i
   expect(states(reading, ...paused, ...answers)).toEqual(['held', 'ended', 'held', 'held', 'held']);
   expect(drops.map((drop) => drop.mock.calls.length)).toEqual([0, 1, 0]);
 });
+
+test('an answer that came unannounced may stall for 3 s once it has begun, and wait 30 s before that', () => {
+  const budget = new Budget();
+  const [begun, queued] = [1, 170].map((mib) => budget.keep(mib * MIB, vi.fn()));
+  begun.noteProgress();
+  vi.advanceTimersByTime(3050);
+  expect(states(begun, queued)).toEqual(['ended', 'held']);
+  vi.advanceTimersByTime(27_000);
+  expect(queued.state).toBe('ended');
+});

@@ -14,17 +14,19 @@ const LARGEST_PART = 0.6;
 const PASSING_PART = 0.2;
 const SWEEP_MS = 50;
 
-/** How long a holder may keep others waiting: without any progress, and in all. */
+/** How long a holder may keep others waiting: before its first progress, without further progress, and in all. */
 const PATIENCE = {
-  rereadable: { idleMs: 250, totalMs: 5000 },
-  connection: { idleMs: 3000, totalMs: 30_000 },
+  rereadable: { beginMs: 250, idleMs: 250, totalMs: 5000 },
+  connection: { beginMs: 3000, idleMs: 3000, totalMs: 30_000 },
+  // It may have to wait behind other answers to its client, which is no sign of a stall.
+  kept: { beginMs: 30_000, idleMs: 3000, totalMs: 30_000 },
 };
 
 /** A rough cost of holding stored bytes decoded and as JSON. */
 export const weigh = (storedBytes: number, txCount = 0): number => 4 * storedBytes + 2048 * txCount;
 
 interface Holder {
-  patience: { idleMs: number; totalMs: number };
+  patience: { beginMs: number; idleMs: number; totalMs: number };
   /** Lets go of the memory. The lease has ended by then. */
   reclaim(): void;
 }
@@ -91,7 +93,8 @@ export class Lease {
     if (this.isBusy) return false;
     const [idleMs, totalMs] = [(this.idleMs += SWEEP_MS), (this.totalMs += SWEEP_MS)];
     const patience = this.holder?.patience;
-    return patience !== undefined && (idleMs > patience.idleMs || totalMs > patience.totalMs);
+    if (!patience) return false;
+    return idleMs > (this.hasBegun ? patience.idleMs : patience.beginMs) || totalMs > patience.totalMs;
   }
 }
 
@@ -223,7 +226,7 @@ export class Budget {
   keep(bytes: number, disconnect: () => void): Lease | undefined {
     this.large.dropRereadable();
     if (this.large.isOverdrawn) return undefined;
-    return this.large.charge(bytes, { patience: PATIENCE.connection, reclaim: disconnect });
+    return this.large.charge(bytes, { patience: PATIENCE.kept, reclaim: disconnect });
   }
 
   /** Counts what a connection was given to send and its client has not taken. */

@@ -38,6 +38,8 @@ export async function serveGrpc(
     };
     const lease = bytes > LARGE_JSON_SIZE ? budget.keep(bytes, disconnect) : budget.chargeUnsent(bytes, disconnect);
     if (!lease) throw new Refusal(outOfRoom('the call has run, but its answer was dropped').message);
+    // It waits behind no other answer, so its client's time runs from now.
+    lease.noteProgress();
     const timer = setTimeout(disconnect, STALL_MS);
     // grpc-js tells of every end of a call with this event.
     call.once('cancelled', () => {

@@ -87,6 +87,21 @@ test('an answer is not read without room, and is refused after 10 s while small 
   other.release();
 });
 
+test('a client is not disconnected for an answer that waits behind its own earlier one', async () => {
+  const [late, early] = [() => new Deferred(GIB, () => 'a'), () => 'x'.repeat(300_000)];
+  const { client, budget } = await start({ late, early });
+  const other = budget.takeOnce(GIB, expect.fail);
+  void other.whileBusy(() => new Promise(() => {}));
+  vi.useFakeTimers({ toFake: ['setInterval', 'clearInterval'] });
+  onTestFinished(() => vi.useRealTimers());
+  const take = vi.spyOn(budget, 'takeRereadable');
+  const answer = client.request('/', `[${['late', 'early'].map((method) => envelope(method))}]`);
+  while (take.mock.calls.length === 0) await client.call('small');
+  vi.advanceTimersByTime(5000);
+  other.release();
+  expect((await answer).body.map(({ result }) => result.length)).toEqual([1, 300_000]);
+});
+
 test('an error before the first piece is the reply, and one after it closes the connection', async () => {
   const [good, bad] = [() => 'a', () => Promise.reject(new Refusal('pruned'))].map((read) => new Deferred(GIB, read));
   const { client, budget } = await start({ early: () => bad, late: () => new DeferredPage('txs', [good, bad], 2) });

@@ -136,6 +136,7 @@ export function keptPieces(
   // eslint-disable-next-line @typescript-eslint/require-await -- Senders take all pieces in one form.
   return (async function* () {
     try {
+      lease.noteProgress();
       yield head;
       for (const piece of value instanceof RawJson ? piecesOfText(value.text) : jsonPieces(value)) {
         lease.noteProgress();
