@@ -225,7 +225,11 @@ export class Budget {
   /** Room for a large answer whose size nobody knew before it came. Without a lease, it must be dropped. */
   keep(bytes: number, disconnect: () => void): Lease | undefined {
     this.large.dropRereadable();
-    if (this.large.isOverdrawn) return undefined;
+    return this.large.isOverdrawn ? undefined : this.chargeLarge(bytes, disconnect);
+  }
+
+  /** Counts a large message that must not be dropped, even if that overdraws the share. */
+  chargeLarge(bytes: number, disconnect: () => void): Lease {
     return this.large.charge(bytes, { patience: PATIENCE.kept, reclaim: disconnect });
   }
 

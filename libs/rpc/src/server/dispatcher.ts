@@ -98,9 +98,9 @@ export class Dispatcher {
       }
       const size = result instanceof RawJson ? result.text.length : jsonSize(result);
       if (size <= LARGE_JSON_SIZE) return { body: resultReply(id, result) };
-      const body = keptPieces([replyHead(id), result, '}'], size, this.budget, client);
-      if (!body) throw outOfRoom('the call has run, but its answer was dropped');
-      return { body };
+      const lease = this.budget.keep(size, () => client.disconnect());
+      if (!lease) throw outOfRoom('the call has run, but its answer was dropped');
+      return { body: keptPieces([replyHead(id), result, '}'], lease, client) };
     } catch (error) {
       return this.failure(id, error);
     }

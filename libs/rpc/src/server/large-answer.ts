@@ -118,21 +118,15 @@ function* piecesOfText(text: string): Generator<Buffer> {
   for (let at = 0; at < bytes.length; at += PIECE_SIZE) yield bytes.subarray(at, at + PIECE_SIZE);
 }
 
-/** The pieces of a value that is in memory already, or undefined if the budget has no room to keep it. */
-export function keptPieces(
-  [head, value, tail]: [string, unknown, string],
-  bytes: number,
-  budget: Budget,
-  client: Client,
-): Pieces | undefined {
-  const lease = client.signal.aborted ? undefined : budget.keep(bytes, () => client.disconnect());
-  if (!lease) return undefined;
+/** The pieces of a value that is in memory already. Its lease ends once they are sent, or the client has left. */
+export function keptPieces([head, value, tail]: [string, unknown, string], lease: Lease, client: Client): Pieces {
   const release = () => {
     client.signal.removeEventListener('abort', release);
     lease.release();
   };
   // The client may leave before the first piece is asked for, and then no `finally` would run.
   client.signal.addEventListener('abort', release);
+  if (client.signal.aborted) release();
   // eslint-disable-next-line @typescript-eslint/require-await -- Senders take all pieces in one form.
   return (async function* () {
     try {

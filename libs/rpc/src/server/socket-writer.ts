@@ -11,7 +11,7 @@ const KIB = 1024;
 /** With more than this unsent, no call starts and no event is sent. */
 const MAX_UNSENT_BYTES = 256 * KIB;
 const MAX_COPIED_BYTES = 16 * KIB;
-const CloseCode = { failed: 1011, tryLater: 1013 };
+const CLOSE_CODE_FAILED = 1011;
 const MAX_CLOSE_REASON_BYTES = 123;
 
 /** The sending side of one WebSocket. A large message goes out in fragments, and later messages wait behind it. */
@@ -60,9 +60,9 @@ export class SocketWriter implements Channel {
 
   send(message: string): void {
     if (message.length <= LARGE_JSON_SIZE) return this.answer(message);
-    const pieces = keptPieces(['', new RawJson(message), ''], message.length, this.dispatcher.budget, this.client);
-    if (pieces) this.stream(pieces);
-    else this.ws.close(CloseCode.tryLater, 'too many large messages are waiting for their clients');
+    // All subscribers get an event at the same moment, so a full share says nothing of how this one reads.
+    const lease = this.dispatcher.budget.chargeLarge(message.length, () => this.client.disconnect());
+    this.stream(keptPieces(['', new RawJson(message), ''], lease, this.client));
   }
 
   push(head: Buffer, body: Buffer, tail: Buffer): void {
@@ -87,7 +87,7 @@ export class SocketWriter implements Channel {
     this.sendQueue().catch((error: unknown) => {
       // Half of a message can't be taken back, so the reason goes with the end of the socket.
       const reason = this.dispatcher.explain(error).message.replace(/[^ -~]/g, '?');
-      this.ws.close(CloseCode.failed, reason.slice(0, MAX_CLOSE_REASON_BYTES));
+      this.ws.close(CLOSE_CODE_FAILED, reason.slice(0, MAX_CLOSE_REASON_BYTES));
     });
   }
 
