@@ -65,6 +65,34 @@ test('a search is cancelled when its client leaves', async () => {
   expect(cancelSearch.mock.calls.map(([{ id }]) => id).sort()).toEqual([...searches.keys()].sort());
 });
 
+test('slow searches hold up no quick one, whose page is then read within the budget', async () => {
+  const chain = new TestChain();
+  chain.extend([Buffer.from('a')]);
+  const slow = new Map();
+  const found = { height: 1, index: 0, tx: Buffer.from('a'), result: Buffer.alloc(0) };
+  const indexer = {
+    committed() {},
+    searchTxs({ id, query, maxBytes }) {
+      if (query === 'slow') return new Promise((resolve) => slow.set(id, resolve));
+      return maxBytes ? { total: 1, txs: [found] } : { total: 1, txs: [], unread: [{ height: 1, index: 0, bytes: 1 }] };
+    },
+    searchBlocks: ({ query }) => (query ? { total: 1, heights: [1] } : { total: 0, heights: [] }),
+    readTx: () => found,
+    cancelSearch: ({ id }) => slow.get(id)({ total: 0, txs: [] }),
+  };
+  const { client } = await startTestNode(testConfig(), chain, { indexer });
+  const quick = () =>
+    Promise.all(['/tx_search', '/block_search?query="a"', '/block_search'].map((to) => client.get(to)));
+  const alone = await quick();
+  for (const socket of [await client.socket(), await client.socket()]) {
+    for (let count = 0; count < 16; count++) void socket.call('tx_search', { query: 'slow' });
+  }
+  await vi.waitUntil(() => slow.size === 32, { timeout: 30_000 });
+  const beside = await quick();
+  expect(beside.map(({ text }) => text)).toEqual(alone.map(({ text }) => text));
+  expect(beside.map(({ headers }) => headers['transfer-encoding'])).toEqual(['chunked', 'chunked', undefined]);
+});
+
 test('a fault while the RPC follows the chain does not stop it', async () => {
   const chain = new TestChain();
   const { client, commit } = await startTestNode(testConfig(), chain);

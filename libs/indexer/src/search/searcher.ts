@@ -10,6 +10,7 @@ import { findTx, search } from './search.ts';
 
 /** Searches that outlast their first slice take turns, which bounds their memory and leaves time for indexing. */
 const MAX_LONG_SEARCHES = 2;
+const NO_TURN = new Error('every turn for a long search is taken');
 
 const unread = ({ height, index, tx, result }: IndexedTx): UnreadTx => ({
   height,
@@ -68,7 +69,7 @@ export class Searcher {
 
   searchTxs(request: Search, through: number): Promise<FoundTxs> {
     return this.withSegments('txs', through, request.id, (segments, job) =>
-      this.inTime(this.txsMatching(segments, request, through), job),
+      this.inTime(() => this.txsMatching(segments, request, through), job),
     );
   }
 
@@ -78,7 +79,7 @@ export class Searcher {
       const plan = planSearch(request.query, [{ from: chain.range().base, to: through }], {
         heightTag: 'block.height',
       });
-      const { total, page } = await this.inTime(search(segments, history, Space.block, plan, request), job);
+      const { total, page } = await this.inTime(() => search(segments, history, Space.block, plan, request), job);
       return { total, heights: page.map(({ height }) => height) };
     });
   }
@@ -145,22 +146,31 @@ export class Searcher {
     throw new Refusal(`the index has reached height ${nextHeight - 1} of ${through}; try again later`);
   }
 
-  private async inTime<T>(work: Work<T>, job: Job): Promise<T> {
-    try {
-      return await inSlices(work, async () => {
-        if (!this.longSearches.has(job) && !job.isCancelled) {
-          this.waitingForTurn.add(job);
-          await new Promise<void>((resolve) => {
-            job.wake = resolve;
-            this.giveTurns();
-          });
-        }
-        this.ensureWanted(job);
-        if (performance.now() < job.deadline) return;
+  /** A long search that finds no turn free drops its work and begins again later, so it holds no memory meanwhile. */
+  private async inTime<T>(begin: () => Work<T>, job: Job): Promise<T> {
+    const ensureMayGoOn = () => {
+      this.ensureWanted(job);
+      if (performance.now() >= job.deadline) {
         throw new Refusal(
           `the search took longer than tx_index.search_timeout (${this.timeLimitMs} ms); narrow it, such as by height`,
         );
+      }
+      if (this.longSearches.size < MAX_LONG_SEARCHES) this.longSearches.add(job);
+      if (!this.longSearches.has(job)) throw NO_TURN;
+    };
+    const run = () => inSlices(begin(), ensureMayGoOn, ensureMayGoOn);
+    try {
+      return await run();
+    } catch (error) {
+      if (error !== NO_TURN) throw error;
+      await new Promise<void>((resolve) => {
+        job.wake = resolve;
+        if (job.isCancelled) return resolve();
+        this.waitingForTurn.add(job);
+        this.giveTurns();
       });
+      ensureMayGoOn();
+      return await run();
     } finally {
       this.waitingForTurn.delete(job);
       if (this.longSearches.delete(job)) this.giveTurns();

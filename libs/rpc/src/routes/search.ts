@@ -14,8 +14,9 @@ import { Page, PAGE_PARAMS } from './paging.ts';
 const SEARCH_PARAMS = { query: param.text, ...PAGE_PARAMS, order_by: param.text };
 /** The indexer hands over this much with its answer. Of more, it tells only the places and sizes. */
 const MAX_FOUND_BYTES = 1024 * 1024;
-/** For each route. */
-const MAX_CALLS = 32;
+const MAX_TX_CALLS = 32;
+/** So many searches may bring their page with them. Further ones run too, and their pages are read within the budget. */
+const MAX_PROMPT_SEARCHES = 32;
 
 function searchOf(args: ArgsOf<typeof SEARCH_PARAMS>, { offset, limit }: Page, usualOrder: Search['order']): Search {
   const order = args.order_by || usualOrder;
@@ -43,16 +44,20 @@ export function searchRoutes(chain: CommittedChain, indexer: Ref<IndexerProtocol
     if (!indexer.present) throw new Refusal(`${of} indexing is disabled`);
   }
   let lastSearchId = 0;
+  let promptSearches = 0;
 
   /** Cancels the search if its client leaves. */
-  async function whileWanted<T>({ signal }: Client, search: (id: number) => Promise<T>): Promise<T> {
+  async function whileWanted<T>({ signal }: Client, search: (id: number, isPrompt: boolean) => Promise<T>): Promise<T> {
     signal.throwIfAborted();
     const id = ++lastSearchId;
     const cancel = () => indexer.tell({ kind: 'cancelSearch', id });
     signal.addEventListener('abort', cancel);
+    const isPrompt = promptSearches < MAX_PROMPT_SEARCHES;
+    if (isPrompt) promptSearches++;
     try {
-      return await search(id);
+      return await search(id, isPrompt);
     } finally {
+      if (isPrompt) promptSearches--;
       signal.removeEventListener('abort', cancel);
     }
   }
@@ -78,7 +83,7 @@ export function searchRoutes(chain: CommittedChain, indexer: Ref<IndexerProtocol
       params: { hash: param.hash, prove: param.flag },
       cacheable: () => true,
       gate: indexer,
-      maxCalls: MAX_CALLS,
+      maxCalls: MAX_TX_CALLS,
       async answer({ hash = EMPTY, prove }) {
         ensureIndex('transaction');
         const found = await indexer.ask({ kind: 'findTx', hash, through: chain.tip, maxBytes: MAX_FOUND_BYTES });
@@ -89,14 +94,14 @@ export function searchRoutes(chain: CommittedChain, indexer: Ref<IndexerProtocol
     tx_search: route({
       params: { query: param.text, prove: param.flag, ...PAGE_PARAMS, order_by: param.text },
       gate: indexer,
-      maxCalls: MAX_CALLS,
       async answer(args, { client }) {
         ensureIndex('transaction');
         const page = new Page(args);
         const search = searchOf(args, page, 'asc');
-        const { total, txs, unread } = await whileWanted(client, (id) =>
-          indexer.ask({ kind: 'searchTxs', id, through: chain.tip, maxBytes: MAX_FOUND_BYTES, ...search }),
-        );
+        const { total, txs, unread } = await whileWanted(client, (id, isPrompt) => {
+          const maxBytes = isPrompt ? MAX_FOUND_BYTES : 0;
+          return indexer.ask({ kind: 'searchTxs', id, through: chain.tip, maxBytes, ...search });
+        });
         page.ensureWithin(total);
         if (unread) return new DeferredPage('txs', deferredTxs(unread, args.prove), total);
         return { txs: txs.map(txAnswerer(chain, args.prove)), total_count: String(total) };
@@ -105,19 +110,20 @@ export function searchRoutes(chain: CommittedChain, indexer: Ref<IndexerProtocol
     block_search: route({
       params: SEARCH_PARAMS,
       gate: indexer,
-      maxCalls: MAX_CALLS,
       async answer(args, { client }) {
         ensureIndex('block');
         const page = new Page(args);
         const search = searchOf(args, page, 'desc');
-        const { total, heights } = await whileWanted(client, (id) =>
-          indexer.ask({ kind: 'searchBlocks', id, through: chain.tip, ...search }),
-        );
+        const { total, heights, isPrompt } = await whileWanted(client, async (id, isPrompt) => ({
+          ...(await indexer.ask({ kind: 'searchBlocks', id, through: chain.tip, ...search })),
+          isPrompt,
+        }));
         page.ensureWithin(total);
         const blocks = heights
           .filter((height) => height >= chain.lowestHeight)
           .map((height) => deferredBlock(chain, height));
-        return sizedPage('blocks', blocks, total);
+        if (isPrompt || blocks.length === 0) return sizedPage('blocks', blocks, total);
+        return new DeferredPage('blocks', blocks, total);
       },
     }),
   };
