@@ -94,6 +94,14 @@ test('a proposal from the wrong validator is ignored, and checked slowly only on
   expect([scene.core.view().proposal, scene.take('verifySlowly').length]).toEqual([undefined, 1]);
 });
 
+test('a proposal of more parts than any block has is refused, whatever max_bytes InitChain set', () => {
+  const params = { ...DEFAULT_PARAMS, block: { maxBytes: Number.MAX_SAFE_INTEGER, maxGas: -1n } };
+  const scene = new Scene({ genesis: { params } });
+  const blockId = { hash: HEADER.hash, partSetHeader: { ...HEADER, total: 2 ** 31 } };
+  scene.receive({ kind: 'proposal', value: { proposal: scene.signedProposal(0, 'A', { blockId }) } });
+  expect([scene.take('drop').length, scene.core.view().proposal]).toEqual([1, undefined]);
+});
+
 test('a block over block.max_bytes gets nil', () => {
   const params = { ...DEFAULT_PARAMS, block: { maxBytes: 2000, maxGas: -1n } };
   const scene = new Scene({ genesis: { params } });

@@ -3,6 +3,7 @@ import {
   extensionSignature,
   extensionsEnabled,
   isExtensible,
+  MAX_PARTS,
   maxBlockBytes,
   PART_BYTES,
   proposalSignature,
@@ -61,8 +62,9 @@ export class Intake {
     const { h } = this;
     if (!this.wantsProposal(proposal)) return;
     const { total } = proposal.blockId.partSetHeader;
+    // InitChain can set any max_bytes, but no peer gossips a block of more than MAX_PARTS.
     ensure(
-      total <= Math.ceil(maxBlockBytes(h.state.params) / PART_BYTES),
+      total <= Math.min(Math.ceil(maxBlockBytes(h.state.params) / PART_BYTES), MAX_PARTS),
       `a proposal has ${total} parts, over block.max_bytes`,
     );
     ensure(proposal.polRound < proposal.round, 'a proposal rests on a round that is not earlier');
