@@ -37,14 +37,12 @@ test('so has one node of a process, by whatever path, and a failure frees it', a
   expect(await withHomeLock(config, () => 'free')).toBe('free');
 });
 
-test('a damaged lock is made anew by deleting it, and is no obstacle to a reset', async () => {
+test('a lock that does not open stops a reset too, and is made anew by deleting it', async () => {
   const config = testConfig();
   await withHomeLock(config, () => {});
   fs.writeFileSync(join(config.dbDir, 'encke.lock/data.mdb'), 'torn');
   await expect(lockHome(config)).rejects.toThrow('It holds no data: delete that folder');
-  const onDamage = vi.fn();
-  expect(await withHomeLock(config, () => 'reset', { onDamage })).toBe('reset');
-  expect(onDamage).toHaveBeenCalledOnce();
+  await expect(withHomeLock(config, () => 'reset', { onDamage() {} })).rejects.toThrow('delete that folder');
   fs.rmSync(join(config.dbDir, 'encke.lock'), { recursive: true });
   expect(await withHomeLock(config, () => 'free')).toBe('free');
 });

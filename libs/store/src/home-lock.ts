@@ -13,7 +13,7 @@ export interface HomeLock {
 }
 
 export interface LockOptions {
-  /** Hears that the lock or the chain store doesn't open, which is otherwise thrown. No node can be running then. */
+  /** Hears that the chain store doesn't open, which is otherwise thrown. No node can be running then. */
   onDamage?(error: unknown): void;
 }
 
@@ -48,7 +48,7 @@ export async function lockHome(config: Config, options: LockOptions = {}): Promi
 
   try {
     const refusal = (pid: number) => new InUse(dbDir, describeProcess(pid));
-    reader = await unlessDamaged(() => openSoleReader(join(folder, LOCK_FOLDER), refusal));
+    reader = await openSoleReader(join(folder, LOCK_FOLDER), refusal);
     // Release 0.1.0 takes no lock, and shows only as the writer of the chain store.
     const writer = await unlessDamaged(() => findChainWriter(config));
     if (writer !== undefined) throw refusal(writer);
