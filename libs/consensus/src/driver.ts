@@ -44,6 +44,7 @@ export class Driver {
   private stopped = false;
   /** The highest height at which this process has asked for a signature. */
   private signedUpTo = 0;
+  private warnedAtHeight = 0;
   private address?: Buffer;
 
   constructor(private readonly env: Environment) {
@@ -259,6 +260,13 @@ export class Driver {
       .catch(this.halt);
   }
 
+  private warnOfUnknownLock(height: number): void {
+    const h = this.core.height;
+    if (h?.number !== height || h.hasOwnHistory || height === this.warnedAtHeight) return;
+    this.warnedAtHeight = height;
+    this.env.log.warn(UNKNOWN_LOCK, { height });
+  }
+
   private sign({ height, round, type }: Vote | Proposal, ask: (signer: Signer) => Promise<Input>): void {
     const { signer, log } = this.env;
     const refused: Input = { kind: 'signingRefused', height, round, type };
@@ -271,8 +279,7 @@ export class Driver {
       } catch (error) {
         if (!(error instanceof SignerRefusal)) throw error;
         log.error("The signer didn't sign", { height, round, type, err: error });
-        const h = this.core.height;
-        if (h?.number === height && !h.hasOwnHistory) log.warn(UNKNOWN_LOCK, { height, round });
+        this.warnOfUnknownLock(height);
         return refused;
       }
     };
