@@ -126,6 +126,18 @@ describe('lines 28 to 33, a block with an earlier majority', () => {
     expect(scene.said().slice(-3)).toEqual(['prevote 1 A', 'precommit 1 A', 'prevote 3 B']);
   });
 
+  test.each([
+    ['B', 'A'],
+    ['A2', 'A2'],
+  ])('after a majority for a second encoding of the locked block, the proposal %s gets %s', (proposed, expected) => {
+    const scene = lockedOnA();
+    scene.reencode('A', 'A2');
+    scene.votes('prevote', 1, 'A2', 'A2', 'A2');
+    passRound(scene, 1);
+    scene.propose(2, proposed);
+    expect(scene.said()).toEqual([`prevote 2 ${expected}`]);
+  });
+
   test('a majority for another block is no proof', () => {
     const scene = lockedOnA();
     passRound(scene, 1);

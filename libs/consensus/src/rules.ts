@@ -24,12 +24,16 @@ const prevoteLockOrNil = (h: Height, act: Actions) => act.prevote(h.locked?.bloc
  * Line 29 frees a validator for a proposal whose own `polRound` is after the lock. Here, as in CometBFT, any majority for
  * another block since the lock does, since it shows as well that the locked block was not decided. CometBFT can lock
  * again without raising the round that its proposals name, and line 29 would then refuse them for ever.
+ *
+ * Another block is one with another hash. CometBFT locks by hash, so it may prevote a second encoding of a decided
+ * block. A majority for that shows nothing, and opens the way only to that encoding.
  */
-function isBoundByLock({ locked, round, rounds }: Height): boolean {
+function isBoundByLock({ locked, round, rounds }: Height, proposed: BlockId): boolean {
   if (!locked) return false;
+  const frees = (majority: BlockId) => !majority.hash.equals(locked.blockId.hash) || sameBlockId(majority, proposed);
   return ![...rounds.values()].some(
     ({ number, prevotes: { majority } }) =>
-      number > locked.round && number <= round.number && isBlock(majority) && !sameBlockId(majority, locked.blockId),
+      number > locked.round && number <= round.number && isBlock(majority) && frees(majority),
   );
 }
 
@@ -101,7 +105,8 @@ const uponProposal: Rule = (h, act) => {
     if (!majority || !sameBlockId(majority, blockId)) return false;
   }
   const lockedOnIt = h.locked !== undefined && sameBlockId(h.locked.blockId, blockId);
-  if (validity === 'invalid' || lockedOnIt || isBoundByLock(h) || verdict === 'rejected') prevoteLockOrNil(h, act);
+  if (validity === 'invalid' || lockedOnIt || isBoundByLock(h, blockId) || verdict === 'rejected')
+    prevoteLockOrNil(h, act);
   else if (verdict === undefined) act.askApp();
   else if (verdict === 'pending') return false;
   else act.prevote(blockId);

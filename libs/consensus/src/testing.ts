@@ -131,6 +131,14 @@ export class Scene {
     return this.blocks.get(key)!;
   }
 
+  /** Gives a second name to a block's bytes with an unknown field behind them, which have its hash and other parts. */
+  reencode(name: string, newName: string): void {
+    const { blockId, bytes: plain } = this.block(name);
+    const bytes = Buffer.concat([plain, Buffer.from([0x78, 1])]);
+    const reencoded = { blockId: { hash: blockId.hash, partSetHeader: splitIntoParts(bytes).header }, bytes };
+    this.blocks.set(`${this.chain.state.lastBlockHeight}/${newName}`, reencoded);
+  }
+
   receive(message: consensus.Message, peer = 'peer'): void {
     this.feed({
       kind: 'received',
