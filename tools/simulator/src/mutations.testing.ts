@@ -45,7 +45,7 @@ export const MUTATIONS: Mutation[] = [
   {
     bug: 'a prevote ignores the lock',
     file: 'libs/consensus/src/rules.ts',
-    edits: [['|| isBoundByLock(h)', '']],
+    edits: [['|| isBoundByLock(h, blockId)', '']],
     caughtBy: ['locking'],
     seeds: [5, 9, 39, 53, 69],
   },
