@@ -80,13 +80,22 @@ class Simulation {
         if (plan.tactic) Object.assign(conduct, { sends: () => [], hears: undefined });
     }
     this.probe();
-    world.clock.after(PATIENCE_MS, () => this.giveUp());
+    this.awaitProgress();
   }
 
-  private giveUp(): void {
+  private awaitProgress(): void {
+    const { openHeight } = this.referee;
+    this.world.clock.after(PATIENCE_MS, () => this.giveUp(openHeight));
+  }
+
+  private giveUp(firstHeight: number): void {
     const { world, referee } = this;
-    if (!referee.migrations.mayBlock(world.scenario, referee.openHeight))
+    const mayBlock = (height: number) => referee.migrations.mayBlock(world.scenario, height);
+    if (!mayBlock(referee.openHeight)) {
+      // Byzantine votes can end such a height at any moment, and the heights after it are owed their full time.
+      if (mayBlock(firstHeight)) return this.awaitProgress();
       return world.violate('progress', `${PATIENCE_MS} ms after the faults ${this.lack()}`);
+    }
     world.count('stalls with a third of the power Byzantine or moved in that height');
     world.clock.stop();
   }
