@@ -97,7 +97,7 @@ test.concurrent.for([
   await succeed(dir, process.execPath, '--input-type=module', '--eval', verifies);
 
   expect(fs.readFileSync(dist('types.d.ts'), 'utf8')).not.toMatch(/@encke\/|Codec/);
-  const docs = fs.readdirSync('docs').filter((name) => name.endsWith('.md'));
+  const docs = fs.readdirSync('docs', { recursive: true }).filter((name) => name.endsWith('.md'));
   const manual = docs.map((name) => fs.readFileSync(path.join('docs', name), 'utf8')).join();
   for (const entry of ENTRIES) {
     const declared = fs.readFileSync(dist(path.basename(manifest.exports[entry]).replace(/js$/, 'd.ts')), 'utf8');

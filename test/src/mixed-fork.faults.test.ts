@@ -1,4 +1,5 @@
-// The schedule by which a locked validator's nil prevote forks a network with CometBFT in it; docs/consensus.md has it.
+// The schedule by which a locked validator's nil prevote forks a network with CometBFT in it.
+// See docs/internals/consensus.md.
 // A, C and U hold 33% each and propose in that order. F, with 1%, is played by the test, and O is a full node.
 // Set COMETBFT_BIN to run C, U and O on CometBFT.
 import fs from 'node:fs';

@@ -6,7 +6,7 @@ import { Program } from './program.ts';
 import { inFolder, linkedProject } from './project.ts';
 import { until } from './until.ts';
 
-const page = fs.readFileSync('docs/plugin-tutorial.md', 'utf8');
+const page = fs.readFileSync('docs/app-developers/plugin-tutorial.md', 'utf8');
 const fenced = (language) =>
   page
     .split(`\`\`\`${language}\n`)

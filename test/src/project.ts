@@ -32,7 +32,7 @@ export const inFolder = (dir: string, ...words: string[]): string[] => [
 ];
 
 const blocksOf = (language: string) =>
-  [...fs.readFileSync('docs/tutorial.md', 'utf8').matchAll(/^```(\w+)\n(.*?)^```$/gms)].flatMap(([, found, text]) =>
+  [...fs.readFileSync('docs/app-developers/tutorial.md', 'utf8').matchAll(/^```(\w+)\n(.*?)^```$/gms)].flatMap(([, found, text]) =>
     found === language ? [text!] : [],
   );
 

@@ -12,7 +12,7 @@ function readResults(file: string): Results {
 const cli: Command = new Command('npm run bench:chart --')
   .description('Draws the ratios that npm run bench has saved with --json.')
   .argument('<file...>', 'saved results; a case in a later file replaces the same case in an earlier one')
-  .option('--out <file>', 'where the chart goes', 'docs/performance.svg')
+  .option('--out <file>', 'where the chart goes', 'docs/internals/performance.svg')
   .option('--peer-name <name>', 'what the chart calls the peer, before its version', 'CometBFT')
   .parse();
 const { out, peerName } = cli.opts<{ out: string; peerName: string }>();

@@ -1,4 +1,4 @@
-// `encke`. Each name in this folder is a promise for all later releases, and docs/api.md must list it.
+// `encke`. Each name in this folder is a promise for all later releases, and the manual must list it.
 export { startNode, TxRejected } from '@encke/engine';
 export type {
   AppFactory,
