@@ -20,6 +20,8 @@ export default defineConfig(
     rules: {
       '@nx/enforce-module-boundaries': ['error', { depConstraints, checkDynamicDependenciesExceptions: ['@encke/.*'] }],
       '@typescript-eslint/no-unused-vars': ['error', { argsIgnorePattern: '^_', ignoreRestSiblings: true }],
+      // The label `TEST:` marks a statement that the build strips.
+      'no-unused-labels': 'off',
       eqeqeq: 'error',
     },
   },

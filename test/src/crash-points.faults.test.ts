@@ -1,16 +1,15 @@
+import fs from 'node:fs';
 import { DEFAULT_PARAMS } from '@encke/chain';
+import { CRASH_POINTS } from '@encke/crash-points';
 import { audit, checkIndexed, Ledger, Load, PEER, until } from '@encke/testnet';
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
 import { CrashBundle, crashAt, restart } from './crash-bundle.ts';
-import { CONSENSUS_POINTS, EXECUTION_POINTS, FIRST_START_POINTS, SMALL_LIMITS, UPKEEP_POINTS } from './crash-points.ts';
 import { TestNet } from './test-net.ts';
 
 const PATIENT = { timeout: 1_800_000 };
 const QUICK = { 'consensus.timeout_commit': '20ms', 'consensus.timeout_propose': '400ms' };
 const bundle = new CrashBundle();
-beforeAll(() =>
-  bundle.build({ ...CONSENSUS_POINTS, ...EXECUTION_POINTS, ...FIRST_START_POINTS, ...UPKEEP_POINTS }, SMALL_LIMITS),
-);
+beforeAll(() => bundle.build());
 afterAll(() => bundle.remove());
 
 function startLoad(node) {
@@ -27,7 +26,7 @@ async function comeBack(node, load, point) {
 }
 
 async function crashAtEach(node, load, points) {
-  for (const point of Object.keys(points)) {
+  for (const point of points) {
     await crashAt(node, point);
     await comeBack(node, load, point);
   }
@@ -43,10 +42,10 @@ test.for(['0.38', '0.37', '0.34'])('with ABCI %s, a validator comes back from ea
     command: bundle.command,
     settings: { ...(await net.host(ledgers[1].app, dialect)), ...QUICK },
   });
-  for (const point of Object.keys(FIRST_START_POINTS)) await crashAt(node, point);
+  for (const point of CRASH_POINTS.firstStart) await crashAt(node, point);
   const load = startLoad(node);
   await comeBack(node, load, 'the first block');
-  await crashAtEach(node, load, { ...CONSENSUS_POINTS, ...EXECUTION_POINTS });
+  await crashAtEach(node, load, [...CRASH_POINTS.consensus, ...CRASH_POINTS.execution]);
 
   // Each of these after the first strikes in the recovery from the one before.
   for (const point of ['block saved', 'results saved', 'Commit answered']) await crashAt(node, point);
@@ -71,7 +70,7 @@ test('an app inside the node, which dies with it, comes back from each step of a
     settings: { proxy_app: 'merkle_kvstore', ...QUICK },
   });
   const load = startLoad(node);
-  await crashAtEach(node, load, EXECUTION_POINTS);
+  await crashAtEach(node, load, CRASH_POINTS.execution);
   await load.stop();
   await audit([node], load.confirmed);
   for (const [key, value] of load.confirmed.map(({ tx }) => tx.split('='))) expect(await node.query(key)).toBe(value);
@@ -83,7 +82,7 @@ test('a node comes back from each step of pruning and indexing, and finds each t
   const ledger = new Ledger({ retainBlocks: 8 });
   const node = await net.add({ command: bundle.command, settings: { ...(await net.host(ledger.app)), ...QUICK } });
   const load = startLoad(node);
-  await crashAtEach(node, load, UPKEEP_POINTS);
+  await crashAtEach(node, load, CRASH_POINTS.pruningAndIndexing);
   await load.stop();
 
   const { height } = await node.commit('last');
@@ -95,9 +94,9 @@ test('a node comes back from each step of pruning and indexing, and finds each t
   expect(ledger.violations).toEqual([]);
 });
 
-test('a crash point whose text has left the source fails the build', async () => {
-  const stale = new CrashBundle();
-  onTestFinished(() => stale.remove());
-  const point = { ...EXECUTION_POINTS['block saved'], text: 'no such code' };
-  await expect(stale.build({ point }, [])).rejects.toThrow('holds "no such code" 0 times');
+test('the released build has no crash point', () => {
+  const bundled = fs.readdirSync('dist').filter((name) => name.endsWith('.js'));
+  const text = bundled.map((name) => fs.readFileSync(`dist/${name}`, 'utf8')).join();
+  expect(text).toContain('Joining consensus');
+  expect(text).not.toMatch(/crashPoint\(|ENCKE_CRASH_POINTS/i);
 });

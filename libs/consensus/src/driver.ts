@@ -1,8 +1,9 @@
 import { type Refs, Refusal } from '@encke/actors';
 import { type ChainState, findValidator, nextHeight } from '@encke/chain';
+import { crashPoint } from '@encke/crash-points';
 import { addressOf } from '@encke/crypto';
 import type { NodeActors } from '@encke/messages';
-import type { Proposal, Vote } from '@encke/proto';
+import { type Proposal, SignedType, type Vote } from '@encke/proto';
 import { type Signer, SignerRefusal } from '@encke/signer';
 import type { ChainReader } from '@encke/store';
 import type { Logger } from '@encke/telemetry';
@@ -16,6 +17,10 @@ import type { Wal } from './wal.ts';
 
 const UNKNOWN_LOCK =
   'The key may have voted in this height for another node. This one votes in later rounds only once it knows the lock';
+
+function voteCrashPoint(vote: Vote, step: 'chosen, WAL not written' | 'in the WAL, not signed' | 'signed, not sent') {
+  crashPoint(`${vote.type === SignedType.prevote ? 'prevote' : 'precommit'} ${step}`, vote.blockId.hash.length > 0);
+}
 
 /** All that consensus touches. The actor gives the real things, and a simulator its own. */
 export interface Environment {
@@ -139,8 +144,12 @@ export class Driver {
     switch (effect.kind) {
       case 'signVote':
         return this.sign(effect.vote, async (signer) => {
+          TEST: voteCrashPoint(effect.vote, 'chosen, WAL not written');
           await wal.sync();
-          return { kind: 'voteSigned', vote: await signer.signVote(effect.vote, effect.withExtension) };
+          TEST: voteCrashPoint(effect.vote, 'in the WAL, not signed');
+          const vote = await signer.signVote(effect.vote, effect.withExtension);
+          TEST: voteCrashPoint(vote, 'signed, not sent');
+          return { kind: 'voteSigned', vote };
         });
       case 'signProposal':
         return this.sign(effect.proposal, async (signer) => {
@@ -148,11 +157,10 @@ export class Driver {
           // peers that are still in the one before may need the precommits that ended it, which only this node has.
           if (effect.proposal.round > 0) await wal.sync();
           else wal.write();
-          return {
-            kind: 'proposalSigned',
-            height: effect.proposal.height,
-            proposal: await signer.signProposal(effect.proposal),
-          };
+          TEST: crashPoint('proposal in the WAL, not signed');
+          const proposal = await signer.signProposal(effect.proposal);
+          TEST: crashPoint('proposal signed, not sent');
+          return { kind: 'proposalSigned', height: effect.proposal.height, proposal };
         });
       case 'buildBlock': {
         const { height, round, lastCommit, proposerAddress } = effect;

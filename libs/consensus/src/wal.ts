@@ -2,6 +2,7 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { promisify } from 'node:util';
+import { crashPoint, IS_CRASH_TEST } from '@encke/crash-points';
 import type { Logger } from '@encke/telemetry';
 import type { WalRecord } from './effects.ts';
 import {
@@ -28,7 +29,7 @@ export interface Wal {
   release(height: number): void;
 }
 
-const ROTATE_BYTES = 8 * 1024 * 1024;
+const ROTATE_BYTES = IS_CRASH_TEST ? 16 * 1024 : 8 * 1024 * 1024;
 const MAX_UNWRITTEN_BYTES = 1024 * 1024;
 /** So little is synced on this thread, as the signer's state is. The way through the pool would cost more than the wait. */
 const MAX_SYNCED_HERE_BYTES = 64 * 1024;
@@ -155,6 +156,9 @@ export class FileWal implements Wal {
     // A sync costs a third less if the file hasn't grown, so a small write makes room for the next ones.
     if (this.size + unwrittenBytes > this.fileBytes && unwrittenBytes < FILLER.length) unwritten.push(FILLER);
     try {
+      TEST: crashPoint('half of a WAL write', true, () =>
+        fs.writeSync(this.fd, Buffer.concat(unwritten), 0, unwrittenBytes >> 1, this.size),
+      );
       const written = fs.writevSync(this.fd, unwritten, this.size);
       if (written < unwrittenBytes) throw new Error(`only ${written} of ${unwrittenBytes} bytes fit on the disk`);
       this.fileBytes = Math.max(this.fileBytes, this.size + written);
@@ -182,6 +186,7 @@ export class FileWal implements Wal {
     if (this.size < this.rotateBytes || this.highestHeight > height) return;
     const { fd } = this;
     fs.renameSync(this.file, previousWalOf(this.file));
+    TEST: crashPoint('WAL set aside, no new one');
     this.firstHeight = undefined;
     this.setAsideUpTo = height;
     this.create();

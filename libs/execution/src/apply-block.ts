@@ -1,4 +1,5 @@
 import { type ChainState, type OpenedBlock, stateAfter } from '@encke/chain';
+import { crashPoint } from '@encke/crash-points';
 import { type abci, type BlockId, EMPTY, type ExtendedCommit, type ValidatorSet } from '@encke/proto';
 import { checkResultCount, fromAnswer } from './app-answers.ts';
 import type { ExecutionApp, Ports } from './ports.ts';
@@ -56,12 +57,16 @@ export async function applyBlock(
     if (unsaved) await store.saveBlock(block, blockId, unsaved);
     throw error;
   }
+  TEST: crashPoint('first block executed');
   const known = app.hashesAtCommit ? undefined : after;
   const earlyLock = block.data.txs.length <= MAX_TXS_FOR_EARLY_LOCK ? lockMempool?.() : undefined;
+  TEST: crashPoint('FinalizeBlock answered', block.data.txs.length > 0);
   if (unsaved) await store.saveExecuted(block, blockId, unsaved, response, known);
   else await store.saveResults(block, response, known);
+  TEST: crashPoint('results saved', block.data.txs.length > 0);
   await (earlyLock ?? lockMempool?.());
   const { retainHeight, appHash = EMPTY } = await app.commit();
+  TEST: crashPoint('Commit answered', block.data.txs.length > 0);
   if (!app.hashesAtCommit) return { state: after, retainHeight, response };
   const state = { ...after, appHash: Buffer.from(appHash) };
   await store.saveState(state);

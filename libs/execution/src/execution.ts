@@ -15,6 +15,7 @@ import {
   sameBlockId,
   withoutExtensions,
 } from '@encke/chain';
+import { crashPoint } from '@encke/crash-points';
 import type { BlockBytes } from '@encke/messages';
 import { type abci, type Commit, EMPTY, type ExtendedCommit, type Vote } from '@encke/proto';
 import { checkAppHash, checkPreparedTxs, isAccepted } from './app-answers.ts';
@@ -153,11 +154,14 @@ export class Execution {
       throw new Error(`block ${height} came with the commit of another block`);
     }
 
+    TEST: crashPoint('block decided, not saved', block.data.txs.length > 0);
     // An app that outlives the node must get this very block next, so FinalizeBlock waits until it is stored.
     const unsaved = this.options.isAppEmbedded ? seenCommit : undefined;
     if (!unsaved) await store.saveBlock(block, blockId, seenCommit);
+    TEST: crashPoint('block saved', block.data.txs.length > 0);
     const live = { unsaved, lockMempool: () => mempool.lock() };
     const { response, ...applied } = await applyBlock(this.ports, before, block, blockId, live);
+    TEST: crashPoint('state saved', block.data.txs.length > 0);
     this.adopt(applied, { block, response, seenCommit });
     log.debug('Executed a block', { height, txs: block.data.txs.length, appHash: applied.state.appHash });
     return applied.state;

@@ -14,6 +14,7 @@ import {
   validateBlock,
 } from '@encke/chain';
 import { releaseAppState } from '@encke/config';
+import { crashPoint } from '@encke/crash-points';
 import { type BlockId, EMPTY } from '@encke/proto';
 import { checkAppHash } from './app-answers.ts';
 import { type Applied, applyBlock, finalize } from './apply-block.ts';
@@ -44,7 +45,9 @@ export async function handshake(ports: Ports): Promise<Applied> {
       appHeight === 0 ? await initChain(ports, genesis, info.appVersion) : genesisState(genesis, info.appVersion);
     releaseAppState(genesis.appState);
     if (genesis.layout === 'sdk') checkFirstParams(ports, first);
+    TEST: crashPoint('InitChain answered');
     if (lastExecuted(store) === 0) await store.saveFirstState(first);
+    TEST: crashPoint('genesis state saved');
     if (appHeight === 0) appHash = first.appHash;
   }
   const state = store.state();

@@ -1,4 +1,5 @@
 import type { Config } from '@encke/config';
+import { crashPoint } from '@encke/crash-points';
 import { store } from '@encke/proto';
 import {
   type Change,
@@ -87,6 +88,7 @@ export class Archive {
 
   async write(changes: Change[], coverage: Coverage): Promise<void> {
     await this.database.write([...changes, [this.marks, COVERAGE_KEY, Buffer.from(JSON.stringify(coverage))]]);
+    TEST: crashPoint('transactions archived, not released');
     this.database.refresh();
     this.coverage = coverage;
   }

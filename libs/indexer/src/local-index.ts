@@ -1,4 +1,5 @@
 import type { Config } from '@encke/config';
+import { crashPoint } from '@encke/crash-points';
 import { BlankRun } from '@encke/messages';
 import { EMPTY } from '@encke/proto';
 import { type ChainReader, databasePath } from '@encke/store';
@@ -128,6 +129,7 @@ export class LocalIndex {
       batch.add(isBlank ? EMPTY : this.history.blockEvents(height), txs, results);
       if (txs.length > 0) this.txHeight = height;
       for (const waiter of this.waiters) if (waiter.height <= height) waiter.resolve();
+      TEST: crashPoint('block indexed in memory');
       if (batch.isFull) this.seal();
       yield;
     }

@@ -1,4 +1,5 @@
 import type { Config } from '@encke/config';
+import { crashPoint } from '@encke/crash-points';
 import { publicKeyOf, sign } from '@encke/crypto';
 import type { Logger } from '@encke/telemetry';
 import { type Guarded, guardProposal, guardVote, lastSignedOf, type SigningKey } from './guard.ts';
@@ -23,6 +24,7 @@ export function openFileSigner(config: Config, chainId: string, log: Logger): Si
     new Promise<Message>((resolve) => {
       if (closed) throw new SignerRefusal('the signer is closed');
       const { state, signed } = guarded();
+      TEST: crashPoint('signature made, signing state not saved');
       if (state !== last) file.save(state);
       last = state;
       resolve(signed);

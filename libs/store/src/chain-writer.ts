@@ -1,4 +1,5 @@
 import { type ChainState, nextHeight, type OpenedBlock, withEmptyExtensions } from '@encke/chain';
+import { crashPoint } from '@encke/crash-points';
 import { abci, Block, type BlockId, ConsensusParams, ExtendedCommit, store, ValidatorSet } from '@encke/proto';
 import type { Change, Table } from './database.ts';
 import { heightKey } from './keys.ts';
@@ -128,7 +129,10 @@ export class ChainWriter extends StoredChain {
     this.ensureExecuted(height);
     const changes: Change[] = [[this.tables.marks, Mark.base, heightKey(height)]];
     for (let at = base; at < height; at++) changes.push(...this.removeContents(at));
+    // LMDB writes on another thread, so this kill lands somewhere in the transaction.
+    TEST: setImmediate(() => crashPoint('pruning blocks'));
     await this.database.write([...changes, ...this.removeRange(this.tables.seenCommits, 0, height)]);
+    TEST: crashPoint('blocks pruned');
   }
 
   /** The lowest height that has a header, or 0. */
@@ -147,6 +151,7 @@ export class ChainWriter extends StoredChain {
       this.putValidators(height, validators),
       [tables.params, heightKey(height), ConsensusParams.encode(params)],
     ]);
+    TEST: crashPoint('headers pruned');
   }
 
   /** The lowest height that has results, or 0. */

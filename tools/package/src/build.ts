@@ -36,6 +36,9 @@ await build({
   platform: 'node',
   target: 'node20.19',
   packages: 'external',
+  // These two take the crash points out.
+  dropLabels: ['TEST'],
+  define: { 'process.env.ENCKE_CRASH_POINTS': 'undefined' },
   inject: ['tools/package/src/plain-globals.ts'],
   plugins: [asCommonJs(['lmdb', 'msgpackr', 'ws', 'commander', 'smol-toml'])],
   logLevel: 'warning',

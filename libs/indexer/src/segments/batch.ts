@@ -1,3 +1,4 @@
+import { IS_CRASH_TEST } from '@encke/crash-points';
 import { sha256Key } from '@encke/crypto';
 import { AttributeScanner, hasFailed } from './attributes.ts';
 import { ByteWriter, doubled } from './bytes.ts';
@@ -8,7 +9,7 @@ import { KeySorter } from './sort.ts';
 
 /** A batch is what a crash loses, and what has to be sorted at one go. */
 const FULL_KEY_BYTES = 2 * 1024 * 1024;
-const FULL_HEIGHTS = 512;
+const FULL_HEIGHTS = IS_CRASH_TEST ? 1 : 512;
 
 /** The keys of the newest blocks, in memory and unsorted, until they become a segment. */
 export class Batch implements Heights {

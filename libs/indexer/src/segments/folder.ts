@@ -3,6 +3,7 @@
 import fs from 'node:fs';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
+import { crashPoint, IS_CRASH_TEST } from '@encke/crash-points';
 import { Courtesy } from '../courtesy.ts';
 import { inSlices } from '../slices.ts';
 import type { Batch } from './batch.ts';
@@ -11,7 +12,7 @@ import { type Heights, Segment, SegmentWriter } from './segment.ts';
 
 /** Less than this is quicker to index again than it is worth syncing. */
 const SYNC_BYTES = 1024 * 1024;
-const SYNC_HEIGHTS = 1024;
+const SYNC_HEIGHTS = IS_CRASH_TEST ? 2 : 1024;
 
 const fsync = promisify(fs.fsync);
 const isSynced = ({ path }: Segment) => path.endsWith('.seg');
@@ -67,6 +68,7 @@ export class SegmentFolder {
     const path = this.newPath(batch);
     const writer = new SegmentWriter(path);
     try {
+      TEST: crashPoint('segment begun');
       batch.writeTo(writer);
     } finally {
       writer.close();
@@ -89,9 +91,11 @@ export class SegmentFolder {
     const fresh = segments.filter((segment) => !isSynced(segment));
     for (const segment of fresh) {
       await fsync(segment.descriptor);
+      TEST: crashPoint('segment synced, not renamed');
       const path = segment.path.replace(/new$/, 'seg');
       await fs.promises.rename(segment.path, path);
       segment.path = path;
+      TEST: crashPoint('segment renamed');
     }
     if (fresh.length > 0) await this.syncDirectory();
   }
@@ -113,6 +117,7 @@ export class SegmentFolder {
       writer.close();
     }
     const merged = new Segment(path, heights, writer.keyFilter());
+    TEST: crashPoint('merge written, not synced');
     this.segments.splice(this.segments.indexOf(inputs[0]!), inputs.length, merged);
     try {
       if (inputs.some(isSynced)) await this.sync([merged]);
@@ -126,7 +131,10 @@ export class SegmentFolder {
 
   private async remove(segments: Segment[]): Promise<void> {
     for (const segment of segments) segment.release();
-    for (const { path } of segments) await fs.promises.unlink(path);
+    for (const { path } of segments) {
+      await fs.promises.unlink(path);
+      TEST: crashPoint('merge synced, one input removed');
+    }
   }
 
   private newPath({ from, to }: Heights): string {
