@@ -1,8 +1,8 @@
 import { abci } from '@encke/proto';
 import { expect, onTestFinished, test } from 'vitest';
-import { appActor } from './app-actor.ts';
-import { dialApp } from './dial.ts';
-import { serve } from './serve.ts';
+import { appActor } from './host/app-actor.ts';
+import { dialApp } from './client/dial.ts';
+import { serve } from './server/serve.ts';
 
 function insideNode(app) {
   const { handlers } = appActor(app)();

@@ -6,11 +6,11 @@ import path from 'node:path';
 import { testConfig } from '@encke/config/testing';
 import { abci, BlockIdFlag, Header } from '@encke/proto';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
-import { connectApp } from './app-connection.ts';
-import { dialApp } from './dial.ts';
-import { DIALECT_NAMES } from './dialect.ts';
-import { serve } from './serve.ts';
-import { TRANSPORTS } from './transport.ts';
+import { connectApp } from './client/app-connection.ts';
+import { dialApp } from './client/dial.ts';
+import { DIALECT_NAMES } from './protocol/dialect.ts';
+import { serve } from './server/serve.ts';
+import { TRANSPORTS } from './protocol/transport.ts';
 
 const ANY_PORT = 'tcp://127.0.0.1:0';
 const txs = (...texts) => texts.map((text) => Buffer.from(text));

@@ -1,8 +1,8 @@
 // The two ends of an ABCI socket, for the fuzzer.
-export { DIALECTS } from './dialect.ts';
-export { FrameReader, joinFrames } from './frames.ts';
-export { Lanes } from './lanes.ts';
-export { sessions } from './serve.ts';
-export { SocketClient } from './socket-client.ts';
-export { serveSocket } from './socket-server.ts';
-export type { Envelope } from './transport.ts';
+export { DIALECTS } from './protocol/dialect.ts';
+export { FrameReader, joinFrames } from './protocol/frames.ts';
+export { Lanes } from './host/lanes.ts';
+export { sessions } from './server/serve.ts';
+export { SocketClient } from './client/socket-client.ts';
+export { serveSocket } from './server/socket-server.ts';
+export type { Envelope } from './protocol/transport.ts';

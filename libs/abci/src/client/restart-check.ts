@@ -1,5 +1,5 @@
 import { abci, EMPTY, type legacy } from '@encke/proto';
-import type { Envelope } from './transport.ts';
+import type { Envelope } from '../protocol/transport.ts';
 
 export const INFO: Envelope = { kind: 'info', value: abci.RequestInfo.create() };
 

@@ -3,8 +3,8 @@ import http2 from 'node:http2';
 import { abci, EMPTY, Header } from '@encke/proto';
 import { expect, onTestFinished, test } from 'vitest';
 import { dialApp } from './dial.ts';
-import { DIALECTS } from './dialect.ts';
-import { grpcMethods } from './grpc-methods.ts';
+import { DIALECTS } from '../protocol/dialect.ts';
+import { grpcMethods } from '../protocol/grpc-methods.ts';
 
 /** An app whose hash is its transactions end to end, on a port that stays open while it restarts. */
 async function appRig(dialect = '0.38', height = 0) {

@@ -1,9 +1,9 @@
 import { abci, BlockIdFlag, EMPTY, type legacy } from '@encke/proto';
 import type { AppConnection, Method, RequestOf, ResponseOf } from './app-connection.ts';
-import type { Dialect } from './dialect.ts';
+import type { Dialect } from '../protocol/dialect.ts';
 import { directConnection, routeOver, sendOne } from './direct-connection.ts';
-import { fittingTxs } from './responses.ts';
-import type { Transport } from './transport.ts';
+import { fittingTxs } from '../host/responses.ts';
+import type { Transport } from '../protocol/transport.ts';
 
 type Kind = legacy.Request['kind'];
 

@@ -1,10 +1,10 @@
 import { type abci, BlockIdFlag, EMPTY, legacy } from '@encke/proto';
-import type { Application, BlockEnd, BlockStart } from './application.ts';
-import { MAX_FRAME_BYTES } from './frames.ts';
-import { answer, finalizeBlock, invoke } from './hosted-app.ts';
-import { andThen, type Eventually, mapInOrder } from './in-order.ts';
-import * as complete from './responses.ts';
-import type { Envelope, Session } from './transport.ts';
+import type { Application, BlockEnd, BlockStart } from '../application.ts';
+import { MAX_FRAME_BYTES } from '../protocol/frames.ts';
+import { answer, finalizeBlock, invoke } from '../host/hosted-app.ts';
+import { andThen, type Eventually, mapInOrder } from '../host/in-order.ts';
+import * as complete from '../host/responses.ts';
+import type { Envelope, Session } from '../protocol/transport.ts';
 
 /** Stands for the objects behind a held request, so that empty ones are bounded in number too. */
 const REQUEST_WEIGHT = 128;

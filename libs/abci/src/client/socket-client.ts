@@ -1,10 +1,17 @@
 import type { Duplex } from 'node:stream';
 import type { abci } from '@encke/proto';
-import type { Dialect } from './dialect.ts';
-import { FrameReader, joinFrames } from './frames.ts';
-import { messageOf } from './hosted-app.ts';
+import type { Dialect } from '../protocol/dialect.ts';
+import { FrameReader, joinFrames } from '../protocol/frames.ts';
+import { messageOf } from '../host/hosted-app.ts';
 import { initChainFrame } from './init-chain-frame.ts';
-import { closedError, CONNECTION_LOST, type Envelope, type Explain, FLUSH, type Transport } from './transport.ts';
+import {
+  closedError,
+  CONNECTION_LOST,
+  type Envelope,
+  type Explain,
+  FLUSH,
+  type Transport,
+} from '../protocol/transport.ts';
 
 interface Batch {
   requests: Envelope[];

@@ -1,6 +1,6 @@
 import { type abci, EMPTY } from '@encke/proto';
-import type { Dialect } from './dialect.ts';
-import { scaleOf } from './frames.ts';
+import type { Dialect } from '../protocol/dialect.ts';
+import { scaleOf } from '../protocol/frames.ts';
 
 /** Protobuf's tags, which all dialects share. app_state_bytes and initial_height are the request's last fields. */
 const Tag = { initChain: 0x2a, appStateBytes: 0x2a, initialHeight: 0x30 };

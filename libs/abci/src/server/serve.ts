@@ -1,16 +1,16 @@
 import net from 'node:net';
 import type { ConnectionName } from '@encke/messages';
 import { abci } from '@encke/proto';
-import { parseAddress } from './address.ts';
-import type { Application } from './application.ts';
-import { DIALECT_NAMES, type DialectName, DIALECTS } from './dialect.ts';
-import { answer, prefetchTxs } from './hosted-app.ts';
-import { andThen } from './in-order.ts';
-import { Lanes } from './lanes.ts';
+import { parseAddress } from '../protocol/address.ts';
+import type { Application } from '../application.ts';
+import { DIALECT_NAMES, type DialectName, DIALECTS } from '../protocol/dialect.ts';
+import { answer, prefetchTxs } from '../host/hosted-app.ts';
+import { andThen } from '../host/in-order.ts';
+import { Lanes } from '../host/lanes.ts';
 import { LegacyHost } from './legacy-host.ts';
 import { listen } from './listen.ts';
 import { serveSocket } from './socket-server.ts';
-import { type Envelope, type Session, type TransportName, TRANSPORTS } from './transport.ts';
+import { type Envelope, type Session, type TransportName, TRANSPORTS } from '../protocol/transport.ts';
 
 export const DEFAULT_ADDRESS = 'tcp://127.0.0.1:26658';
 const MAX_CONNECTIONS = 256;

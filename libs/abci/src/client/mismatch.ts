@@ -1,6 +1,6 @@
-import type { DialectName } from './dialect.ts';
-import { APP_FAILED } from './hosted-app.ts';
-import type { TransportName } from './transport.ts';
+import type { DialectName } from '../protocol/dialect.ts';
+import { APP_FAILED } from '../host/hosted-app.ts';
+import type { TransportName } from '../protocol/transport.ts';
 
 /** How the user writes a setting, such as `abci_dialect = "0.34"`. */
 export type Spell = (setting: 'dialect' | 'transport', value: string) => string;

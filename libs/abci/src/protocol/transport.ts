@@ -1,5 +1,5 @@
 import { Refusal } from '@encke/actors';
-import type { Eventually } from './in-order.ts';
+import type { Eventually } from '../host/in-order.ts';
 
 export const TRANSPORTS = ['socket', 'grpc'] as const;
 export type TransportName = (typeof TRANSPORTS)[number];

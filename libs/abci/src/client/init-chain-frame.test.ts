@@ -2,8 +2,8 @@ import { DEFAULT_PARAMS } from '@encke/chain';
 import { abci } from '@encke/proto';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { DIALECTS } from './dialect.ts';
-import { joinFrames } from './frames.ts';
+import { DIALECTS } from '../protocol/dialect.ts';
+import { joinFrames } from '../protocol/frames.ts';
 import { initChainFrame } from './init-chain-frame.ts';
 
 test.each(Object.values(DIALECTS))(

@@ -1,8 +1,8 @@
 import { once } from 'node:events';
 import fs from 'node:fs';
 import net from 'node:net';
-import { type Endpoint, formatAddress } from './address.ts';
-import { messageOf } from './hosted-app.ts';
+import { type Endpoint, formatAddress } from '../protocol/address.ts';
+import { messageOf } from '../host/hosted-app.ts';
 
 /** A server that was killed leaves its socket file behind, and that would keep the next one from listening. */
 async function removeIfAbandoned(path: string): Promise<void> {

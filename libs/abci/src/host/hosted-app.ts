@@ -1,5 +1,5 @@
 import { abci } from '@encke/proto';
-import type { Answer, Application, Loose } from './application.ts';
+import type { Answer, Application, Loose } from '../application.ts';
 import { record } from './fields.ts';
 import { andThen, type Eventually, mapInOrder } from './in-order.ts';
 import * as complete from './responses.ts';

@@ -1,9 +1,9 @@
 import type net from 'node:net';
 import { type handleUnaryCall, Server, ServerCredentials, status } from '@grpc/grpc-js';
-import type { Dialect } from './dialect.ts';
-import { GRPC_LIMITS, grpcMethods } from './grpc-methods.ts';
-import { messageOf } from './hosted-app.ts';
-import type { Session } from './transport.ts';
+import type { Dialect } from '../protocol/dialect.ts';
+import { GRPC_LIMITS, grpcMethods } from '../protocol/grpc-methods.ts';
+import { messageOf } from '../host/hosted-app.ts';
+import type { Session } from '../protocol/transport.ts';
 
 /** Returns a function that serves gRPC on a connection, until that closes. */
 export function grpcServer(

@@ -6,8 +6,8 @@ import { slowLookup, testConfig } from '@encke/config/testing';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { connectApp } from './app-connection.ts';
 import { dialApp } from './dial.ts';
-import { serve } from './serve.ts';
-import { TRANSPORTS } from './transport.ts';
+import { serve } from '../server/serve.ts';
+import { TRANSPORTS } from '../protocol/transport.ts';
 
 const DAY_MS = 86_400_000;
 const { NGHTTP2_NO_ERROR, NGHTTP2_INTERNAL_ERROR, NGHTTP2_REFUSED_STREAM } = http2.constants;

@@ -2,15 +2,15 @@ import { once } from 'node:events';
 import net from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { ADDRESS_TIMEOUT_MS } from '@encke/config/dial-timeout';
-import { type Endpoint, parseAddress } from './address.ts';
+import { type Endpoint, parseAddress } from '../protocol/address.ts';
 import type { AppConnection } from './app-connection.ts';
-import { type DialectName, DIALECTS } from './dialect.ts';
+import { type DialectName, DIALECTS } from '../protocol/dialect.ts';
 import { directConnection, routeOver } from './direct-connection.ts';
-import { messageOf } from './hosted-app.ts';
+import { messageOf } from '../host/hosted-app.ts';
 import { type LegacyCalls, legacyConnection } from './legacy-connection.ts';
 import { type Spell, suggestion } from './mismatch.ts';
 import { SocketClient } from './socket-client.ts';
-import { CONNECTION_LOST, type Explain, FLUSH, type Transport, type TransportName } from './transport.ts';
+import { CONNECTION_LOST, type Explain, FLUSH, type Transport, type TransportName } from '../protocol/transport.ts';
 
 /** For a command that a person waits on. A node has no such limit. */
 export const GREETING_TIMEOUT_MS = 10_000;

@@ -1,5 +1,5 @@
 import { abci, type ConsensusParams, type ProofOps, varintSize } from '@encke/proto';
-import type { BlockEnd, Loose } from './application.ts';
+import type { BlockEnd, Loose } from '../application.ts';
 import { bytes, flag, int64, integer, list, record, text, uint32 } from './fields.ts';
 
 // Each function turns what an app returned into a whole response.

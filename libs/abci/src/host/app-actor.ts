@@ -1,7 +1,7 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { type NodeActor, toRuns } from '@encke/messages';
 import { abci } from '@encke/proto';
-import type { Application } from './application.ts';
+import type { Application } from '../application.ts';
 import { answer, checkTxs, prefetchTxs } from './hosted-app.ts';
 import { andThen, Lane } from './in-order.ts';
 import { Lanes } from './lanes.ts';

@@ -1,10 +1,10 @@
 import type { Duplex } from 'node:stream';
 import { DecodeError } from '@encke/proto';
-import type { Dialect } from './dialect.ts';
-import { FrameReader, joinFrames } from './frames.ts';
-import { messageOf } from './hosted-app.ts';
-import type { Eventually } from './in-order.ts';
-import type { Envelope, Session } from './transport.ts';
+import type { Dialect } from '../protocol/dialect.ts';
+import { FrameReader, joinFrames } from '../protocol/frames.ts';
+import { messageOf } from '../host/hosted-app.ts';
+import type { Eventually } from '../host/in-order.ts';
+import type { Envelope, Session } from '../protocol/transport.ts';
 
 function drained(socket: Duplex): Promise<void> {
   return new Promise((resolve) => {

@@ -1,14 +1,14 @@
 import http2, { type ClientHttp2Session } from 'node:http2';
 import net from 'node:net';
 import type { abci } from '@encke/proto';
-import { type Endpoint, hostAndPort } from './address.ts';
-import type { Dialect } from './dialect.ts';
+import { type Endpoint, hostAndPort } from '../protocol/address.ts';
+import type { Dialect } from '../protocol/dialect.ts';
 import { unaryCall } from './grpc-call.ts';
-import { type GrpcMethod, grpcMethods } from './grpc-methods.ts';
-import { messageOf } from './hosted-app.ts';
-import { Lane } from './in-order.ts';
+import { type GrpcMethod, grpcMethods } from '../protocol/grpc-methods.ts';
+import { messageOf } from '../host/hosted-app.ts';
+import { Lane } from '../host/in-order.ts';
 import { INFO, RestartCheck } from './restart-check.ts';
-import { closedError, CONNECTION_LOST, type Envelope, type Explain, type Transport } from './transport.ts';
+import { closedError, CONNECTION_LOST, type Envelope, type Explain, type Transport } from '../protocol/transport.ts';
 
 /** Each call takes a stream id, and a connection has only those below 2^31. Go's server ends one at three quarters. */
 const LAST_STREAM_ID = 2 ** 30;

@@ -1,6 +1,6 @@
 import type { abci } from '@encke/proto';
 import type { AppConnection, Method, RequestOf, ResponseOf } from './app-connection.ts';
-import type { Envelope, Transport } from './transport.ts';
+import type { Envelope, Transport } from '../protocol/transport.ts';
 
 /** A way to reach an app, inside the node or outside. */
 export interface Route extends Pick<AppConnection, 'checkTxs' | 'close'> {
