@@ -2,16 +2,22 @@
  * Reads and writes the files of a node's home, as people save them: config.toml, the genesis and the keys.
  * One table, in keys.ts, defines every setting.
  */
-export { type AppStateRange, readAppState, releaseAppState } from './app-state.ts';
-export { debugSocketPath } from './debug-socket.ts';
-export { readConfigFile, writeConfigFile } from './config-file.ts';
-export { type Config, defaultConfig, listSettings } from './config.ts';
-export { OWNER_ONLY, writeDurably } from './durable-file.ts';
-export { genesisJson, type GenesisOutline, loadGenesis, loadGenesisOutline, writeGenesis } from './genesis-file.ts';
-export type { GenesisLayout } from './genesis-fields.ts';
-export { hasMoreTextThan, mayHaveSdkLayout } from './genesis-probes.ts';
-export { readJsonFile } from './json-file.ts';
-export type { JsonValue } from './json-value.ts';
+export { type AppStateRange, readAppState, releaseAppState } from './genesis/app-state.ts';
+export { debugSocketPath } from './sockets/debug-socket.ts';
+export { readConfigFile, writeConfigFile } from './loading/config-file.ts';
+export { type Config, defaultConfig, listSettings } from './settings/config.ts';
+export { OWNER_ONLY, writeDurably } from './files/durable-file.ts';
+export {
+  genesisJson,
+  type GenesisOutline,
+  loadGenesis,
+  loadGenesisOutline,
+  writeGenesis,
+} from './genesis/genesis-file.ts';
+export type { GenesisLayout } from './genesis/genesis-fields.ts';
+export { hasMoreTextThan, mayHaveSdkLayout } from './genesis/genesis-probes.ts';
+export { readJsonFile } from './files/json-file.ts';
+export type { JsonValue } from './files/json-value.ts';
 export {
   loadNodeKey,
   type NodeKey,
@@ -20,9 +26,16 @@ export {
   validatorKeyJson,
   writeNodeKey,
   writeValidatorKey,
-} from './key-files.ts';
-export { publicKeyJson } from './key-json.ts';
-export { listenOn, parseListenAddress, type SocketAddress } from './listen-address.ts';
-export { redactedConfig } from './redacted-config.ts';
-export { readLines } from './saved-text.ts';
-export { configFileOf, type ConfigSources, findHome, findSetting, loadConfig, suggestSetting } from './load-config.ts';
+} from './key-files/key-files.ts';
+export { publicKeyJson } from './key-files/key-json.ts';
+export { listenOn, parseListenAddress, type SocketAddress } from './sockets/listen-address.ts';
+export { redactedConfig } from './loading/redacted-config.ts';
+export { readLines } from './files/saved-text.ts';
+export {
+  configFileOf,
+  type ConfigSources,
+  findHome,
+  findSetting,
+  loadConfig,
+  suggestSetting,
+} from './loading/load-config.ts';

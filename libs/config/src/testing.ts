@@ -1,7 +1,7 @@
 import fs from 'node:fs';
 import os from 'node:os';
 import path from 'node:path';
-import { type Config, defaultConfig } from './config.ts';
+import { type Config, defaultConfig } from './settings/config.ts';
 
 type Overrides<T> = { [Field in keyof T]?: T[Field] extends unknown[] ? T[Field] : Overrides<T[Field]> };
 
@@ -31,4 +31,4 @@ export function testConfig(overrides: Overrides<Config> = {}): Config {
   return config;
 }
 
-export { slowLookup } from './slow-lookup.testing.ts';
+export { slowLookup } from './sockets/slow-lookup.testing.ts';

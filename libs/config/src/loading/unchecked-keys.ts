@@ -1,5 +1,5 @@
-import type { Config } from './config.ts';
-import type { Spelled } from './key-kinds.ts';
+import type { Config } from '../settings/config.ts';
+import type { Spelled } from '../settings/key-kinds.ts';
 
 interface Unchecked {
   names: RegExp;

@@ -1,6 +1,6 @@
 // Which keys a genesis may have, and where. Go skips all others, so a slip in a name would silently give a default.
-import type { JsonValue } from './json-value.ts';
-import { nearestName, suggestName } from './nearest-name.ts';
+import type { JsonValue } from '../files/json-value.ts';
+import { nearestName, suggestName } from '../nearest-name.ts';
 
 export const PARAM_KEYS = {
   block: ['max_bytes', 'max_gas'],

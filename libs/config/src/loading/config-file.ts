@@ -1,8 +1,8 @@
 import { isUtf8 } from 'node:buffer';
 import { parse, TomlError } from 'smol-toml';
-import { listSettings } from './config.ts';
-import { writeDurably } from './durable-file.ts';
-import { readLines } from './saved-text.ts';
+import { listSettings } from '../settings/config.ts';
+import { writeDurably } from '../files/durable-file.ts';
+import { readLines } from '../files/saved-text.ts';
 
 /** A value that somebody gave for a key, in a file, a variable or a flag. */
 export interface Assignment {

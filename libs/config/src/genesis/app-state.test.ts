@@ -1,8 +1,8 @@
 import fs from 'node:fs';
 import { expect, test } from 'vitest';
 import { loadAppState } from './app-state.ts';
-import { hasMoreTextThan, loadGenesis, loadGenesisOutline, releaseAppState } from './index.ts';
-import { testConfig } from './testing.ts';
+import { hasMoreTextThan, loadGenesis, loadGenesisOutline, releaseAppState } from '../index.ts';
+import { testConfig } from '../testing.ts';
 
 const config = testConfig();
 const TEXT = '{"chain_id": "c",\n  "app_state": [1, 2]}';

@@ -4,9 +4,9 @@ import { DEFAULT_PARAMS } from '@encke/chain';
 import { testGenesis } from '@encke/chain/testing';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { genesisJson, loadGenesis, loadGenesisOutline, readAppState, writeGenesis } from './index.ts';
-import { SAVED_FORMS } from './saved-forms.testing.ts';
-import { testConfig } from './testing.ts';
+import { genesisJson, loadGenesis, loadGenesisOutline, readAppState, writeGenesis } from '../index.ts';
+import { SAVED_FORMS } from '../files/saved-forms.testing.ts';
+import { testConfig } from '../testing.ts';
 
 const config = testConfig();
 const APP_STATE = '{ "big": 123456789012345678901234567890, "f":1.50e+3, "s": "é😀\\u00e9\\"}" }';

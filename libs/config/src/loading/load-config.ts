@@ -4,10 +4,10 @@ import path from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
 import { createLogger } from '@encke/telemetry';
 import { type Assignment, readConfigFile } from './config-file.ts';
-import { buildConfig, type Config, listSettings, type Setting } from './config.ts';
+import { buildConfig, type Config, listSettings, type Setting } from '../settings/config.ts';
 import { findConflict, settleConflicts } from './conflicts.ts';
-import { refuse, type Tolerate } from './key-kinds.ts';
-import { suggestName } from './nearest-name.ts';
+import { refuse, type Tolerate } from '../settings/key-kinds.ts';
+import { suggestName } from '../nearest-name.ts';
 import { IDLE_KEYS, OTHER_RELEASE_KEYS } from './other-release-keys.ts';
 import { findUnchecked } from './unchecked-keys.ts';
 

@@ -1,10 +1,10 @@
 import fs from 'node:fs';
 import { hex } from '@encke/chain';
 import { addressOf, generatePrivateKey, type PrivateKey, publicKeyOf } from '@encke/crypto';
-import type { Config } from './config.ts';
-import { OWNER_ONLY, writeDurably } from './durable-file.ts';
-import { readJsonFile } from './json-file.ts';
-import type { JsonValue } from './json-value.ts';
+import type { Config } from '../settings/config.ts';
+import { OWNER_ONLY, writeDurably } from '../files/durable-file.ts';
+import { readJsonFile } from '../files/json-file.ts';
+import type { JsonValue } from '../files/json-value.ts';
 import { checkAddress, privateKeyJson, publicKeyJson, readPrivateKey, readPublicKey } from './key-json.ts';
 
 export interface NodeKey {

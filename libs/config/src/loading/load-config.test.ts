@@ -1,9 +1,9 @@
 import fs from 'node:fs';
 import os from 'node:os';
 import { expect, test } from 'vitest';
-import { configFileOf, defaultConfig, findHome, loadConfig, parseListenAddress, writeConfigFile } from './index.ts';
-import { SAVED_FORMS } from './saved-forms.testing.ts';
-import { testConfig } from './testing.ts';
+import { configFileOf, defaultConfig, findHome, loadConfig, parseListenAddress, writeConfigFile } from '../index.ts';
+import { SAVED_FORMS } from '../files/saved-forms.testing.ts';
+import { testConfig } from '../testing.ts';
 
 const { home } = testConfig();
 const file = configFileOf(home);

@@ -10,8 +10,8 @@ import {
 } from '@encke/chain';
 import { ZERO_TIME } from '@encke/proto';
 import { checkKeys, ensureLaterParamsOff, isEmpty, type KnownKeys, LATER_GROUPS, PARAM_KEYS } from './genesis-keys.ts';
-import type { JsonValue } from './json-value.ts';
-import { checkAddress, readPublicKey } from './key-json.ts';
+import type { JsonValue } from '../files/json-value.ts';
+import { checkAddress, readPublicKey } from '../key-files/key-json.ts';
 
 const MAX_UINT64 = 2n ** 64n - 1n;
 const MAX_WARNINGS = 20;

@@ -8,7 +8,7 @@ import {
   publicKeyOf,
 } from '@encke/crypto';
 import type { PublicKey } from '@encke/proto';
-import type { JsonValue } from './json-value.ts';
+import type { JsonValue } from '../files/json-value.ts';
 
 const TYPE_SUFFIX: Record<KeyKind, string> = { ed25519: 'Ed25519', secp256k1: 'Secp256k1' };
 const SECRET_BYTES: Record<KeyKind, number> = { ed25519: 64, secp256k1: 32 };

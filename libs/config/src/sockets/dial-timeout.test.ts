@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import net from 'node:net';
 import { expect, onTestFinished, test } from 'vitest';
 import { setAddressTimeout } from './dial-timeout.ts';
-import { slowLookup } from './testing.ts';
+import { slowLookup } from '../testing.ts';
 
 test("a library's own dial waits for a slow address of a name", async () => {
   const server = net.createServer((socket) => socket.on('error', () => {}));

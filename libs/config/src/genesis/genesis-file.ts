@@ -5,12 +5,12 @@ import { formatTime, type Genesis, hex } from '@encke/chain';
 import { addressOf } from '@encke/crypto';
 import { createLogger } from '@encke/telemetry';
 import { type AppStateRange, loadAppState } from './app-state.ts';
-import type { Config } from './config.ts';
-import { writeDurably } from './durable-file.ts';
+import type { Config } from '../settings/config.ts';
+import { writeDurably } from '../files/durable-file.ts';
 import { GenesisFields, type GenesisLayout } from './genesis-fields.ts';
-import { readJsonFile } from './json-file.ts';
-import { publicKeyJson } from './key-json.ts';
-import { rawChunks, withFile } from './saved-text.ts';
+import { readJsonFile } from '../files/json-file.ts';
+import { publicKeyJson } from '../key-files/key-json.ts';
+import { rawChunks, withFile } from '../files/saved-text.ts';
 
 export type GenesisOutline = Genesis & { layout: GenesisLayout; appStateRange: AppStateRange; warnings: string[] };
 type GenesisSource = Pick<Config, 'genesisFile' | 'genesisHash'>;

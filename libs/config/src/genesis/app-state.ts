@@ -1,6 +1,6 @@
 // A genesis's app_state, which stays on disk except while InitChain needs it.
 /// <reference lib="es2024.arraybuffer" />
-import { rawChunks, type SavedText, utf8Chunks, withFile } from './saved-text.ts';
+import { rawChunks, type SavedText, utf8Chunks, withFile } from '../files/saved-text.ts';
 
 /** A protobuf message ends at 2 GiB, and InitChain also carries the validators. */
 const MAX_APP_STATE_BYTES = 2000 * 1024 * 1024;

@@ -1,9 +1,9 @@
 import fs from 'node:fs';
 import { generatePrivateKey } from '@encke/crypto';
 import { expect, test } from 'vitest';
-import { loadNodeKey, readValidatorKey, validatorKeyJson, writeValidatorKey } from './index.ts';
-import { SAVED_FORMS } from './saved-forms.testing.ts';
-import { testConfig } from './testing.ts';
+import { loadNodeKey, readValidatorKey, validatorKeyJson, writeValidatorKey } from '../index.ts';
+import { SAVED_FORMS } from '../files/saved-forms.testing.ts';
+import { testConfig } from '../testing.ts';
 
 const file = testConfig().privValidatorKeyFile;
 const key = generatePrivateKey();

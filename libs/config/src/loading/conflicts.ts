@@ -1,4 +1,4 @@
-import type { Config } from './config.ts';
+import type { Config } from '../settings/config.ts';
 
 /** The first setting that can't be honoured together with the others. */
 export function findConflict(config: Config): { name: string; problem: string } | undefined {

@@ -1,7 +1,7 @@
 import fs from 'node:fs';
 import { expect, test } from 'vitest';
-import { configFileOf, loadConfig } from './index.ts';
-import { testConfig } from './testing.ts';
+import { configFileOf, loadConfig } from '../index.ts';
+import { testConfig } from '../testing.ts';
 
 const { home } = testConfig();
 const ID = 'a'.repeat(40);

@@ -2,8 +2,8 @@ import fs from 'node:fs';
 import { DEFAULT_PARAMS } from '@encke/chain';
 import { testGenesis } from '@encke/chain/testing';
 import { expect, test } from 'vitest';
-import { genesisJson, loadGenesisOutline } from './index.ts';
-import { testConfig } from './testing.ts';
+import { genesisJson, loadGenesisOutline } from '../index.ts';
+import { testConfig } from '../testing.ts';
 
 const config = testConfig();
 const params = { ...DEFAULT_PARAMS, block: { maxBytes: 2_000_000, maxGas: 75_000_000n } };

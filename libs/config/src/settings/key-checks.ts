@@ -1,4 +1,4 @@
-import { parseListenAddress } from './listen-address.ts';
+import { parseListenAddress } from '../sockets/listen-address.ts';
 
 export function required(text: string): void {
   if (text === '') throw new Error('it must not be empty');

@@ -1,7 +1,7 @@
 import { usableIds, withoutOddScheme } from './key-adjustments.ts';
 import { addressOrEmpty, nodeIds, peerAddresses, required } from './key-checks.ts';
 import { count, file, list, text, timer, toggle } from './key-kinds.ts';
-import { parseListenAddress } from './listen-address.ts';
+import { parseListenAddress } from '../sockets/listen-address.ts';
 
 export const RPC_KEYS = {
   laddr: text('tcp://127.0.0.1:26657', 'Where the RPC listens. Empty turns it off.').checked((addresses) =>
