@@ -13,7 +13,6 @@ export interface Seat {
   /** A port to each other thread. */
   ports: Record<string, MessagePort>;
   settings: unknown;
-  board?: SharedArrayBuffer;
 }
 
 /** Starts and stops the actors of one thread, from that thread or another. */
@@ -85,7 +84,6 @@ export class Host implements Control {
     const { fail, stopping } = resident;
     const context = {
       settings: this.seat.settings,
-      board: this.seat.board,
       actors: this.outboxes,
       signal: stopping.signal,
       fail,

@@ -60,8 +60,6 @@ export interface Context<D extends Directory<D>, Settings> {
   readonly signal: AbortSignal;
   /** Stops the system with this error. Work that no handler awaits reports through it. */
   fail(this: void, error: unknown): void;
-  /** The plan's shared memory, if it has any. */
-  readonly board?: ArrayBufferLike;
   /** Absent where actors run without threads, as in a simulator. */
   readonly survey?: Survey;
 }

@@ -11,8 +11,6 @@ export interface Plan<D extends Directory<D>, Settings> {
   placement: { [Name in keyof D]: string | undefined };
   /** Plain data that every actor gets. */
   settings: Settings;
-  /** Memory that all actors share. */
-  board?: SharedArrayBuffer;
   /** The code of the actors on the main thread. */
   catalog: Catalog<D, Settings>;
   /** A module that calls `runWorker`. Needed if any actor is off the main thread. */
@@ -74,7 +72,7 @@ export function supervise<D extends Directory<D>, Settings>(plan: Plan<D, Settin
   };
 
   const placement: Seat['placement'] = plan.placement;
-  const [mainSeat, ...workerSeats] = seatThreads({ placement, settings: plan.settings, board: plan.board });
+  const [mainSeat, ...workerSeats] = seatThreads({ placement, settings: plan.settings });
   const host = new Host(mainSeat, plan.catalog as AnyCatalog, report);
   const workers = new Map<string, WorkerControl>();
   for (const seat of workerSeats) {

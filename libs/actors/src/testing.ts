@@ -10,7 +10,6 @@ export type Cast<D extends Directory<D>, Settings> = {
 export async function startCast<D extends Directory<D>, Settings>(
   cast: Cast<D, Settings>,
   settings: Settings,
-  board?: SharedArrayBuffer,
 ): Promise<System<D>> {
   const members = Object.entries<unknown>(cast);
   const placement = Object.fromEntries(members.map(([name, member]) => [name, member ? MAIN_THREAD : undefined]));
@@ -24,7 +23,6 @@ export async function startCast<D extends Directory<D>, Settings>(
     placement: placement as Plan<D, Settings>['placement'],
     catalog: catalog as Catalog<D, Settings>,
     settings,
-    board,
   });
   await system.started;
   return system;

@@ -2,7 +2,7 @@ import { type Application, appActor, CONNECTION_LOST } from '@encke/abci';
 import { supervise, type System } from '@encke/actors';
 import type { Config } from '@encke/config';
 import { BUILT_IN_APPS } from '@encke/example-apps';
-import { BOARD_BYTES, type NodeActors } from '@encke/messages';
+import type { NodeActors } from '@encke/messages';
 import { announce } from './announce.ts';
 import { createLogger } from '@encke/telemetry';
 import { loadAppFile, namesAppFile } from './app-file.ts';
@@ -26,7 +26,6 @@ export function launchNode(config: Config, app?: Application, { ownsProcess = tr
   const system = supervise<NodeActors, Config>({
     placement: placement(config, { app: kind, ownsProcess, hasFewCores: hasFewCores() }),
     settings: config,
-    board: new SharedArrayBuffer(BOARD_BYTES),
     catalog: kind === 'foreign' ? { ...CATALOG, app: foreignApp } : CATALOG,
     workerFile: new URL('./worker.js', import.meta.url),
     // Half of V8's usual size frees dead buffers sooner.

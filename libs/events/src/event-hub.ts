@@ -22,8 +22,6 @@ export interface HubOptions {
   roundBuffer: RoundBuffer;
   /** Names all the round events that are wanted from now on. */
   watch(names: RoundEvent['name'][]): Promise<void>;
-  /** Called before each subscription begins. It may still `advance`. */
-  beforeWaiting?(): void;
   /** Hears of a fault, which costs one subscription at most. */
   report(this: void, error: unknown): void;
 }
@@ -54,13 +52,8 @@ export class EventHub {
     this.blocks = new OpenBlocks(chain, options.budget);
   }
 
-  get isWaiting(): boolean {
-    return this.subscribers.size > 0;
-  }
-
   /** Without `fromHeight`, it begins with the next block. Delivery waits for `start`. */
   subscribe(query: Query, fromHeight: number | undefined, sink: Sink): Subscription {
-    this.options.beforeWaiting?.();
     if (fromHeight !== undefined) this.chain.ensureKept(fromHeight);
     const { stored, round } = namesWanted(query);
     const cursor = stored.length > 0 ? new Cursor(this.blocks, stored, fromHeight ?? this.chain.nextHeight) : undefined;

@@ -8,11 +8,9 @@ import { openChainWriter } from '@encke/store';
 import { createLogger } from '@encke/telemetry';
 import { EvidenceLink } from './evidence-link.ts';
 import { Execution } from './execution.ts';
-import { MempoolLink } from './mempool-link.ts';
 import { warnOfUnreadParams } from './first-params.ts';
 import type { ExecutionApp, ExecutionStore, Ports } from './ports.ts';
 import { Pruner } from './pruner.ts';
-import { ReadersLink } from './readers-link.ts';
 
 /** Up to this many signatures are verified faster here than by way of another thread. */
 const MAX_LOCAL_CHECKS = 8;
@@ -114,7 +112,6 @@ export async function runExecution(
 function portsOf(context: NodeContext, links: Pick<Ports, 'app' | 'evidence'>, env: ExecutionEnvironment): Ports {
   const { actors, signal } = context;
   const { store, pruner, log } = env;
-  const readers = new ReadersLink(context);
   return {
     ...links,
     store,
@@ -123,12 +120,17 @@ function portsOf(context: NodeContext, links: Pick<Ports, 'app' | 'evidence'>, e
     now: () => env.now(),
     loadGenesis: (withAppState) => env.loadGenesis(withAppState),
     verify: (checks) => verifyAll(context, checks),
-    mempool: new MempoolLink(actors.mempool, context.board),
-    committed(state, retainHeight, isBlank) {
+    mempool: {
+      reap: (maxBytes, maxGas) => actors.mempool.ask({ kind: 'reap', maxBytes, maxGas }),
+      // A mempool that has stopped sends no more CheckTx, so a stopping node can still finish its block.
+      lock: () => actors.mempool.ask({ kind: 'lock' }).catch(whenRefused(() => undefined)),
+      update: (update) => actors.mempool.tell(update),
+    },
+    committed(state, retainHeight) {
       const height = state.lastBlockHeight;
       if (retainHeight > height) log.error("Ignored a retain height above the app's own", { retainHeight, height });
       const committed = { kind: 'committed', height, retainHeight: retainHeight > height ? 0 : retainHeight } as const;
-      readers.tell(committed, isBlank);
+      for (const reader of [actors.rpc, actors.indexer, actors.companion]) reader.tell(committed);
       pruner.committed(state, committed.retainHeight);
     },
   };

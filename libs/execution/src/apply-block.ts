@@ -5,8 +5,6 @@ import { checkResultCount, fromAnswer } from './app-answers.ts';
 import type { ExecutionApp, Ports } from './ports.ts';
 import { finalizeRequest } from './requests.ts';
 
-const MAX_TXS_FOR_EARLY_LOCK = 16;
-
 export interface Applied {
   state: ChainState;
   retainHeight: number;
@@ -37,8 +35,6 @@ export async function finalize(
  * would be lost, and with them the next state. So after any crash the app is not ahead of the stored results. The
  * state shares their transaction, and so does an unsaved block. An app that tells its hash only at Commit costs
  * another, since no reader may see a state without it.
- *
- * For a large block `lockMempool` comes after the sync and not beside it, so that CheckTx goes on while the disk works.
  */
 export async function applyBlock(
   { app, store }: Pick<Ports, 'app' | 'store'>,
@@ -59,12 +55,16 @@ export async function applyBlock(
   }
   TEST: crashPoint('first block executed');
   const known = app.hashesAtCommit ? undefined : after;
-  const earlyLock = block.data.txs.length <= MAX_TXS_FOR_EARLY_LOCK ? lockMempool?.() : undefined;
   TEST: crashPoint('FinalizeBlock answered', block.data.txs.length > 0);
   if (unsaved) await store.saveExecuted(block, blockId, unsaved, response, known);
   else await store.saveResults(block, response, known);
   TEST: crashPoint('results saved', block.data.txs.length > 0);
-  await (earlyLock ?? lockMempool?.());
+  // Commit resets the state that CheckTx works on, so no CheckTx may overlap it, or come between it and the mempool's
+  // update and recheck. The mempool answers `lock` only when the app has answered every CheckTx, and sends no more
+  // until `update`, which `Execution.commitBlock` sends after Commit has returned. Messages between two actors keep
+  // their order, so the previous block's `update` can't lift this lock. Taking it only now lets CheckTx go on during
+  // FinalizeBlock and the write to disk.
+  await lockMempool?.();
   const { retainHeight, appHash = EMPTY } = await app.commit();
   TEST: crashPoint('Commit answered', block.data.txs.length > 0);
   if (!app.hashesAtCommit) return { state: after, retainHeight, response };

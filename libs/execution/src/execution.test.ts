@@ -40,8 +40,8 @@ async function afterFirst(chain = CHAIN, hashesAtCommit = false) {
 }
 
 test.each([
-  [false, ['saveBlock', 'finalizeBlock', 'lock', 'saveResults', 'commit', 'update', 'committed']],
-  [true, ['saveBlock', 'finalizeBlock', 'lock', 'saveResults', 'commit', 'saveState', 'update', 'committed']],
+  [false, ['saveBlock', 'finalizeBlock', 'saveResults', 'lock', 'commit', 'update', 'committed']],
+  [true, ['saveBlock', 'finalizeBlock', 'saveResults', 'lock', 'commit', 'saveState', 'update', 'committed']],
 ])('a block takes its steps in the safe order (hashesAtCommit: %s)', async (hashesAtCommit, steps) => {
   const { rig, execution, mempool } = await afterFirst(CHAIN, hashesAtCommit);
   expect(await execution.commitBlock(bytesOf(SECOND.block), SECOND.seenCommit)).toEqual(SECOND.after);
@@ -57,8 +57,8 @@ test.each([
 });
 
 test.each([
-  [false, ['finalizeBlock', 'lock', 'saveExecuted', 'commit', 'update', 'committed']],
-  [true, ['finalizeBlock', 'lock', 'saveExecuted', 'commit', 'saveState', 'update', 'committed']],
+  [false, ['finalizeBlock', 'saveExecuted', 'lock', 'commit', 'update', 'committed']],
+  [true, ['finalizeBlock', 'saveExecuted', 'lock', 'commit', 'saveState', 'update', 'committed']],
 ])('for an embedded app, the block is stored with its results (hashesAtCommit: %s)', async (hashesAtCommit, steps) => {
   const rig = await Rig.of(CHAIN, hashesAtCommit);
   const execution = await rig.advance(await rig.start({ isAppEmbedded: true }), 1);
@@ -67,17 +67,6 @@ test.each([
   expect(rig.steps).toEqual(steps);
   expect(rig.store.blockBytes(2)).toEqual(SECOND.block.bytes);
   expect([rig.store.results(2), rig.store.state()]).toEqual([SECOND.response, SECOND.after]);
-});
-
-test('a block is blank only without transactions and events', async () => {
-  const chain = new TestChain();
-  chain.extend([]);
-  chain.extend([], { events: [{ type: 'tick', attributes: [] }] });
-  chain.extend([Buffer.from('tx')]);
-  const rig = await Rig.of(chain);
-  rig.hashOf = (height) => chain.blocks[height - 1].after.appHash;
-  await rig.advance(await rig.start());
-  expect(rig.ports.committed.mock.calls.map(([, , isBlank]) => isBlank)).toEqual([false, true, false, false]);
 });
 
 test('a built block has the evidence and what the app prepared, and is valid', async () => {

@@ -190,7 +190,6 @@ export class Execution {
       maxGas: state.params.block.maxGas,
     });
     this.ports.evidence.committed(state.lastBlockHeight, executed?.block.evidence.evidence.length !== 0);
-    const isBlank = executed?.block.data.txs.length === 0 && executed.response.events.length === 0;
-    this.ports.committed(state, retainHeight, isBlank);
+    this.ports.committed(state, retainHeight);
   }
 }

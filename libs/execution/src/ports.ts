@@ -48,11 +48,8 @@ export interface Ports {
   verify(checks: SignatureCheck[]): Promise<boolean>;
   /** Without `withAppState`, which may take gigabytes, `appState` may be empty. */
   loadGenesis(withAppState: boolean): Genesis & { layout?: GenesisLayout; appState: Buffer };
-  /**
-   * The store and the app have both reached `state`. The app needs no block below `retainHeight`, unless that is 0.
-   * `isBlank` is true only for a block that is known to have neither transactions nor events.
-   */
-  committed(state: ChainState, retainHeight: number, isBlank: boolean): void;
+  /** The store and the app have both reached `state`. The app needs no block below `retainHeight`, unless that is 0. */
+  committed(state: ChainState, retainHeight: number): void;
   /** The time in nanoseconds. */
   now(): bigint;
   /** Cuts a long replay short. */

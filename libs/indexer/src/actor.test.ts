@@ -80,7 +80,7 @@ describe('searches', () => {
     expect((await rig.searchBlocks('tick.of EXISTS', { through: 1 })).heights).toEqual([1]);
   });
 
-  test('cover blank blocks that the indexer was not told of, and what lies between them', async () => {
+  test('cover empty blocks, and what lies between them', async () => {
     const rig = await (await withBlocks('')).start();
     for (const letter of '--a--b--') await (letter === '-' ? rig.commit() : rig.commit([pay(letter)]));
     await rig.commit([], [event('tick', { of: 'c' })]);

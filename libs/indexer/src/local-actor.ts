@@ -7,11 +7,11 @@ import { rehearse } from './search/rehearsal.ts';
 import { Searcher } from './search/searcher.ts';
 
 export const localActor: NodeActor<'indexer'> = async (context) => {
-  const { settings: config, actors, signal, fail, board } = context;
+  const { settings: config, actors, signal, fail } = context;
   const chain = openChain(config);
   const log = createLogger(config, 'txindex');
   const delayed = (error: unknown) => log.warn('Indexing waits for a free file descriptor', { error });
-  const index = await LocalIndex.open(config, chain, { signal, fail, board, delayed }).catch(async (error: unknown) => {
+  const index = await LocalIndex.open(config, chain, { signal, fail, delayed }).catch(async (error: unknown) => {
     await chain.close();
     throw error;
   });

@@ -1,7 +1,5 @@
 import type { Config } from '@encke/config';
 import { crashPoint } from '@encke/crash-points';
-import { BlankRun } from '@encke/messages';
-import { EMPTY } from '@encke/proto';
 import { type ChainReader, databasePath } from '@encke/store';
 import { Chore, type Lifetime } from './chore.ts';
 import { History } from './history.ts';
@@ -10,8 +8,6 @@ import { SegmentFolder } from './segments/folder.ts';
 import type { Segment } from './segments/segment.ts';
 import { inSlices, type Work } from './slices.ts';
 
-type Surroundings = Lifetime & { readonly board?: ArrayBufferLike };
-
 /** Follows the chain and keeps its segments in order. */
 export class LocalIndex {
   /** The last height with a transaction in the segments that this process has written. */
@@ -19,7 +15,6 @@ export class LocalIndex {
   private txHeight?: number;
   private tip = 0;
   private batch?: Batch;
-  private readonly blanks: BlankRun;
   private readonly indexing: Chore;
   private readonly tidying: Chore;
   private readonly waiters = new Set<{ height: number; resolve(): void }>();
@@ -28,21 +23,15 @@ export class LocalIndex {
     readonly chain: ChainReader,
     readonly history: History,
     private readonly folder: SegmentFolder,
-    lifetime: Surroundings,
+    lifetime: Lifetime,
   ) {
     const { signal } = lifetime;
-    this.blanks = new BlankRun(lifetime.board);
     this.indexing = new Chore(lifetime, () => inSlices(this.catchUp(), () => signal.throwIfAborted()));
     this.tidying = new Chore(lifetime, () => folder.tidy(history.floor(), signal));
   }
 
   /** It indexes again from `redoFrom`, and in any case the last block, which a rollback may have had executed anew. */
-  static async open(
-    config: Config,
-    chain: ChainReader,
-    lifetime: Surroundings,
-    redoFrom = Infinity,
-  ): Promise<LocalIndex> {
+  static async open(config: Config, chain: ChainReader, lifetime: Lifetime, redoFrom = Infinity): Promise<LocalIndex> {
     const tip = chain.hasState() ? chain.state().lastBlockHeight : 0;
     const history = new History(config, chain);
     try {
@@ -68,14 +57,6 @@ export class LocalIndex {
     this.tip = height;
     this.chain.refresh();
     this.indexing.wake();
-  }
-
-  /** Whether the blocks up to `height` are indexed, or known to be blank. */
-  hasAllTxs(height: number): boolean {
-    const { nextHeight } = this;
-    if (nextHeight === Infinity) return false;
-    const blank = this.blanks.read();
-    return height < nextHeight || (blank.from <= nextHeight && height <= blank.to);
   }
 
   /** Resolves once `height` is indexed, or the signal is aborted. */
@@ -119,14 +100,12 @@ export class LocalIndex {
   }
 
   private *catchUp(): Work<void> {
-    const blank = this.blanks.read();
     // A shortage of descriptors may have kept it from being written.
     if (this.batch?.isFull) this.seal();
     for (let height = this.nextHeight; height <= this.tip; height++) {
-      const isBlank = height >= blank.from && height <= blank.to;
-      const { txs, results } = isBlank ? { txs: [], results: [] } : this.history.txs(height);
+      const { txs, results } = this.history.txs(height);
       const batch = (this.batch ??= new Batch(height));
-      batch.add(isBlank ? EMPTY : this.history.blockEvents(height), txs, results);
+      batch.add(this.history.blockEvents(height), txs, results);
       if (txs.length > 0) this.txHeight = height;
       for (const waiter of this.waiters) if (waiter.height <= height) waiter.resolve();
       TEST: crashPoint('block indexed in memory');

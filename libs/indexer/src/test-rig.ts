@@ -5,7 +5,7 @@ import { genesisState } from '@encke/chain';
 import { TestChain, testGenesis } from '@encke/chain/testing';
 import type { Config } from '@encke/config';
 import { sha256 } from '@encke/crypto';
-import { BlankRun, BOARD_BYTES, type NodeActors, type Search } from '@encke/messages';
+import type { NodeActors, Search } from '@encke/messages';
 import { abci } from '@encke/proto';
 import { type ChainWriter, openChainWriter } from '@encke/store';
 import { indexerActor } from './actor.ts';
@@ -25,8 +25,6 @@ const FIRST_PAGE = { order: 'asc', offset: 0, limit: 100 } as const;
 export class Rig {
   /** The highest `release` that execution has heard since the indexer started. */
   released = 0;
-  private readonly board = new SharedArrayBuffer(BOARD_BYTES);
-  private readonly blanks = new BlankRun(this.board);
   private onRelease?: () => void;
   private system?: System<NodeActors>;
 
@@ -57,11 +55,7 @@ export class Rig {
       this.released = height;
       this.onRelease?.();
     };
-    this.system = await startCast<NodeActors, Config>(
-      { execution: { release }, indexer: indexerActor },
-      this.config,
-      this.board,
-    );
+    this.system = await startCast<NodeActors, Config>({ execution: { release }, indexer: indexerActor }, this.config);
     this.announce();
     return this;
   }
@@ -92,11 +86,7 @@ export class Rig {
     const { block, blockId, seenCommit, response, after } = this.chain.extend(bytes, { txResults, events });
     await this.store.saveBlock(block, blockId, seenCommit);
     await this.store.saveResults(block, response, after);
-    // As execution does, it leaves the local index to find blank blocks when it next has to.
-    const isBlank = txs.length === 0 && events.length === 0;
-    const { txIndex, storage } = this.config;
-    if (isBlank) this.blanks.add(this.tip);
-    if (!isBlank || txIndex.indexer !== 'kv' || storage.discardAbciResponses) this.announce();
+    this.announce();
   }
 
   find(tx: string) {

@@ -5,7 +5,6 @@ import { Refusal, type Running } from '@encke/actors';
 import { maxDataBytes } from '@encke/chain';
 import {
   Channel,
-  MempoolGate,
   type MempoolProtocol,
   type NodeActor,
   type NodeContext,
@@ -23,8 +22,6 @@ import type { MempoolEffect, MempoolInput } from './protocol.ts';
 
 /** Well within what may wait for the app. */
 const RESTORE_STEP_BYTES = 32 * 1024 * 1024;
-/** The ticket of a lock that was taken at the gate, whose answer nobody waits for. */
-const NO_TICKET = 0;
 
 /** What the mempool touches besides other actors. The actor gives the real things, and a simulator its own. */
 export interface MempoolEnvironment {
@@ -39,7 +36,6 @@ export interface MempoolEnvironment {
 /** Feeds the core and performs its effects. */
 class Driver {
   readonly core: Mempool;
-  readonly gate: MempoolGate;
   readonly submits = new Map<number, (outcomes: TxOutcome[]) => void>();
   readonly reaps = new Map<number, (txs: Buffer[]) => void>();
   readonly locks = new Map<number, () => void>();
@@ -55,15 +51,12 @@ class Driver {
   ) {
     const { mempool, p2p } = context.settings;
     this.core = new Mempool({ ...mempool, unconditionalPeers: p2p.unconditionalPeerIds, salt: env.salt });
-    this.gate = new MempoolGate(context.board);
     this.measureChecks = env.metrics && measureMempool(env.metrics, this.core);
   }
 
   readonly feed = (input: MempoolInput): void => {
     if (this.context.signal.aborted) return;
-    if (this.gate.enter() === 'taken') this.handle({ kind: 'lock', ticket: NO_TICKET });
-    this.handle(input);
-    if (this.core.isIdle) this.gate.leave(this.core.maySleep);
+    for (const effect of this.core.handle(input, this.env.nowMs())) this.perform(effect);
   };
 
   ask<T>(askers: Map<number, (answer: T) => void>, question: (ticket: number) => MempoolInput): Promise<T> {
@@ -104,10 +97,6 @@ class Driver {
     this.relayTimer?.close();
     await this.env.app.close();
     await this.journal?.close();
-  }
-
-  private handle(input: MempoolInput): void {
-    for (const effect of this.core.handle(input, this.env.nowMs())) this.perform(effect);
   }
 
   private perform(effect: MempoolEffect): void {
@@ -209,10 +198,7 @@ export async function runMempool(context: NodeContext, env: MempoolEnvironment):
       peerDown: feed,
       peerLags: feed,
       received: feed,
-      update(update) {
-        driver.gate.countUpdate();
-        feed(update);
-      },
+      update: feed,
       awaitTxs: feed,
       flush: feed,
       submit: async ({ txs }) => toRuns(await driver.submit(txs), shareResponse),

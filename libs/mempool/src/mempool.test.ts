@@ -353,13 +353,16 @@ describe("a peer's transactions at a full pool", () => {
     expect([bench.reap(), bench.submit('b')]).toEqual([[], [0]]);
   });
 
-  test('do not reach the app when room comes free as an idle mempool is locked', () => {
+  test('are checked before the lock is granted, if room comes free as it is asked for', () => {
     const bench = new Bench({ size: 1, ttlDurationMs: 100 });
     bench.hear('p', 'a', 'b');
     bench.update();
     bench.nowMs = 100;
+    bench.slow = true;
     bench.feed({ kind: 'lock', ticket: 3 });
-    expect([bench.take('locked').length, bench.seenByApp]).toEqual([1, ['a', 're:a']]);
+    expect(bench.take('locked')).toEqual([]);
+    bench.answer();
+    expect([bench.take('locked').length, bench.seenByApp]).toEqual([1, ['a', 're:a', 'b']]);
   });
 });
 

@@ -80,16 +80,6 @@ export class Mempool {
     });
   }
 
-  /** Whether a lock would be granted at once. */
-  get isIdle(): boolean {
-    return this.lock === 'open' && this.inFlight.size === 0;
-  }
-
-  /** Whether it has nothing to reap, and an empty block would change nothing but a height that it has no use for. */
-  get maySleep(): boolean {
-    return this.contents.pool.count === 0 && this.settings.ttlNumBlocks === 0 && !this.settings.walDir;
-  }
-
   get gossipPeers(): number {
     return this.gossip.served.length;
   }
@@ -110,8 +100,6 @@ export class Mempool {
         this.reaps.push(input);
         return;
       case 'lock':
-        // An idle mempool may have been locked at the gate, and then Commit has already begun.
-        if (this.isIdle) this.newTxsHadTurn = true;
         this.lock = { ticket: input.ticket };
         return;
       case 'update':

@@ -2,7 +2,6 @@
  * The protocol of each of a node's actors, and the peer channels that each owns.
  * Actors share these types and never each other's code.
  */
-export * from './board.ts';
 export * from './channels.ts';
 export * from './consensus.ts';
 export type * from './evidence.ts';

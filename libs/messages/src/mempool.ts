@@ -16,15 +16,11 @@ export type MempoolProtocol =
   | Ask<{ kind: 'reap'; maxBytes: number; maxGas: bigint }, Buffer[]>
   /** The transaction for each of the hashes, which are end to end, as far as it is here and `maxBytes` allows. */
   | Ask<{ kind: 'find'; txHashes: Buffer; maxBytes: number }, (Buffer | undefined)[]>
-  /**
-   * Comes before Commit, unless execution could take the MempoolGate. Answers once no CheckTx is in flight, and none
-   * is sent until `update`.
-   */
+  /** Comes before each Commit. Answers once no CheckTx is in flight, and none is sent until `update`. */
   | Ask<{ kind: 'lock' }, void>
   /**
    * Comes after Commit, and with no transactions whenever execution adopts a state. `txHashes` are the block's, end
    * to end, and `failed` indexes those with a code other than 0. The limits are those for the next block.
-   * An empty mempool may be left asleep instead: see MempoolGate.
    */
   | { kind: 'update'; height: number; txHashes: Buffer; failed: number[]; maxDataBytes: number; maxGas: bigint }
   /** Asks for one `txsAvailable` to consensus, as soon as there is a transaction for the block at `height`. */

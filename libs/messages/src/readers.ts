@@ -4,8 +4,7 @@ import type { RoundEvent } from './consensus.ts';
 
 /**
  * The block at `height`, its results and its state are stored, and the app has committed it. Execution also sends
- * it once at start, with the last height or 0, and when it adopts a snapshot. The RPC and the local
- * index do without some: see TipNotice and BlankRun.
+ * it once at start, with the last height or 0, and when it adopts a snapshot.
  */
 export interface Committed {
   kind: 'committed';

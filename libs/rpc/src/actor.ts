@@ -1,7 +1,7 @@
 import { connectApp } from '@encke/abci';
 import { dashboardPage, Monitor } from '@encke/dashboard';
 import { Budget, CommittedChain, EventHub, serveFeeds } from '@encke/events';
-import { type NodeActor, TipNotice } from '@encke/messages';
+import type { NodeActor } from '@encke/messages';
 import { openChain } from '@encke/store';
 import { createLogger } from '@encke/telemetry';
 import { Committer } from './committer.ts';
@@ -10,7 +10,6 @@ import { nodeRoutes } from './node-routes.ts';
 import { ConnectionLimit, connectionsLeft } from './server/descriptors.ts';
 import { serveRpc } from './server/server.ts';
 import { Submitter } from './submitter.ts';
-import { TipFollower } from './tip-follower.ts';
 
 export const rpcActor: NodeActor<'rpc'> = async (context) => {
   const { actors, settings } = context;
@@ -32,10 +31,29 @@ export const rpcActor: NodeActor<'rpc'> = async (context) => {
   try {
     const chain = new CommittedChain(own(openChain(settings)));
     const app = own(await connectApp(context, 'query'));
-    const follower: TipFollower = own(
-      new TipFollower(new TipNotice(context.board), {
-        tip: () => chain.tip,
-        advance(height) {
+    const hub = own(
+      new EventHub(chain, {
+        budget,
+        roundBuffer: { size: rpc.experimentalSubscriptionBufferSize, abortWhenFull: rpc.experimentalCloseOnSlowClient },
+        watch: (names) => actors.consensus.ask({ kind: 'watch', names }),
+        report,
+      }),
+    );
+    const feeds = own(serveFeeds(hub));
+    const submitter = new Submitter(actors.mempool, report);
+    const committer = own(new Committer(chain, submitter, rpc.timeoutBroadcastTxCommitMs));
+    const monitor = new Monitor(context, chain);
+    const routes = nodeRoutes(context, { chain, app, hub, submitter, committer, monitor, log });
+    const connections = new ConnectionLimit(connectionsLeft(p2p.maxNumInboundPeers + p2p.maxNumOutboundPeers));
+    await serveMonitoring(context, { monitor, chainId: chain.store.state().chainId, connections, log }, own);
+    const pages = { '/dashboard': dashboardPage(monitor) };
+    const shared = { budget, connections, log };
+    const { addresses } = own(await serveRpc({ settings: rpc, routes, pages, ...shared }));
+    if (rpc.grpcLaddr) own(await (await import('./grpc.ts')).serveGrpc(rpc, actors.mempool, committer, shared));
+    return {
+      handlers: {
+        committed({ height }) {
+          if (height <= chain.tip) return;
           try {
             hub.advance(height);
             monitor.noteProgress();
@@ -44,34 +62,6 @@ export const rpcActor: NodeActor<'rpc'> = async (context) => {
             report(error);
           }
         },
-        areWaiting: () => hub.isWaiting || committer.isWaiting,
-      }),
-    );
-    const hub = own(
-      new EventHub(chain, {
-        budget,
-        roundBuffer: { size: rpc.experimentalSubscriptionBufferSize, abortWhenFull: rpc.experimentalCloseOnSlowClient },
-        watch: (names) => actors.consensus.ask({ kind: 'watch', names }),
-        beforeWaiting: follower.wake,
-        report,
-      }),
-    );
-    const feeds = own(serveFeeds(hub));
-    const submitter = new Submitter(actors.mempool, report);
-    const committer = own(new Committer(chain, submitter, rpc.timeoutBroadcastTxCommitMs, follower.wake));
-    const monitor = new Monitor(context, chain);
-    const routes = nodeRoutes(context, { chain, app, hub, submitter, committer, monitor, log });
-    const connections = new ConnectionLimit(connectionsLeft(p2p.maxNumInboundPeers + p2p.maxNumOutboundPeers));
-    await serveMonitoring(context, { monitor, chainId: chain.store.state().chainId, connections, log }, own);
-    const pages = { '/dashboard': dashboardPage(monitor) };
-    const shared = { budget, connections, log };
-    const { addresses } = own(
-      await serveRpc({ settings: rpc, routes, pages, beforeCall: follower.catchUp, ...shared }),
-    );
-    if (rpc.grpcLaddr) own(await (await import('./grpc.ts')).serveGrpc(rpc, actors.mempool, committer, shared));
-    return {
-      handlers: {
-        committed: ({ height }) => follower.told(height),
         roundEvent: ({ event }) => hub.publish(event),
         addresses: () => addresses,
         ...feeds.handlers,

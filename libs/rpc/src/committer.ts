@@ -21,15 +21,9 @@ export class Committer {
     private readonly chain: CommittedChain,
     private readonly submitter: Submitter,
     private readonly timeoutMs: number,
-    private readonly beforeWaiting?: () => void,
   ) {}
 
-  get isWaiting(): boolean {
-    return this.waiters.size > 0;
-  }
-
   commit(tx: Buffer): Promise<Inclusion & { checkTx: abci.ResponseCheckTx }> {
-    this.beforeWaiting?.();
     const key = sha256Key(tx);
     let waiter: Waiter;
     let timer: NodeJS.Timeout;

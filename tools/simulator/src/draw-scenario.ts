@@ -169,7 +169,7 @@ export function drawScenario(seed: number, cometbftShare?: number): Scenario {
     },
     readGrainMs: isLarge ? 20 : random.pick([1, 5, 10]),
     syncMs: random.pick([0.5, 5, 20]),
-    hasShortcuts: seed % 2 === 0,
+    hasEmbeddedApps: seed % 2 === 0,
     txGapMs: random.pick([100, 300]),
     largeTxChance: random.pick([0, 0, 0.3]),
     weather,

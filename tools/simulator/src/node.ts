@@ -6,7 +6,7 @@ import { verify } from '@encke/crypto';
 import { runEvidence } from '@encke/evidence';
 import { runExecution } from '@encke/execution';
 import { runMempool } from '@encke/mempool';
-import { BOARD_BYTES, type NodeActors, type NodeContext, type PeerEvent, type PeerId } from '@encke/messages';
+import type { NodeActors, NodeContext, PeerEvent, PeerId } from '@encke/messages';
 import { EMPTY, type Proposal, type Vote } from '@encke/proto';
 import type { Logger } from '@encke/telemetry';
 import { App } from './app.ts';
@@ -175,10 +175,8 @@ export class Node implements Host {
     const { chain } = disk;
     const { setTimer, fail } = process;
     const { signal } = new AbortController();
-    const board = world.scenario.hasShortcuts ? new ArrayBuffer(BOARD_BYTES) : undefined;
     const contextOf = (name: keyof NodeActors): NodeContext => ({
       settings: config,
-      board,
       actors: process.refs(name),
       signal,
       fail,
@@ -190,7 +188,7 @@ export class Node implements Host {
     const { handlers: execution } = await runExecution(contextOf('execution'), {
       store: disk.openChainWriter(process),
       pruner: NO_PRUNER,
-      isAppEmbedded: world.scenario.hasShortcuts === true && this.index % 3 !== 2,
+      isAppEmbedded: world.scenario.hasEmbeddedApps === true && this.index % 3 !== 2,
       connect: () => Promise.resolve(app.connect(process)),
       log: this.logger('state'),
       now,

@@ -88,8 +88,8 @@ export interface Scenario {
   /** Messages that are due on a channel within this time arrive in one read. */
   readGrainMs: number;
   syncMs: number;
-  /** Whether actors share a board, and two of three nodes store blocks as for an embedded app. */
-  hasShortcuts?: boolean;
+  /** Whether two of three nodes store a block together with its results, as for an embedded app. */
+  hasEmbeddedApps?: boolean;
   txGapMs: number;
   /** The share of transactions that are larger than a block part. */
   largeTxChance: number;

@@ -117,11 +117,9 @@ export class Searcher {
     if (id !== undefined) this.byId.set(id, job);
     try {
       this.ensureWanted(job);
-      if (of === 'blocks' || !index.hasAllTxs(through)) {
-        // The asker may have heard of the block first.
-        index.advance(through);
-        if (index.nextHeight <= through) await this.waitForIndex(through, job);
-      }
+      // The asker may have heard of the block first.
+      index.advance(through);
+      if (index.nextHeight <= through) await this.waitForIndex(through, job);
       segments = index.retainSegments(of, through);
       return await use(segments, job);
     } catch (error) {

@@ -22,7 +22,6 @@ export class Dispatcher {
     readonly routes: Routes,
     readonly budget: Budget,
     readonly log: Logger,
-    private readonly beforeCall?: () => void,
   ) {
     for (const route of Object.values(routes)) if (route.maxCalls) this.turns.set(route, new Share(route.maxCalls));
   }
@@ -82,7 +81,6 @@ export class Dispatcher {
   private start(route: Route | undefined, readArgs: (params: Params) => ArgsOf<Params>, call: Call): void {
     try {
       if (!route || (route.webSocketOnly && !call.channel)) throw new RpcError('method');
-      this.beforeCall?.();
       route.start(readArgs(route.params), call);
     } catch (error) {
       call.fail(error);

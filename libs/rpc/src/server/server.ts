@@ -18,8 +18,6 @@ export interface ServerOptions {
   /** By path, such as `/dashboard`. */
   pages?: Record<string, Page>;
   log: Logger;
-  /** Runs before each call of a route. */
-  beforeCall?: () => void;
   /** Give these if the process has other listeners, or subscriptions, to share them with. */
   budget?: Budget;
   connections?: ConnectionLimit;
@@ -55,9 +53,9 @@ function serveInTurn(endpoint: HttpEndpoint): http.RequestListener {
 
 /** Serves a table of routes by URI, JSON-RPC over POST, and JSON-RPC over `/websocket`. */
 export async function serveRpc(options: ServerOptions): Promise<RpcServer> {
-  const { settings, routes, pages = {}, log, beforeCall } = options;
+  const { settings, routes, pages = {}, log } = options;
   const { budget = new Budget(), connections = new ConnectionLimit() } = options;
-  const dispatcher = new Dispatcher(routes, budget, log, beforeCall);
+  const dispatcher = new Dispatcher(routes, budget, log);
   const onRequest = serveInTurn(new HttpEndpoint(settings, dispatcher, pages));
   const upgrader = new WebSocketServer({
     noServer: true,
