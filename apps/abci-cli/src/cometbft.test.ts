@@ -71,7 +71,7 @@ async function theirKvstore(transport) {
 
 async function connect(address, transport) {
   const signal = AbortSignal.timeout(PATIENCE.timeout);
-  const app = await dialApp({ address, transport, dialect: '0.38', signal, spell: String, onWait() {} });
+  const app = await dialApp({ address, transport, dialect: '0.38', signal, formatSetting: String, onWait() {} });
   onTestFinished(() => app.close());
   return app;
 }

@@ -4,7 +4,7 @@ import {
   dialApp,
   DIALECT_NAMES,
   type DialectName,
-  GREETING_TIMEOUT_MS,
+  FIRST_RESPONSE_TIMEOUT_MS,
   type RemoteApp,
   serve,
   type TransportName,
@@ -53,8 +53,8 @@ async function connect(flags: Flags, terminal: Terminal): Promise<RemoteApp> {
       transport,
       dialect,
       signal: waiting.signal,
-      greetingTimeoutMs: GREETING_TIMEOUT_MS,
-      spell: (setting, value) => `--${setting === 'dialect' ? setting : 'abci'} ${value}`,
+      firstResponseTimeoutMs: FIRST_RESPONSE_TIMEOUT_MS,
+      formatSetting: (setting, value) => `--${setting === 'dialect' ? setting : 'abci'} ${value}`,
       onWait(reason) {
         log.info('Waiting for the app', { address, reason });
         timer ??= setTimeout(() => {

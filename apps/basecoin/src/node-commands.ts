@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import fs from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { DEFAULT_ADDRESS, serve } from '@encke/abci';
-import { type Config, listSettings, loadGenesisOutline } from '@encke/config';
+import { type Config, listSettings, loadGenesisMetadata } from '@encke/config';
 import { setAddressTimeout } from '@encke/config/dial-timeout';
 import { MerkleStore } from '@encke/merkle-store';
 import { formatCoins, parseCoins } from '@encke/sdk';
@@ -43,7 +43,7 @@ async function init(command: Command, { account, issuer, chain_id: chainId }: In
   }
   const { ensureHome } = await import('@encke/engine/home');
   ensureHome(config, { chainId, appState: { bank: { balances, issuers } } });
-  print({ home: config.home, chain_id: loadGenesisOutline(config).chainId });
+  print({ home: config.home, chain_id: loadGenesisMetadata(config).chainId });
 }
 
 /** Listens for the rest of the process's life, so that a second Ctrl-C doesn't cut a clean stop short. */

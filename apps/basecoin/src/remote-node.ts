@@ -1,6 +1,6 @@
 import fs from 'node:fs';
 import * as json from '@encke/chain-json';
-import { type Config, loadGenesisOutline } from '@encke/config';
+import { type Config, loadGenesisMetadata } from '@encke/config';
 import { RpcClient } from '@encke/light';
 import type { abci } from '@encke/proto';
 import type { Command } from 'commander';
@@ -61,7 +61,7 @@ export class RemoteNode {
   }
 
   get genesis() {
-    return fs.existsSync(this.config.genesisFile) ? loadGenesisOutline(this.config) : undefined;
+    return fs.existsSync(this.config.genesisFile) ? loadGenesisMetadata(this.config) : undefined;
   }
 
   async chainId(): Promise<string> {

@@ -3,7 +3,7 @@ import fs from 'node:fs';
 import net from 'node:net';
 import { currentTime, hex, NANOS_PER_MS } from '@encke/chain';
 import * as json from '@encke/chain-json';
-import { type Config, configFileOf, loadGenesisOutline, parseListenAddress, writeDurably } from '@encke/config';
+import { type Config, configFileOf, loadGenesisMetadata, parseListenAddress, writeDurably } from '@encke/config';
 import { fetchGenesis, LightClient, RpcClient, RpcProvider, type TrustPoint } from '@encke/light';
 
 const LIMITS = { timeoutMs: 120_000, maxResponseBytes: 32 * 1024 * 1024 };
@@ -48,7 +48,7 @@ async function trustPointAmong(heights: number[], server: string, trustPeriodMs:
 /** Puts the genesis in place only once it has been read, and never over another. */
 function saveGenesis({ genesisFile, genesisHash }: Config, bytes: Buffer, chainId: string): void {
   const ensureChain = (file: string) => {
-    const found = loadGenesisOutline({ genesisFile: file, genesisHash }).chainId;
+    const found = loadGenesisMetadata({ genesisFile: file, genesisHash }).chainId;
     if (found !== chainId) throw new Error(`${file} is of the chain "${found}", and the node runs "${chainId}"`);
   };
   if (fs.existsSync(genesisFile)) return ensureChain(genesisFile);

@@ -13,7 +13,7 @@ export type Loose<T> = T extends Buffer
           ? { [Key in keyof T]?: Loose<T[Key]> }
           : T;
 
-export type Answer<Response> = Loose<Response> | void | Promise<Loose<Response> | void>;
+export type MethodResult<Response> = Loose<Response> | void | Promise<Loose<Response> | void>;
 
 export type BlockStart = Omit<abci.RequestFinalizeBlock, 'txs'>;
 export type BlockEnd = Omit<abci.ResponseFinalizeBlock, 'txResults'>;
@@ -25,38 +25,38 @@ export type BlockEnd = Omit<abci.ResponseFinalizeBlock, 'txResults'>;
  */
 export interface Application {
   /** Says which block the app committed last. The node replays all later ones, so by default the whole chain. */
-  info?(request: abci.RequestInfo): Answer<abci.ResponseInfo>;
-  query?(request: abci.RequestQuery): Answer<abci.ResponseQuery>;
+  info?(request: abci.RequestInfo): MethodResult<abci.ResponseInfo>;
+  query?(request: abci.RequestQuery): MethodResult<abci.ResponseQuery>;
   /** A code other than 0 keeps the transaction out of the mempool. */
-  checkTx?(request: abci.RequestCheckTx): Answer<abci.ResponseCheckTx>;
+  checkTx?(request: abci.RequestCheckTx): MethodResult<abci.ResponseCheckTx>;
   /** Sees new transactions that arrived together before `checkTx` gets each, so that it can work on them in parallel. */
   prefetchTxs?(request: { txs: Buffer[] }): void | Promise<void>;
 
-  initChain?(request: abci.RequestInitChain): Answer<abci.ResponseInitChain>;
+  initChain?(request: abci.RequestInitChain): MethodResult<abci.ResponseInitChain>;
   /** By default, proposes the transactions in order for as long as they fit in `maxTxBytes`. */
-  prepareProposal?(request: abci.RequestPrepareProposal): Answer<abci.ResponsePrepareProposal>;
+  prepareProposal?(request: abci.RequestPrepareProposal): MethodResult<abci.ResponsePrepareProposal>;
   /** Accepts by default. */
-  processProposal?(request: abci.RequestProcessProposal): Answer<abci.ResponseProcessProposal>;
-  extendVote?(request: abci.RequestExtendVote): Answer<abci.ResponseExtendVote>;
+  processProposal?(request: abci.RequestProcessProposal): MethodResult<abci.ResponseProcessProposal>;
+  extendVote?(request: abci.RequestExtendVote): MethodResult<abci.ResponseExtendVote>;
   /** Accepts by default. */
-  verifyVoteExtension?(request: abci.RequestVerifyVoteExtension): Answer<abci.ResponseVerifyVoteExtension>;
+  verifyVoteExtension?(request: abci.RequestVerifyVoteExtension): MethodResult<abci.ResponseVerifyVoteExtension>;
   /** Executes a decided block, without saving anything yet. Without `txResults`, each transaction succeeds. */
-  finalizeBlock?(request: abci.RequestFinalizeBlock): Answer<abci.ResponseFinalizeBlock>;
+  finalizeBlock?(request: abci.RequestFinalizeBlock): MethodResult<abci.ResponseFinalizeBlock>;
   /** Saves the block that was just executed. */
-  commit?(request: abci.RequestCommit): Answer<abci.ResponseCommit>;
+  commit?(request: abci.RequestCommit): MethodResult<abci.ResponseCommit>;
 
   /** With `deliverTx` and `endBlock`, executes a block in steps. The three are called only without `finalizeBlock`. */
-  beginBlock?(request: BlockStart): Answer<{ events: abci.Event[] }>;
-  deliverTx?(request: { tx: Buffer }): Answer<abci.ExecTxResult>;
-  endBlock?(request: { height: number }): Answer<BlockEnd>;
+  beginBlock?(request: BlockStart): MethodResult<{ events: abci.Event[] }>;
+  deliverTx?(request: { tx: Buffer }): MethodResult<abci.ExecTxResult>;
+  endBlock?(request: { height: number }): MethodResult<BlockEnd>;
 
-  listSnapshots?(request: abci.RequestListSnapshots): Answer<abci.ResponseListSnapshots>;
-  offerSnapshot?(request: abci.RequestOfferSnapshot): Answer<abci.ResponseOfferSnapshot>;
-  loadSnapshotChunk?(request: abci.RequestLoadSnapshotChunk): Answer<abci.ResponseLoadSnapshotChunk>;
-  applySnapshotChunk?(request: abci.RequestApplySnapshotChunk): Answer<abci.ResponseApplySnapshotChunk>;
+  listSnapshots?(request: abci.RequestListSnapshots): MethodResult<abci.ResponseListSnapshots>;
+  offerSnapshot?(request: abci.RequestOfferSnapshot): MethodResult<abci.ResponseOfferSnapshot>;
+  loadSnapshotChunk?(request: abci.RequestLoadSnapshotChunk): MethodResult<abci.ResponseLoadSnapshotChunk>;
+  applySnapshotChunk?(request: abci.RequestApplySnapshotChunk): MethodResult<abci.ResponseApplySnapshotChunk>;
 
   /** Only ABCI 0.34 has this call. */
-  setOption?(request: { key: string; value: string }): Answer<{ code: number; log: string; info: string }>;
+  setOption?(request: { key: string; value: string }): MethodResult<{ code: number; log: string; info: string }>;
   /** Called once, after the last call has ended, when the node or server stops. */
   close?(): void | Promise<void>;
 }

@@ -3,10 +3,10 @@
  * An `Application` runs inside the node or behind a server, and the node reaches any app through an `AppConnection`.
  */
 export { appActor } from './host/app-actor.ts';
-export type { AppConnection, ConnectionName, Method, RequestOf, ResponseOf } from './client/app-connection.ts';
+export type { AppConnection, ConnectionName, AbciMethod, RequestOf, ResponseOf } from './client/app-connection.ts';
 export { connectApp } from './client/app-connection.ts';
-export type { Answer, Application, BlockEnd, BlockStart, Loose } from './application.ts';
-export { dialApp, GREETING_TIMEOUT_MS, type RemoteApp } from './client/dial.ts';
+export type { MethodResult, Application, BlockEnd, BlockStart, Loose } from './application.ts';
+export { dialApp, FIRST_RESPONSE_TIMEOUT_MS, type RemoteApp } from './client/dial.ts';
 export { DIALECT_NAMES, type DialectName } from './protocol/dialect.ts';
 export { type AppServer, DEFAULT_ADDRESS, serve, type ServeOptions } from './server/serve.ts';
 export { CONNECTION_LOST, type TransportName, TRANSPORTS } from './protocol/transport.ts';

@@ -16,7 +16,7 @@ async function overSocket(app) {
     transport: 'socket',
     dialect: '0.38',
     signal: new AbortController().signal,
-    spell: String,
+    formatSetting: String,
     onWait() {},
   });
   onTestFinished(() => connection.close().then(() => server.close()));

@@ -52,7 +52,7 @@ const dial = (address, options) =>
     transport: 'socket',
     dialect: '0.38',
     signal: new AbortController().signal,
-    spell: (...words) => words.join(' '),
+    formatSetting: (...words) => words.join(' '),
     onWait() {},
     ...options,
   });
@@ -193,7 +193,7 @@ describe.each(TRANSPORTS)('%s', (transport) => {
   test('a server of the other transport gets it suggested', async () => {
     const other = TRANSPORTS.find((name) => name !== transport);
     const { address } = await start({}, { transport: other });
-    await expect(dial(address, { transport, greetingTimeoutMs: 300 })).rejects.toThrow(`use transport ${other}`);
+    await expect(dial(address, { transport, firstResponseTimeoutMs: 300 })).rejects.toThrow(`use transport ${other}`);
   });
 
   test('a slow query holds up no block', async () => {

@@ -9,9 +9,9 @@ export { type Config, defaultConfig, listSettings } from './settings/config.ts';
 export { OWNER_ONLY, writeDurably } from './files/durable-file.ts';
 export {
   genesisJson,
-  type GenesisOutline,
+  type GenesisMetadata,
   loadGenesis,
-  loadGenesisOutline,
+  loadGenesisMetadata,
   writeGenesis,
 } from './genesis/genesis-file.ts';
 export type { GenesisLayout } from './genesis/genesis-fields.ts';

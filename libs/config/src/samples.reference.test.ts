@@ -1,6 +1,6 @@
 import fs from 'node:fs';
 import { expect, test } from 'vitest';
-import { defaultConfig, genesisJson, loadConfig, loadGenesisOutline } from './index.ts';
+import { defaultConfig, genesisJson, loadConfig, loadGenesisMetadata } from './index.ts';
 
 test("CometBFT's config.toml has only known keys, and the same defaults", () => {
   const warnings = [];
@@ -12,8 +12,8 @@ test("CometBFT's config.toml has only known keys, and the same defaults", () => 
 
 test.each(['samples', 'chain'])("CometBFT's genesis in %s loads without a warning or a loss", (folder) => {
   const genesisFile = `../shared/reference/${folder}/genesis.json`;
-  const outline = loadGenesisOutline({ genesisFile, genesisHash: '' });
+  const metadata = loadGenesisMetadata({ genesisFile, genesisHash: '' });
   const { app_state, ...expected } = JSON.parse(fs.readFileSync(genesisFile, 'utf8'));
-  expect(genesisJson(outline)).toEqual({ ...expected, initial_height: '1' });
-  expect(outline.warnings).toEqual([]);
+  expect(genesisJson(metadata)).toEqual({ ...expected, initial_height: '1' });
+  expect(metadata.warnings).toEqual([]);
 });

@@ -1,7 +1,7 @@
 // Encke 0.1.0 skipped the key `consensus` of a genesis in the Cosmos SDK's layout, and began such a chain with the
 // default parameters. Its blocks were made under those, so the file's must never take their place.
 import { type ChainState, DEFAULT_PARAMS, type Params } from '@encke/chain';
-import { type Config, loadGenesisOutline, mayHaveSdkLayout } from '@encke/config';
+import { type Config, loadGenesisMetadata, mayHaveSdkLayout } from '@encke/config';
 import { ConsensusParams } from '@encke/proto';
 import type { Logger } from '@encke/telemetry';
 import type { ExecutionStore, Ports } from './ports.ts';
@@ -33,7 +33,7 @@ export function warnOfUnreadParams(config: Config, store: ExecutionStore, log: L
   if (!stored || !isSame(stored, DEFAULT_PARAMS) || store.range().height === 0) return;
   try {
     if (!mayHaveSdkLayout(config.genesisFile)) return;
-    const { layout, params } = loadGenesisOutline({ genesisFile: config.genesisFile, genesisHash: '' });
+    const { layout, params } = loadGenesisMetadata({ genesisFile: config.genesisFile, genesisHash: '' });
     if (layout === 'sdk' && !isSame(params, stored)) log.error(`The node keeps its stored parameters, but ${MISMATCH}`);
   } catch (error) {
     log.warn("Can't compare the genesis file with the stored chain", { error });

@@ -2,7 +2,7 @@
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import type { Method } from '@encke/abci';
+import type { AbciMethod } from '@encke/abci';
 import type { Genesis } from '@encke/chain';
 import { TestChain, testGenesis, testKey } from '@encke/chain/testing';
 import { verify } from '@encke/crypto';
@@ -47,8 +47,8 @@ export class Rig {
   appHeight = 0;
   hashOf = hashAt;
   /** Fields that override the app's answers. */
-  answers: Partial<Record<Method, object>> = {};
-  readonly requests: Partial<Record<Method, object>> = {};
+  answers: Partial<Record<AbciMethod, object>> = {};
+  readonly requests: Partial<Record<AbciMethod, object>> = {};
   readonly ports: Ports;
   private finalized?: number;
 
@@ -106,14 +106,14 @@ export class Rig {
     if (name === this.crashAfter) throw new Error('crash');
   }
 
-  private answer<T>(method: Method, request: object, usual: T): Promise<T> {
+  private answer<T>(method: AbciMethod, request: object, usual: T): Promise<T> {
     this.requests[method] = request;
     this.step(method);
     return Promise.resolve({ ...usual, ...this.answers[method] });
   }
 
   private makeApp(hashesAtCommit: boolean): ExecutionApp {
-    const usual = (method: Method, request: object) => {
+    const usual = (method: AbciMethod, request: object) => {
       if (method === 'initChain') return abci.ResponseInitChain.create();
       if (method !== 'info')
         return { ...request, status: abci.Verdict.accept, voteExtension: Buffer.from('extension') };

@@ -1,5 +1,5 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { type AppStateRange, genesisJson, type GenesisOutline, readAppState } from '@encke/config';
+import { type AppStateRange, genesisJson, type GenesisMetadata, readAppState } from '@encke/config';
 
 const PIECE_BYTES = 1024 * 1024;
 const [QUOTE, BACKSLASH, SPACE] = Buffer.from('"\\ ');
@@ -39,10 +39,10 @@ export class GenesisDocument {
   ) {}
 
   /** Reads app_state through once, to learn where each piece of it falls. */
-  static async open(outline: GenesisOutline): Promise<GenesisDocument> {
-    const fields = genesisJson(outline);
-    const known = JSON.stringify(outline.validators.length > 0 ? fields : { ...fields, validators: undefined });
-    const appState = outline.appStateRange;
+  static async open(metadata: GenesisMetadata): Promise<GenesisDocument> {
+    const fields = genesisJson(metadata);
+    const known = JSON.stringify(metadata.validators.length > 0 ? fields : { ...fields, validators: undefined });
+    const appState = metadata.appStateRange;
     const head = Buffer.from(escapeForHtml(known.slice(0, -1)) + (appState.length > 0 ? ',"app_state":' : ''));
     const document = new GenesisDocument(head, appState, [
       { offset: head.length, inString: false, afterBackslash: false },

@@ -1,6 +1,6 @@
 import { type Application, dialApp } from '@encke/abci';
 import type { ChainState } from '@encke/chain';
-import { type Config, loadGenesisOutline } from '@encke/config';
+import { type Config, loadGenesisMetadata } from '@encke/config';
 import { openChainWriter } from '@encke/store';
 import { createLogger, type Logger } from '@encke/telemetry';
 import { type AppHead, ensureAppHolds, INFO_REQUEST } from './app-state.ts';
@@ -24,7 +24,7 @@ async function headOfApp(config: Config, { app, signal }: BootstrapOptions, log:
     address,
     transport: config.abci,
     dialect: config.abciDialect,
-    spell: (setting, value) => `${setting === 'dialect' ? '--abci_dialect' : '--abci'} ${value}`,
+    formatSetting: (setting, value) => `${setting === 'dialect' ? '--abci_dialect' : '--abci'} ${value}`,
     onWait: (reason) => log.info('Waiting for the app; --height does without it', { address, reason }),
     signal,
   });
@@ -34,7 +34,7 @@ async function headOfApp(config: Config, { app, signal }: BootstrapOptions, log:
 /** Gives a stopped node with an empty store the verified state at the height that its app has. */
 export async function bootstrapState(config: Config, options: BootstrapOptions): Promise<ChainState> {
   const log = createLogger(config, 'statesync');
-  const chain = loadGenesisOutline(config);
+  const chain = loadGenesisMetadata(config);
   const store = await openChainWriter(config);
   let verifier: StateVerifier | undefined;
   try {

@@ -1,4 +1,4 @@
-import type { AppConnection, Method, RequestOf } from '@encke/abci';
+import type { AppConnection, AbciMethod, RequestOf } from '@encke/abci';
 import { sha256 } from '@encke/crypto';
 import { abci, EMPTY } from '@encke/proto';
 import { updatesBetween } from './keys.ts';
@@ -42,7 +42,7 @@ export class App {
       last = done;
       return done;
     };
-    const call = (kind: Method, value: RequestOf<Method>) =>
+    const call = (kind: AbciMethod, value: RequestOf<AbciMethod>) =>
       inOrder(() => this.answer({ kind, value } as abci.Request));
     return {
       hashesAtCommit: this.plan.hashesAtCommit ?? false,

@@ -6,16 +6,19 @@ import { directConnection } from './direct-connection.ts';
 import { measured } from './metrics.ts';
 
 export type { ConnectionName };
-export type Method = abci.Request['kind'];
-export type RequestOf<M extends Method> = Extract<abci.Request, { kind: M }>['value'];
-export type ResponseOf<M extends Method> = Extract<abci.Response, { kind: M }>['value'];
+export type AbciMethod = abci.Request['kind'];
+export type RequestOf<M extends AbciMethod> = Extract<abci.Request, { kind: M }>['value'];
+export type ResponseOf<M extends AbciMethod> = Extract<abci.Response, { kind: M }>['value'];
 
 /**
  * One of a node's connections to its app, whatever the transport and dialect. Calls are pipelined, and the app
  * gets them in the order made. A lost connection or an exception from the app stops the node.
  */
 export interface AppConnection {
-  call<M extends Exclude<Method, 'finalizeBlock' | 'commit'>>(method: M, request: RequestOf<M>): Promise<ResponseOf<M>>;
+  call<M extends Exclude<AbciMethod, 'finalizeBlock' | 'commit'>>(
+    method: M,
+    request: RequestOf<M>,
+  ): Promise<ResponseOf<M>>;
   checkTxs(txs: Buffer[], type: number): Promise<abci.ResponseCheckTx[]>;
   /** True for the dialects whose app hash comes from `commit`, and is empty in the answer to `finalizeBlock`. */
   readonly hashesAtCommit: boolean;
@@ -47,7 +50,7 @@ function reachApp(context: NodeContext, name: ConnectionName): AppConnection | P
     transport: settings.abci,
     dialect: settings.abciDialect,
     signal,
-    spell: (setting, value) => `${setting === 'dialect' ? 'abci_dialect' : 'abci'} = "${value}"`,
+    formatSetting: (setting, value) => `${setting === 'dialect' ? 'abci_dialect' : 'abci'} = "${value}"`,
     onWait: (reason) => log.info('Waiting for the app', { address, connection: name, reason }),
     onLoss: (error) => signal.aborted || context.fail(error),
   });

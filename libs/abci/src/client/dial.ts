@@ -8,12 +8,12 @@ import { type DialectName, DIALECTS } from '../protocol/dialect.ts';
 import { directConnection, routeOver } from './direct-connection.ts';
 import { messageOf } from '../host/hosted-app.ts';
 import { type LegacyCalls, legacyConnection } from './legacy-connection.ts';
-import { type Spell, suggestion } from './mismatch.ts';
+import { type FormatSetting, suggestion } from './mismatch.ts';
 import { SocketClient } from './socket-client.ts';
 import { CONNECTION_LOST, type Explain, FLUSH, type Transport, type TransportName } from '../protocol/transport.ts';
 
 /** For a command that a person waits on. A node has no such limit. */
-export const GREETING_TIMEOUT_MS = 10_000;
+export const FIRST_RESPONSE_TIMEOUT_MS = 10_000;
 const RETRY_MS = 200;
 const REMINDER_MS = 10_000;
 
@@ -24,8 +24,8 @@ export interface DialOptions {
   /** Ends the wait for the app. It has no effect on an open connection. */
   signal: AbortSignal;
   /** How long an app that accepts the connection may take over its first answer. Default: any time. */
-  greetingTimeoutMs?: number;
-  spell: Spell;
+  firstResponseTimeoutMs?: number;
+  formatSetting: FormatSetting;
   /** Called when the wait begins, and every so often while it lasts. */
   onWait(reason: string): void;
   /** Called once if an open connection is lost, with the error that all its calls fail with. */
@@ -66,7 +66,7 @@ async function openTransport(options: DialOptions, explain: Explain): Promise<Tr
  * that server would wait for bytes that never come.
  */
 async function greet(transport: Transport, options: DialOptions): Promise<void> {
-  const { signal, greetingTimeoutMs: limitMs } = options;
+  const { signal, firstResponseTimeoutMs: limitMs } = options;
   const giveUp = () => void transport.close();
   signal.addEventListener('abort', giveUp);
   const silence = `it is connected, but has not answered, and may be busy${suggestion(options, FLUSH.kind, '')}`;
@@ -114,13 +114,13 @@ async function dialOnce(options: DialOptions): Promise<RemoteApp> {
 
 /** Opens one connection to an app in another process, waiting until it is up and answers. */
 export async function dialApp(options: DialOptions): Promise<RemoteApp> {
-  const { signal, transport, greetingTimeoutMs } = options;
+  const { signal, transport, firstResponseTimeoutMs } = options;
   for (let attempt = 0; ; attempt++) {
     try {
       return await dialOnce(options);
     } catch (error) {
       // CometBFT also waits for a gRPC app that hangs up or is unavailable, as one behind a proxy is until it is up.
-      const mayComeUp = transport === 'grpc' && !greetingTimeoutMs && messageOf(error).includes(CONNECTION_LOST);
+      const mayComeUp = transport === 'grpc' && !firstResponseTimeoutMs && messageOf(error).includes(CONNECTION_LOST);
       if (!mayComeUp) throw error;
       if (attempt % (REMINDER_MS / RETRY_MS) === 0) options.onWait(messageOf(error));
     }

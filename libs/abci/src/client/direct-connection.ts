@@ -1,13 +1,13 @@
 import type { abci } from '@encke/proto';
-import type { AppConnection, Method, RequestOf, ResponseOf } from './app-connection.ts';
-import type { Envelope, Transport } from '../protocol/transport.ts';
+import type { AppConnection, AbciMethod, RequestOf, ResponseOf } from './app-connection.ts';
+import type { AbciMessage, Transport } from '../protocol/transport.ts';
 
 /** A way to reach an app, inside the node or outside. */
 export interface Route extends Pick<AppConnection, 'checkTxs' | 'close'> {
-  ask(this: void, request: abci.Request): Promise<Envelope>;
+  ask(this: void, request: abci.Request): Promise<AbciMessage>;
 }
 
-export async function sendOne(transport: Transport, request: Envelope): Promise<Envelope> {
+export async function sendOne(transport: Transport, request: AbciMessage): Promise<AbciMessage> {
   return (await transport.send([request]))[0]!;
 }
 
@@ -24,7 +24,7 @@ export function routeOver(transport: Transport): Route {
 
 /** A connection to an app that speaks ABCI 0.38, as the node does. */
 export function directConnection({ ask, ...route }: Route): AppConnection {
-  const call = async <M extends Method>(kind: M, value: RequestOf<M>) =>
+  const call = async <M extends AbciMethod>(kind: M, value: RequestOf<M>) =>
     (await ask({ kind, value } as abci.Request)).value as ResponseOf<M>;
   return {
     ...route,

@@ -8,7 +8,7 @@ import { type GrpcMethod, grpcMethods } from '../protocol/grpc-methods.ts';
 import { messageOf } from '../host/hosted-app.ts';
 import { Lane } from '../host/in-order.ts';
 import { INFO, RestartCheck } from './restart-check.ts';
-import { closedError, CONNECTION_LOST, type Envelope, type Explain, type Transport } from '../protocol/transport.ts';
+import { closedError, CONNECTION_LOST, type AbciMessage, type Explain, type Transport } from '../protocol/transport.ts';
 
 /** Each call takes a stream id, and a connection has only those below 2^31. Go's server ends one at three quarters. */
 const LAST_STREAM_ID = 2 ** 30;
@@ -47,9 +47,9 @@ export class GrpcClient implements Transport {
     this.session = this.open(socket);
   }
 
-  async send(requests: Envelope[]): Promise<Envelope[]> {
+  async send(requests: AbciMessage[]): Promise<AbciMessage[]> {
     return this.lane.run(async () => {
-      const responses: Envelope[] = [];
+      const responses: AbciMessage[] = [];
       for (const request of requests) responses.push(await this.call(request));
       return responses;
     });
@@ -64,7 +64,7 @@ export class GrpcClient implements Transport {
     return Promise.resolve();
   }
 
-  private async call(request: Envelope): Promise<Envelope> {
+  private async call(request: AbciMessage): Promise<AbciMessage> {
     for (let attempt = 0; !this.ended; attempt++) {
       if (this.mayHaveRestarted) await this.checkForRestart();
       // The connection may have been replaced once more meanwhile.
@@ -89,7 +89,7 @@ export class GrpcClient implements Transport {
   }
 
   /** The answer, or undefined if the server refused the request unseen or the connection has ended. */
-  private async callOnce(request: Envelope): Promise<object | undefined> {
+  private async callOnce(request: AbciMessage): Promise<object | undefined> {
     const { kind, value } = request;
     const method = this.methods.get(kind);
     if (!method) throw new Error(`this dialect of ABCI has no ${kind}`);

@@ -1,5 +1,5 @@
 import { abci, BlockIdFlag, EMPTY, type legacy } from '@encke/proto';
-import type { AppConnection, Method, RequestOf, ResponseOf } from './app-connection.ts';
+import type { AppConnection, AbciMethod, RequestOf, ResponseOf } from './app-connection.ts';
 import type { Dialect } from '../protocol/dialect.ts';
 import { directConnection, routeOver, sendOne } from './direct-connection.ts';
 import { fittingTxs } from '../host/responses.ts';
@@ -57,7 +57,7 @@ export function legacyConnection(transport: Transport, dialect: Dialect): AppCon
 
   return {
     ...directConnection(routeOver(transport)),
-    call: async <M extends Method>(kind: M, value: RequestOf<M>) =>
+    call: async <M extends AbciMethod>(kind: M, value: RequestOf<M>) =>
       (await translate({ kind, value } as abci.Request)) as ResponseOf<M>,
     hashesAtCommit: true,
 

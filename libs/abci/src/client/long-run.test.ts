@@ -44,7 +44,7 @@ async function dial(address, options) {
     transport: 'grpc',
     dialect: '0.38',
     signal: new AbortController().signal,
-    spell: (...words) => words.join(' '),
+    formatSetting: (...words) => words.join(' '),
     onWait() {},
     onLoss,
     ...options,
@@ -55,8 +55,8 @@ async function dial(address, options) {
 
 /** A gRPC server that answers each request with its own bytes, which suits Flush and Echo. */
 async function mirror() {
-  const rig = { server: http2.createServer(), sessions: [], heard: [], before: () => true };
-  rig.server.on('session', (session) => rig.sessions.push(session.on('error', () => {})));
+  const rig = { server: http2.createServer(), requestHandlers: [], heard: [], before: () => true };
+  rig.server.on('session', (session) => rig.requestHandlers.push(session.on('error', () => {})));
   rig.server.on('stream', async (stream) => {
     stream.on('error', () => {});
     if (!(await rig.before(stream))) return;
@@ -138,13 +138,13 @@ describe('gRPC', () => {
     const app = await dial(rig.address);
     connect.mock.results[0].value.setNextStreamID(2 ** 31 - 3);
     for (const message of 'abcd') expect(await app.echo(message)).toBe(message);
-    expect(rig.sessions).toHaveLength(2);
+    expect(rig.requestHandlers).toHaveLength(2);
   });
 
   test('follows a GOAWAY that comes between calls or within one, and the app gets each request once', async () => {
     const rig = await mirror();
     const app = await dial(rig.address);
-    rig.sessions[0].close();
+    rig.requestHandlers[0].close();
     await once(rig.server, 'session');
     rig.before = (stream) => {
       stream.session.goaway(NGHTTP2_NO_ERROR, stream.id);
@@ -153,7 +153,7 @@ describe('gRPC', () => {
     expect(await app.echo('a')).toBe('a');
     rig.before = () => true;
     expect(await app.echo('b')).toBe('b');
-    expect([rig.heard, rig.sessions.length]).toEqual([['', 'a', 'b'], 3]);
+    expect([rig.heard, rig.requestHandlers.length]).toEqual([['', 'a', 'b'], 3]);
   });
 
   test('sends a request again that the server refused unseen, but not for ever', async () => {
@@ -168,13 +168,19 @@ describe('gRPC', () => {
   });
 
   test.each([
-    ['breaks the connection, though it listens on', ({ sessions }) => sessions[0].destroy(NGHTTP2_INTERNAL_ERROR)],
-    ['shuts down in order', ({ server, sessions }) => [server, sessions[0]].forEach((each) => each.close())],
+    [
+      'breaks the connection, though it listens on',
+      ({ requestHandlers }) => requestHandlers[0].destroy(NGHTTP2_INTERNAL_ERROR),
+    ],
+    [
+      'shuts down in order',
+      ({ server, requestHandlers }) => [server, requestHandlers[0]].forEach((each) => each.close()),
+    ],
     [
       'sends each new connection away',
-      ({ server, sessions }) => {
+      ({ server, requestHandlers }) => {
         server.on('session', (session) => session.close());
-        sessions[0].close();
+        requestHandlers[0].close();
       },
     ],
   ])('an app that %s is lost', async (_, act) => {

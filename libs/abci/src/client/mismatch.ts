@@ -3,7 +3,7 @@ import { APP_FAILED } from '../host/hosted-app.ts';
 import type { TransportName } from '../protocol/transport.ts';
 
 /** How the user writes a setting, such as `abci_dialect = "0.34"`. */
-export type Spell = (setting: 'dialect' | 'transport', value: string) => string;
+export type FormatSetting = (setting: 'dialect' | 'transport', value: string) => string;
 
 /** By the dialect in use: the first request that an app of another dialect fails at, and that app's dialects. */
 type Suspects = Record<DialectName, Record<string, DialectName[]>>;
@@ -25,14 +25,18 @@ const SUSPECTS: Record<TransportName, Suspects> = {
 
 /** What to try after the app did `what` instead of answering its first request of this kind. Empty if nothing. */
 export function suggestion(
-  { transport, dialect, spell }: { transport: TransportName; dialect: DialectName; spell: Spell },
+  {
+    transport,
+    dialect,
+    formatSetting,
+  }: { transport: TransportName; dialect: DialectName; formatSetting: FormatSetting },
   kind: string,
   what: string,
 ): string {
   if (what.includes(APP_FAILED)) return '';
   const names = SUSPECTS[transport][dialect][kind] ?? [];
-  const tips = names.map((name) => `. If it speaks ABCI ${name}, use ${spell('dialect', name)}`);
+  const tips = names.map((name) => `. If it speaks ABCI ${name}, use ${formatSetting('dialect', name)}`);
   const other = transport === 'socket' ? 'grpc' : 'socket';
-  if (kind === 'flush') tips.push(`. If it is a ${other} server, use ${spell('transport', other)}`);
+  if (kind === 'flush') tips.push(`. If it is a ${other} server, use ${formatSetting('transport', other)}`);
   return tips.join('');
 }

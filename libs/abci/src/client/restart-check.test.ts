@@ -49,7 +49,7 @@ async function appRig(dialect = '0.38', height = 0) {
     transport: 'grpc',
     dialect,
     signal: new AbortController().signal,
-    spell: (...words) => words.join(' '),
+    formatSetting: (...words) => words.join(' '),
     onWait() {},
     onLoss() {},
   });

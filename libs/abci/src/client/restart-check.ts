@@ -1,7 +1,7 @@
 import { abci, EMPTY, type legacy } from '@encke/proto';
-import type { Envelope } from '../protocol/transport.ts';
+import type { AbciMessage } from '../protocol/transport.ts';
 
-export const INFO: Envelope = { kind: 'info', value: abci.RequestInfo.create() };
+export const INFO: AbciMessage = { kind: 'info', value: abci.RequestInfo.create() };
 
 /**
  * Follows the calls of one connection, to tell by Info whether the app behind a new connection has lost any of them.
@@ -20,7 +20,7 @@ export class RestartCheck {
     return this.block !== undefined || this.reportedHeight > 0;
   }
 
-  note({ kind, value }: Envelope, answer: object): void {
+  note({ kind, value }: AbciMessage, answer: object): void {
     switch (kind) {
       case 'info':
         this.reportedHeight = Math.max(this.reportedHeight, (answer as abci.ResponseInfo).lastBlockHeight);

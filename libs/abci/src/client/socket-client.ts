@@ -7,16 +7,16 @@ import { initChainFrame } from './init-chain-frame.ts';
 import {
   closedError,
   CONNECTION_LOST,
-  type Envelope,
+  type AbciMessage,
   type Explain,
   FLUSH,
   type Transport,
 } from '../protocol/transport.ts';
 
 interface Batch {
-  requests: Envelope[];
-  responses: Envelope[];
-  resolve(responses: Envelope[]): void;
+  requests: AbciMessage[];
+  responses: AbciMessage[];
+  resolve(responses: AbciMessage[]): void;
   reject(error: Error): void;
 }
 
@@ -44,7 +44,7 @@ export class SocketClient implements Transport {
     socket.on('close', () => this.lose(CONNECTION_LOST));
   }
 
-  send(requests: Envelope[]): Promise<Envelope[]> {
+  send(requests: AbciMessage[]): Promise<AbciMessage[]> {
     return new Promise((resolve, reject) => {
       if (this.ended) return reject(this.ended);
       const [first] = requests;
@@ -76,7 +76,7 @@ export class SocketClient implements Transport {
     return batch && (batch.requests[batch.responses.length] ?? FLUSH).kind;
   }
 
-  private receive(response: Envelope): void {
+  private receive(response: AbciMessage): void {
     const [batch] = this.batches;
     if (response.kind === 'exception') {
       return this.lose(`raised the exception ${JSON.stringify((response.value as abci.ResponseException).error)}`);

@@ -4,7 +4,7 @@ import { abci } from '@encke/proto';
 import type { Application } from '../application.ts';
 import { answer, checkTxs, prefetchTxs } from './hosted-app.ts';
 import { andThen, Lane } from './in-order.ts';
-import { Lanes } from './lanes.ts';
+import { ConnectionQueues } from './lanes.ts';
 
 const isBare = ({ data, events }: abci.ResponseCheckTx) => data.length === 0 && events.length === 0;
 
@@ -21,7 +21,7 @@ const areAlike = (a: abci.ResponseCheckTx, b: abci.ResponseCheckTx) =>
 /** Hosts an app inside the node. */
 export function appActor(app: Application): NodeActor<'app'> {
   return () => {
-    const lanes = new Lanes();
+    const lanes = new ConnectionQueues();
     const prefetches = new Lane();
     return {
       handlers: {

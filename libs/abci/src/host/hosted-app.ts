@@ -1,5 +1,5 @@
 import { abci } from '@encke/proto';
-import type { Answer, Application, Loose } from '../application.ts';
+import type { MethodResult, Application, Loose } from '../application.ts';
 import { record } from './fields.ts';
 import { andThen, type Eventually, mapInOrder } from './in-order.ts';
 import * as complete from './responses.ts';
@@ -29,7 +29,7 @@ export function invoke<M extends AppMethod, Response>(
 ): Eventually<Response> {
   const finish = (answer: unknown) => whole(record(answer ?? NOTHING, 'its answer') as Loose<Response>, request);
   try {
-    const answer = (app[method] as ((request: RequestTo<M>) => Answer<Response>) | undefined)?.call(app, request);
+    const answer = (app[method] as ((request: RequestTo<M>) => MethodResult<Response>) | undefined)?.call(app, request);
     if (!isThenable(answer)) return finish(answer);
     return Promise.resolve(answer)
       .then(finish)

@@ -1,6 +1,6 @@
 import { abci, type Codec, legacy } from '@encke/proto';
 import type { Framing } from './frames.ts';
-import type { Envelope } from './transport.ts';
+import type { AbciMessage } from './transport.ts';
 
 export const DIALECT_NAMES = ['0.38', '0.37', '0.34'] as const;
 export type DialectName = (typeof DIALECT_NAMES)[number];
@@ -9,8 +9,8 @@ export type DialectName = (typeof DIALECT_NAMES)[number];
 export interface Dialect {
   name: DialectName;
   framing: Framing;
-  request: Codec<Envelope>;
-  response: Codec<Envelope>;
+  request: Codec<AbciMessage>;
+  response: Codec<AbciMessage>;
   /** Kinds that the codecs know and this dialect doesn't. */
   lacks: readonly string[];
 }

@@ -5,17 +5,17 @@ export const TRANSPORTS = ['socket', 'grpc'] as const;
 export type TransportName = (typeof TRANSPORTS)[number];
 
 /** A request or response of any dialect. A response has the kind of its request, or `exception`. */
-export interface Envelope {
+export interface AbciMessage {
   kind: string;
   value: object;
 }
 
-export const FLUSH: Envelope = { kind: 'flush', value: {} };
+export const FLUSH: AbciMessage = { kind: 'flush', value: {} };
 
 /** One open connection to an app in another process. */
 export interface Transport {
   /** Resolves with one response for each request. The app gets all requests in the order sent. */
-  send(requests: Envelope[]): Promise<Envelope[]>;
+  send(requests: AbciMessage[]): Promise<AbciMessage[]>;
   /** Ends the connection as lost, because the app did `what`. */
   lose(what: string): void;
   close(): Promise<void>;
@@ -34,4 +34,4 @@ export const CONNECTION_LOST = 'died or closed the connection';
 export const closedError = (): Error => new Refusal('the connection to the app is closed');
 
 /** A server's side of one connection. It returns the responses that a request makes due: mostly just its own. */
-export type Session = (request: Envelope) => Eventually<Envelope[]>;
+export type Session = (request: AbciMessage) => Eventually<AbciMessage[]>;

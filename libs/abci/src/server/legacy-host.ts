@@ -4,7 +4,7 @@ import { MAX_FRAME_BYTES } from '../protocol/frames.ts';
 import { answer, finalizeBlock, invoke } from '../host/hosted-app.ts';
 import { andThen, type Eventually, mapInOrder } from '../host/in-order.ts';
 import * as complete from '../host/responses.ts';
-import type { Envelope, Session } from '../protocol/transport.ts';
+import type { AbciMessage, Session } from '../protocol/transport.ts';
 
 /** Stands for the objects behind a held request, so that empty ones are bounded in number too. */
 const REQUEST_WEIGHT = 128;
@@ -65,7 +65,7 @@ export class LegacyHost {
     };
   }
 
-  private async release(start: BlockStart, held: legacy.Request[]): Promise<Envelope[]> {
+  private async release(start: BlockStart, held: legacy.Request[]): Promise<AbciMessage[]> {
     const txs = held.flatMap(({ kind, value }) => (kind === 'deliverTx' ? [value.tx] : []));
     const result = this.ended(await finalizeBlock(this.app, { ...start, txs }));
     let next = 0;

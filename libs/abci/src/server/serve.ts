@@ -6,11 +6,11 @@ import type { Application } from '../application.ts';
 import { DIALECT_NAMES, type DialectName, DIALECTS } from '../protocol/dialect.ts';
 import { answer, prefetchTxs } from '../host/hosted-app.ts';
 import { andThen } from '../host/in-order.ts';
-import { Lanes } from '../host/lanes.ts';
+import { ConnectionQueues } from '../host/lanes.ts';
 import { LegacyHost } from './legacy-host.ts';
 import { listen } from './listen.ts';
 import { serveSocket } from './socket-server.ts';
-import { type Envelope, type Session, type TransportName, TRANSPORTS } from '../protocol/transport.ts';
+import { type AbciMessage, type Session, type TransportName, TRANSPORTS } from '../protocol/transport.ts';
 
 export const DEFAULT_ADDRESS = 'tcp://127.0.0.1:26658';
 const MAX_CONNECTIONS = 256;
@@ -51,7 +51,7 @@ function checkChoice(option: string, value: string, choices: readonly string[]):
 }
 
 /** Calls go through lanes that all clients share, so that those of a node and of its restarted self never overlap. */
-export function sessions(app: Application, dialect: DialectName, lanes: Lanes): () => Session {
+export function requestHandlers(app: Application, dialect: DialectName, lanes: ConnectionQueues): () => Session {
   const direct: Session = (request) => andThen(answer(app, request as abci.Request), (response) => [response]);
   const host = dialect === '0.38' ? undefined : new LegacyHost(app);
   return () => {
@@ -64,9 +64,9 @@ export function sessions(app: Application, dialect: DialectName, lanes: Lanes): 
 }
 
 /** Shows an app that has `prefetchTxs` the new transactions among some requests. */
-function previewFor(app: Application, lanes: Lanes) {
+function previewFor(app: Application, lanes: ConnectionQueues) {
   if (!app.prefetchTxs) return undefined;
-  return (requests: Envelope[]) => {
+  return (requests: AbciMessage[]) => {
     const checks = requests.filter(({ kind }) => kind === 'checkTx').map(({ value }) => value as abci.RequestCheckTx);
     const txs = checks.filter(({ type }) => type === abci.CheckTxType.new).map(({ tx }) => tx);
     // The other connections must not wait for the mempool's lane.
@@ -86,8 +86,8 @@ export async function serve(app: Application, options: ServeOptions = {}): Promi
         'use the socket transport, or write beginBlock, deliverTx and endBlock instead',
     );
   }
-  const lanes = new Lanes();
-  const session = sessions(app, dialect, lanes);
+  const lanes = new ConnectionQueues();
+  const session = requestHandlers(app, dialect, lanes);
   const accept =
     transport === 'grpc'
       ? (await import('./grpc-server.ts')).grpcServer(DIALECTS[dialect], session(), onError)

@@ -4,7 +4,7 @@ import type { Dialect } from '../protocol/dialect.ts';
 import { FrameReader, joinFrames } from '../protocol/frames.ts';
 import { messageOf } from '../host/hosted-app.ts';
 import type { Eventually } from '../host/in-order.ts';
-import type { Envelope, Session } from '../protocol/transport.ts';
+import type { AbciMessage, Session } from '../protocol/transport.ts';
 
 function drained(socket: Duplex): Promise<void> {
   return new Promise((resolve) => {
@@ -26,12 +26,12 @@ export function serveSocket(
   dialect: Dialect,
   session: Session,
   onError: (error: unknown) => void,
-  preview?: (requests: Envelope[]) => Eventually<unknown>,
+  preview?: (requests: AbciMessage[]) => Eventually<unknown>,
 ): void {
   const frames = new FrameReader(dialect.framing);
   const due: Buffer[] = [];
 
-  function* requestsIn(chunk: Buffer): Generator<Envelope> {
+  function* requestsIn(chunk: Buffer): Generator<AbciMessage> {
     for (const frame of frames.push(chunk)) yield dialect.request.decode(frame);
   }
 

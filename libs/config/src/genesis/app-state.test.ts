@@ -1,7 +1,7 @@
 import fs from 'node:fs';
 import { expect, test } from 'vitest';
 import { loadAppState } from './app-state.ts';
-import { hasMoreTextThan, loadGenesis, loadGenesisOutline, releaseAppState } from '../index.ts';
+import { hasMoreTextThan, loadGenesis, loadGenesisMetadata, releaseAppState } from '../index.ts';
 import { testConfig } from '../testing.ts';
 
 const config = testConfig();
@@ -9,7 +9,7 @@ const TEXT = '{"chain_id": "c",\n  "app_state": [1, 2]}';
 fs.writeFileSync(config.genesisFile, TEXT);
 
 test('an app_state that InitChain cannot carry is refused with the file and the limit', () => {
-  const range = { ...loadGenesisOutline(config).appStateRange, length: 4.2e9 };
+  const range = { ...loadGenesisMetadata(config).appStateRange, length: 4.2e9 };
   expect(() => loadAppState(range, true)).toThrow(/genesis.json: app_state has 4200000000 bytes.*2,000 MiB/);
 });
 

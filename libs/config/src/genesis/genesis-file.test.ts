@@ -4,7 +4,7 @@ import { DEFAULT_PARAMS } from '@encke/chain';
 import { testGenesis } from '@encke/chain/testing';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { genesisJson, loadGenesis, loadGenesisOutline, readAppState, writeGenesis } from '../index.ts';
+import { genesisJson, loadGenesis, loadGenesisMetadata, readAppState, writeGenesis } from '../index.ts';
 import { SAVED_FORMS } from '../files/saved-forms.testing.ts';
 import { testConfig } from '../testing.ts';
 
@@ -31,7 +31,7 @@ test('a written genesis reads back, with app_state as it is spelled', () => {
   const loaded = load(TEXT);
   expect(loaded).toMatchObject({ genesis, warnings: [] });
   expect(loaded.genesis.appState.toString()).toBe(APP_STATE);
-  const { start, length } = loadGenesisOutline(config).appStateRange;
+  const { start, length } = loadGenesisMetadata(config).appStateRange;
   expect(Buffer.from(TEXT).toString('utf8', start, start + length)).toBe(APP_STATE);
 });
 
@@ -113,7 +113,7 @@ test.each(['a byte-order mark', 'UTF-16BE'])('any range of an app_state of many 
   const expected = Buffer.from(`[${items('')}]`);
   const tail = `, "padding": "${'y'.repeat(900_000)}"`;
   expect(load(SAVED_FORMS[form](withAppState(`[${items(',')},]${tail}`))).genesis.appState.equals(expected)).toBe(true);
-  const { appStateRange } = loadGenesisOutline(config);
+  const { appStateRange } = loadGenesisMetadata(config);
   const readsRight = (from, size) =>
     readAppState(appStateRange, from, from + size).equals(expected.subarray(from, from + size));
   fc.assert(fc.property(fc.nat(expected.length + 10), fc.nat(300_000), readsRight), { seed: 1, numRuns: 20 });

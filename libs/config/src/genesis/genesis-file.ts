@@ -12,7 +12,7 @@ import { readJsonFile } from '../files/json-file.ts';
 import { publicKeyJson } from '../key-files/key-json.ts';
 import { rawChunks, withFile } from '../files/saved-text.ts';
 
-export type GenesisOutline = Genesis & { layout: GenesisLayout; appStateRange: AppStateRange; warnings: string[] };
+export type GenesisMetadata = Genesis & { layout: GenesisLayout; appStateRange: AppStateRange; warnings: string[] };
 type GenesisSource = Pick<Config, 'genesisFile' | 'genesisHash'>;
 
 function checkGenesisHash({ genesisFile, genesisHash }: GenesisSource): void {
@@ -26,7 +26,7 @@ function checkGenesisHash({ genesisFile, genesisHash }: GenesisSource): void {
 }
 
 /** Checks the whole genesis file in a megabyte of memory, and gives all of it but app_state. */
-export function loadGenesisOutline(config: GenesisSource): GenesisOutline {
+export function loadGenesisMetadata(config: GenesisSource): GenesisMetadata {
   const file = config.genesisFile;
   if (!fs.existsSync(file)) {
     throw new Error(`${file} does not exist; put the chain's genesis there, or run "encke init" for a new chain`);
@@ -57,7 +57,7 @@ export function loadGenesis(
   log = createLogger(config, 'main'),
   { withAppState = true, isReleasable = false } = {},
 ): Genesis & { layout: GenesisLayout; appState: Buffer } {
-  const { appStateRange, warnings, ...genesis } = loadGenesisOutline(config);
+  const { appStateRange, warnings, ...genesis } = loadGenesisMetadata(config);
   for (const warning of warnings) log.warn(warning);
   const appState = withAppState ? loadAppState(appStateRange, isReleasable) : Buffer.alloc(0);
   if (!isUtf8(appState)) log.warn(`${config.genesisFile}: app_state is not UTF-8; the app gets its bytes as they are`);

@@ -2,7 +2,7 @@ import fs from 'node:fs';
 import { DEFAULT_PARAMS } from '@encke/chain';
 import { testGenesis } from '@encke/chain/testing';
 import { expect, test } from 'vitest';
-import { genesisJson, loadGenesisOutline } from '../index.ts';
+import { genesisJson, loadGenesisMetadata } from '../index.ts';
 import { testConfig } from '../testing.ts';
 
 const config = testConfig();
@@ -21,7 +21,7 @@ function load(layout, edit = () => {}) {
   const json = layout();
   edit(json, json.consensus?.params ?? json.consensus_params);
   fs.writeFileSync(config.genesisFile, JSON.stringify(json));
-  return loadGenesisOutline(config);
+  return loadGenesisMetadata(config);
 }
 
 test.each([

@@ -1,5 +1,5 @@
 import { Refusal } from '@encke/actors';
-import { type Config, hasMoreTextThan, loadGenesisOutline } from '@encke/config';
+import { type Config, hasMoreTextThan, loadGenesisMetadata } from '@encke/config';
 import { GenesisDocument } from '../genesis-document.ts';
 import { RawJson } from '../server/envelope.ts';
 import { param } from '../server/params.ts';
@@ -18,7 +18,7 @@ export function genesisRoutes(config: Config): Routes {
 
   /** One read at a time, so that many clients don't hold a chunk each. */
   function withDocument(answer: (document: GenesisDocument) => Promise<unknown>): Promise<unknown> {
-    const read = async () => answer((document ??= await GenesisDocument.open(loadGenesisOutline(config))));
+    const read = async () => answer((document ??= await GenesisDocument.open(loadGenesisMetadata(config))));
     const result = lastRead.then(read);
     // Only its end matters here: its caller gets the result or the error.
     lastRead = Promise.allSettled([result]).then(() => undefined);

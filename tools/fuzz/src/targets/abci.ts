@@ -1,5 +1,13 @@
 import type { Application, DialectName } from '@encke/abci';
-import { DIALECTS, type Envelope, joinFrames, Lanes, serveSocket, sessions, SocketClient } from '@encke/abci/wire';
+import {
+  DIALECTS,
+  type AbciMessage,
+  joinFrames,
+  ConnectionQueues,
+  serveSocket,
+  requestHandlers,
+  SocketClient,
+} from '@encke/abci/wire';
 import { DEFAULT_PARAMS } from '@encke/chain';
 import { testKey } from '@encke/chain/testing';
 import { abci, legacy } from '@encke/proto';
@@ -89,7 +97,9 @@ export function abciRequests(name: DialectName): OpenTarget {
     async run(input) {
       const socket = new Wire();
       const errors: unknown[] = [];
-      serveSocket(socket, DIALECTS[name], sessions(app, name, new Lanes())(), (error) => errors.push(error));
+      serveSocket(socket, DIALECTS[name], requestHandlers(app, name, new ConnectionQueues())(), (error) =>
+        errors.push(error),
+      );
       await socket.play(input);
       if (errors.some(isProgramFault)) throw errors[0];
       return errors.length > 0 ? 'refused' : 'taken';
@@ -99,7 +109,7 @@ export function abciRequests(name: DialectName): OpenTarget {
 
 /** What an app answers to a node. */
 export function abciResponses(name: DialectName): OpenTarget {
-  const requests = callsOf(name).map(([kind, value]): Envelope => ({ kind, value }));
+  const requests = callsOf(name).map(([kind, value]): AbciMessage => ({ kind, value }));
   return () => ({
     seeds: [seedOf(name, 'response')],
     mutate: mutateFrames(DIALECTS[name].framing),

@@ -4,7 +4,7 @@ import { TestChain, signedVote, testGenesis } from '@encke/chain/testing';
 import {
   genesisJson,
   loadConfig,
-  loadGenesisOutline,
+  loadGenesisMetadata,
   readAppState,
   writeConfigFile,
   writeGenesis,
@@ -87,9 +87,9 @@ export const genesis: OpenTarget = (directory) => {
     // Each value keeps its line and key, for messages.
     bytesPerByte: 64,
     run: fromFile(genesisFile, () => {
-      const outline = loadGenesisOutline({ genesisFile, genesisHash: '' });
-      readAppState(outline.appStateRange);
-      genesisJson(outline);
+      const metadata = loadGenesisMetadata({ genesisFile, genesisHash: '' });
+      readAppState(metadata.appStateRange);
+      genesisJson(metadata);
     }),
   };
 };
