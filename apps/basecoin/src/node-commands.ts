@@ -90,8 +90,7 @@ function addStart(program: Command, plugins: readonly Plugin[]): void {
     if (!fs.existsSync(config.genesisFile)) {
       throw new Error(`${config.genesisFile} does not exist: run "${program.name()} init" first`);
     }
-    const { launchNode, tuneProcess } = await import('@encke/engine');
-    tuneProcess();
+    const { launchNode } = await import('@encke/engine');
     setAddressTimeout();
     await withHomeLock(config, () => {
       const node = launchNode(config, basecoinApp(config, plugins, localOptionsOf(command)));

@@ -9,7 +9,7 @@ import { beforeEach, expect, onTestFinished, test, vi } from 'vitest';
 import { COMMANDS } from './command-table.ts';
 import { runProgram } from './program.ts';
 
-const engine = vi.hoisted(() => ({ launchNode: vi.fn(), tuneProcess() {} }));
+const engine = vi.hoisted(() => ({ launchNode: vi.fn() }));
 vi.mock('@encke/engine', () => engine);
 
 let home;

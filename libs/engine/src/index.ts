@@ -8,4 +8,3 @@ export type { NewChain } from './new-home.ts';
 export type { CommittedTx, EventOptions, NodeHandle, QueryOptions, SentTx } from './node-handle.ts';
 export { TxRejected } from './node-handle.ts';
 export { type NodeOptions, startNode } from './start-node.ts';
-export { tuneProcess } from './tuning.ts';

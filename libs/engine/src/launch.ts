@@ -1,17 +1,17 @@
+import { availableParallelism } from 'node:os';
 import { type Application, appActor, CONNECTION_LOST } from '@encke/abci';
 import { supervise, type System } from '@encke/actors';
 import type { Config } from '@encke/config';
 import { BUILT_IN_APPS } from '@encke/example-apps';
 import type { NodeActors } from '@encke/messages';
-import { announce } from './announce.ts';
 import { createLogger } from '@encke/telemetry';
 import { loadAppFile, namesAppFile } from './app-file.ts';
 import { CATALOG } from './catalog.ts';
-import { type Circumstances, placement } from './placement.ts';
-import { hasFewCores } from './tuning.ts';
+import { type AppKind, chooseLayout, placement } from './placement.ts';
+import { logStartup } from './startup-log.ts';
 
-function appKind({ proxyApp }: Config): Circumstances['app'] {
-  if (namesAppFile(proxyApp)) return 'foreign';
+function appKind({ proxyApp }: Config): AppKind {
+  if (namesAppFile(proxyApp)) return 'user';
   if (proxyApp.includes(':')) return 'remote';
   if (BUILT_IN_APPS.includes(proxyApp)) return 'built-in';
   throw new Error(
@@ -21,19 +21,20 @@ function appKind({ proxyApp }: Config): Circumstances['app'] {
 
 /** Starts a node's actors. Without `app`, the app is the one that `proxy_app` names. */
 export function launchNode(config: Config, app?: Application, { ownsProcess = true } = {}): System<NodeActors> {
-  const kind = app ? 'foreign' : appKind(config);
-  const foreignApp = async () => appActor(app ?? (await loadAppFile(config.proxyApp, config.home)));
+  const kind = app ? 'user' : appKind(config);
+  const userApp = async () => appActor(app ?? (await loadAppFile(config.proxyApp, config.home)));
+  const layout = chooseLayout(config.threadLayout, availableParallelism());
   const system = supervise<NodeActors, Config>({
-    placement: placement(config, { app: kind, ownsProcess, hasFewCores: hasFewCores() }),
+    placement: placement(config, { layout, app: kind, ownsProcess }),
     settings: config,
-    catalog: kind === 'foreign' ? { ...CATALOG, app: foreignApp } : CATALOG,
+    catalog: kind === 'user' ? { ...CATALOG, app: userApp } : CATALOG,
     workerFile: new URL('./worker.js', import.meta.url),
-    // Half of V8's usual size frees dead buffers sooner.
+    // A thread frees its dead buffers when its young generation fills up, so a smaller one than V8's holds fewer.
     resourceLimits: { maxYoungGenerationSizeMb: 24 },
   });
   // Each way of catching up hands over to the next: state sync, block sync, consensus.
   const started = system.started
-    .then(() => announce(config, system.actors))
+    .then(() => logStartup(config, layout, system.actors))
     .then(() => system.actors.statesync.tell({ kind: 'start' }));
   let isStopRequested = false;
   const ended = system.ended.catch((error: Error) => {

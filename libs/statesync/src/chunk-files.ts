@@ -3,7 +3,6 @@ import os from 'node:os';
 import path from 'node:path';
 import type { Config } from '@encke/config';
 import { sha256 } from '@encke/crypto';
-import { garbageCounter } from './garbage.ts';
 
 /** Nodes may share a temporary folder, so each marks its own with a hash of its home. */
 function placeOf({ home, statesync }: Config): { parent: string; prefix: string } {
@@ -30,7 +29,6 @@ export function removeStaleChunks(config: Config): void {
 /** Chunks on their way to the app. Writes are synchronous, so that chunks can't pile up in memory behind a slow disk. */
 export class ChunkFiles {
   private readonly folder: string;
-  private readonly countGarbage = garbageCounter();
 
   constructor(config: Config) {
     const { parent, prefix } = placeOf(config);
@@ -40,13 +38,10 @@ export class ChunkFiles {
 
   save(index: number, chunk: Buffer): void {
     fs.writeFileSync(this.fileOf(index), chunk);
-    this.countGarbage(chunk.length);
   }
 
   load(index: number): Buffer {
-    const chunk = fs.readFileSync(this.fileOf(index));
-    this.countGarbage(chunk.length);
-    return chunk;
+    return fs.readFileSync(this.fileOf(index));
   }
 
   delete(index: number): void {

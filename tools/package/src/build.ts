@@ -39,7 +39,6 @@ await build({
   // These two take the crash points out.
   dropLabels: ['TEST'],
   define: { 'process.env.ENCKE_CRASH_POINTS': 'undefined' },
-  inject: ['tools/package/src/plain-globals.ts'],
   plugins: [asCommonJs(['lmdb', 'msgpackr', 'ws', 'commander', 'smol-toml'])],
   logLevel: 'warning',
 });

@@ -6,8 +6,7 @@ import { stopSignal } from '../stop-signal.ts';
 
 async function runNode(config: Config, stopRequested: Promise<void>): Promise<void> {
   explainCometHome(config);
-  const { launchNode, tuneProcess } = await import('@encke/engine');
-  tuneProcess();
+  const { launchNode } = await import('@encke/engine');
   const node = launchNode(config);
 
   await Promise.race([node.ended, stopRequested.then(() => node.stop())]);

@@ -97,6 +97,10 @@ export const KEYS = {
   abci: oneOf(['socket', 'grpc'], 'How the app is reached.'),
   abciDialect: oneOf(['0.38', '0.37', '0.34'], 'The version of ABCI that the app speaks.'),
   filterPeers: toggle(false, 'Let the app accept or refuse each new peer.'),
+  threadLayout: oneOf(
+    ['auto', 'shared', 'separate'],
+    'Whether the network, execution and the indexer share threads with other work. auto is shared on up to four cores.',
+  ),
   eventBusBufferCapacity: count(0, 'Events held between publisher and subscribers.').with({
     noEffect: 'subscribers read events from the store at their own pace',
   }),

@@ -6,10 +6,12 @@ import type { NodeActors } from '@encke/messages';
 import { createLogger } from '@encke/telemetry';
 // eslint-disable-next-line @nx/enforce-module-boundaries -- the published package is the workspace's root
 import manifest from '../../../package.json' with { type: 'json' };
+import type { ThreadLayout } from './placement.ts';
 
 /** Logs the one line that says which node this is. */
-export async function announce(
+export async function logStartup(
   config: Config,
+  threadLayout: ThreadLayout,
   { execution, consensus, network, rpc }: Refs<NodeActors>,
 ): Promise<void> {
   const [state, { validatorKey }, info, addresses] = await Promise.all([
@@ -29,5 +31,6 @@ export async function announce(
     // A remote signer may not have told its key yet.
     validator: address ? findValidator(state.validators, address) !== undefined : 'unknown',
     address,
+    threadLayout,
   });
 }
