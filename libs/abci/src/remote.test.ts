@@ -6,7 +6,7 @@ import path from 'node:path';
 import { testConfig } from '@encke/config/testing';
 import { abci, BlockIdFlag, Header } from '@encke/proto';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
-import { connectApp } from './client/app-connection.ts';
+import { connectApp } from './client/connect-app.ts';
 import { dialApp } from './client/dial.ts';
 import { DIALECT_NAMES } from './protocol/dialect.ts';
 import { serve } from './server/serve.ts';

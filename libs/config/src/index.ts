@@ -1,6 +1,6 @@
 /**
- * Reads and writes the files of a node's home, as people save them: config.toml, the genesis and the keys.
- * One table, in keys.ts, defines every setting.
+ * Reads and writes the files of a node's home: config.toml, the genesis and the key files.
+ * One table, in settings/keys.ts, defines every setting.
  */
 export { type AppStateRange, readAppState, releaseAppState } from './genesis/app-state.ts';
 export { debugSocketPath } from './sockets/debug-socket.ts';
@@ -30,7 +30,7 @@ export {
 export { publicKeyJson } from './key-files/key-json.ts';
 export { listenOn, parseListenAddress, type SocketAddress } from './sockets/listen-address.ts';
 export { redactedConfig } from './loading/redacted-config.ts';
-export { readLines } from './files/saved-text.ts';
+export { readLines } from './files/text-file.ts';
 export {
   configFileOf,
   type ConfigSources,

@@ -1,4 +1,4 @@
-/** Two neighbours that have changed places count as one edit. */
+/** Two adjacent letters that are swapped count as one edit. */
 function editDistance(a: string, b: string): number {
   let row = Array.from({ length: b.length + 1 }, (_, index) => index);
   let above = row;
@@ -15,14 +15,14 @@ function editDistance(a: string, b: string): number {
 }
 
 const MAX_COMPARED = 100;
-const MAX_SLIPS = 2;
-const LETTERS_PER_SLIP = 5;
+const MAX_TYPOS = 2;
+const LETTERS_PER_TYPO = 5;
 
-/** The edits between two words, or Infinity if there are more than slips of the hand explain. */
-function slips(word: string, known: string): number {
+/** The edits between two words, or Infinity if there are too many to be typos. */
+function typos(word: string, known: string): number {
   const [a = '', b = ''] = [word, known].map((each) => each.toLowerCase().replace(/[-_]/g, ''));
   const distance = editDistance(a, b);
-  return distance <= Math.min(MAX_SLIPS, Math.round(b.length / LETTERS_PER_SLIP)) ? distance : Infinity;
+  return distance <= Math.min(MAX_TYPOS, Math.round(b.length / LETTERS_PER_TYPO)) ? distance : Infinity;
 }
 
 function split(name: string): [section: string, key: string] {
@@ -33,8 +33,8 @@ function split(name: string): [section: string, key: string] {
 function distanceBetween(name: string, known: string): number {
   const [[section, key], [knownSection, knownKey]] = [split(name), split(known)];
   // The right key in the wrong section is close, unless it is a word that any section may have, such as "enabled".
-  const wrongSection = section === '' || /[-_]/.test(knownKey) ? MAX_SLIPS + 1 : Infinity;
-  return slips(key, knownKey) + Math.min(slips(section, knownSection), wrongSection);
+  const wrongSection = section === '' || /[-_]/.test(knownKey) ? MAX_TYPOS + 1 : Infinity;
+  return typos(key, knownKey) + Math.min(typos(section, knownSection), wrongSection);
 }
 
 /** The known name that a writer most likely meant, if any is close. */

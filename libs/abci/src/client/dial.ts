@@ -2,17 +2,17 @@ import { once } from 'node:events';
 import net from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { ADDRESS_TIMEOUT_MS } from '@encke/config/dial-timeout';
-import { type Endpoint, parseAddress } from '../protocol/address.ts';
+import { CONNECTION_LOST, messageOf } from '../errors.ts';
+import { type AppAddress, parseAddress } from '../protocol/address.ts';
 import type { AppConnection } from './app-connection.ts';
 import { type DialectName, DIALECTS } from '../protocol/dialect.ts';
-import { directConnection, routeOver } from './direct-connection.ts';
-import { messageOf } from '../host/hosted-app.ts';
+import { directConnection, channelOver } from './direct-connection.ts';
 import { type LegacyCalls, legacyConnection } from './legacy-connection.ts';
-import { type FormatSetting, suggestion } from './mismatch.ts';
+import { type FormatSetting, settingHints } from './setting-hints.ts';
 import { SocketClient } from './socket-client.ts';
-import { CONNECTION_LOST, type Explain, FLUSH, type Transport, type TransportName } from '../protocol/transport.ts';
+import { type OnLost, FLUSH, type AbciTransport, type TransportName } from '../protocol/transport.ts';
 
-/** For a command that a person waits on. A node has no such limit. */
+/** The limit for commands such as abci-cli. A node waits for its app without a limit. */
 export const FIRST_RESPONSE_TIMEOUT_MS = 10_000;
 const RETRY_MS = 200;
 const REMINDER_MS = 10_000;
@@ -34,7 +34,7 @@ export interface DialOptions {
 
 export type RemoteApp = AppConnection & Partial<LegacyCalls>;
 
-async function connectWhenUp(endpoint: Endpoint, options: DialOptions): Promise<net.Socket> {
+async function connectWhenUp(endpoint: AppAddress, options: DialOptions): Promise<net.Socket> {
   const { signal } = options;
   for (let attempt = 0; ; attempt++) {
     const socket = net.connect({ ...endpoint, noDelay: true, autoSelectFamilyAttemptTimeout: ADDRESS_TIMEOUT_MS });
@@ -52,24 +52,24 @@ async function connectWhenUp(endpoint: Endpoint, options: DialOptions): Promise<
   }
 }
 
-async function openTransport(options: DialOptions, explain: Explain): Promise<Transport> {
+async function openTransport(options: DialOptions, onLost: OnLost): Promise<AbciTransport> {
   const endpoint = parseAddress(options.address);
   const dialect = DIALECTS[options.dialect];
-  if (options.transport === 'socket') return new SocketClient(await connectWhenUp(endpoint, options), dialect, explain);
+  if (options.transport === 'socket') return new SocketClient(await connectWhenUp(endpoint, options), dialect, onLost);
   const { GrpcClient } = await import('./grpc-client.ts');
-  return new GrpcClient(await connectWhenUp(endpoint, options), endpoint, dialect, explain);
+  return new GrpcClient(await connectWhenUp(endpoint, options), endpoint, dialect, onLost);
 }
 
 /**
- * The greeting is a Flush, because some ABCI libraries have no Echo. With the Flush that ends its batch, it also makes
- * a server with the other framing fail at once: after a longer message, whose length it may read as twice what it is,
- * that server would wait for bytes that never come.
+ * Checks that the app responds. The request is a Flush, because some ABCI libraries have no Echo. It also exposes a
+ * wrong dialect: a server with the other framing may read a length as twice its value. The Flush that ends each batch
+ * supplies those extra bytes, so the server fails at once. After a longer request it would wait for them for ever.
  */
-async function greet(transport: Transport, options: DialOptions): Promise<void> {
+async function sendFirstFlush(transport: AbciTransport, options: DialOptions): Promise<void> {
   const { signal, firstResponseTimeoutMs: limitMs } = options;
   const giveUp = () => void transport.close();
   signal.addEventListener('abort', giveUp);
-  const silence = `it is connected, but has not answered, and may be busy${suggestion(options, FLUSH.kind, '')}`;
+  const silence = `it is connected, but has not answered, and may be busy${settingHints(options, FLUSH.kind, '')}`;
   const reminder = setInterval(() => options.onWait(silence), REMINDER_MS);
   const deadline = limitMs && setTimeout(() => transport.lose(`gave no answer within ${limitMs} ms`), limitMs);
   try {
@@ -86,29 +86,29 @@ async function greet(transport: Transport, options: DialOptions): Promise<void> 
 }
 
 async function dialOnce(options: DialOptions): Promise<RemoteApp> {
-  /** A wrong setting is suspected only of the first request of a kind. */
-  const understood = new Set<string | undefined>();
+  /** The kinds of request that the app has answered. A later failure of one can't be due to a wrong setting. */
+  const answeredKinds = new Set<string | undefined>();
   let isOpen = false;
-  const raw = await openTransport(options, (what, due) => {
-    const kind = isOpen ? due : FLUSH.kind;
+  const raw = await openTransport(options, (what, pending) => {
+    const kind = isOpen ? pending : FLUSH.kind;
     const when = isOpen ? kind && `, during ${kind}` : ', at the first request';
-    const tips = kind && !understood.has(kind) ? suggestion(options, kind, what) : '';
-    const error = new Error(`the app at ${options.address} ${what}${when ?? ''}${tips}`);
+    const hints = kind && !answeredKinds.has(kind) ? settingHints(options, kind, what) : '';
+    const error = new Error(`the app at ${options.address} ${what}${when ?? ''}${hints}`);
     if (isOpen) options.onLoss?.(error);
     return error;
   });
-  const transport: Transport = {
+  const transport: AbciTransport = {
     async send(requests) {
       const responses = await raw.send(requests);
-      understood.add(requests[0]?.kind);
+      answeredKinds.add(requests[0]?.kind);
       return responses;
     },
     lose: (what) => raw.lose(what),
     close: () => raw.close(),
   };
-  await greet(transport, options);
+  await sendFirstFlush(transport, options);
   isOpen = true;
-  if (options.dialect === '0.38') return directConnection(routeOver(transport));
+  if (options.dialect === '0.38') return directConnection(channelOver(transport));
   return legacyConnection(transport, DIALECTS[options.dialect]);
 }
 

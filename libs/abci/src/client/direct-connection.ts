@@ -1,17 +1,17 @@
 import type { abci } from '@encke/proto';
 import type { AppConnection, AbciMethod, RequestOf, ResponseOf } from './app-connection.ts';
-import type { AbciMessage, Transport } from '../protocol/transport.ts';
+import type { AbciMessage, AbciTransport } from '../protocol/transport.ts';
 
-/** A way to reach an app, inside the node or outside. */
-export interface Route extends Pick<AppConnection, 'checkTxs' | 'close'> {
+/** Carries requests to an app: as messages to the app actor, or over a transport. */
+export interface AppChannel extends Pick<AppConnection, 'checkTxs' | 'close'> {
   ask(this: void, request: abci.Request): Promise<AbciMessage>;
 }
 
-export async function sendOne(transport: Transport, request: AbciMessage): Promise<AbciMessage> {
+export async function sendOne(transport: AbciTransport, request: AbciMessage): Promise<AbciMessage> {
   return (await transport.send([request]))[0]!;
 }
 
-export function routeOver(transport: Transport): Route {
+export function channelOver(transport: AbciTransport): AppChannel {
   return {
     ask: (request) => sendOne(transport, request),
     async checkTxs(txs, type) {
@@ -23,11 +23,11 @@ export function routeOver(transport: Transport): Route {
 }
 
 /** A connection to an app that speaks ABCI 0.38, as the node does. */
-export function directConnection({ ask, ...route }: Route): AppConnection {
+export function directConnection({ ask, ...channel }: AppChannel): AppConnection {
   const call = async <M extends AbciMethod>(kind: M, value: RequestOf<M>) =>
     (await ask({ kind, value } as abci.Request)).value as ResponseOf<M>;
   return {
-    ...route,
+    ...channel,
     call,
     hashesAtCommit: false,
     finalizeBlock: (request) => call('finalizeBlock', request),

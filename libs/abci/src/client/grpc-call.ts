@@ -1,8 +1,8 @@
 // One unary gRPC call on an HTTP/2 connection. The client of @grpc/grpc-js can't serve here: it drops a connection
 // that is unused for 24.9 days at most, and reports a server's GOAWAY and its death alike.
 import { type ClientHttp2Session, constants, type IncomingHttpHeaders } from 'node:http2';
+import { CONNECTION_LOST } from '../errors.ts';
 import { MAX_FRAME_BYTES } from '../protocol/frames.ts';
-import { CONNECTION_LOST } from '../protocol/transport.ts';
 
 /** A flag for compression, which we never offer, and the length. */
 const PREFIX_BYTES = 5;

@@ -1,18 +1,18 @@
 import http2, { type ClientHttp2Session } from 'node:http2';
 import net from 'node:net';
 import type { abci } from '@encke/proto';
-import { type Endpoint, hostAndPort } from '../protocol/address.ts';
+import { closedError, CONNECTION_LOST, messageOf } from '../errors.ts';
+import { type AppAddress, hostAndPort } from '../protocol/address.ts';
 import type { Dialect } from '../protocol/dialect.ts';
 import { unaryCall } from './grpc-call.ts';
 import { type GrpcMethod, grpcMethods } from '../protocol/grpc-methods.ts';
-import { messageOf } from '../host/hosted-app.ts';
-import { Lane } from '../host/in-order.ts';
+import { SerialQueue } from '../in-order.ts';
 import { INFO, RestartCheck } from './restart-check.ts';
-import { closedError, CONNECTION_LOST, type AbciMessage, type Explain, type Transport } from '../protocol/transport.ts';
+import type { AbciMessage, OnLost, AbciTransport } from '../protocol/transport.ts';
 
 /** Each call takes a stream id, and a connection has only those below 2^31. Go's server ends one at three quarters. */
 const LAST_STREAM_ID = 2 ** 30;
-/** A server that sends a connection away sooner, before it has taken a call on it, would keep us dialling for ever. */
+/** A GOAWAY that comes sooner, on a connection that has served no call, is fatal. Else we might redial for ever. */
 const MIN_CONNECTION_MS = 1000;
 const MAX_REFUSALS = 3;
 
@@ -20,26 +20,26 @@ const MAX_REFUSALS = 3;
  * Makes one call at a time, because a gRPC server runs calls that overlap in any order.
  *
  * A connection that breaks is lost for good, since the app may have restarted without the block in progress. One that
- * the server ends in order, by GOAWAY, or that runs out of stream ids is replaced, at once and in a single attempt: a
- * server that is shutting down listens no longer. After a GOAWAY the app must show that it has lost nothing.
+ * the server ends gracefully with GOAWAY, or that runs out of stream ids, is replaced. There is only one attempt, since
+ * a server that is shutting down no longer listens. After a GOAWAY, the app's Info must show that it has lost no block.
  */
-export class GrpcClient implements Transport {
+export class GrpcClient implements AbciTransport {
   private readonly methods: Map<string, GrpcMethod>;
-  private readonly lane = new Lane();
+  private readonly queue = new SerialQueue();
   private readonly restartCheck = new RestartCheck();
   private mayHaveRestarted = false;
   private readonly origin: string;
-  /** Where the first connection led. A name may also lead to other copies of the app. */
-  private readonly peer: Endpoint;
+  /** The IP address of the first connection. Resolving the name again could give another instance of the app. */
+  private readonly peer: AppAddress;
   private session: ClientHttp2Session;
   private current?: { kind: string; session: ClientHttp2Session };
   private ended?: Error;
 
   constructor(
     socket: net.Socket,
-    endpoint: Endpoint,
+    endpoint: AppAddress,
     dialect: Dialect,
-    private readonly explain: Explain,
+    private readonly onLost: OnLost,
   ) {
     this.methods = grpcMethods(dialect);
     this.origin = `http://${'path' in endpoint ? 'localhost' : hostAndPort(endpoint)}`;
@@ -48,7 +48,7 @@ export class GrpcClient implements Transport {
   }
 
   async send(requests: AbciMessage[]): Promise<AbciMessage[]> {
-    return this.lane.run(async () => {
+    return this.queue.run(async () => {
       const responses: AbciMessage[] = [];
       for (const request of requests) responses.push(await this.call(request));
       return responses;
@@ -56,7 +56,7 @@ export class GrpcClient implements Transport {
   }
 
   lose(what: string): void {
-    if (!this.ended) this.end(this.explain(what, this.current?.kind));
+    if (!this.ended) this.end(this.onLost(what, this.current?.kind));
   }
 
   close(): Promise<void> {
@@ -117,7 +117,7 @@ export class GrpcClient implements Transport {
   private open(socket: net.Socket): ClientHttp2Session {
     const session = http2.connect(this.origin, {
       createConnection: () => socket,
-      // It counts a request that waits to be sent, and the default is less than a block.
+      // A request that waits to be sent counts against this limit, whose default is less than a block.
       maxSessionMemory: Number.MAX_SAFE_INTEGER,
     });
     const openedAtMs = performance.now();

@@ -1,11 +1,11 @@
 import { abci, BlockIdFlag, EMPTY, type legacy } from '@encke/proto';
 import type { AppConnection, AbciMethod, RequestOf, ResponseOf } from './app-connection.ts';
 import type { Dialect } from '../protocol/dialect.ts';
-import { directConnection, routeOver, sendOne } from './direct-connection.ts';
+import { directConnection, channelOver, sendOne } from './direct-connection.ts';
 import { fittingTxs } from '../host/responses.ts';
-import type { Transport } from '../protocol/transport.ts';
+import type { AbciTransport } from '../protocol/transport.ts';
 
-type Kind = legacy.Request['kind'];
+type LegacyKind = legacy.Request['kind'];
 
 /** Calls that only the older dialects have. A node makes none of them by itself. */
 export interface LegacyCalls {
@@ -26,11 +26,11 @@ function legacyCommit({ round, votes }: abci.CommitInfo): legacy.CommitInfo {
 }
 
 /** Lets a node that speaks ABCI 0.38 drive an app of 0.37 or 0.34. */
-export function legacyConnection(transport: Transport, dialect: Dialect): AppConnection & LegacyCalls {
-  const ask = async <K extends Kind>(kind: K, value: Extract<legacy.Request, { kind: K }>['value']) =>
+export function legacyConnection(transport: AbciTransport, dialect: Dialect): AppConnection & LegacyCalls {
+  const ask = async <K extends LegacyKind>(kind: K, value: Extract<legacy.Request, { kind: K }>['value']) =>
     (await sendOne(transport, { kind, value })).value as Extract<legacy.Response, { kind: K }>['value'];
 
-  /** Calls that the app doesn't know get the answer of an app that has no opinion. */
+  /** A call that the app's dialect lacks is not sent, and gets the default response. */
   function translate({ kind, value }: abci.Request): object | Promise<object> {
     switch (kind) {
       case 'info':
@@ -56,7 +56,7 @@ export function legacyConnection(transport: Transport, dialect: Dialect): AppCon
   }
 
   return {
-    ...directConnection(routeOver(transport)),
+    ...directConnection(channelOver(transport)),
     call: async <M extends AbciMethod>(kind: M, value: RequestOf<M>) =>
       (await translate({ kind, value } as abci.Request)) as ResponseOf<M>,
     hashesAtCommit: true,

@@ -6,7 +6,7 @@ const BLOCK_BUCKETS_MS = Array.from({ length: 10 }, (_, index) => 1 + 10 * index
 
 const snakeCase = (method: string) => method.replace(/[A-Z]/g, (letter) => `_${letter.toLowerCase()}`);
 
-/** The same connection, which times each call and counts what the app's answers to blocks change. */
+/** Wraps a connection, to time each call and count the blocks that update validators or parameters. */
 export function measured(app: AppConnection, metrics: Metrics): AppConnection {
   const timing = metrics.histogram('abci_connection_method_timing_seconds', 'Time that the app took.', CALL_BUCKETS, [
     'method',
@@ -29,7 +29,7 @@ export function measured(app: AppConnection, metrics: Metrics): AppConnection {
     async checkTxs(txs, type) {
       const sinceMs = performance.now();
       const responses = await app.checkTxs(txs, type);
-      // Boards read the count as one of transactions, so each gets its share of the batch's time.
+      // Dashboards read this histogram's count as the number of transactions, so each gets its share of the batch's time.
       const seconds = (performance.now() - sinceMs) / 1000 / txs.length;
       const series = timing.labels({ method: 'check_tx', type: 'async' });
       for (let left = txs.length; left > 0; left--) series.observe(seconds);

@@ -9,8 +9,8 @@ export const INFO: AbciMessage = { kind: 'info', value: abci.RequestInfo.create(
  */
 export class RestartCheck {
   /**
-   * What the app holds that Info doesn't show. The hash from FinalizeBlock can be compared after Commit. For InitChain
-   * and a block of an older dialect, the only hash is one that a restarted app would give too.
+   * Set while the app has uncommitted state, which Info doesn't show. After FinalizeBlock we know the app hash, and can
+   * compare it with Info after Commit. InitChain and the blocks of older dialects give no hash that would expose a restart.
    */
   uncommitted?: 'with a hash' | 'without a hash';
   private reportedHeight = 0;

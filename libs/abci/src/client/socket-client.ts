@@ -1,19 +1,12 @@
 import type { Duplex } from 'node:stream';
 import type { abci } from '@encke/proto';
+import { closedError, CONNECTION_LOST, messageOf } from '../errors.ts';
 import type { Dialect } from '../protocol/dialect.ts';
 import { FrameReader, joinFrames } from '../protocol/frames.ts';
-import { messageOf } from '../host/hosted-app.ts';
 import { initChainFrame } from './init-chain-frame.ts';
-import {
-  closedError,
-  CONNECTION_LOST,
-  type AbciMessage,
-  type Explain,
-  FLUSH,
-  type Transport,
-} from '../protocol/transport.ts';
+import { type AbciMessage, type OnLost, FLUSH, type AbciTransport } from '../protocol/transport.ts';
 
-interface Batch {
+interface RequestBatch {
   requests: AbciMessage[];
   responses: AbciMessage[];
   resolve(responses: AbciMessage[]): void;
@@ -21,15 +14,15 @@ interface Batch {
 }
 
 /** Sends each batch of requests in one write that ends with a Flush, without waiting for earlier batches. */
-export class SocketClient implements Transport {
-  private readonly batches: Batch[] = [];
+export class SocketClient implements AbciTransport {
+  private readonly batches: RequestBatch[] = [];
   private readonly flush: Buffer;
   private ended?: Error;
 
   constructor(
     private readonly socket: Duplex,
     private readonly dialect: Dialect,
-    private readonly explain: Explain,
+    private readonly onLost: OnLost,
   ) {
     this.flush = dialect.request.encode(FLUSH);
     const frames = new FrameReader(dialect.framing);
@@ -62,7 +55,7 @@ export class SocketClient implements Transport {
   }
 
   lose(what: string): void {
-    if (!this.ended) this.end(this.explain(what, this.due));
+    if (!this.ended) this.end(this.onLost(what, this.expectedKind));
   }
 
   async close(): Promise<void> {
@@ -70,8 +63,7 @@ export class SocketClient implements Transport {
     if (!this.socket.closed) await new Promise((resolve) => this.socket.once('close', resolve));
   }
 
-  /** The kind of the next response. */
-  private get due(): string | undefined {
+  private get expectedKind(): string | undefined {
     const [batch] = this.batches;
     return batch && (batch.requests[batch.responses.length] ?? FLUSH).kind;
   }
@@ -81,7 +73,8 @@ export class SocketClient implements Transport {
     if (response.kind === 'exception') {
       return this.lose(`raised the exception ${JSON.stringify((response.value as abci.ResponseException).error)}`);
     }
-    if (!batch || response.kind !== this.due) return this.lose(`sent an answer to ${response.kind} out of turn`);
+    if (!batch || response.kind !== this.expectedKind)
+      return this.lose(`sent an answer to ${response.kind} out of turn`);
     if (batch.responses.length < batch.requests.length) return void batch.responses.push(response);
     this.batches.shift();
     batch.resolve(batch.responses);

@@ -3,7 +3,7 @@ import { testConfig } from '@encke/config/testing';
 import { abci, EMPTY, Header } from '@encke/proto';
 import { expect, onTestFinished, test } from 'vitest';
 import { appActor } from './app-actor.ts';
-import { connectApp } from '../client/app-connection.ts';
+import { connectApp } from '../client/connect-app.ts';
 import { answer, checkTxs } from './hosted-app.ts';
 
 const txs = (...texts) => texts.map((text) => Buffer.from(text));

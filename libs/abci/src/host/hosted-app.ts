@@ -1,41 +1,39 @@
 import { abci } from '@encke/proto';
 import type { MethodResult, Application, Loose } from '../application.ts';
+import { APP_FAILED, messageOf } from '../errors.ts';
 import { record } from './fields.ts';
-import { andThen, type Eventually, mapInOrder } from './in-order.ts';
+import { andThen, type Eventually, mapInOrder } from '../in-order.ts';
 import * as complete from './responses.ts';
 
 type AppMethod = Exclude<keyof Application, 'close'>;
 type RequestTo<M extends AppMethod> = Parameters<Required<Application>[M]>[0];
 
-export const APP_FAILED = 'the app failed in';
 const QUERY_FAILED = 1;
 const NOTHING = {};
-
-export const messageOf = (error: unknown): string => (error instanceof Error ? error.message : String(error));
 
 const isThenable = (value: unknown): value is PromiseLike<unknown> =>
   typeof (value as Partial<PromiseLike<unknown>> | undefined)?.then === 'function';
 
-function blame(method: string, cause: unknown): never {
+function throwAppFailure(method: string, cause: unknown): never {
   throw new Error(`${APP_FAILED} ${method}: ${messageOf(cause)}`, { cause });
 }
 
-/** Calls a method of the app if it has it, and makes a whole response of the answer. */
+/** Calls a method of the app, if it has it. `fillIn` checks the result and adds the fields that the app left out. */
 export function invoke<M extends AppMethod, Response>(
   app: Application,
   method: M,
   request: RequestTo<M>,
-  whole: (answer: Loose<Response>, request: RequestTo<M>) => Response,
+  fillIn: (answer: Loose<Response>, request: RequestTo<M>) => Response,
 ): Eventually<Response> {
-  const finish = (answer: unknown) => whole(record(answer ?? NOTHING, 'its answer') as Loose<Response>, request);
+  const finish = (answer: unknown) => fillIn(record(answer ?? NOTHING, 'its answer') as Loose<Response>, request);
   try {
     const answer = (app[method] as ((request: RequestTo<M>) => MethodResult<Response>) | undefined)?.call(app, request);
     if (!isThenable(answer)) return finish(answer);
     return Promise.resolve(answer)
       .then(finish)
-      .catch((error) => blame(method, error));
+      .catch((error) => throwAppFailure(method, error));
   } catch (error) {
-    return blame(method, error);
+    return throwAppFailure(method, error);
   }
 }
 
@@ -93,7 +91,7 @@ function responseTo(app: Application, { kind, value }: abci.Request): Eventually
   }
 }
 
-/** The app's whole response to a request of ABCI 0.38. */
+/** The app's complete response to a request of ABCI 0.38. */
 export function answer(app: Application, request: abci.Request): Eventually<abci.Response> {
   return andThen(responseTo(app, request), (value) => ({ kind: request.kind, value }) as abci.Response);
 }

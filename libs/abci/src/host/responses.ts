@@ -2,13 +2,13 @@ import { abci, type ConsensusParams, type ProofOps, varintSize } from '@encke/pr
 import type { BlockEnd, Loose } from '../application.ts';
 import { bytes, flag, int64, integer, list, record, text, uint32 } from './fields.ts';
 
-// Each function turns what an app returned into a whole response.
+// Each function checks what an app returned, and fills in the fields that it left out.
 
-const isWholeAttribute = (attribute: Loose<abci.EventAttribute>) =>
+const isCompleteAttribute = (attribute: Loose<abci.EventAttribute>) =>
   typeof attribute?.key === 'string' && typeof attribute.value === 'string' && typeof attribute.index === 'boolean';
 
-const isWholeEvent = (event: Loose<abci.Event>): event is abci.Event =>
-  typeof event?.type === 'string' && Array.isArray(event.attributes) && event.attributes.every(isWholeAttribute);
+const isCompleteEvent = (event: Loose<abci.Event>): event is abci.Event =>
+  typeof event?.type === 'string' && Array.isArray(event.attributes) && event.attributes.every(isCompleteAttribute);
 
 function attribute(loose: Loose<abci.EventAttribute>): abci.EventAttribute {
   const { key, value, index } = record(loose, 'an attribute');
@@ -19,9 +19,9 @@ function attribute(loose: Loose<abci.EventAttribute>): abci.EventAttribute {
   };
 }
 
-/** Events are most of what a block's results weigh, so those that are whole aren't copied. */
+/** Events make up most of a block's results, so those that lack no field aren't copied. */
 export function events(loose: Loose<abci.Event[]> | undefined): abci.Event[] {
-  if (Array.isArray(loose) && loose.every(isWholeEvent)) return loose;
+  if (Array.isArray(loose) && loose.every(isCompleteEvent)) return loose;
   return list(loose, 'events', (event) => ({
     type: text(record(event, 'an event').type, "an event's type"),
     attributes: list(event.attributes, 'attributes', attribute),

@@ -1,9 +1,9 @@
 /** Where an app listens, in the form that `node:net` takes. */
-export type Endpoint = { path: string } | { host: string; port: number };
+export type AppAddress = { path: string } | { host: string; port: number };
 
 const MAX_PORT = 65_535;
 
-export function parseAddress(address: string): Endpoint {
+export function parseAddress(address: string): AppAddress {
   const path = /^unix:\/\/(.+)$/.exec(address)?.[1];
   if (path) return { path };
   const [, ipv6, host, port] = /^(?:tcp:\/\/)?(?:\[([^\]]+)\]|([^:/]*)):(\d+)$/.exec(address) ?? [];
@@ -17,6 +17,6 @@ export function hostAndPort({ host, port }: { host: string; port: number }): str
   return `${host.includes(':') ? `[${host}]` : host}:${port}`;
 }
 
-export function formatAddress(endpoint: Endpoint): string {
+export function formatAddress(endpoint: AppAddress): string {
   return 'path' in endpoint ? `unix://${endpoint.path}` : `tcp://${hostAndPort(endpoint)}`;
 }

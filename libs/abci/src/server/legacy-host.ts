@@ -2,12 +2,12 @@ import { type abci, BlockIdFlag, EMPTY, legacy } from '@encke/proto';
 import type { Application, BlockEnd, BlockStart } from '../application.ts';
 import { MAX_FRAME_BYTES } from '../protocol/frames.ts';
 import { answer, finalizeBlock, invoke } from '../host/hosted-app.ts';
-import { andThen, type Eventually, mapInOrder } from '../host/in-order.ts';
+import { andThen, type Eventually, mapInOrder } from '../in-order.ts';
 import * as complete from '../host/responses.ts';
-import type { AbciMessage, Session } from '../protocol/transport.ts';
+import type { AbciMessage, RequestHandler } from '../protocol/transport.ts';
 
-/** Stands for the objects behind a held request, so that empty ones are bounded in number too. */
-const REQUEST_WEIGHT = 128;
+/** Counted for each held request besides its transaction, so that the number of empty requests is bounded too. */
+const REQUEST_OVERHEAD_BYTES = 128;
 
 function currentCommit({ round, votes }: legacy.CommitInfo): abci.ExtendedCommitInfo {
   return {
@@ -41,13 +41,13 @@ export class LegacyHost {
    * `finalizeBlock` needs all of a block's transactions. Nodes send them without waiting for results, so for such an
    * app a connection holds back its responses from BeginBlock until EndBlock.
    */
-  session(): Session {
-    let block: { start: BlockStart; held: legacy.Request[]; weight: number } | undefined;
+  requestHandler(): RequestHandler {
+    let block: { start: BlockStart; held: legacy.Request[]; bytes: number } | undefined;
     return (envelope) => {
       const request = envelope as legacy.Request;
       if (request.kind === 'beginBlock' && this.app.finalizeBlock) {
         if (block?.held.length) throw new Error('BeginBlock came before the EndBlock of the previous block');
-        block = { start: blockStart(request.value), held: [], weight: 0 };
+        block = { start: blockStart(request.value), held: [], bytes: 0 };
         return [{ kind: request.kind, value: { events: [] } }];
       }
       if (block && request.kind === 'endBlock') {
@@ -56,8 +56,8 @@ export class LegacyHost {
         return this.release(start, [...held, request]);
       }
       if (block && (request.kind === 'deliverTx' || block.held.length > 0)) {
-        block.weight += REQUEST_WEIGHT + (request.kind === 'deliverTx' ? request.value.tx.length : 0);
-        if (block.weight > MAX_FRAME_BYTES) throw new Error(`a block is over the limit of ${MAX_FRAME_BYTES} bytes`);
+        block.bytes += REQUEST_OVERHEAD_BYTES + (request.kind === 'deliverTx' ? request.value.tx.length : 0);
+        if (block.bytes > MAX_FRAME_BYTES) throw new Error(`a block is over the limit of ${MAX_FRAME_BYTES} bytes`);
         block.held.push(request);
         return [];
       }

@@ -5,12 +5,12 @@ import { parseAddress } from '../protocol/address.ts';
 import type { Application } from '../application.ts';
 import { DIALECT_NAMES, type DialectName, DIALECTS } from '../protocol/dialect.ts';
 import { answer, prefetchTxs } from '../host/hosted-app.ts';
-import { andThen } from '../host/in-order.ts';
-import { ConnectionQueues } from '../host/lanes.ts';
+import { andThen } from '../in-order.ts';
+import { ConnectionQueues } from '../host/connection-queues.ts';
 import { LegacyHost } from './legacy-host.ts';
 import { listen } from './listen.ts';
 import { serveSocket } from './socket-server.ts';
-import { type AbciMessage, type Session, type TransportName, TRANSPORTS } from '../protocol/transport.ts';
+import { type AbciMessage, type RequestHandler, type TransportName, TRANSPORTS } from '../protocol/transport.ts';
 
 export const DEFAULT_ADDRESS = 'tcp://127.0.0.1:26658';
 const MAX_CONNECTIONS = 256;
@@ -33,7 +33,7 @@ export interface AppServer {
   close(): Promise<void>;
 }
 
-/** A server isn't told which of a node's connections is which, but each kind of request has its own. */
+/** ABCI doesn't tell a server which connection is which, so the kind of a request picks its queue. The default is consensus. */
 const CONNECTION_OF: Record<string, ConnectionName> = {
   checkTx: 'mempool',
   info: 'query',
@@ -50,27 +50,31 @@ function checkChoice(option: string, value: string, choices: readonly string[]):
   throw new Error(`the ${option} ${JSON.stringify(value)} is not one of "${choices.join('", "')}"`);
 }
 
-/** Calls go through lanes that all clients share, so that those of a node and of its restarted self never overlap. */
-export function requestHandlers(app: Application, dialect: DialectName, lanes: ConnectionQueues): () => Session {
-  const direct: Session = (request) => andThen(answer(app, request as abci.Request), (response) => [response]);
+/** Makes a handler for each connection. All share the queues, so a restarted node's calls never overlap its earlier ones. */
+export function requestHandlers(
+  app: Application,
+  dialect: DialectName,
+  queues: ConnectionQueues,
+): () => RequestHandler {
+  const direct: RequestHandler = (request) => andThen(answer(app, request as abci.Request), (response) => [response]);
   const host = dialect === '0.38' ? undefined : new LegacyHost(app);
   return () => {
-    const session = host?.session() ?? direct;
+    const handle = host?.requestHandler() ?? direct;
     return (request) =>
       request.kind === 'flush' || request.kind === 'echo'
-        ? session(request)
-        : lanes.run(CONNECTION_OF[request.kind] ?? 'consensus', () => session(request));
+        ? handle(request)
+        : queues.run(CONNECTION_OF[request.kind] ?? 'consensus', () => handle(request));
   };
 }
 
-/** Shows an app that has `prefetchTxs` the new transactions among some requests. */
-function previewFor(app: Application, lanes: ConnectionQueues) {
+/** Passes the new transactions among some requests to the app's `prefetchTxs`, if it has one. */
+function prefetcherFor(app: Application, queues: ConnectionQueues) {
   if (!app.prefetchTxs) return undefined;
   return (requests: AbciMessage[]) => {
     const checks = requests.filter(({ kind }) => kind === 'checkTx').map(({ value }) => value as abci.RequestCheckTx);
     const txs = checks.filter(({ type }) => type === abci.CheckTxType.new).map(({ tx }) => tx);
-    // The other connections must not wait for the mempool's lane.
-    return txs.length > 0 && lanes.run('mempool', () => prefetchTxs(app, txs));
+    // The other connections must not wait for the mempool's queue.
+    return txs.length > 0 && queues.run('mempool', () => prefetchTxs(app, txs));
   };
 }
 
@@ -86,12 +90,13 @@ export async function serve(app: Application, options: ServeOptions = {}): Promi
         'use the socket transport, or write beginBlock, deliverTx and endBlock instead',
     );
   }
-  const lanes = new ConnectionQueues();
-  const session = requestHandlers(app, dialect, lanes);
+  const queues = new ConnectionQueues();
+  const newHandler = requestHandlers(app, dialect, queues);
   const accept =
     transport === 'grpc'
-      ? (await import('./grpc-server.ts')).grpcServer(DIALECTS[dialect], session(), onError)
-      : (socket: net.Socket) => serveSocket(socket, DIALECTS[dialect], session(), onError, previewFor(app, lanes));
+      ? (await import('./grpc-server.ts')).grpcServer(DIALECTS[dialect], newHandler(), onError)
+      : (socket: net.Socket) =>
+          serveSocket(socket, DIALECTS[dialect], newHandler(), onError, prefetcherFor(app, queues));
 
   const sockets = new Set<net.Socket>();
   const server = net.createServer({ noDelay: true }, (socket) => {
@@ -107,7 +112,7 @@ export async function serve(app: Application, options: ServeOptions = {}): Promi
   async function close(): Promise<void> {
     const closed = new Promise((resolve) => server.close(resolve));
     for (const socket of sockets) socket.destroy();
-    await Promise.all([closed, lanes.idle()]);
+    await Promise.all([closed, queues.idle()]);
     await app.close?.();
   }
   let closing: Promise<void> | undefined;

@@ -1,10 +1,10 @@
 import type { Duplex } from 'node:stream';
 import { DecodeError } from '@encke/proto';
+import { messageOf } from '../errors.ts';
 import type { Dialect } from '../protocol/dialect.ts';
 import { FrameReader, joinFrames } from '../protocol/frames.ts';
-import { messageOf } from '../host/hosted-app.ts';
-import type { Eventually } from '../host/in-order.ts';
-import type { AbciMessage, Session } from '../protocol/transport.ts';
+import type { Eventually } from '../in-order.ts';
+import type { AbciMessage, RequestHandler } from '../protocol/transport.ts';
 
 function drained(socket: Duplex): Promise<void> {
   return new Promise((resolve) => {
@@ -19,35 +19,35 @@ function drained(socket: Duplex): Promise<void> {
 /**
  * Answers the requests on one connection in order, with one write for all that arrived together. It reads no more
  * while the app is busy or the client isn't reading. An error goes to the client as an exception, and ends the connection.
- * `preview` sees the requests that arrived together before the first is answered.
+ * `prefetch` sees the requests that arrived together before the first is answered.
  */
 export function serveSocket(
   socket: Duplex,
   dialect: Dialect,
-  session: Session,
+  handle: RequestHandler,
   onError: (error: unknown) => void,
-  preview?: (requests: AbciMessage[]) => Eventually<unknown>,
+  prefetch?: (requests: AbciMessage[]) => Eventually<unknown>,
 ): void {
   const frames = new FrameReader(dialect.framing);
-  const due: Buffer[] = [];
+  const unsent: Buffer[] = [];
 
   function* requestsIn(chunk: Buffer): Generator<AbciMessage> {
     for (const frame of frames.push(chunk)) yield dialect.request.decode(frame);
   }
 
   async function take(chunk: Buffer): Promise<void> {
-    const previewed = preview && [...requestsIn(chunk)];
-    if (previewed) await preview(previewed);
-    for (const request of previewed ?? requestsIn(chunk)) {
+    const requests = prefetch && [...requestsIn(chunk)];
+    if (requests) await prefetch(requests);
+    for (const request of requests ?? requestsIn(chunk)) {
       if (socket.destroyed) return;
       if (dialect.lacks.includes(request.kind)) throw new DecodeError(`${request.kind} is not among its calls`);
-      const responses = session(request);
+      const responses = handle(request);
       for (const response of responses instanceof Promise ? await responses : responses) {
-        due.push(dialect.response.encode(response));
+        unsent.push(dialect.response.encode(response));
       }
     }
-    if (due.length === 0 || socket.destroyed) return;
-    if (!socket.write(joinFrames(due.splice(0), dialect.framing))) await drained(socket);
+    if (unsent.length === 0 || socket.destroyed) return;
+    if (!socket.write(joinFrames(unsent.splice(0), dialect.framing))) await drained(socket);
   }
 
   function raise(cause: unknown): void {
@@ -55,9 +55,9 @@ export function serveSocket(
       cause instanceof DecodeError
         ? new Error(`this app speaks ABCI ${dialect.name}, and can't read a request: ${cause.message}`)
         : cause;
-    due.push(dialect.response.encode({ kind: 'exception', value: { error: messageOf(error) } }));
+    unsent.push(dialect.response.encode({ kind: 'exception', value: { error: messageOf(error) } }));
     // Closing with bytes unread would reset the connection, and the client might never see the exception.
-    socket.off('data', onData).resume().end(joinFrames(due, dialect.framing));
+    socket.off('data', onData).resume().end(joinFrames(unsent, dialect.framing));
     onError(error);
   }
 

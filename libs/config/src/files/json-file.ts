@@ -1,16 +1,19 @@
 // JSON.parse would round large numbers, let the last of two equal keys win, and need the whole file as one string.
 import { END, JsonTokens, QUOTE } from './json-tokens.ts';
 import { type JsonContent, JsonValue } from './json-value.ts';
-import { detectEncoding, type SavedText, utf8Chunks, withFile } from './saved-text.ts';
+import { detectEncoding, type FileEncoding, utf8Chunks, withFile } from './text-file.ts';
 
 const MAX_DEPTH = 1000;
 const MAX_KEPT_VALUES = 500_000;
-/** A kept value costs some hundred bytes. A genesis has many only in its validators, where each takes about 20. */
+/**
+ * A kept value costs some hundred bytes of memory, so a file of very many tiny values is refused. A real genesis has
+ * many values only in its validators, where each takes about 20 bytes of the file.
+ */
 const Density = { freeValues: 5000, minBytes: 16 };
 
 export interface JsonFile {
   root: JsonValue;
-  saved: SavedText;
+  encoding: FileEncoding;
   /** The first line with a comma before a closing bracket. */
   trailingCommaLine: number | undefined;
 }
@@ -110,7 +113,7 @@ class JsonParser {
     return !this.tokens.accept(closer);
   }
 
-  /** Whether it has another. */
+  /** Whether the list or object has another member. */
   private advance(closer: string): boolean {
     const { tokens } = this;
     if (!tokens.accept(',')) return !tokens.accept(closer) && tokens.unexpected(`a comma or ${closer}`);
@@ -138,8 +141,8 @@ function scalar(text: string): JsonContent {
 /** Reads a JSON file in bounded memory. The value of the top-level `skippedKey` is checked and located, not kept. */
 export function readJsonFile(file: string, skippedKey?: string): JsonFile {
   return withFile(file, (descriptor) => {
-    const saved = detectEncoding(file, descriptor);
-    const parser = new JsonParser(file, utf8Chunks(descriptor, saved), skippedKey);
-    return { root: parser.document(), saved, trailingCommaLine: parser.trailingCommaLine };
+    const encoding = detectEncoding(file, descriptor);
+    const parser = new JsonParser(file, utf8Chunks(descriptor, encoding), skippedKey);
+    return { root: parser.document(), encoding, trailingCommaLine: parser.trailingCommaLine };
   });
 }

@@ -26,7 +26,7 @@ export class JsonTokens {
     return this.chunkStart + this.at;
   }
 
-  /** Passes white space, and shows the first byte of the next token. */
+  /** Skips white space, and returns the first byte of the next token. */
   peekToken(): number {
     for (; ; this.at++) {
       const byte = this.peek();
@@ -35,7 +35,7 @@ export class JsonTokens {
     }
   }
 
-  /** Passes the next token if it is this one character. */
+  /** Consumes the next token if it is this one character. */
   accept(character: string): boolean {
     this.peekToken();
     return this.take(character);
@@ -47,7 +47,7 @@ export class JsonTokens {
     return this.fail(byte === 0x2f || byte === 0x23 ? 'JSON has no comments' : `expected ${wanted}`);
   }
 
-  /** Passes a string, number, true, false or null. */
+  /** Skips a string, number, true, false or null. */
   skipScalar(): void {
     const byte = this.peekToken();
     if (byte === QUOTE) this.skipString();
@@ -58,7 +58,7 @@ export class JsonTokens {
     }
   }
 
-  /** The same, but gives the token as it is spelled. */
+  /** Consumes a string, number, true, false or null, and returns its text as the file has it. */
   keepScalar(): string {
     this.peekToken();
     const kept = (this.kept = { pieces: [], from: this.at, start: this.position });

@@ -18,8 +18,8 @@ export class JsonValue {
     throw new Error(`${this.place}: ${problem}`);
   }
 
-  /** Blames this value for whatever `work` throws. */
-  blame<T>(work: () => T): T {
+  /** Runs `work`, and adds this value's file, line and key to any error that it throws. */
+  locateErrors<T>(work: () => T): T {
     try {
       return work();
     } catch (error) {

@@ -1,6 +1,6 @@
 // A genesis's app_state, which stays on disk except while InitChain needs it.
 /// <reference lib="es2024.arraybuffer" />
-import { rawChunks, type SavedText, utf8Chunks, withFile } from '../files/saved-text.ts';
+import { rawChunks, type FileEncoding, utf8Chunks, withFile } from '../files/text-file.ts';
 
 /** A protobuf message ends at 2 GiB, and InitChain also carries the validators. */
 const MAX_APP_STATE_BYTES = 2000 * 1024 * 1024;
@@ -8,28 +8,28 @@ const MAX_APP_STATE_BYTES = 2000 * 1024 * 1024;
 /** Where app_state lies. With UTF-8 and no trailing commas, it is the file's `length` bytes from `start` on. */
 export interface AppStateRange {
   file: string;
-  saved: SavedText;
+  encoding: FileEncoding;
   start: number;
-  /** Of app_state as the app gets it. Zero if there is none. */
+  /** The length of app_state as the app gets it. Zero if there is none. */
   length: number;
   /** Trailing commas, counted from `start`. They are left out, since an app's parser would refuse them. */
   commas: number[];
 }
 
-/** The bytes of app_state from `from` up to `to`, however the file is saved. */
+/** The bytes of app_state from `from` up to `to`, whatever the file's encoding. */
 export function readAppState(range: AppStateRange, from = 0, to = range.length): Buffer {
   return fill(Buffer.allocUnsafeSlow(Math.max(0, Math.min(to, range.length) - from)), range, from);
 }
 
-function fill(bytes: Buffer, { file, saved, start, commas }: AppStateRange, from: number): Buffer {
+function fill(bytes: Buffer, { file, encoding, start, commas }: AppStateRange, from: number): Buffer {
   let commaIndex = 0;
   while ((commas[commaIndex] ?? Infinity) <= from + commaIndex) commaIndex++;
   let wanted = start + from + commaIndex;
   let filled = 0;
   withFile(file, (descriptor) => {
-    const seekable = saved.encoding === 'utf-8';
+    const seekable = encoding.name === 'utf-8';
     let chunkStart = seekable ? wanted : 0;
-    for (const chunk of seekable ? rawChunks(descriptor, wanted) : utf8Chunks(descriptor, saved)) {
+    for (const chunk of seekable ? rawChunks(descriptor, wanted) : utf8Chunks(descriptor, encoding)) {
       const chunkEnd = chunkStart + chunk.length;
       while (wanted < chunkEnd && filled < bytes.length) {
         const comma = start + (commas[commaIndex] ?? Infinity);
@@ -64,7 +64,7 @@ export function loadAppState(range: AppStateRange, isReleasable: boolean): Buffe
   return fill(Buffer.from(memory, 0, length), range, 0);
 }
 
-/** Empties a releasable app_state. Left to the garbage collector, it would stay for as long as the thread is quiet. */
+/** Empties a releasable app_state. An idle thread collects no garbage, so the memory would otherwise stay in use. */
 export function releaseAppState({ buffer }: Buffer): void {
   if (buffer instanceof ArrayBuffer && buffer.resizable) buffer.resize(0);
 }

@@ -28,17 +28,17 @@ const TOP_KEYS: KnownKeys = {
   ],
   skipped: ['app_name', 'app_version'],
 };
-/** Tendermint 0.34's. */
+/** Keys of Tendermint 0.34, which CometBFT v0.38 ignores. */
 const OLD_PARAM_KEYS: Partial<Record<keyof Params, string[]>> = { block: ['time_iota_ms'], version: ['app_version'] };
 
 /** The Cosmos SDK, from v0.50 on, keeps the parameters and validators under `consensus`. */
 export type GenesisLayout = 'cometbft' | 'sdk';
 
-/** Turns a genesis file's JSON into a Genesis. It must mean what it means to CometBFT or the SDK, or chains fork. */
+/** Turns a genesis file's JSON into a Genesis. Any difference from how CometBFT or the SDK reads it would fork the chain. */
 export class GenesisFields {
   readonly warnings: string[] = [];
 
-  /** `savedAt` stands in for a missing genesis time. */
+  /** `savedAt`, the file's modification time, is used if genesis_time is missing. */
   read(root: JsonValue, savedAt: bigint): Genesis & { layout: GenesisLayout } {
     this.checkKeys(root, TOP_KEYS);
     const chainId = root.required('chain_id');
@@ -138,7 +138,7 @@ export class GenesisFields {
         .replace(' ', 'T')
         .replace(/ ?([+-]\d\d):?(\d\d)$/, '$1:$2');
       if (/T[\d:.]+$/.test(standard)) json.fail(`"${spelled}" has no time zone; add Z if it is in UTC`);
-      const time = json.blame(() => parseTime(standard));
+      const time = json.locateErrors(() => parseTime(standard));
       if (standard !== spelled || (layout === 'cometbft' && !spelled.endsWith('Z'))) {
         this.refusedByCometBft(json.place, 'a time that is not in UTC in the form 2024-05-06T07:08:09Z');
       }
@@ -161,7 +161,7 @@ export class GenesisFields {
       const power = this.quoted(item.required('power')).integer(1n);
       return { pubKey, power, name: item.optional('name')?.text() ?? '' };
     });
-    json.blame(() => createValidators(validators));
+    json.locateErrors(() => createValidators(validators));
     return validators;
   }
 
@@ -208,7 +208,7 @@ export class GenesisFields {
       version: { app: orZero(version, 'app', 0n, MAX_UINT64) },
       abci: { voteExtensionsEnableHeight: orZero(abci, 'vote_extensions_enable_height') },
     };
-    json.blame(() => checkParams(params));
+    json.locateErrors(() => checkParams(params));
     return params;
   }
 }

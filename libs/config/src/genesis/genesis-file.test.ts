@@ -5,7 +5,7 @@ import { testGenesis } from '@encke/chain/testing';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { genesisJson, loadGenesis, loadGenesisMetadata, readAppState, writeGenesis } from '../index.ts';
-import { SAVED_FORMS } from '../files/saved-forms.testing.ts';
+import { ENCODINGS } from '../files/encodings.testing.ts';
 import { testConfig } from '../testing.ts';
 
 const config = testConfig();
@@ -36,7 +36,7 @@ test('a written genesis reads back, with app_state as it is spelled', () => {
 });
 
 test.each([
-  ...Object.entries(SAVED_FORMS).map(([form, save]) => [form, save(TEXT)]),
+  ...Object.entries(ENCODINGS).map(([form, save]) => [form, save(TEXT)]),
   ['bare numbers', TEXT.replace(/"(-?\d+)"/g, '$1')],
   ['trailing commas', TEXT.replace(/(["\]}])(\n *[\]}])/g, '$1,$2').replace('}" }', '}", }')],
   ['a time with an offset', TEXT.replace('07:08:09.123456789Z', '09:38:09.123456789+02:30')],
@@ -95,7 +95,7 @@ test.each([
   ['key app_state: the file ends', TEXT.slice(0, -8)],
   ['line 1: JSON has no comments', `// note\n${TEXT}`],
   ['expected the end of the file', TEXT + TEXT],
-  ['genesis.json cannot be read', SAVED_FORMS['UTF-16LE'](TEXT).subarray(0, -1)],
+  ['genesis.json cannot be read', ENCODINGS['UTF-16LE'](TEXT).subarray(0, -1)],
 ])('refused: %s', (message, content) => {
   expect(() => load(content)).toThrow(message);
 });
@@ -112,7 +112,7 @@ test.each(['a byte-order mark', 'UTF-16BE'])('any range of an app_state of many 
     Array.from({ length: 12_000 }, (_, index) => `["é${'x'.repeat(index % 200)}"${comma}]`).join();
   const expected = Buffer.from(`[${items('')}]`);
   const tail = `, "padding": "${'y'.repeat(900_000)}"`;
-  expect(load(SAVED_FORMS[form](withAppState(`[${items(',')},]${tail}`))).genesis.appState.equals(expected)).toBe(true);
+  expect(load(ENCODINGS[form](withAppState(`[${items(',')},]${tail}`))).genesis.appState.equals(expected)).toBe(true);
   const { appStateRange } = loadGenesisMetadata(config);
   const readsRight = (from, size) =>
     readAppState(appStateRange, from, from + size).equals(expected.subarray(from, from + size));

@@ -10,8 +10,9 @@ import { writeDurably } from '../files/durable-file.ts';
 import { GenesisFields, type GenesisLayout } from './genesis-fields.ts';
 import { readJsonFile } from '../files/json-file.ts';
 import { publicKeyJson } from '../key-files/key-json.ts';
-import { rawChunks, withFile } from '../files/saved-text.ts';
+import { rawChunks, withFile } from '../files/text-file.ts';
 
+/** All of a genesis but its app_state, which can take gigabytes. */
 export type GenesisMetadata = Genesis & { layout: GenesisLayout; appStateRange: AppStateRange; warnings: string[] };
 type GenesisSource = Pick<Config, 'genesisFile' | 'genesisHash'>;
 
@@ -25,17 +26,17 @@ function checkGenesisHash({ genesisFile, genesisHash }: GenesisSource): void {
   if (actual !== expected) throw new Error(`${genesisFile} has the SHA-256 ${actual}, but genesis_hash is ${expected}`);
 }
 
-/** Checks the whole genesis file in a megabyte of memory, and gives all of it but app_state. */
+/** Checks the whole genesis file in a megabyte of memory. */
 export function loadGenesisMetadata(config: GenesisSource): GenesisMetadata {
   const file = config.genesisFile;
   if (!fs.existsSync(file)) {
     throw new Error(`${file} does not exist; put the chain's genesis there, or run "encke init" for a new chain`);
   }
   checkGenesisHash(config);
-  const { root, saved, trailingCommaLine } = readJsonFile(file, 'app_state');
+  const { root, encoding, trailingCommaLine } = readJsonFile(file, 'app_state');
   const fields = new GenesisFields();
-  if (saved.encoding !== 'utf-8') fields.refusedByCometBft(file, 'being saved as UTF-16');
-  else if (saved.markBytes > 0) fields.refusedByCometBft(file, 'its byte-order mark');
+  if (encoding.name !== 'utf-8') fields.refusedByCometBft(file, 'being saved as UTF-16');
+  else if (encoding.bomBytes > 0) fields.refusedByCometBft(file, 'its byte-order mark');
   if (trailingCommaLine) fields.refusedByCometBft(`${file}, line ${trailingCommaLine}`, 'trailing commas');
   const genesis = fields.read(root, fs.statSync(file, { bigint: true }).mtimeNs);
 
@@ -43,8 +44,8 @@ export function loadGenesisMetadata(config: GenesisSource): GenesisMetadata {
   const { start, end, commas } = content?.kind === 'skipped' ? content : { start: 0, end: 0, commas: [] };
   const appStateRange = {
     file,
-    saved,
-    start: start + (saved.encoding === 'utf-8' ? saved.markBytes : 0),
+    encoding,
+    start: start + (encoding.name === 'utf-8' ? encoding.bomBytes : 0),
     length: end - start - commas.length,
     commas: commas.map((position) => position - start),
   };

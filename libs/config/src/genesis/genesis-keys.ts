@@ -1,4 +1,4 @@
-// Which keys a genesis may have, and where. Go skips all others, so a slip in a name would silently give a default.
+// Which keys a genesis may have, and where. Go skips all others, so a typo in a name would silently give a default.
 import type { JsonValue } from '../files/json-value.ts';
 import { nearestName, suggestName } from '../nearest-name.ts';
 
@@ -12,9 +12,9 @@ export const PARAM_KEYS = {
 
 export interface KnownKeys {
   read: string[];
-  /** Known, and without a say in the chain. */
+  /** Known keys that have no effect on the chain. */
   skipped?: string[];
-  /** Whether every key here is a parameter, so that an unknown one may stand for any that is absent. */
+  /** Whether every key here is a parameter, so that an unknown key is refused whenever a known one is absent. */
   holdsParams?: boolean;
 }
 

@@ -1,6 +1,6 @@
-// What can be told from the start of a genesis file, where reading all of a large one takes seconds.
+// Quick checks that read only the start of a genesis file, since reading all of a large one takes seconds.
 import fs from 'node:fs';
-import { detectEncoding, utf8Chunks, withFile } from '../files/saved-text.ts';
+import { detectEncoding, utf8Chunks, withFile } from '../files/text-file.ts';
 
 const SPACE = 0x20;
 const SMALL_FILE_BYTES = 4 * 1024 * 1024;

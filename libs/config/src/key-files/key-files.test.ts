@@ -2,7 +2,7 @@ import fs from 'node:fs';
 import { generatePrivateKey } from '@encke/crypto';
 import { expect, test } from 'vitest';
 import { loadNodeKey, readValidatorKey, validatorKeyJson, writeValidatorKey } from '../index.ts';
-import { SAVED_FORMS } from '../files/saved-forms.testing.ts';
+import { ENCODINGS } from '../files/encodings.testing.ts';
 import { testConfig } from '../testing.ts';
 
 const file = testConfig().privValidatorKeyFile;
@@ -29,7 +29,7 @@ test.each(['ed25519', 'secp256k1'])('a written %s key reads back', (kind) => {
 });
 
 test.each([
-  ...Object.entries(SAVED_FORMS).map(([form, save]) => [form, save(JSON.stringify(json, null, 2))]),
+  ...Object.entries(ENCODINGS).map(([form, save]) => [form, save(JSON.stringify(json, null, 2))]),
   ['only its private half', JSON.stringify({ priv_key: json.priv_key })],
   ["gen-validator's wrapping", JSON.stringify({ Key: json })],
 ])('a key with %s reads the same', (_form, content) => {

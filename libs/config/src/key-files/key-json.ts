@@ -45,7 +45,7 @@ export function readPrivateKey(json: JsonValue): PrivateKey {
   // Signing with a wrong public half gives invalid signatures, and can give the seed away.
   const key = privateKeyFromSeed(kind, secret.subarray(0, 32));
   if (!key.secret.equals(secret)) json.fail('the key is damaged: its two halves do not belong together');
-  json.blame(() => publicKeyOf(key));
+  json.locateErrors(() => publicKeyOf(key));
   return key;
 }
 

@@ -2,19 +2,19 @@ import { isUtf8 } from 'node:buffer';
 import { parse, TomlError } from 'smol-toml';
 import { listSettings } from '../settings/config.ts';
 import { writeDurably } from '../files/durable-file.ts';
-import { readLines } from '../files/saved-text.ts';
+import { readLines } from '../files/text-file.ts';
 
 /** A value that somebody gave for a key, in a file, a variable or a flag. */
-export interface Assignment {
+export interface GivenValue {
   name: string;
   value: unknown;
-  /** Begins a message about it. */
+  /** Where it was given, as the start of an error or warning. */
   origin: string;
   isFlag?: boolean;
 }
 
 const MAX_CONFIG_BYTES = 4 << 20;
-/** Each key, list and table costs some hundred bytes, and can be written in two. */
+/** Each key, list and table costs some hundred bytes of memory, but can take as few as two in the file. */
 const MAX_ITEMS = 20_000;
 const DEEP_KEY = /^(?!\s*#).*?(\.[^.,]*(?=\.)){99}/;
 
@@ -25,7 +25,7 @@ function readText(file: string): string[] {
   });
 }
 
-/** The key that each line sets, if any. The parser keeps no positions, and these only serve messages. */
+/** The key that each line sets, if any. The TOML parser keeps no positions, and messages should name the line. */
 function keysByLine(lines: string[]): (string | undefined)[] {
   let section = '';
   return lines.map((line) => {
@@ -54,7 +54,7 @@ function checkShape(file: string, lines: string[]): void {
   }
 }
 
-export function readConfigFile(file: string): Assignment[] {
+export function readConfigFile(file: string): GivenValue[] {
   const lines = readText(file);
   checkShape(file, lines);
   const keys = keysByLine(lines);
@@ -73,8 +73,8 @@ export function readConfigFile(file: string): Assignment[] {
 
 const asText = (value: unknown) => String(value);
 
-function spell(value: unknown): string {
-  if (Array.isArray(value)) return `[${value.map(spell).join(', ')}]`;
+function toToml(value: unknown): string {
+  if (Array.isArray(value)) return `[${value.map(toToml).join(', ')}]`;
   return typeof value === 'string' ? JSON.stringify(value).replaceAll('\x7f', '\\u007f') : String(value);
 }
 
@@ -91,7 +91,7 @@ export function configText(values: Record<string, unknown>): string {
     const given = values[name] ?? key.fallback;
     // A flag's value is text. Where the file has a number, boolean or array, it gets one.
     const value = typeof key.fallback === 'string' ? asText(given) : key.read(given, '');
-    lines.push('', `# ${key.explanation}`, `${name.slice(dot + 1)} = ${spell(value)}`);
+    lines.push('', `# ${key.explanation}`, `${name.slice(dot + 1)} = ${toToml(value)}`);
   }
   return `${lines.join('\n')}\n`;
 }

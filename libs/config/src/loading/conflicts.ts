@@ -29,8 +29,11 @@ export function findConflict(config: Config): { name: string; problem: string } 
   return unmet && { name: unmet[0], problem: `this setting needs ${unmet[3]}` };
 }
 
-/** Goes on as CometBFT does where a setting lacks another that it needs: it turns that setting off. */
-export function settleConflicts(config: Config, tolerate: (name: string, problem: string, outcome: string) => void) {
+/** Turns off a setting that lacks another that it needs, where CometBFT does so too instead of refusing to start. */
+export function turnOffIncompleteSettings(
+  config: Config,
+  tolerate: (name: string, problem: string, outcome: string) => void,
+) {
   const { p2p, rpc, statesync } = config;
   if (p2p.seedMode && !p2p.pex) {
     tolerate('p2p.seed_mode', 'this setting needs p2p.pex = true', 'the node is no seed');
@@ -41,7 +44,7 @@ export function settleConflicts(config: Config, tolerate: (name: string, problem
     tolerate(`rpc.tls_${given}_file`, `this setting needs rpc.tls_${lacking}_file`, 'the RPC is served without TLS');
     rpc.tlsCertFile = rpc.tlsKeyFile = '';
   }
-  // A node that has blocks never uses it.
+  // Only a warning, because a node that already has blocks never uses the hash.
   if (statesync.enable && statesync.trustHash.length !== 64) {
     tolerate('statesync.trust_hash', 'it must have 64 hex digits', 'no snapshot can be verified');
   }

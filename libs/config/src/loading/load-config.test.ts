@@ -2,7 +2,7 @@ import fs from 'node:fs';
 import os from 'node:os';
 import { expect, test } from 'vitest';
 import { configFileOf, defaultConfig, findHome, loadConfig, parseListenAddress, writeConfigFile } from '../index.ts';
-import { SAVED_FORMS } from '../files/saved-forms.testing.ts';
+import { ENCODINGS } from '../files/encodings.testing.ts';
 import { testConfig } from '../testing.ts';
 
 const { home } = testConfig();
@@ -54,9 +54,9 @@ test('values take their units and paths become absolute', () => {
   });
 });
 
-test.each(Object.keys(SAVED_FORMS))('a file saved with %s reads the same', (form) => {
+test.each(Object.keys(ENCODINGS))('a file saved with %s reads the same', (form) => {
   const toml = '# Grüße\nmoniker = "節点😀"\n[p2p]\npex = false\n';
-  expect(load(SAVED_FORMS[form](toml))).toEqual(load(toml));
+  expect(load(ENCODINGS[form](toml))).toEqual(load(toml));
 });
 
 test('the keys of 0.34 load, with a warning only where they ask for something else', () => {

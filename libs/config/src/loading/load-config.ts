@@ -3,12 +3,12 @@ import os from 'node:os';
 import path from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
 import { createLogger } from '@encke/telemetry';
-import { type Assignment, readConfigFile } from './config-file.ts';
+import { type GivenValue, readConfigFile } from './config-file.ts';
 import { buildConfig, type Config, listSettings, type Setting } from '../settings/config.ts';
-import { findConflict, settleConflicts } from './conflicts.ts';
+import { findConflict, turnOffIncompleteSettings } from './conflicts.ts';
 import { refuse, type Tolerate } from '../settings/key-kinds.ts';
 import { suggestName } from '../nearest-name.ts';
-import { IDLE_KEYS, OTHER_RELEASE_KEYS } from './other-release-keys.ts';
+import { SILENTLY_IGNORED_KEYS, OTHER_RELEASE_KEYS } from './other-release-keys.ts';
 import { findUnchecked } from './unchecked-keys.ts';
 
 export interface ConfigSources {
@@ -24,11 +24,11 @@ export interface ConfigSources {
 const MAX_WARNINGS = 50;
 
 /** Names that differ only in case, or in hyphens for underscores, are one key. */
-const plain = (name: string) => name.toLowerCase().replaceAll('-', '_');
-const variableOf = (name: string) => `CMT_${plain(name).replaceAll('.', '_').toUpperCase()}`;
-const SETTINGS = new Map(listSettings().map((setting) => [plain(setting.name), setting]));
+const normalized = (name: string) => name.toLowerCase().replaceAll('-', '_');
+const variableOf = (name: string) => `CMT_${normalized(name).replaceAll('.', '_').toUpperCase()}`;
+const SETTINGS = new Map(listSettings().map((setting) => [normalized(setting.name), setting]));
 
-export const findSetting = (name: string): Setting | undefined => SETTINGS.get(plain(name));
+export const findSetting = (name: string): Setting | undefined => SETTINGS.get(normalized(name));
 /** Ends a message about an unknown setting. It is empty if no setting's name is close. */
 export const suggestSetting = (name: string, prefix = ''): string =>
   suggestName(
@@ -44,9 +44,12 @@ export function findHome(given?: string, env = process.env): string {
   return path.resolve(home.replace(/^~(?=\/|$)/, () => os.homedir()));
 }
 
-function fromVariables(env: NodeJS.ProcessEnv, warnings: string[]): Assignment[] {
+function fromVariables(env: NodeJS.ProcessEnv, warnings: string[]): GivenValue[] {
   const names = new Map(
-    [...SETTINGS.keys(), ...OTHER_RELEASE_KEYS.keys(), ...IDLE_KEYS].map((name) => [variableOf(name), name]),
+    [...SETTINGS.keys(), ...OTHER_RELEASE_KEYS.keys(), ...SILENTLY_IGNORED_KEYS].map((name) => [
+      variableOf(name),
+      name,
+    ]),
   );
   return Object.entries(env).flatMap(([variable, value]) => {
     if (!variable.startsWith('CMT_') || variable === 'CMT_HOME' || !value) return [];
@@ -57,19 +60,19 @@ function fromVariables(env: NodeJS.ProcessEnv, warnings: string[]): Assignment[]
   });
 }
 
-function explainUnknown({ name, value, origin }: Assignment): string[] {
-  if (IDLE_KEYS.has(plain(name))) return [];
-  const other = OTHER_RELEASE_KEYS.get(plain(name));
+function explainUnknown({ name, value, origin }: GivenValue): string[] {
+  if (SILENTLY_IGNORED_KEYS.has(normalized(name))) return [];
+  const other = OTHER_RELEASE_KEYS.get(normalized(name));
   if (other) return String(other[0]) === String(value) ? [] : [`${origin}: it has no effect here: ${other[1]}`];
   return [`${origin}: the key is unknown and ignored${suggestSetting(name)}`];
 }
 
-/** CometBFT starts on many a doubtful value in a file or a variable. A flag is new, so its writer can correct it. */
-function toleranceOf({ origin, isFlag }: Assignment, warnings: string[]): Tolerate {
+/** A doubtful value in a file or variable only warns, so that a setup made for CometBFT starts. In a flag it is an error. */
+function toleranceOf({ origin, isFlag }: GivenValue, warnings: string[]): Tolerate {
   return isFlag ? refuse : (problem, outcome) => warnings.push(`${origin}: ${problem}; ${outcome}`);
 }
 
-function blaming<T>({ origin }: Pick<Assignment, 'origin'>, work: () => T): T {
+function withOrigin<T>({ origin }: Pick<GivenValue, 'origin'>, work: () => T): T {
   try {
     return work();
   } catch (cause) {
@@ -77,35 +80,35 @@ function blaming<T>({ origin }: Pick<Assignment, 'origin'>, work: () => T): T {
   }
 }
 
-/** Each key's winning assignment. Later layers override earlier ones. */
-function merge(layers: Assignment[][], warnings: string[]): Map<string, Assignment> {
-  const winners = new Map<string, Assignment>();
+/** The value that counts for each key. Later layers override earlier ones. */
+function merge(layers: GivenValue[][], warnings: string[]): Map<string, GivenValue> {
+  const winners = new Map<string, GivenValue>();
   for (const layer of layers) {
-    const seen = new Map<string, Assignment>();
-    for (const assignment of layer) {
-      const name = findSetting(assignment.name)?.name;
+    const seen = new Map<string, GivenValue>();
+    for (const given of layer) {
+      const name = findSetting(given.name)?.name;
       if (name === undefined) {
-        if (warnings.length < MAX_WARNINGS) warnings.push(...explainUnknown(assignment));
+        if (warnings.length < MAX_WARNINGS) warnings.push(...explainUnknown(given));
         continue;
       }
       const earlier = seen.get(name);
-      if (earlier && !isDeepStrictEqual(earlier.value, assignment.value)) {
+      if (earlier && !isDeepStrictEqual(earlier.value, given.value)) {
         // CometBFT ignores case, but knows only one of the spellings with hyphens and underscores.
-        const [kept, dropped] = assignment.name.toLowerCase() === name ? [assignment, earlier] : [earlier, assignment];
+        const [kept, dropped] = given.name.toLowerCase() === name ? [given, earlier] : [earlier, given];
         const problem = `it is also set, differently, as ${kept.name}`;
-        blaming(dropped, () => toleranceOf(dropped, warnings)(problem, 'that one is used'));
+        withOrigin(dropped, () => toleranceOf(dropped, warnings)(problem, 'that one is used'));
         if (kept === earlier) continue;
       }
-      seen.set(name, assignment);
-      winners.set(name, assignment);
+      seen.set(name, given);
+      winners.set(name, given);
     }
   }
   return winners;
 }
 
-function readValues(root: string, winners: Map<string, Assignment>, warnings: string[]): Config {
-  // Whether a bad value matters can depend on a later key, so these wait until all are read.
-  const doubts: ((config: Config) => void)[] = [];
+function readValues(root: string, winners: Map<string, GivenValue>, warnings: string[]): Config {
+  // Whether a bad value matters can depend on a later key, so errors are reported after all keys are read.
+  const deferredErrors: ((config: Config) => void)[] = [];
   const config = buildConfig(root, ({ name, key }) => {
     const fallback = key.read(key.fallback, root);
     const given = winners.get(name);
@@ -119,14 +122,14 @@ function readValues(root: string, winners: Map<string, Assignment>, warnings: st
     } catch (cause) {
       const unchecked = findUnchecked(name);
       const substitute = unchecked?.substitute ?? key.fallback;
-      doubts.push((whole) => {
-        const react = unchecked && (unchecked.when?.(whole) ?? true) ? tolerate : refuse;
-        blaming(given, () => react((cause as Error).message, `${JSON.stringify(substitute)} is used`));
+      deferredErrors.push((complete) => {
+        const react = unchecked && (unchecked.when?.(complete) ?? true) ? tolerate : refuse;
+        withOrigin(given, () => react((cause as Error).message, `${JSON.stringify(substitute)} is used`));
       });
       return key.read(substitute, root);
     }
   });
-  for (const doubt of doubts) doubt(config);
+  for (const report of deferredErrors) report(config);
   return config;
 }
 
@@ -151,9 +154,9 @@ export function loadConfig(home: string, sources: ConfigSources = {}): Config {
   const config = readValues(root, winners, warnings);
   const conflict = findConflict(config);
   if (conflict) throw new Error(`${winners.get(conflict.name)?.origin ?? conflict.name}: ${conflict.problem}`);
-  settleConflicts(config, (name, problem, outcome) => {
+  turnOffIncompleteSettings(config, (name, problem, outcome) => {
     const given = winners.get(name) ?? { name, value: undefined, origin: name };
-    blaming(given, () => toleranceOf(given, warnings)(problem, outcome));
+    withOrigin(given, () => toleranceOf(given, warnings)(problem, outcome));
   });
   const { warn = createLogger(config, 'main').warn } = sources;
   for (const warning of warnings) warn(warning);

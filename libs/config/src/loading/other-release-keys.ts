@@ -4,7 +4,7 @@ const APP_CHOOSES = 'the app marks the attributes to index';
 const NO_GRPC = "CometBFT v1's gRPC services are not served";
 const FIXED_TABLES = 'the tables have the names of CometBFT v0.38';
 
-/** Keys of other releases of CometBFT: the value that asks for what Encke does anyway, and why others can't be met. */
+/** Keys of other CometBFT releases. The `harmless` value matches what Encke does. Any other gets a warning with `reason`. */
 export const OTHER_RELEASE_KEYS = new Map<string, [harmless: unknown, reason: string]>([
   // 0.37 and earlier
   ['fast_sync', [true, ALWAYS_SYNCS]],
@@ -44,8 +44,8 @@ export const OTHER_RELEASE_KEYS = new Map<string, [harmless: unknown, reason: st
 
 const within = (section: string, keys: string[]) => keys.map((key) => `${section}.${key}`);
 
-/** Keys of which no value is worth a warning: they tune something that Encke lacks, and whose switch warns. */
-export const IDLE_KEYS = new Set([
+/** Keys that never get a warning: they tune a feature that Encke lacks, and the key that enables that feature warns. */
+export const SILENTLY_IGNORED_KEYS = new Set([
   // CometBFT reads these, and then overwrites them.
   'home',
   ...['rpc', 'p2p', 'mempool', 'consensus'].map((section) => `${section}.home`),

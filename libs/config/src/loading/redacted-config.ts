@@ -1,7 +1,7 @@
 import { configText, readConfigFile } from './config-file.ts';
 import { findSetting } from './load-config.ts';
 
-/** A config.toml that is fit to show. It is written anew, since comments and misspelled keys can hold secrets too. */
+/** A config.toml without secrets. It is written anew, since comments and misspelled keys can hold secrets too. */
 export function redactedConfig(file: string): string {
   const values = readConfigFile(file).flatMap(({ name, value }): [string, unknown][] => {
     const setting = findSetting(name);

@@ -1,16 +1,16 @@
 import type { Config } from '../settings/config.ts';
-import type { Spelled } from '../settings/key-kinds.ts';
+import type { TomlValue } from '../settings/key-kinds.ts';
 
-interface Unchecked {
+interface UncheckedKey {
   names: RegExp;
-  /** Without it, always. */
+  /** When CometBFT leaves these keys unchecked. By default, always. */
   when?: (config: Config) => boolean;
   /** What takes the bad value's place, if not the default. */
-  substitute?: Spelled;
+  substitute?: TomlValue;
 }
 
-/** Keys of which CometBFT, alone or inside an app of the Cosmos SDK, starts on a value that makes no sense. */
-const UNCHECKED: Unchecked[] = [
+/** Keys that CometBFT, alone or inside a Cosmos SDK app, doesn't validate. A bad value gets a warning, not an error. */
+const UNCHECKED: UncheckedKey[] = [
   { names: /^(log_level|log_format|abci|event_bus_buffer_capacity)$/ },
   { names: /^mempool\.(recheck_timeout|max_batch_bytes|ttl_\w+)$/ },
   { names: /^p2p\.(handshake_timeout|dial_timeout|max_packet_msg_payload_size)$/ },
@@ -22,4 +22,5 @@ const UNCHECKED: Unchecked[] = [
   { names: /^tx_index\.indexer$/, substitute: 'null' },
 ];
 
-export const findUnchecked = (name: string): Unchecked | undefined => UNCHECKED.find(({ names }) => names.test(name));
+export const findUnchecked = (name: string): UncheckedKey | undefined =>
+  UNCHECKED.find(({ names }) => names.test(name));

@@ -37,7 +37,7 @@ export function listSettings(): Setting[] {
   return settings;
 }
 
-/** `valueOf` must answer with what the setting's `read` gave. */
+/** `valueOf` must return a result of that setting's `key.read`. */
 export function buildConfig(home: string, valueOf: (setting: Setting) => unknown): Config {
   return { home, ...(mapTable(KEYS, '', valueOf) as Values<typeof KEYS>) };
 }

@@ -1,4 +1,4 @@
-// Values that CometBFT or the Cosmos SDK start on, turned into the nearest that Encke can use.
+// Turns odd values that CometBFT or the Cosmos SDK accept into the nearest that Encke can use.
 import type { Tolerate } from './key-kinds.ts';
 
 /** An app of the Cosmos SDK reads log_level too, and knows more levels. */
@@ -10,19 +10,19 @@ const SDK_LEVELS = new Map([
   ['disabled', 'none'],
 ]);
 
-export function withOwnLevels(text: string): string {
+export function mapSdkLogLevels(text: string): string {
   return text.replace(/(?<=^|:)\w*(?=,|$)/g, (level) => SDK_LEVELS.get(level.toLowerCase()) ?? level.toLowerCase());
 }
 
 /** CometBFT drops whatever scheme a peer-to-peer address has. */
-export function withoutOddScheme(address: string, tolerate: Tolerate): string {
+export function withoutNonTcpScheme(address: string, tolerate: Tolerate): string {
   const scheme = /^(?!tcp[46]?:|unix:)\w+:\/\//.exec(address)?.[0];
   if (!scheme) return address;
   tolerate(`"${address}" is not an address for TCP`, `${scheme} is ignored`);
   return address.slice(scheme.length);
 }
 
-/** CometBFT checks none of private_peer_ids. Who wrote a whole address there still wants that peer kept private. */
+/** CometBFT doesn't validate private_peer_ids. An entry that is a whole address still means that the peer is private. */
 export function usableIds(entries: string[], tolerate: Tolerate): string[] {
   return entries.flatMap((entry) => {
     const id = /^(?:\w+:\/\/)?([\da-f]{40})(@|$)/i.exec(entry)?.[1];

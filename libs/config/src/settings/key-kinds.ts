@@ -2,7 +2,7 @@ import path from 'node:path';
 import { parseDurationMs } from './duration.ts';
 
 /** A value as config.toml spells it. */
-export type Spelled = string | number | boolean | string[];
+export type TomlValue = string | number | boolean | string[];
 
 export interface KeyOptions {
   /** The name in config.toml, where it is not the field's name in snake case without `Ms`. */
@@ -13,23 +13,23 @@ export interface KeyOptions {
   isSecret?: boolean;
 }
 
-/** Hears of a doubtful value that CometBFT starts on, and of what is done about it. It may throw to refuse it. */
+/** Is called for a doubtful value that CometBFT accepts, with what Encke does about it. It warns, or throws to refuse. */
 export type Tolerate = (problem: string, outcome: string) => void;
 
 export const refuse: Tolerate = (problem) => {
   throw new Error(problem);
 };
 
-type Read<T> = (value: unknown, home: string, tolerate: Tolerate) => T;
+type ParseValue<T> = (value: unknown, home: string, tolerate: Tolerate) => T;
 
 /** One setting. */
 export class Key<T> {
   constructor(
     /** What a value is called in help and documentation. */
     readonly form: string,
-    readonly fallback: Spelled,
+    readonly fallback: TomlValue,
     readonly help: string,
-    private readonly parse: Read<T>,
+    private readonly parse: ParseValue<T>,
     readonly options: KeyOptions = {},
   ) {}
 
@@ -55,7 +55,8 @@ export class Key<T> {
   }
 
   adjusted(adjust: (value: T, tolerate: Tolerate, home: string) => T): Key<T> {
-    const parse: Read<T> = (spelled, home, tolerate) => adjust(this.parse(spelled, home, tolerate), tolerate, home);
+    const parse: ParseValue<T> = (spelled, home, tolerate) =>
+      adjust(this.parse(spelled, home, tolerate), tolerate, home);
     return new Key(this.form, this.fallback, this.help, parse, this.options);
   }
 }

@@ -1,6 +1,6 @@
 import os from 'node:os';
 import { parseLogLevel } from '@encke/telemetry';
-import { homeIfEmpty, withOwnLevels } from './key-adjustments.ts';
+import { homeIfEmpty, mapSdkLogLevels } from './key-adjustments.ts';
 import { addressOrEmpty, metricPrefix, positive, required, sha256OrEmpty } from './key-checks.ts';
 import { count, file, list, oneOf, period, text, timer, toggle } from './key-kinds.ts';
 import { P2P_KEYS, RPC_KEYS } from './network-keys.ts';
@@ -85,7 +85,7 @@ export const KEYS = {
   dbBackend: text('goleveldb', "CometBFT's database engine.").with({ noEffect: 'Encke always stores in LMDB' }),
   dbDir: file('data', "Folder for databases. Encke's are in its subfolder encke.").adjusted(homeIfEmpty),
   logLevel: text('info', 'debug, info, warn, error or none; or by module: "p2p:debug,*:error".')
-    .adjusted(withOwnLevels)
+    .adjusted(mapSdkLogLevels)
     .checked(parseLogLevel),
   logFormat: oneOf(['plain', 'json'], 'Form of log lines.'),
   genesisFile: file('config/genesis.json', 'The genesis of the chain.').checked(required),

@@ -1,4 +1,4 @@
-import { usableIds, withoutOddScheme } from './key-adjustments.ts';
+import { usableIds, withoutNonTcpScheme } from './key-adjustments.ts';
 import { addressOrEmpty, nodeIds, peerAddresses, required } from './key-checks.ts';
 import { count, file, list, text, timer, toggle } from './key-kinds.ts';
 import { parseListenAddress } from '../sockets/listen-address.ts';
@@ -36,9 +36,9 @@ export const RPC_KEYS = {
 };
 
 export const P2P_KEYS = {
-  laddr: text('tcp://0.0.0.0:26656', 'Where peers connect.').adjusted(withoutOddScheme).checked(parseListenAddress),
+  laddr: text('tcp://0.0.0.0:26656', 'Where peers connect.').adjusted(withoutNonTcpScheme).checked(parseListenAddress),
   externalAddress: text('', 'The host:port that peers are told to dial, if it differs.')
-    .adjusted(withoutOddScheme)
+    .adjusted(withoutNonTcpScheme)
     .checked(addressOrEmpty),
   seeds: list('', 'Nodes to ask for addresses, as ID@host:port with commas between.').checked(peerAddresses),
   persistentPeers: list('', 'Nodes to stay connected to, as ID@host:port with commas between.').checked(peerAddresses),

@@ -1,4 +1,4 @@
-// Not part of the index, so that an app's server and the light client don't load all the settings with it.
+// Not exported by index.ts, so that an app's server and the light client don't load all the settings with it.
 import net from 'node:net';
 
 /**
@@ -7,7 +7,7 @@ import net from 'node:net';
  */
 export const ADDRESS_TIMEOUT_MS = 3000;
 
-/** Applies it to all that this thread dials, also through libraries. Not for a thread of the user's program. */
+/** Makes that timeout the default of this thread, for libraries too. Don't call it in a thread of the user's program. */
 export function setAddressTimeout(): void {
   net.setDefaultAutoSelectFamilyAttemptTimeout(ADDRESS_TIMEOUT_MS);
 }

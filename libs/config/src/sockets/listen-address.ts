@@ -21,8 +21,8 @@ export function parseListenAddress(text: string): SocketAddress {
   return host ? { host, port } : { port };
 }
 
-/** A killed process leaves its socket file behind. It is stale if it refuses connections. */
-async function removeStaleSocket(path: string): Promise<void> {
+/** A killed process leaves its socket file behind. The file is stale if connecting to it is refused. */
+export async function removeStaleSocket(path: string): Promise<void> {
   if (!fs.statSync(path, { throwIfNoEntry: false })?.isSocket()) return;
   const probe = net.connect(path);
   try {
@@ -35,7 +35,7 @@ async function removeStaleSocket(path: string): Promise<void> {
   }
 }
 
-/** Starts a server on the address that `setting` gave, which a failure names. */
+/** Starts a server on the address in `text`. An error names `setting`, the config key that the address came from. */
 export async function listenOn(server: net.Server, text: string, setting: string): Promise<void> {
   try {
     const address = parseListenAddress(text);

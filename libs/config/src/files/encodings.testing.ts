@@ -1,7 +1,7 @@
 const BOM = '\ufeff';
 
 /** The ways in which editors save the same text. */
-export const SAVED_FORMS: Record<string, (text: string) => Buffer> = {
+export const ENCODINGS: Record<string, (text: string) => Buffer> = {
   'a byte-order mark': (text) => Buffer.from(BOM + text),
   CRLF: (text) => Buffer.from(text.replaceAll('\n', '\r\n')),
   'UTF-16LE': (text) => Buffer.from(BOM + text, 'utf16le'),

@@ -1,4 +1,4 @@
-/** Work that a sync app does at once and an async app later. These functions make no promise for the sync one. */
+/** A result that a sync app gives at once and an async app later. The functions here keep a sync app's calls sync. */
 export type Eventually<T> = T | Promise<T>;
 
 export function andThen<T, U>(value: Eventually<T>, next: (value: T) => Eventually<U>): Eventually<U> {
@@ -21,18 +21,18 @@ export function mapInOrder<T, U>(items: readonly T[], map: (item: T) => Eventual
   return results;
 }
 
-/** Runs jobs one after another. */
-export class Lane {
+/** Runs tasks one after another. */
+export class SerialQueue {
   private last?: Promise<void>;
 
-  run<T>(job: () => Eventually<T>): Eventually<T> {
-    const result = this.last ? this.last.then(job) : job();
+  run<T>(task: () => Eventually<T>): Eventually<T> {
+    const result = this.last ? this.last.then(task) : task();
     if (result instanceof Promise) {
-      const leave = () => {
+      const forget = () => {
         if (this.last === last) this.last = undefined;
       };
-      // A job's error goes to its caller, through `result`.
-      const last = (this.last = result.then(leave, leave));
+      // A task's error goes to its caller, through `result`.
+      const last = (this.last = result.then(forget, forget));
     }
     return result;
   }

@@ -1,14 +1,14 @@
+import { APP_FAILED } from '../errors.ts';
 import type { DialectName } from '../protocol/dialect.ts';
-import { APP_FAILED } from '../host/hosted-app.ts';
 import type { TransportName } from '../protocol/transport.ts';
 
 /** How the user writes a setting, such as `abci_dialect = "0.34"`. */
 export type FormatSetting = (setting: 'dialect' | 'transport', value: string) => string;
 
-/** By the dialect in use: the first request that an app of another dialect fails at, and that app's dialects. */
-type Suspects = Record<DialectName, Record<string, DialectName[]>>;
+/** By the configured dialect and the kind of request that failed: the dialects that the app may really speak. */
+type LikelyDialects = Record<DialectName, Record<string, DialectName[]>>;
 
-const SUSPECTS: Record<TransportName, Suspects> = {
+const LIKELY_DIALECTS: Record<TransportName, LikelyDialects> = {
   // 0.34 differs from the start, in its framing. The others differ once a block is executed.
   socket: {
     '0.38': { flush: ['0.34'], finalizeBlock: ['0.37'] },
@@ -23,8 +23,8 @@ const SUSPECTS: Record<TransportName, Suspects> = {
   },
 };
 
-/** What to try after the app did `what` instead of answering its first request of this kind. Empty if nothing. */
-export function suggestion(
+/** Names the settings to try after the app's first request of this kind failed with `what`. Empty if there are none. */
+export function settingHints(
   {
     transport,
     dialect,
@@ -34,9 +34,9 @@ export function suggestion(
   what: string,
 ): string {
   if (what.includes(APP_FAILED)) return '';
-  const names = SUSPECTS[transport][dialect][kind] ?? [];
-  const tips = names.map((name) => `. If it speaks ABCI ${name}, use ${formatSetting('dialect', name)}`);
+  const names = LIKELY_DIALECTS[transport][dialect][kind] ?? [];
+  const hints = names.map((name) => `. If it speaks ABCI ${name}, use ${formatSetting('dialect', name)}`);
   const other = transport === 'socket' ? 'grpc' : 'socket';
-  if (kind === 'flush') tips.push(`. If it is a ${other} server, use ${formatSetting('transport', other)}`);
-  return tips.join('');
+  if (kind === 'flush') hints.push(`. If it is a ${other} server, use ${formatSetting('transport', other)}`);
+  return hints.join('');
 }

@@ -1,13 +1,14 @@
-// The one place where files are decoded. All else sees UTF-8 without a byte-order mark.
+// The one place where files are decoded. All other code sees UTF-8 without a byte-order mark.
 import fs from 'node:fs';
 
 const CHUNK_BYTES = 1 << 20;
 const LF = 0x0a;
 const CR = 0x0d;
 
-export interface SavedText {
-  encoding: 'utf-8' | 'utf-16le' | 'utf-16be';
-  markBytes: number;
+export interface FileEncoding {
+  name: 'utf-8' | 'utf-16le' | 'utf-16be';
+  /** The length of the byte-order mark, or zero. */
+  bomBytes: number;
 }
 
 /** Runs `work` on the open file. The system's own messages for a failed read do not name the file. */
@@ -25,16 +26,16 @@ export function withFile<T>(file: string, work: (descriptor: number) => T): T {
   }
 }
 
-/** All of these files begin with an ASCII character, so a zero byte beside it gives unmarked UTF-16 away. */
-export function detectEncoding(file: string, descriptor: number): SavedText {
+/** A node's files all begin with an ASCII character, so a zero byte beside it means UTF-16 without a byte-order mark. */
+export function detectEncoding(file: string, descriptor: number): FileEncoding {
   const start = Buffer.alloc(4);
   const hex = start.toString('hex', 0, fs.readSync(descriptor, start, 0, start.length, 0));
   if (/^(fffe0000|0000feff)/.test(hex)) throw new Error(`${file} is saved as UTF-32; save it as UTF-8`);
-  if (hex.startsWith('efbbbf')) return { encoding: 'utf-8', markBytes: 3 };
-  if (hex.startsWith('fffe')) return { encoding: 'utf-16le', markBytes: 2 };
-  if (hex.startsWith('feff')) return { encoding: 'utf-16be', markBytes: 2 };
-  if (/^(?!00)..00/.test(hex)) return { encoding: 'utf-16le', markBytes: 0 };
-  return { encoding: /^00(?!00)/.test(hex) ? 'utf-16be' : 'utf-8', markBytes: 0 };
+  if (hex.startsWith('efbbbf')) return { name: 'utf-8', bomBytes: 3 };
+  if (hex.startsWith('fffe')) return { name: 'utf-16le', bomBytes: 2 };
+  if (hex.startsWith('feff')) return { name: 'utf-16be', bomBytes: 2 };
+  if (/^(?!00)..00/.test(hex)) return { name: 'utf-16le', bomBytes: 0 };
+  return { name: /^00(?!00)/.test(hex) ? 'utf-16be' : 'utf-8', bomBytes: 0 };
 }
 
 /** The file's bytes from `position` on. Each chunk is overwritten by the next. */
@@ -45,10 +46,10 @@ export function* rawChunks(descriptor: number, position = 0): Generator<Buffer, 
   }
 }
 
-export function* utf8Chunks(descriptor: number, { encoding, markBytes }: SavedText): Generator<Buffer, undefined> {
-  if (encoding === 'utf-8') return yield* rawChunks(descriptor, markBytes);
-  const decoder = new TextDecoder(encoding, { fatal: true });
-  for (const chunk of rawChunks(descriptor, markBytes)) yield Buffer.from(decoder.decode(chunk, { stream: true }));
+export function* utf8Chunks(descriptor: number, { name, bomBytes }: FileEncoding): Generator<Buffer, undefined> {
+  if (name === 'utf-8') return yield* rawChunks(descriptor, bomBytes);
+  const decoder = new TextDecoder(name, { fatal: true });
+  for (const chunk of rawChunks(descriptor, bomBytes)) yield Buffer.from(decoder.decode(chunk, { stream: true }));
   decoder.decode();
 }
 

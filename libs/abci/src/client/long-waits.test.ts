@@ -4,7 +4,7 @@ import http2 from 'node:http2';
 import net from 'node:net';
 import { slowLookup, testConfig } from '@encke/config/testing';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
-import { connectApp } from './app-connection.ts';
+import { connectApp } from './connect-app.ts';
 import { dialApp } from './dial.ts';
 import { serve } from '../server/serve.ts';
 import { TRANSPORTS } from '../protocol/transport.ts';
