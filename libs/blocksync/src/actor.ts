@@ -10,10 +10,10 @@ import type { BlocksyncChain, BlocksyncEffect, BlocksyncInput } from './protocol
 export interface BlocksyncEnvironment {
   chain: BlocksyncChain & Pick<ChainReader, 'refresh' | 'close'>;
   log: Logger;
-  /** With the chain that they are read from. */
+  /** The metrics, and the store from which they read the size of a block. */
   measured?: { metrics: Metrics; chain: Pick<ChainReader, 'blockMeta'> };
   nowMs(this: void): number;
-  setTimer(this: void, ring: () => void, delayMs: number): { close(): unknown };
+  setTimer(this: void, callback: () => void, delayMs: number): { close(): unknown };
 }
 
 function logProgress(log: Logger, progress: BlocksyncEffect & { kind: 'progress' }): void {
@@ -43,18 +43,18 @@ export function runBlocksync(context: NodeContext, env: BlocksyncEnvironment): R
   const core = new Blocksync(chain);
   const measureBlock = measured && measureBlocksync(measured.metrics, measured.chain, () => core.progress().syncing);
   let timer: { close(): unknown } | undefined;
-  /** A pause must not overtake the start before it. */
+  /** Consensus is asked to pause only after its start has finished. */
   let consensusStarted = Promise.resolve();
   let started = false;
 
-  function feed(input: BlocksyncInput | undefined): void {
+  function handleInput(input: BlocksyncInput | undefined): void {
     if (!input || context.signal.aborted) return;
     chain.refresh();
     if (input.kind === 'committed') measureBlock?.(input.state.lastBlockHeight);
-    for (const effect of core.handle(input, nowMs())) perform(effect)?.then(feed).catch(context.fail);
+    for (const effect of core.handle(input, nowMs())) perform(effect)?.then(handleInput).catch(context.fail);
   }
 
-  async function takeOver(): Promise<BlocksyncInput> {
+  async function readStartInput(): Promise<BlocksyncInput> {
     const [state, { validatorKey }] = await Promise.all([
       execution.ask({ kind: 'state' }),
       consensus.ask({ kind: 'status' }),
@@ -68,9 +68,9 @@ export function runBlocksync(context: NodeContext, env: BlocksyncEnvironment): R
       log.info("Looking for the chain's tip, where double_sign_check_height has to look");
       const { id: ownId } = await network.ask({ kind: 'nodeInfo' });
       const ids = p2p.persistentPeers.flatMap((address) => /([0-9a-f]{40})@/.exec(address.toLowerCase())?.[1] ?? []);
-      feed({ kind: 'searchTip', persistentPeers: ids.filter((id) => id !== ownId) });
+      handleInput({ kind: 'searchTip', persistentPeers: ids.filter((id) => id !== ownId) });
     }
-    feed(await takeOver());
+    handleInput(await readStartInput());
   }
 
   function perform(effect: BlocksyncEffect): Promise<BlocksyncInput | undefined> | undefined {
@@ -92,7 +92,7 @@ export function runBlocksync(context: NodeContext, env: BlocksyncEnvironment): R
           .ask({ kind: 'verify', checks: effect.checks })
           .then((valid) => ({ kind: 'verified', ticket: effect.ticket, valid }));
       case 'commitBlock':
-        // These are the bytes that over two thirds signed for, so a refusal is no peer's fault, and stops the node.
+        // Over two thirds signed this block, so a refusal is no peer's fault, and stops the node.
         return execution.ask(effect).then((state) => ({ kind: 'committed', state }));
       case 'askValidatorKey':
         return consensus.ask({ kind: 'status' }).then(({ validatorKey }) => ({ kind: 'validatorKey', validatorKey }));
@@ -102,7 +102,7 @@ export function runBlocksync(context: NodeContext, env: BlocksyncEnvironment): R
         return consensusStarted.then(() => undefined);
       case 'pauseConsensus':
         log.info('Far behind, going back to block sync', { height: effect.height, targetHeight: effect.targetHeight });
-        return consensusStarted.then(() => consensus.ask({ kind: 'pause' })).then(takeOver);
+        return consensusStarted.then(() => consensus.ask({ kind: 'pause' })).then(readStartInput);
       case 'timer':
         timer?.close();
         return new Promise((resolve) => (timer = setTimer(() => resolve({ kind: 'tick' }), effect.delayMs)));
@@ -113,9 +113,9 @@ export function runBlocksync(context: NodeContext, env: BlocksyncEnvironment): R
 
   return {
     handlers: {
-      peerUp: feed,
-      peerDown: feed,
-      received: feed,
+      peerUp: handleInput,
+      peerDown: handleInput,
+      received: handleInput,
       start() {
         if (!started) begin().catch(context.fail);
         started = true;

@@ -3,5 +3,3 @@
  * `Blocksync` is the pure core, and `blocksyncActor` runs it in a node.
  */
 export { blocksyncActor, runBlocksync } from './actor.ts';
-export { Blocksync } from './blocksync.ts';
-export type { BlocksyncChain, BlocksyncEffect, BlocksyncInput } from './protocol.ts';

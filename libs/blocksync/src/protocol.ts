@@ -10,7 +10,7 @@ export type BlocksyncChain = Pick<ChainReader, 'range' | 'state' | 'params' | 'b
 
 export type BlocksyncInput =
   | PeerEvent
-  /** The chain is block sync's from this state on: at first, and in answer to `pauseConsensus`. */
+  /** Block sync extends the chain from this state on. It comes at the start, and in answer to `pauseConsensus`. */
   | { kind: 'start'; state: ChainState; validatorKey?: PublicKey }
   /** Comes before the first `start` if the node must not join consensus short of the chain's tip. */
   | { kind: 'searchTip'; persistentPeers: PeerId[] }
@@ -37,4 +37,4 @@ export type BlocksyncEffect =
   | { kind: 'timer'; delayMs: number }
   | { kind: 'progress'; height: number; targetHeight: number; blocksPerSecond: number; peers: number };
 
-export type Emit = (effect: BlocksyncEffect) => void;
+export type BlocksyncEmit = (effect: BlocksyncEffect) => void;

@@ -58,7 +58,7 @@ export const changesBlocks =
   };
 
 /** A node whose peers are other cores, with their answers tampered with. Nothing takes time until `wait`. */
-export class Node {
+export class TestSyncNode {
   core;
   store;
   nowMs = 0;
@@ -89,7 +89,7 @@ export class Node {
   startedAt = () => this.of('startConsensus').map(({ height }) => height);
 
   start() {
-    return this.feed({ kind: 'start', state: this.store.state(), validatorKey: this.validatorKey });
+    return this.handleInput({ kind: 'start', state: this.store.state(), validatorKey: this.validatorKey });
   }
 
   connect(peer: string, length = this.chain.blocks.length, tamper: Tamper = (message) => message) {
@@ -97,23 +97,23 @@ export class Node {
     const up = { kind: 'peerUp', channels: [Channel.blocksync] as number[], persistent: false } as const;
     this.inputs.push({ ...up, peer });
     this.tellPeer(peer, { ...up, peer: 'node' });
-    return this.feed();
+    return this.handleInput();
   }
 
-  hear(peer: string, ...messages: (blocksync.Message | Buffer)[]) {
+  receive(peer: string, ...messages: (blocksync.Message | Buffer)[]) {
     const encoded = messages.map((each) => (Buffer.isBuffer(each) ? each : blocksync.Message.encode(each)));
-    return this.feed({ kind: 'received', peer, channel: Channel.blocksync, messages: encoded });
+    return this.handleInput({ kind: 'received', peer, channel: Channel.blocksync, messages: encoded });
   }
 
   wait(seconds: number) {
     for (let second = 0; second < seconds; second++) {
       this.nowMs += 1000;
-      this.feed({ kind: 'tick' });
+      this.handleInput({ kind: 'tick' });
     }
     return this;
   }
 
-  feed(...inputs: BlocksyncInput[]) {
+  handleInput(...inputs: BlocksyncInput[]) {
     this.inputs.push(...inputs);
     for (let input; (input = this.inputs.shift());) {
       if (input.kind === 'committed') this.length++;

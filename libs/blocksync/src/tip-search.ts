@@ -1,5 +1,5 @@
 import type { PeerId } from '@encke/messages';
-import type { Source } from './source.ts';
+import type { SyncPeer } from './sync-peer.ts';
 
 /** Long enough for the dials of a start, and for a seed's addresses to be tried. */
 const MIN_SEARCH_MS = 10_000;
@@ -22,15 +22,15 @@ export class TipSearch {
     this.waitingSinceMs = startMs;
   }
 
-  /** The time that a long sync takes is no waiting, or the loss of its source would end the search halfway. */
-  noteBlock(sources: ReadonlyMap<PeerId, Source>, height: number, nowMs: number): void {
-    const isNear = ({ status }: Source) => status !== undefined && Math.abs(status.height - height) <= NEAR_BLOCKS;
-    if (![...sources.values()].some(isNear)) this.waitingSinceMs = nowMs;
+  /** Syncing far from the tip doesn't count towards `MAX_SEARCH_MS`, or losing a peer would end the search halfway. */
+  noteBlock(syncPeers: ReadonlyMap<PeerId, SyncPeer>, height: number, nowMs: number): void {
+    const isNear = ({ status }: SyncPeer) => status !== undefined && Math.abs(status.height - height) <= NEAR_BLOCKS;
+    if (![...syncPeers.values()].some(isNear)) this.waitingSinceMs = nowMs;
   }
 
-  isOver(sources: ReadonlyMap<PeerId, Source>, nextHeight: number, nowMs: number): boolean {
+  isOver(syncPeers: ReadonlyMap<PeerId, SyncPeer>, nextHeight: number, nowMs: number): boolean {
     if (nowMs - this.waitingSinceMs >= MAX_SEARCH_MS) return true;
-    const mayBeAhead = (peer: PeerId) => (sources.get(peer)?.status?.height ?? Infinity) > nextHeight;
-    return nowMs - this.startMs >= MIN_SEARCH_MS && ![...this.persistentPeers, ...sources.keys()].some(mayBeAhead);
+    const mayBeAhead = (peer: PeerId) => (syncPeers.get(peer)?.status?.height ?? Infinity) > nextHeight;
+    return nowMs - this.startMs >= MIN_SEARCH_MS && ![...this.persistentPeers, ...syncPeers.keys()].some(mayBeAhead);
   }
 }

@@ -67,7 +67,7 @@ test('after a rollback, only the evidence of remaining blocks counts as committe
   before.save({
     kind: 'save',
     cursor: 5,
-    marks: [
+    committed: [
       [kept, 4],
       [undone, 5],
     ],
@@ -75,6 +75,6 @@ test('after a rollback, only the evidence of remaining blocks counts as committe
   });
   await before.close();
   const store = openEvidenceStore(config, 4);
-  expect([store.cursor(), store.isMarked(kept), store.isMarked(undone)]).toEqual([4, true, false]);
+  expect([store.cursor(), store.isCommitted(kept), store.isCommitted(undone)]).toEqual([4, true, false]);
   await store.close();
 });

@@ -11,7 +11,7 @@ export interface EvidenceEnvironment {
   chain: EvidenceChain & Pick<ChainReader, 'refresh' | 'close'>;
   store: EvidenceStore;
   log: Logger;
-  setTimer(this: void, ring: () => void, delayMs: number): { close(): unknown };
+  setTimer(this: void, callback: () => void, delayMs: number): { close(): unknown };
 }
 
 export const evidenceActor: NodeActor<'evidence'> = (context) => {
@@ -29,7 +29,7 @@ export function runEvidence(context: NodeContext, env: EvidenceEnvironment): Run
   let timer: { close(): unknown } | undefined;
   let isIdle = false;
 
-  function feed(input: EvidenceInput): void {
+  function handleInput(input: EvidenceInput): void {
     if (context.signal.aborted) return;
     chain.refresh();
     const effects = core.handle(input);
@@ -37,15 +37,15 @@ export function runEvidence(context: NodeContext, env: EvidenceEnvironment): Run
     effects.forEach(perform);
   }
 
-  function feedLater(answer: Promise<EvidenceInput>): void {
-    answer.then(feed).catch((error: unknown) => {
+  function handleLater(answer: Promise<EvidenceInput>): void {
+    answer.then(handleInput).catch((error: unknown) => {
       // When the node stops, the network and consensus go before this actor and refuse what they were asked.
       if (!(error instanceof Refusal)) context.fail(error);
     });
   }
 
   function askPeerHeights(): void {
-    feedLater(consensus.ask({ kind: 'peerHeights' }).then((heights) => ({ kind: 'peerHeights', heights })));
+    handleLater(consensus.ask({ kind: 'peerHeights' }).then((heights) => ({ kind: 'peerHeights', heights })));
   }
 
   function perform(effect: EvidenceEffect): void {
@@ -56,7 +56,7 @@ export function runEvidence(context: NodeContext, env: EvidenceEnvironment): Run
       case 'drop':
         return network.tell(effect);
       case 'drain':
-        return feedLater(
+        return handleLater(
           network.ask({ ...effect, channel: Channel.evidence }).then(() => ({ kind: 'drained', peer: effect.peer })),
         );
       case 'askPeerHeights':
@@ -73,19 +73,19 @@ export function runEvidence(context: NodeContext, env: EvidenceEnvironment): Run
   /** The core, once it knows of every executed block, whether or not it was told. */
   function upToDate(): EvidencePool {
     chain.refresh();
-    feed({ kind: 'committed', height: chain.state().lastBlockHeight });
+    handleInput({ kind: 'committed', height: chain.state().lastBlockHeight });
     return core;
   }
 
   upToDate();
   return {
     handlers: {
-      peerUp: feed,
-      peerDown: feed,
-      received: feed,
-      conflict: feed,
-      committed: feed,
-      submit: feed,
+      peerUp: handleInput,
+      peerDown: handleInput,
+      received: handleInput,
+      conflict: handleInput,
+      committed: handleInput,
+      submit: handleInput,
       pending: ({ maxBytes }) => upToDate().propose(maxBytes),
       verify: ({ evidence }) => ({ problem: evidence.length === 0 ? undefined : upToDate().verify(evidence) }),
     },

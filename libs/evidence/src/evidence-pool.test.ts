@@ -14,7 +14,7 @@ function setUp(maxAgeNumBlocks = 100n, maxAgeSeconds = 100n) {
   const evidence = { ...DEFAULT_PARAMS.evidence, maxAgeNumBlocks, maxAgeDuration: maxAgeSeconds * 1_000_000_000n };
   const chain = new TestChain(testGenesis(undefined, { params: { ...DEFAULT_PARAMS, evidence } }));
   const at = (height: number) => chain.blocks[height - 1];
-  const marks: Buffer[] = [];
+  const committed: Buffer[] = [];
   const pool = new EvidencePool(
     {
       state: () => chain.state,
@@ -23,20 +23,23 @@ function setUp(maxAgeNumBlocks = 100n, maxAgeSeconds = 100n) {
       commit: (height) => at(height) && withoutExtensions(at(height)!.seenCommit),
       validators: (height) => at(height)?.before.validators,
     },
-    { cursor: () => 0, pending: () => [], isMarked: (mark) => marks.some((each) => each.equals(mark)) },
+    { cursor: () => 0, pending: () => [], isCommitted: (key) => committed.some((each) => each.equals(key)) },
   );
-  function feed<Kind extends EvidenceEffect['kind']>(input: EvidenceInput, kind?: Kind) {
+  function handle<Kind extends EvidenceEffect['kind']>(input: EvidenceInput, kind?: Kind) {
     const effects = pool.handle(input);
-    for (const effect of effects) if (effect.kind === 'save') marks.push(...effect.marks.map(([mark]) => mark));
+    for (const effect of effects) if (effect.kind === 'save') committed.push(...effect.committed.map(([key]) => key));
     return effects.filter((effect) => effect.kind === kind) as Extract<EvidenceEffect, { kind: Kind }>[];
   }
   const commit = (...list: Evidence[]) =>
-    feed({ kind: 'committed', height: chain.extend([], {}, list).after.lastBlockHeight });
-  const submit = (evidence: Evidence) => feed({ kind: 'submit', evidence }, 'refuse')[0]?.problem;
-  const hear = (peer: string, ...evidence: Evidence[]) =>
-    feed({ kind: 'received', peer, channel: Channel.evidence, messages: [EvidenceList.encode({ evidence })] }, 'drop');
+    handle({ kind: 'committed', height: chain.extend([], {}, list).after.lastBlockHeight });
+  const submit = (evidence: Evidence) => handle({ kind: 'submit', evidence }, 'refuse')[0]?.problem;
+  const receive = (peer: string, ...evidence: Evidence[]) =>
+    handle(
+      { kind: 'received', peer, channel: Channel.evidence, messages: [EvidenceList.encode({ evidence })] },
+      'drop',
+    );
   for (let height = 1; height <= 6; height++) commit();
-  return { chain, pool, feed, commit, submit, hear };
+  return { chain, pool, handle, commit, submit, receive };
 }
 
 describe('the verdict on duplicate votes', () => {
@@ -124,14 +127,14 @@ describe('the verdict on attacks', () => {
 
 describe('the pool', () => {
   test('turns conflicting votes into evidence once their height is committed, and commits it once', () => {
-    const { chain, pool, feed, commit, submit } = setUp();
-    feed({ kind: 'conflict', votes: doubleVotes(chain, 7) });
+    const { chain, pool, handle, commit, submit } = setUp();
+    handle({ kind: 'conflict', votes: doubleVotes(chain, 7) });
     expect(pool.propose(-1)).toEqual([]);
     commit();
     const evidence = duplicateVote(chain, 7);
     expect(pool.propose(-1)).toEqual([evidence]);
     commit(evidence);
-    feed({ kind: 'conflict', votes: doubleVotes(chain, 7) });
+    handle({ kind: 'conflict', votes: doubleVotes(chain, 7) });
     expect([submit(evidence), pool.propose(-1)]).toEqual([undefined, []]);
     expect(pool.verify([evidence])).toContain('already committed');
   });
@@ -174,31 +177,31 @@ describe('the pool', () => {
 
 describe('gossip', () => {
   test('sends evidence once, to peers that can verify it and did not send it', () => {
-    const { chain, feed, hear } = setUp();
+    const { chain, handle, receive } = setUp();
     const evidence = duplicateVote(chain, 5);
     const peers = ['sender', 'level', 'low'];
-    for (const peer of peers) feed({ kind: 'peerUp', peer, channels: [Channel.evidence], persistent: false });
-    hear('sender', evidence);
-    const standing = (low: number): EvidenceInput => ({
+    for (const peer of peers) handle({ kind: 'peerUp', peer, channels: [Channel.evidence], persistent: false });
+    receive('sender', evidence);
+    const peerHeights = (low: number): EvidenceInput => ({
       kind: 'peerHeights',
       heights: peers.map((peer) => ({ peer, height: peer === 'low' ? low : 7 })),
     });
     const messages = [EvidenceList.encode({ evidence: [evidence] })];
-    expect(feed(standing(5), 'send')).toMatchObject([{ peers: ['level'], messages }]);
-    feed({ kind: 'drained', peer: 'level' });
-    expect(feed(standing(5), 'askPeerHeights')).toHaveLength(1);
-    expect(feed(standing(6), 'send')).toMatchObject([{ peers: ['low'], messages }]);
-    expect(feed(standing(6), 'askPeerHeights')).toEqual([]);
+    expect(handle(peerHeights(5), 'send')).toMatchObject([{ peers: ['level'], messages }]);
+    handle({ kind: 'drained', peer: 'level' });
+    expect(handle(peerHeights(5), 'askPeerHeights')).toHaveLength(1);
+    expect(handle(peerHeights(6), 'send')).toMatchObject([{ peers: ['low'], messages }]);
+    expect(handle(peerHeights(6), 'askPeerHeights')).toEqual([]);
   });
 
   test('drops a peer for false or malformed evidence, but not for being at another height', () => {
-    const { chain, pool, feed, hear } = setUp(2n, 2n);
+    const { chain, pool, handle, receive } = setUp(2n, 2n);
     const [forged, early] = [duplicateVote(chain, 5), duplicateVote(chain, 5, { height: 9 })];
     forged.value.validatorPower++;
-    expect(hear('honest', duplicateVote(chain, 1), early)).toEqual([]);
-    expect(hear('liar', forged)).toMatchObject([{ peer: 'liar' }]);
+    expect(receive('honest', duplicateVote(chain, 1), early)).toEqual([]);
+    expect(receive('liar', forged)).toMatchObject([{ peer: 'liar' }]);
     const messages = [Buffer.from('0a00', 'hex')];
-    expect(feed({ kind: 'received', peer: 'noisy', channel: Channel.evidence, messages }, 'drop')).toHaveLength(1);
+    expect(handle({ kind: 'received', peer: 'noisy', channel: Channel.evidence, messages }, 'drop')).toHaveLength(1);
     expect(pool.propose(-1)).toEqual([]);
   });
 });

@@ -11,11 +11,18 @@ import {
 import { merkleRoot } from '@encke/crypto';
 import { Channel, type PeerId } from '@encke/messages';
 import { type Evidence, EvidenceList, Vote } from '@encke/proto';
-import { Gossip } from './gossip.ts';
-import { exactMark, offenceMark, withoutExtension } from './marks.ts';
-import { Pending } from './pending.ts';
-import type { Emit, EvidenceChain, EvidenceEffect, EvidenceInput, EvidenceRecords, Save } from './protocol.ts';
-import { Unusable, verifyEvidence } from './verify.ts';
+import { EvidenceGossip } from './gossip.ts';
+import { exactKey, offenceKey, withoutExtension } from './evidence-keys.ts';
+import { PendingEvidence } from './pending-evidence.ts';
+import type {
+  EvidenceChain,
+  EvidenceEffect,
+  EvidenceEmit,
+  EvidenceInput,
+  EvidenceRecords,
+  SaveEffect,
+} from './protocol.ts';
+import { UnusableEvidence, verifyEvidence } from './verify.ts';
 
 const NO_EVIDENCE_HASH = merkleRoot([]);
 const MAX_CONFLICTS = 1000;
@@ -24,7 +31,7 @@ const MAX_KEPT_EXTENSION_BYTES = 8192;
 /** Blocks without evidence move the saved cursor only this often. A restart reads their headers again. */
 const SAVE_EVERY_BLOCKS = 1000;
 /** CometBFT accepts in a block the duplicate votes that it holds, and holds them for this long past their expiry. */
-const GRACE = { blocks: 1n, nanos: 1_000_000_000n };
+const EXPIRY_GRACE = { blocks: 1n, nanos: 1_000_000_000n };
 
 function problemOf(check: () => void): Error | undefined {
   try {
@@ -39,12 +46,12 @@ function problemOf(check: () => void): Error | undefined {
 /** The evidence pool's pure core. Tell it of the last committed height before asking `propose` or `verify`. */
 export class EvidencePool {
   private effects: EvidenceEffect[] = [];
-  private readonly emit: Emit = (effect) => void this.effects.push(effect);
-  private readonly gossip = new Gossip(this.emit);
-  private readonly pending: Pending;
+  private readonly emit: EvidenceEmit = (effect) => void this.effects.push(effect);
+  private readonly gossip = new EvidenceGossip(this.emit);
+  private readonly pending: PendingEvidence;
   /** Conflicting votes whose height is not committed yet, so that their evidence has no time. */
   private readonly conflicts = new Map<string, [Vote, Vote]>();
-  private marks: Save['marks'] = [];
+  private committed: SaveEffect['committed'] = [];
   private cursor: number;
   private savedCursor: number;
 
@@ -53,22 +60,22 @@ export class EvidencePool {
     private readonly records: EvidenceRecords,
   ) {
     this.cursor = this.savedCursor = records.cursor();
-    this.pending = new Pending(records.pending());
+    this.pending = new PendingEvidence(records.pending());
   }
 
-  /** Whether it has nothing that a block without evidence could change. */
+  /** Whether it holds no evidence and no conflicting votes, so that a block without evidence changes nothing. */
   get isIdle(): boolean {
     return this.pending.isEmpty && this.conflicts.size === 0;
   }
 
   handle(input: EvidenceInput): EvidenceEffect[] {
     this.apply(input);
-    const { effects, marks, cursor } = this;
+    const { effects, committed, cursor } = this;
     const pending = this.pending.takeChanges();
-    [this.effects, this.marks] = [[], []];
-    if (marks.length + pending.length === 0 && cursor < this.savedCursor + SAVE_EVERY_BLOCKS) return effects;
+    [this.effects, this.committed] = [[], []];
+    if (committed.length + pending.length === 0 && cursor < this.savedCursor + SAVE_EVERY_BLOCKS) return effects;
     this.savedCursor = cursor;
-    return [{ kind: 'save', cursor, marks, pending }, ...effects];
+    return [{ kind: 'save', cursor, committed, pending }, ...effects];
   }
 
   /** The oldest evidence that is valid in the next block and fits `maxBytes`, or all of it for -1. */
@@ -93,12 +100,12 @@ export class EvidencePool {
     return problemOf(() => {
       for (const evidence of list) {
         checkEvidence(evidence);
-        const [mark, hash] = [exactMark(evidence), hex(hashEvidence(evidence))];
+        const [key, hash] = [exactKey(evidence), hex(hashEvidence(evidence))];
         ensure(!seen.has(hash), `the evidence ${hash} is in the block twice`);
-        ensure(!this.records.isMarked(mark), `the evidence ${hash} was already committed`);
+        ensure(!this.records.isCommitted(key), `the evidence ${hash} was already committed`);
         seen.add(hash);
-        // An attack's hash covers neither its signatures nor its accused, so one that is held vouches for no other.
-        const isHeld = evidence.kind === 'duplicateVote' && this.pending.get(offenceMark(evidence))?.exact.equals(mark);
+        // An attack's hash covers neither its signatures nor its accused, so an attack is always verified again.
+        const isHeld = evidence.kind === 'duplicateVote' && this.pending.get(offenceKey(evidence))?.exact.equals(key);
         if (!isHeld) verifyEvidence(this.chain, this.chain.state(), evidence);
       }
     })?.message;
@@ -113,22 +120,22 @@ export class EvidencePool {
         this.keepConflict(input.votes);
         return this.reportConflicts();
       case 'submit': {
-        const problem = problemOf(() => this.admit(input.evidence))?.message;
+        const problem = problemOf(() => this.addEvidence(input.evidence))?.message;
         return problem === undefined ? undefined : this.emit({ kind: 'refuse', problem });
       }
       case 'received':
         return this.receive(input.peer, input.messages);
       case 'peerUp':
         if (input.channels.includes(Channel.evidence)) this.gossip.addPeer(input.peer);
-        return this.pending.isEmpty ? undefined : this.gossip.wake();
+        return this.pending.isEmpty ? undefined : this.gossip.schedule();
       case 'peerDown':
         return this.gossip.removePeer(input.peer);
       case 'drained':
         this.gossip.drained(input.peer);
-        return this.pending.isEmpty ? undefined : this.gossip.wake();
+        return this.pending.isEmpty ? undefined : this.gossip.schedule();
       case 'peerHeights': {
         const heights = new Map(input.heights.map(({ peer, height }) => [peer, height]));
-        return this.gossip.spread(this.pending.oldestFirst(), this.chain.state(), heights);
+        return this.gossip.broadcast(this.pending.oldestFirst(), this.chain.state(), heights);
       }
     }
   }
@@ -136,8 +143,8 @@ export class EvidencePool {
   private receive(peer: PeerId, messages: Buffer[]): void {
     const fault = problemOf(() => {
       for (const evidence of messages.flatMap((message) => EvidenceList.decode(message).evidence)) {
-        const error = problemOf(() => this.admit(evidence, peer));
-        if (error && !(error instanceof Unusable)) throw error;
+        const error = problemOf(() => this.addEvidence(evidence, peer));
+        if (error && !(error instanceof UnusableEvidence)) throw error;
         if (error) this.emit({ kind: 'log', level: 'debug', message: 'Ignored evidence', fields: { peer, error } });
       }
     });
@@ -145,22 +152,22 @@ export class EvidencePool {
   }
 
   /** Evidence that is pending or committed already is no error. */
-  private admit(evidence: Evidence, sender?: PeerId): void {
+  private addEvidence(evidence: Evidence, sender?: PeerId): void {
     checkEvidence(evidence);
-    const offence = offenceMark(evidence);
-    if (this.records.isMarked(offence) || this.marks.some(([mark]) => mark.equals(offence))) return;
+    const offence = offenceKey(evidence);
+    if (this.records.isCommitted(offence) || this.committed.some(([key]) => key.equals(offence))) return;
     if (!this.pending.get(offence)) {
-      if (this.pending.isFull) throw new Unusable('the evidence pool is full');
+      if (this.pending.isFull) throw new UnusableEvidence('the evidence pool is full');
       verifyEvidence(this.chain, this.chain.state(), evidence);
       this.pending.add(evidence);
       const fields = { type: evidence.kind, height: evidenceHeight(evidence), hash: hashEvidence(evidence) };
       this.emit({ kind: 'log', level: 'info', message: 'Verified new evidence of misbehavior', fields });
-      this.gossip.wake();
+      this.gossip.schedule();
     }
-    if (sender) this.gossip.heardFrom(sender, this.pending.get(offence)!);
+    if (sender) this.gossip.receivedFrom(sender, this.pending.get(offence)!);
   }
 
-  /** Marks the evidence of all blocks since the cursor as committed, also of those that a crash kept it from hearing of. */
+  /** Records the evidence of all blocks since the cursor as committed, also of blocks that it missed in a crash. */
   private readChain(lastHeight: number): void {
     if (lastHeight <= this.cursor) return;
     for (let height = lastHeight; height > this.cursor; height--) {
@@ -168,18 +175,18 @@ export class EvidencePool {
       // All below is pruned, or from before a snapshot. Evidence in there is about heights that are gone too.
       if (!header) break;
       if (header.evidenceHash.equals(NO_EVIDENCE_HASH)) continue;
-      const committed = this.chain.evidence(height);
-      if (!committed) throw new Error(`the chain store has the header of block ${height} without its evidence`);
-      for (const evidence of committed) {
-        this.marks.push([exactMark(evidence), height], [offenceMark(evidence), height]);
-        this.pending.remove(offenceMark(evidence));
+      const inBlock = this.chain.evidence(height);
+      if (!inBlock) throw new Error(`the chain store has the header of block ${height} without its evidence`);
+      for (const evidence of inBlock) {
+        this.committed.push([exactKey(evidence), height], [offenceKey(evidence), height]);
+        this.pending.remove(offenceKey(evidence));
       }
     }
     this.cursor = lastHeight;
     if (this.pending.isEmpty) return;
     const state = this.chain.state();
     for (const { evidence, offence } of this.pending.oldestFirst()) {
-      if (isExpired(state, evidence, GRACE)) this.pending.remove(offence);
+      if (isExpired(state, evidence, EXPIRY_GRACE)) this.pending.remove(offence);
     }
   }
 
@@ -200,7 +207,7 @@ export class EvidencePool {
       const error = problemOf(() => {
         const [meta, validators] = [this.chain.blockMeta(height), this.chain.validators(height)];
         ensure(meta && validators, 'their block is gone');
-        this.admit(duplicateVoteEvidence(one, other, meta.header.time, validators));
+        this.addEvidence(duplicateVoteEvidence(one, other, meta.header.time, validators));
       });
       const fields = { height, validator: one.validatorAddress, error };
       if (error) this.emit({ kind: 'log', level: 'warn', message: 'Conflicting votes gave no evidence', fields });

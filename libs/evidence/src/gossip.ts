@@ -1,16 +1,16 @@
 import { type ChainState, evidenceHeight, isExpired, nextHeight } from '@encke/chain';
 import { Channel, type PeerId } from '@encke/messages';
 import type { Evidence } from '@encke/proto';
-import type { Piece } from './pending.ts';
-import type { Emit } from './protocol.ts';
+import type { PendingEntry } from './pending-evidence.ts';
+import type { EvidenceEmit } from './protocol.ts';
 
 /** The channel's limit on a message, and about what may be queued for a peer at once. */
 const MAX_MESSAGE_BYTES = 1024 * 1024;
-/** Only consensus knows where peers stand. It is asked again for as long as one of them is too low for some evidence. */
+/** Only consensus knows peers' heights. It is asked again while some peer can't yet verify some evidence. */
 const RETRY_MS = 1000;
 
-interface Listener {
-  has: WeakSet<Piece>;
+interface EvidencePeer {
+  has: WeakSet<PendingEntry>;
   draining: boolean;
 }
 
@@ -20,61 +20,61 @@ function neededHeight(evidence: Evidence): number {
   return (evidence.value.conflictingBlock?.signedHeader?.header?.height ?? 0) + 1;
 }
 
-/** Sends each piece of pending evidence once to each peer, when that peer can verify it. */
-export class Gossip {
-  private readonly listeners = new Map<PeerId, Listener>();
+/** Sends each pending evidence once to each peer, when that peer can verify it. */
+export class EvidenceGossip {
+  private readonly peers = new Map<PeerId, EvidencePeer>();
 
-  constructor(private readonly emit: Emit) {}
+  constructor(private readonly emit: EvidenceEmit) {}
 
   addPeer(peer: PeerId): void {
-    this.listeners.set(peer, { has: new WeakSet(), draining: false });
+    this.peers.set(peer, { has: new WeakSet(), draining: false });
   }
 
   removePeer(peer: PeerId): void {
-    this.listeners.delete(peer);
+    this.peers.delete(peer);
   }
 
-  heardFrom(peer: PeerId, piece: Piece): void {
-    this.listeners.get(peer)?.has.add(piece);
+  receivedFrom(peer: PeerId, entry: PendingEntry): void {
+    this.peers.get(peer)?.has.add(entry);
   }
 
   drained(peer: PeerId): void {
-    const listener = this.listeners.get(peer);
-    if (listener) listener.draining = false;
+    const peerState = this.peers.get(peer);
+    if (peerState) peerState.draining = false;
   }
 
-  /** Something may have come due. */
-  wake(): void {
-    if (this.listeners.size > 0) this.emit({ kind: 'askPeerHeights', delayMs: 0 });
+  /** Starts a round of gossip, by asking for the peers' heights. */
+  schedule(): void {
+    if (this.peers.size > 0) this.emit({ kind: 'askPeerHeights', delayMs: 0 });
   }
 
-  spread(pieces: Piece[], state: ChainState, heights: Map<PeerId, number>): void {
-    const live = pieces.filter(
+  broadcast(entries: PendingEntry[], state: ChainState, heights: Map<PeerId, number>): void {
+    const live = entries.filter(
       ({ evidence, message }) => message.length <= MAX_MESSAGE_BYTES && !isExpired(state, evidence),
     );
-    let someoneWaits = false;
-    for (const [peer, listener] of this.listeners) {
-      if (listener.draining) continue;
+    let mustRetry = false;
+    for (const [peer, peerState] of this.peers) {
+      if (peerState.draining) continue;
       const height = heights.get(peer) ?? 0;
       const messages: Buffer[] = [];
       let bytes = 0;
-      for (const piece of live.filter((each) => !listener.has.has(each))) {
+      for (const entry of live.filter((each) => !peerState.has.has(each))) {
         // For a peer that is ahead, evidence may have expired in time too.
-        const age = height - evidenceHeight(piece.evidence);
+        const age = height - evidenceHeight(entry.evidence);
         const mayBeExpired = height > nextHeight(state) && age > state.params.evidence.maxAgeNumBlocks;
-        if (height <= neededHeight(piece.evidence) || mayBeExpired) {
-          someoneWaits = true;
+        if (height <= neededHeight(entry.evidence) || mayBeExpired) {
+          mustRetry = true;
         } else if (bytes < MAX_MESSAGE_BYTES) {
-          listener.has.add(piece);
-          messages.push(piece.message);
-          bytes += piece.message.length;
+          peerState.has.add(entry);
+          messages.push(entry.message);
+          bytes += entry.message.length;
         }
       }
       if (messages.length === 0) continue;
-      listener.draining = true;
+      peerState.draining = true;
       this.emit({ kind: 'send', peers: [peer], channel: Channel.evidence, messages });
       this.emit({ kind: 'drain', peer });
     }
-    if (someoneWaits) this.emit({ kind: 'askPeerHeights', delayMs: RETRY_MS });
+    if (mustRetry) this.emit({ kind: 'askPeerHeights', delayMs: RETRY_MS });
   }
 }

@@ -4,5 +4,4 @@
  */
 export { evidenceActor, runEvidence } from './actor.ts';
 export { EvidencePool } from './evidence-pool.ts';
-export type { EvidenceChain, EvidenceEffect, EvidenceInput, EvidenceRecords } from './protocol.ts';
 export type { EvidenceStore } from './store.ts';

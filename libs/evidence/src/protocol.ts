@@ -8,17 +8,17 @@ export type EvidenceChain = Pick<ChainReader, 'state' | 'blockMeta' | 'evidence'
 
 /** What the `save` effects so far have stored. */
 export interface EvidenceRecords {
-  /** The height up to which every block's evidence is marked as committed. */
+  /** The height up to which every block's evidence is recorded as committed. */
   cursor(): number;
   pending(): Evidence[];
-  isMarked(mark: Buffer): boolean;
+  isCommitted(key: Buffer): boolean;
 }
 
-export interface Save {
+export interface SaveEffect {
   kind: 'save';
   cursor: number;
-  /** Each with the height of the block that committed its evidence. */
-  marks: [mark: Buffer, height: number][];
+  /** The keys of newly committed evidence, each with the height of its block. */
+  committed: [key: Buffer, height: number][];
   /** Pending evidence by key. A key alone is a removal. */
   pending: [key: Buffer, evidence?: Evidence][];
 }
@@ -32,7 +32,7 @@ export type EvidenceInput =
 export type EvidenceEffect =
   | MessageOf<NetworkProtocol, 'send' | 'drop'>
   /** Must be durable before the effects after it and before the next input. */
-  | Save
+  | SaveEffect
   /** Asks for `drained` once the peer's queue is empty. */
   | { kind: 'drain'; peer: PeerId }
   /** Asks for `peerHeights` after the delay, in place of any earlier request. */
@@ -41,4 +41,4 @@ export type EvidenceEffect =
   | { kind: 'refuse'; problem: string }
   | { kind: 'log'; level: 'debug' | 'info' | 'warn'; message: string; fields: Record<string, unknown> };
 
-export type Emit = (effect: EvidenceEffect) => void;
+export type EvidenceEmit = (effect: EvidenceEffect) => void;

@@ -1,11 +1,11 @@
 import { Evidence } from '@encke/proto';
 import { databasePath, heightKey, heightOfKey, openDatabase } from '@encke/store';
-import type { EvidenceRecords, Save } from './protocol.ts';
+import type { EvidenceRecords, SaveEffect } from './protocol.ts';
 
 const CURSOR = Buffer.from('cursor');
 
 export interface EvidenceStore extends EvidenceRecords {
-  save(changes: Save): void;
+  save(changes: SaveEffect): void;
   close(): Promise<void>;
 }
 
@@ -14,7 +14,7 @@ export function openEvidenceStore(config: { dbDir: string }, lastHeight: number)
   const database = openDatabase(databasePath(config, 'evidence'), { name: 'evidence store', formatVersion: 1 });
   const progress = database.table('progress');
   const pending = database.table('pending');
-  // Never pruned: the app may raise the age limits, and so bring expired evidence back to life.
+  // Never pruned: the app may raise the age limits, which makes expired evidence valid again.
   const committed = database.table('committed');
   const cursor = () => heightOfKey(progress.get(CURSOR) ?? heightKey(0));
   if (cursor() > lastHeight) {
@@ -28,11 +28,11 @@ export function openEvidenceStore(config: { dbDir: string }, lastHeight: number)
   return {
     cursor,
     pending: () => Array.from(pending.getRange(), ({ value }) => Evidence.decode(value)),
-    isMarked: (mark) => committed.doesExist(mark),
+    isCommitted: (key) => committed.doesExist(key),
     save(changes) {
       database.transact(() => {
         progress.putSync(CURSOR, heightKey(changes.cursor));
-        for (const [mark, height] of changes.marks) committed.putSync(mark, heightKey(height));
+        for (const [key, height] of changes.committed) committed.putSync(key, heightKey(height));
         for (const [key, evidence] of changes.pending) {
           if (evidence) pending.putSync(key, Evidence.encode(evidence));
           else pending.removeSync(key);

@@ -28,9 +28,9 @@ import {
 } from '@encke/proto';
 import type { EvidenceChain } from './protocol.ts';
 
-/** Evidence that is invalid here and now, but that an honest peer may hold to be good. */
-export class Unusable extends Invalid {
-  override name = 'Unusable';
+/** Evidence that this node can't accept at its height, but that an honest peer may hold to be valid. */
+export class UnusableEvidence extends Invalid {
+  override name = 'UnusableEvidence';
 }
 
 const ABSENT = CommitSig.create({ blockIdFlag: BlockIdFlag.absent });
@@ -42,12 +42,13 @@ export function verifyEvidence(chain: EvidenceChain, state: ChainState, evidence
   // The store may already hold the block that is being judged.
   const header = height <= state.lastBlockHeight ? chain.blockMeta(height)?.header : undefined;
   const validators = header && chain.validators(height);
-  if (!validators) throw new Unusable(`the evidence is for height ${height}, whose header this node doesn't have`);
+  if (!validators)
+    throw new UnusableEvidence(`the evidence is for height ${height}, whose header this node doesn't have`);
   ensure(
     timestamp === header.time,
     () => `the evidence has the time ${formatTime(timestamp)}, and its block has ${formatTime(header.time)}`,
   );
-  if (isExpired(state, evidence)) throw new Unusable(`the evidence from height ${height} is too old`);
+  if (isExpired(state, evidence)) throw new UnusableEvidence(`the evidence from height ${height} is too old`);
   const total = totalPower(validators);
   ensure(totalVotingPower === total, `the evidence has the total power ${totalVotingPower}, expected ${total}`);
   ensureSigned(
@@ -82,7 +83,8 @@ function duplicateVoteSignatures(
 function signedHeaderAt(chain: EvidenceChain, state: ChainState, height: number) {
   const header = height < state.lastBlockHeight ? chain.blockMeta(height)?.header : undefined;
   const commit = header && chain.commit(height);
-  if (!commit) throw new Unusable(`the evidence needs the commit for height ${height}, which this node doesn't have`);
+  if (!commit)
+    throw new UnusableEvidence(`the evidence needs the commit for height ${height}, which this node doesn't have`);
   return { header, commit };
 }
 
@@ -112,8 +114,8 @@ function attackSignatures(
     }),
   ];
   const guilty = byzantineValidators(conflictingBlock, commonValidators, trusted);
-  // CometBFT wants no list at all for an amnesia attack, and decodes every list as present, so it rejects them all.
-  if (guilty.length === 0) throw new Unusable('the evidence proves no validator faulty');
+  // CometBFT expects a nil list of accused for an amnesia attack, but never decodes one, so it rejects all of them.
+  if (guilty.length === 0) throw new UnusableEvidence('the evidence proves no validator faulty');
   ensure(accused.length === guilty.length, `the evidence accuses ${accused.length} validators, not ${guilty.length}`);
   accused.forEach(({ address, pubKey, votingPower }, index) => {
     const expected = guilty[index]!;

@@ -11,7 +11,7 @@ import { abci, statesync } from '@encke/proto';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { ChunkFiles } from './chunk-files.ts';
 import { statesyncActor } from './index.ts';
-import { MAX_QUEUED_REQUESTS } from './server.ts';
+import { MAX_QUEUED_REQUESTS } from './snapshot-server.ts';
 
 const appHashAt = (height) => sha256(Buffer.from(`state ${height}`));
 const chain = chainOf(14, (height) => ({ appHash: appHashAt(height) }));

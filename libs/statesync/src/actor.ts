@@ -5,7 +5,7 @@ import type { statesync } from '@encke/proto';
 import { createLogger, openMetrics } from '@encke/telemetry';
 import { removeStaleChunks } from './chunk-files.ts';
 import type { Restorer } from './restorer.ts';
-import { SnapshotServer } from './server.ts';
+import { SnapshotServer } from './snapshot-server.ts';
 import { readMessage } from './wire.ts';
 
 export const statesyncActor: NodeActor<'statesync'> = async (context) => {
@@ -25,7 +25,7 @@ export const statesyncActor: NodeActor<'statesync'> = async (context) => {
   async function start(): Promise<void> {
     removeStaleChunks(config);
     if (await actors.execution.ask({ kind: 'awaitsSnapshot' })) {
-      // A node needs the light client once in its life.
+      // Loaded on demand, since only a restore needs the light client.
       const { Restorer } = await import('./restorer.ts');
       restorer = new Restorer(context, app, log, peers);
       await restorer.restore().finally(() => (restorer = undefined));

@@ -4,7 +4,7 @@ import { type Config, loadGenesisMetadata } from '@encke/config';
 import { openChainWriter } from '@encke/store';
 import { createLogger, type Logger } from '@encke/telemetry';
 import { type AppHead, ensureAppHolds, INFO_REQUEST } from './app-state.ts';
-import { StateVerifier } from './verified-state.ts';
+import { StateProvider } from './state-provider.ts';
 
 export interface BootstrapOptions {
   /** With a height, the app is not asked, and the node compares its hash at the next start. */
@@ -36,7 +36,7 @@ export async function bootstrapState(config: Config, options: BootstrapOptions):
   const log = createLogger(config, 'statesync');
   const chain = loadGenesisMetadata(config);
   const store = await openChainWriter(config);
-  let verifier: StateVerifier | undefined;
+  let stateProvider: StateProvider | undefined;
   try {
     const reached = Math.max(store.range().height, store.hasState() ? store.state().lastBlockHeight : 0);
     if (reached > 0) throw new Error(`the node is not empty: it has reached height ${reached}`);
@@ -45,13 +45,13 @@ export async function bootstrapState(config: Config, options: BootstrapOptions):
     if (height < chain.initialHeight) {
       throw new Error(`the app is at height ${height}, before the chain's first block, so "encke start" is enough`);
     }
-    verifier = await StateVerifier.open(config.statesync, { chain, log, signal: options.signal });
-    const { state, seenCommit } = await verifier.stateAt(height);
+    stateProvider = await StateProvider.open(config.statesync, { chain, log, signal: options.signal });
+    const { state, seenCommit } = await stateProvider.stateAt(height);
     if (head) ensureAppHolds(head, state);
     await store.saveFirstState(state, seenCommit);
     return state;
   } finally {
-    await verifier?.close();
+    await stateProvider?.close();
     await store.close();
   }
 }

@@ -5,14 +5,14 @@ import type { Config } from '@encke/config';
 import { sha256 } from '@encke/crypto';
 
 /** Nodes may share a temporary folder, so each marks its own with a hash of its home. */
-function placeOf({ home, statesync }: Config): { parent: string; prefix: string } {
+function chunkFolderOf({ home, statesync }: Config): { parent: string; prefix: string } {
   const mark = sha256(Buffer.from(home)).toString('hex', 0, 8);
   return { parent: statesync.tempDir || os.tmpdir(), prefix: `encke-chunks-${mark}-` };
 }
 
 /** Removes the chunks that a killed run of this node left behind. */
 export function removeStaleChunks(config: Config): void {
-  const { parent, prefix } = placeOf(config);
+  const { parent, prefix } = chunkFolderOf(config);
   try {
     fs.accessSync(parent, fs.constants.R_OK);
   } catch {
@@ -31,7 +31,7 @@ export class ChunkFiles {
   private readonly folder: string;
 
   constructor(config: Config) {
-    const { parent, prefix } = placeOf(config);
+    const { parent, prefix } = chunkFolderOf(config);
     fs.mkdirSync(parent, { recursive: true });
     this.folder = fs.mkdtempSync(path.join(parent, prefix));
   }

@@ -5,18 +5,19 @@ import type { NodeContext, PeerId } from '@encke/messages';
 import type { Logger } from '@encke/telemetry';
 import { ensureAppHolds, INFO_REQUEST } from './app-state.ts';
 import { ChunkFiles } from './chunk-files.ts';
-import { RestoreCore } from './core.ts';
-import type { Effect, Input, Outcome } from './effects.ts';
-import { StateVerifier, type VerifiedState } from './verified-state.ts';
+import { Syncer } from './syncer.ts';
+import type { SyncerEffect, SyncerInput, SyncOutcome } from './protocol.ts';
+import { StateProvider, type VerifiedState } from './state-provider.ts';
 import { send } from './wire.ts';
 
 /** Performs the core's effects, and hands the result to execution. */
 export class Restorer {
-  readonly core: RestoreCore;
+  readonly core: Syncer;
   private readonly timers = new Set<NodeJS.Timeout>();
   /** Set while the core runs. */
   private run:
-    { verifier: StateVerifier; files: ChunkFiles; end(outcome: Outcome): void; fail(error: unknown): void } | undefined;
+    | { stateProvider: StateProvider; files: ChunkFiles; end(outcome: SyncOutcome): void; fail(error: unknown): void }
+    | undefined;
   private verified: VerifiedState | undefined;
 
   constructor(
@@ -25,14 +26,14 @@ export class Restorer {
     private readonly log: Logger,
     peers: Iterable<PeerId>,
   ) {
-    this.core = new RestoreCore(context.settings.statesync);
+    this.core = new Syncer(context.settings.statesync);
     for (const peer of peers) this.handle({ kind: 'peerUp', peer });
   }
 
   /** Resolves once execution is ready for block sync, with a snapshot's state or with the genesis. */
   async restore(): Promise<void> {
     const { actors, settings, signal } = this.context;
-    const verifier = await StateVerifier.open(settings.statesync, {
+    const stateProvider = await StateProvider.open(settings.statesync, {
       chain: await actors.execution.ask({ kind: 'state' }),
       verifySignatures: (checks) => actors.verifier.ask({ kind: 'verify', checks }),
       log: this.log,
@@ -43,30 +44,30 @@ export class Restorer {
       if (lastBlockHeight > 0) {
         // A kill after the last chunk leaves the app restored and the store empty.
         this.log.info('The app already holds a state, so only that is verified', { height: lastBlockHeight });
-        return await this.adopt(await verifier.stateAt(lastBlockHeight));
+        return await this.adopt(await stateProvider.stateAt(lastBlockHeight));
       }
-      const outcome = await this.runCore(verifier);
+      const outcome = await this.runCore(stateProvider);
       if (outcome === 'aborted') throw new Error('the app aborted the state sync');
       if (outcome === 'restored') return await this.adopt(this.verified!);
       this.log.warn('No usable snapshot was found, so the node syncs blocks from genesis');
       await actors.execution.ask({ kind: 'startFromGenesis' });
     } finally {
-      await verifier.close();
+      await stateProvider.close();
     }
   }
 
-  handle(input: Input): void {
+  handle(input: SyncerInput): void {
     for (const effect of this.core.handle(input)) this.perform(effect);
   }
 
-  private async runCore(verifier: StateVerifier): Promise<Outcome> {
+  private async runCore(stateProvider: StateProvider): Promise<SyncOutcome> {
     const { settings, signal } = this.context;
     signal.throwIfAborted();
     const files = new ChunkFiles(settings);
     try {
-      return await new Promise<Outcome>((end, fail) => {
+      return await new Promise<SyncOutcome>((end, fail) => {
         signal.addEventListener('abort', () => fail(new Error('the node is stopping')));
-        this.run = { verifier, files, end, fail };
+        this.run = { stateProvider, files, end, fail };
         this.handle({ kind: 'start' });
       });
     } finally {
@@ -76,11 +77,11 @@ export class Restorer {
     }
   }
 
-  private perform(effect: Effect): void {
+  private perform(effect: SyncerEffect): void {
     const { run, app } = this;
     if (!run) return;
     const { network } = this.context.actors;
-    const answer = (work: Promise<Input>) =>
+    const answer = (work: Promise<SyncerInput>) =>
       void work.then((input) => this.handle(input)).catch((error) => run.fail(error));
     switch (effect.kind) {
       case 'send':
@@ -92,7 +93,7 @@ export class Restorer {
       case 'setTimer':
         return answer(this.after(effect.ms).then(() => effect.timeout));
       case 'verify':
-        return answer(this.verify(run.verifier, effect.height));
+        return answer(this.verify(run.stateProvider, effect.height));
       case 'offer': {
         const request = { snapshot: effect.snapshot, appHash: this.verified!.state.appHash };
         return answer(app.call('offerSnapshot', request).then(({ result }) => ({ kind: 'offered', result })));
@@ -120,9 +121,9 @@ export class Restorer {
     });
   }
 
-  private async verify(verifier: StateVerifier, height: number): Promise<Input> {
+  private async verify(stateProvider: StateProvider, height: number): Promise<SyncerInput> {
     try {
-      this.verified = await verifier.stateAt(height);
+      this.verified = await stateProvider.stateAt(height);
       return { kind: 'verified' };
     } catch (error) {
       if (!(error instanceof Unavailable || isBadData(error))) throw error;

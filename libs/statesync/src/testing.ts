@@ -1,3 +1,3 @@
 // What a peer's messages pass through, for the fuzzer.
-export { RestoreCore } from './core.ts';
+export { Syncer } from './syncer.ts';
 export { readMessage } from './wire.ts';

@@ -5,7 +5,7 @@ import { statesync } from '@encke/proto';
 /** How many snapshots a node advertises, and how many it remembers of each peer. */
 export const MAX_SNAPSHOTS_PER_PEER = 10;
 
-export type Network = NodeContext['actors']['network'];
+export type NetworkRef = NodeContext['actors']['network'];
 
 const CHANNEL_OF: Record<statesync.Message['kind'], number> = {
   snapshotsRequest: Channel.snapshot,
@@ -14,7 +14,7 @@ const CHANNEL_OF: Record<statesync.Message['kind'], number> = {
   chunkResponse: Channel.chunk,
 };
 
-export function send(network: Network, peer: PeerId, message: statesync.Message): void {
+export function send(network: NetworkRef, peer: PeerId, message: statesync.Message): void {
   const channel = CHANNEL_OF[message.kind];
   network.tell({ kind: 'send', peers: [peer], channel, messages: [statesync.Message.encode(message)] });
 }

@@ -19,7 +19,7 @@ export class Disk {
   private records: { height: number; record: WalRecord }[] = [];
   private syncedRecords = 0;
   private evidenceCursor = 0;
-  private readonly evidenceMarks = new Set<string>();
+  private readonly committedEvidence = new Set<string>();
   private readonly pendingEvidence = new Map<string, Evidence>();
 
   constructor(
@@ -98,10 +98,10 @@ export class Disk {
     return {
       cursor: () => this.evidenceCursor,
       pending: () => [...this.pendingEvidence.values()],
-      isMarked: (mark) => this.evidenceMarks.has(hex(mark)),
-      save: ({ cursor, marks, pending }) => {
+      isCommitted: (key) => this.committedEvidence.has(hex(key)),
+      save: ({ cursor, committed, pending }) => {
         this.evidenceCursor = cursor;
-        for (const [mark] of marks) this.evidenceMarks.add(hex(mark));
+        for (const [key] of committed) this.committedEvidence.add(hex(key));
         for (const [key, evidence] of pending) {
           if (evidence) this.pendingEvidence.set(hex(key), evidence);
           else this.pendingEvidence.delete(hex(key));

@@ -37,7 +37,7 @@ export function accusedChain() {
         commit: (height) => at(height) && withoutExtensions(at(height)!.seenCommit),
         validators: (height) => at(height)?.before.validators,
       },
-      { cursor: () => chain.blocks.length, pending: () => [], isMarked: () => false },
+      { cursor: () => chain.blocks.length, pending: () => [], isCommitted: () => false },
     );
   return { chain, evidence, newPool };
 }

@@ -1,10 +1,10 @@
-import { EXTENDED, Node, PLAIN, silent } from '@encke/blocksync/testing';
+import { EXTENDED, PLAIN, silent, TestSyncNode } from '@encke/blocksync/testing';
 import { defaultConfig } from '@encke/config';
 import { sha256Each } from '@encke/crypto';
 import { Mempool, type MempoolInput } from '@encke/mempool';
 import { Channel } from '@encke/messages';
 import { abci, blocksync, compact, mempool, statesync } from '@encke/proto';
-import { readMessage, RestoreCore } from '@encke/statesync/testing';
+import { readMessage, Syncer } from '@encke/statesync/testing';
 import { decodeTalk, encodeTalk, mutateTalk, type Talk } from '../mutators/streams.ts';
 import { type OpenTarget, outcomeOf } from '../target.ts';
 
@@ -70,8 +70,8 @@ export function blocksyncReactor({ extensions = false }): OpenTarget {
     // A block in another encoding is decoded, and its transactions may have one byte each.
     bytesPerByte: 64,
     run(input) {
-      const node = new Node(chain, stored).connect('peer', 0, silent).start();
-      for (const [, message] of decodeTalk(input)) node.hear('peer', message);
+      const node = new TestSyncNode(chain, stored).connect('peer', 0, silent).start();
+      for (const [, message] of decodeTalk(input)) node.receive('peer', message);
       return node.wait(1).dropped().length > 0 ? 'refused' : 'taken';
     },
   });
@@ -102,7 +102,7 @@ export const statesyncReactor: OpenTarget = () => {
     seeds: [encodeTalk(talk)],
     mutate: mutateTalk,
     run(input) {
-      const core = new RestoreCore(CONFIG.statesync);
+      const core = new Syncer(CONFIG.statesync);
       const feed = (next: Parameters<typeof core.handle>[0]): void => {
         for (const { kind } of core.handle(next)) {
           if (kind === 'verify') feed({ kind: 'verified' });

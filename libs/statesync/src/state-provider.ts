@@ -29,17 +29,17 @@ import type { Logger } from '@encke/telemetry';
 /** Each block below the trusted height costs two requests, and a peer chooses the height. */
 const MAX_BACKWARD_BLOCKS = 20_000;
 const FIRST_PAUSE_MS = 250;
-/** Long enough for a server to start, or for a chain to make the two blocks that vouch for a fresh snapshot. */
-const PATIENCE_MS = 30_000;
+/** Long enough for a server to start, or for a chain to make the two blocks that verify a fresh snapshot. */
+const RETRY_FOR_MS = 30_000;
 
-const paramsAnswer = json.under('consensus_params', json.params);
+const paramsResponse = json.under('consensus_params', json.params);
 
 export interface VerifiedState {
   state: ChainState;
   seenCommit: ExtendedCommit;
 }
 
-export interface VerifierOptions extends Pick<LightClientOptions, 'verifySignatures'> {
+export interface StateProviderOptions extends Pick<LightClientOptions, 'verifySignatures'> {
   chain: Pick<ChainState, 'chainId' | 'initialHeight'>;
   log: Logger;
   signal: AbortSignal;
@@ -53,15 +53,15 @@ const setOf = ({ validatorSet }: WholeLightBlock): ValidatorSet => ({
 const prioritiesOf = (set: ValidatorSet) => set.validators.map(({ proposerPriority }) => proposerPriority).join();
 
 /** Says which setting the operator must change. */
-function blameSetting(error: unknown): never {
+function throwNamingSetting(error: unknown): never {
   const explain = (text: string) => new Error(`${text}: ${(error as Error).message}`, { cause: error });
   if (error instanceof WrongTrustHash) throw explain('statesync.trust_hash is not the hash at statesync.trust_height');
   if (error instanceof TrustExpired) throw explain('statesync.trust_height is older than statesync.trust_period');
   throw error instanceof Unavailable ? explain('statesync.rpc_servers are of no use') : error;
 }
 
-async function patiently<T>(work: () => Promise<T>, { log, signal }: VerifierOptions): Promise<T> {
-  const deadline = performance.now() + PATIENCE_MS;
+async function withRetries<T>(work: () => Promise<T>, { log, signal }: StateProviderOptions): Promise<T> {
+  const deadline = performance.now() + RETRY_FOR_MS;
   for (let pauseMs = FIRST_PAUSE_MS; ; pauseMs *= 2) {
     try {
       return await work();
@@ -74,8 +74,8 @@ async function patiently<T>(work: () => Promise<T>, { log, signal }: VerifierOpt
 }
 
 /** Builds the chain's state at any height from what `statesync.rpc_servers` say, trusting only the configured hash. */
-export class StateVerifier {
-  static async open(settings: Config['statesync'], options: VerifierOptions): Promise<StateVerifier> {
+export class StateProvider {
+  static async open(settings: Config['statesync'], options: StateProviderOptions): Promise<StateProvider> {
     const { trustHeight: height, trustHash: hash, trustPeriodMs: trustingPeriodMs } = settings;
     // One server listed twice would be its own witness.
     const servers = [...new Map(settings.rpcServers.map((address) => [new RpcClient(address).name, address])).values()];
@@ -85,7 +85,7 @@ export class StateVerifier {
     }
     if (witnesses.length === 0) options.log.warn('statesync.rpc_servers names one server, so nothing cross-checks it');
     const { chain, ...shared } = options;
-    const client = await patiently(
+    const client = await withRetries(
       () =>
         LightClient.open({
           ...shared,
@@ -96,37 +96,38 @@ export class StateVerifier {
           trustingPeriodMs,
         }),
       options,
-    ).catch(blameSetting);
-    return new StateVerifier(client, servers, height, options);
+    ).catch(throwNamingSetting);
+    return new StateProvider(client, servers, height, options);
   }
 
   private constructor(
     private readonly client: LightClient,
     private readonly servers: string[],
     private readonly trustHeight: number,
-    private readonly options: VerifierOptions,
+    private readonly options: StateProviderOptions,
   ) {}
 
   /** The state after the block at `height`. Throws Unavailable or Invalid where another height may still do. */
   async stateAt(height: number): Promise<VerifiedState> {
     const { client, options } = this;
     // Servers that can't confirm their own latest block would fail for every snapshot.
-    const tip = (await patiently(() => client.verify(), options).catch(blameSetting)).signedHeader.header.height;
+    const tip = (await withRetries(() => client.verify(), options).catch(throwNamingSetting)).signedHeader.header
+      .height;
     // The servers may be a block behind the peer that made the snapshot.
     ensure(height <= tip + 1, `height ${height} is beyond the chain's height of ${tip}`);
     ensure(
       height >= this.trustHeight - MAX_BACKWARD_BLOCKS,
       `height ${height} is over ${MAX_BACKWARD_BLOCKS} blocks below statesync.trust_height`,
     );
-    return patiently(() => this.assemble(height), options);
+    return withRetries(() => this.buildState(height), options);
   }
 
   close(): Promise<void> {
     return this.client.close();
   }
 
-  private async assemble(height: number): Promise<VerifiedState> {
-    // From the top, so that a way backward is gone only once.
+  private async buildState(height: number): Promise<VerifiedState> {
+    // Highest first, so that the light client verifies backwards only once.
     const next = await this.client.verify(height + 2);
     const current = await this.client.verify(height + 1);
     const last = await this.client.verify(height);
@@ -159,7 +160,7 @@ export class StateVerifier {
     const faults: string[] = [];
     const answers = await Promise.all(
       this.servers.map((address) =>
-        this.testimonyOf(address, blocks, height).catch((error: unknown) => {
+        this.crossCheck(address, blocks, height).catch((error: unknown) => {
           if (!(error instanceof Unavailable)) throw error;
           faults.push(`${new RpcClient(address).name}: ${error.message}`);
           return [];
@@ -177,7 +178,7 @@ export class StateVerifier {
     return first.params;
   }
 
-  private async testimonyOf(address: string, blocks: WholeLightBlock[], height: number) {
+  private async crossCheck(address: string, blocks: WholeLightBlock[], height: number) {
     const { signal } = this.options;
     const provider = new RpcProvider(address);
     for (const { signedHeader, validatorSet } of blocks) {
@@ -194,7 +195,7 @@ export class StateVerifier {
     const params = await new RpcClient(address).call(
       'consensus_params',
       { height: String(height) },
-      paramsAnswer,
+      paramsResponse,
       signal,
     );
     return { name: provider.name, params };

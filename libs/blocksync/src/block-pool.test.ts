@@ -2,7 +2,7 @@ import { commitOfVotes, PART_BYTES, withoutExtensions } from '@encke/chain';
 import { signedVote, TestChain } from '@encke/chain/testing';
 import { merkleRoot } from '@encke/crypto';
 import { expect, test } from 'vitest';
-import { Backlog } from './backlog.ts';
+import { BlockPool } from './block-pool.ts';
 
 test('a block whose proposer ended it with an empty part is taken, but not with bytes past its parts', () => {
   const chain = new TestChain();
@@ -15,12 +15,12 @@ test('a block whose proposer ended it with an empty part is taken, but not with 
     const blockId = { hash: block.hash, partSetHeader: { total: slices.length, hash: merkleRoot(slices) } };
     const votes = [0, 1, 2].map((index) => signedVote(state, index, { blockId }));
     const lastCommit = withoutExtensions(commitOfVotes(1, 0, blockId, [...votes, undefined]));
-    const backlog = new Backlog(() => {});
-    backlog.add({ ...block, bytes, peer: 'a', weight: 1 });
-    backlog.add({ ...block, header: { ...block.header, height: 2 }, lastCommit, peer: 'b', weight: 1 });
-    backlog.verifyAhead(state);
-    backlog.verified(1, true);
-    return backlog.verdict(state).kind;
+    const pool = new BlockPool(() => {});
+    pool.add({ ...block, bytes, peer: 'a', messageBytes: 1 });
+    pool.add({ ...block, header: { ...block.header, height: 2 }, lastCommit, peer: 'b', messageBytes: 1 });
+    pool.verifyAhead(state);
+    pool.verified(1, true);
+    return pool.verdict(state).kind;
   }
   expect(verdictOn(block.bytes, [block.bytes, Buffer.alloc(0)])).toBe('decided');
   expect(verdictOn(Buffer.concat([block.bytes, Buffer.of(0)]), [block.bytes])).toBe('faulty');

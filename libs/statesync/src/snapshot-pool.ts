@@ -7,7 +7,7 @@ import { MAX_SNAPSHOTS_PER_PEER } from './wire.ts';
 const MAX_BYTES_PER_PEER = 4_000_000;
 const MAX_REJECTIONS = 10_000;
 
-export interface Offer {
+export interface PooledSnapshot {
   readonly key: string;
   readonly snapshot: abci.Snapshot;
   /** The connected peers that have it. */
@@ -17,30 +17,30 @@ export interface Offer {
 const bytesOf = ({ hash, metadata }: abci.Snapshot) => hash.length + metadata.length;
 
 /** The snapshots that peers have offered, less those that the app ruled out. */
-export class Offers {
-  private readonly offers = new Map<string, Offer>();
+export class SnapshotPool {
+  private readonly snapshots = new Map<string, PooledSnapshot>();
   private readonly rejected = new Set<string>();
-  /** Stays listed while it has no peer, since one may come back. */
-  private chosen: Offer | undefined;
+  /** The snapshot that is being tried. It stays in the pool while it has no peer, since one may come back. */
+  private chosen: PooledSnapshot | undefined;
 
-  /** With `knownOnly`, the peer can only join an offer that is already listed. */
+  /** With `knownOnly`, no snapshot is added, only the peer to one that is in the pool. */
   add(peer: PeerId, snapshot: abci.Snapshot, knownOnly: boolean): void {
     const encoded = abci.Snapshot.encode(snapshot);
     const key = sha256Key(encoded);
     if ([`peer ${peer}`, `format ${snapshot.format}`, key].some((name) => this.rejected.has(name))) return;
-    const known = this.offers.get(key);
+    const known = this.snapshots.get(key);
     if (known) return void known.peers.add(peer);
-    const own = [...this.offers.values()].filter(({ peers }) => peers.has(peer));
-    const bytes = own.reduce((sum, offer) => sum + bytesOf(offer.snapshot), bytesOf(snapshot));
+    const own = [...this.snapshots.values()].filter(({ peers }) => peers.has(peer));
+    const bytes = own.reduce((sum, candidate) => sum + bytesOf(candidate.snapshot), bytesOf(snapshot));
     if (knownOnly || own.length >= MAX_SNAPSHOTS_PER_PEER || bytes > MAX_BYTES_PER_PEER) return;
-    // Decoding the copy lets go of the batch in which the message came.
-    this.offers.set(key, { key, snapshot: abci.Snapshot.decode(encoded), peers: new Set([peer]) });
+    // The copy keeps no reference to the peer's batch of messages, which can then be freed.
+    this.snapshots.set(key, { key, snapshot: abci.Snapshot.decode(encoded), peers: new Set([peer]) });
   }
 
   /** Forgets the last choice, and chooses the highest snapshot, then the newest format, then the most peers. */
-  chooseNext(): Offer | undefined {
-    if (this.chosen) this.offers.delete(this.chosen.key);
-    [this.chosen] = [...this.offers.values()].sort(
+  chooseNext(): PooledSnapshot | undefined {
+    if (this.chosen) this.snapshots.delete(this.chosen.key);
+    [this.chosen] = [...this.snapshots.values()].sort(
       (a, b) =>
         b.snapshot.height - a.snapshot.height || b.snapshot.format - a.snapshot.format || b.peers.size - a.peers.size,
     );
@@ -48,9 +48,9 @@ export class Offers {
   }
 
   removePeer(peer: PeerId): void {
-    for (const offer of this.offers.values()) {
-      offer.peers.delete(peer);
-      if (offer.peers.size === 0 && offer !== this.chosen) this.offers.delete(offer.key);
+    for (const candidate of this.snapshots.values()) {
+      candidate.peers.delete(peer);
+      if (candidate.peers.size === 0 && candidate !== this.chosen) this.snapshots.delete(candidate.key);
     }
   }
 
@@ -61,10 +61,10 @@ export class Offers {
 
   rejectFormat(format: number): void {
     this.reject(`format ${format}`);
-    for (const { key, snapshot } of this.offers.values()) if (snapshot.format === format) this.offers.delete(key);
+    for (const { key, snapshot } of this.snapshots.values()) if (snapshot.format === format) this.snapshots.delete(key);
   }
 
-  rejectSnapshot({ key }: Offer): void {
+  rejectSnapshot({ key }: PooledSnapshot): void {
     this.reject(key);
   }
 

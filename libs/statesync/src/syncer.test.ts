@@ -1,8 +1,8 @@
 import { abci } from '@encke/proto';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { MAX_RESTARTS, RestoreCore } from './core.ts';
-import { MAX_SETBACKS, WINDOW_CHUNKS } from './download.ts';
+import { MAX_RESTARTS, Syncer } from './syncer.ts';
+import { MAX_CHUNK_FAILURES, WINDOW_CHUNKS } from './chunk-queue.ts';
 
 const { ChunkResult, OfferResult } = abci;
 
@@ -11,7 +11,7 @@ const snapshotAt = (height, fields = {}) =>
 
 /** Feeds a core, and keeps what its effects would leave in the world. */
 class Bench {
-  core = new RestoreCore({ discoveryTimeMs: 5000, chunkRequestTimeoutMs: 10_000, chunkFetchers: 2 });
+  core = new Syncer({ discoveryTimeMs: 5000, chunkRequestTimeoutMs: 10_000, chunkFetchers: 2 });
   effects = [];
   disk = new Map();
   requests = [];
@@ -154,7 +154,7 @@ describe('fetching', () => {
   test('gives up a snapshot that stalls, and never starts a half-restored app from genesis', () => {
     const bench = pair();
     bench.answer(bench.requests.shift()).applied();
-    for (let count = 0; count < MAX_SETBACKS; count++) bench.expire();
+    for (let count = 0; count < MAX_CHUNK_FAILURES; count++) bench.expire();
     expect(bench.core.progress).toBeUndefined();
     for (let round = 0; round < 5; round++) bench.handle({ kind: 'discoveryEnded' });
     expect(bench.all('end')).toEqual([]);

@@ -15,74 +15,74 @@ import {
 } from '@encke/chain';
 import type { BlockBytes, PeerId } from '@encke/messages';
 import { Block, type BlockId, type Commit, type ExtendedCommit, type Header, type ValidatorSet } from '@encke/proto';
-import type { Emit } from './protocol.ts';
+import type { BlocksyncEmit } from './protocol.ts';
 
 /** How many blocks past the next may be verified while earlier ones execute. */
 const VERIFY_AHEAD = 32;
 
-export interface Fetched {
+export interface FetchedBlock {
   peer: PeerId;
   header: Header;
   lastCommit: Commit;
   extCommit?: ExtendedCommit;
   bytes: Buffer;
   /** The size of the message that brought it. */
-  weight: number;
-  proof?: Proof;
+  messageBytes: number;
+  commitCheck?: CommitCheck;
 }
 
-/** A commit for a block's height, and how it fared under the validators with this hash. */
-interface Proof {
+/** The commit that `peer` sent for a block, and the outcome of verifying it against the validators with this hash. */
+interface CommitCheck {
   peer: PeerId;
   commit: ExtendedCommit;
   validatorsHash: Buffer;
-  outcome?: Verdict;
+  outcome?: BlockVerdict;
 }
 
-export type Verdict =
+export type BlockVerdict =
   | ({ kind: 'decided'; peer: PeerId; seenCommit: ExtendedCommit } & BlockBytes)
   | { kind: 'faulty'; peer: PeerId; reason: string };
 
 /**
- * The blocks that are fetched and not yet executed, and the proof that each was decided.
+ * The blocks that are fetched and not yet executed, each with the check of its commit.
  *
- * A later block's validators are not known yet, so its commit is verified under those that its header names. That
- * outcome counts, for or against anybody, only once the state shows them to be the true ones. The commit is judged
- * before the block is compared with it, so the blame for a mismatch falls on the one peer that lied.
+ * A later block's validators are not known yet, so its commit is verified early against the set that its header names.
+ * The outcome counts only once the state confirms that set. The commit is verified before the block is compared with
+ * it, so that a mismatch is blamed on the peer that lied.
  */
-export class Backlog {
+export class BlockPool {
   bytes = 0;
-  private readonly blocks = new Map<number, Fetched>();
-  private readonly verifying = new Map<number, [Fetched, Proof]>();
+  private readonly blocks = new Map<number, FetchedBlock>();
+  private readonly verifying = new Map<number, [FetchedBlock, CommitCheck]>();
   private lastTicket = 0;
 
-  constructor(private readonly emit: Emit) {}
+  constructor(private readonly emit: BlocksyncEmit) {}
 
   has(height: number): boolean {
     return this.blocks.has(height);
   }
 
-  add(block: Fetched): void {
+  add(block: FetchedBlock): void {
     if (this.has(block.header.height)) return;
     this.blocks.set(block.header.height, block);
-    this.bytes += block.weight;
+    this.bytes += block.messageBytes;
   }
 
-  discard(unwanted: (block: Fetched) => boolean): void {
+  discard(unwanted: (block: FetchedBlock) => boolean): void {
     for (const [height, block] of this.blocks) {
       if (!unwanted(block)) continue;
       this.blocks.delete(height);
-      this.bytes -= block.weight;
+      this.bytes -= block.messageBytes;
     }
   }
 
   /** Forgets all that came from a peer, commits included. */
   discardFrom(peer: PeerId): void {
     this.discard((block) => block.peer === peer);
-    for (const block of this.blocks.values()) if (block.proof?.peer === peer) block.proof = undefined;
+    for (const block of this.blocks.values()) if (block.commitCheck?.peer === peer) block.commitCheck = undefined;
   }
 
-  /** Gives up the highest blocks above `keptHeight` until the rest fit. */
+  /** Discards the highest blocks above `keptHeight` until the rest fit. */
   trim(maxBytes: number, keptHeight: number): void {
     while (this.bytes > maxBytes) {
       const highest = Math.max(...this.blocks.keys());
@@ -91,32 +91,33 @@ export class Backlog {
     }
   }
 
-  /** Starts to verify each commit that is here and whose validators are known or likely. */
+  /** Starts to verify the commit of each block whose validators are the current or the next set. */
   verifyAhead(state: ChainState): void {
     const next = nextHeight(state);
-    const likelyHash = hashValidators(state.nextValidators);
+    const nextValidatorsHash = hashValidators(state.nextValidators);
     for (let height = next; height <= next + VERIFY_AHEAD && this.verifying.size <= VERIFY_AHEAD; height++) {
       const block = this.blocks.get(height);
-      if (!block || (height > next + 1 && !block.header.validatorsHash.equals(likelyHash))) continue;
+      if (!block || (height > next + 1 && !block.header.validatorsHash.equals(nextValidatorsHash))) continue;
       const set = height === next ? state.validators : state.nextValidators;
-      if (!block.proof?.validatorsHash.equals(hashValidators(set))) this.verify(state.chainId, set, block);
+      if (!block.commitCheck?.validatorsHash.equals(hashValidators(set))) this.verify(state.chainId, set, block);
     }
   }
 
   verified(ticket: number, valid: boolean): void {
-    const [block, proof] = this.verifying.get(ticket) ?? [];
+    const [block, commitCheck] = this.verifying.get(ticket) ?? [];
     this.verifying.delete(ticket);
-    if (!block || !proof) return;
+    if (!block || !commitCheck) return;
     const { height } = block.header;
-    const { blockId } = proof.commit;
+    const { blockId } = commitCheck.commit;
     const bytes = valid ? bytesWithId(block, blockId) : undefined;
-    if (bytes) proof.outcome = { kind: 'decided', peer: block.peer, seenCommit: proof.commit, blockId, bytes };
-    else if (valid) proof.outcome = faulty(block.peer, `its block ${height} is not the one that was committed`);
-    else proof.outcome = faulty(proof.peer, `its commit for height ${height} has a wrong signature`);
+    if (bytes)
+      commitCheck.outcome = { kind: 'decided', peer: block.peer, seenCommit: commitCheck.commit, blockId, bytes };
+    else if (valid) commitCheck.outcome = faulty(block.peer, `its block ${height} is not the one that was committed`);
+    else commitCheck.outcome = faulty(commitCheck.peer, `its commit for height ${height} has a wrong signature`);
   }
 
-  /** What is certain about the state's next block or, with `ahead` at 1, the one after it. */
-  verdict(state: ChainState, ahead: 0 | 1 = 0): Verdict | undefined {
+  /** The verdict, if there is one yet, on the state's next block or, with `ahead` at 1, on the one after it. */
+  verdict(state: ChainState, ahead: 0 | 1 = 0): BlockVerdict | undefined {
     const height = nextHeight(state) + ahead;
     const block = this.blocks.get(height);
     if (!block) return undefined;
@@ -128,33 +129,33 @@ export class Backlog {
       );
     }
     const validatorsHash = hashValidators(ahead === 0 ? state.validators : state.nextValidators);
-    return block.proof?.validatorsHash.equals(validatorsHash) ? block.proof.outcome : undefined;
+    return block.commitCheck?.validatorsHash.equals(validatorsHash) ? block.commitCheck.outcome : undefined;
   }
 
-  /** An extended commit proves its own block. Without one, the proof is in the block after it. */
-  private verify(chainId: string, set: ValidatorSet, block: Fetched): void {
+  /** An extended commit comes with its own block. Otherwise the next block's last commit is used. */
+  private verify(chainId: string, set: ValidatorSet, block: FetchedBlock): void {
     const { height } = block.header;
-    const witness = block.extCommit ? block : this.blocks.get(height + 1);
-    if (!witness) return;
-    const commit = block.extCommit ?? withEmptyExtensions(witness.lastCommit);
-    const proof: Proof = { peer: witness.peer, commit, validatorsHash: hashValidators(set) };
-    block.proof = proof;
+    const carrier = block.extCommit ? block : this.blocks.get(height + 1);
+    if (!carrier) return;
+    const commit = block.extCommit ?? withEmptyExtensions(carrier.lastCommit);
+    const commitCheck: CommitCheck = { peer: carrier.peer, commit, validatorsHash: hashValidators(set) };
+    block.commitCheck = commitCheck;
     try {
       const checks = commitSignatures(chainId, set, height, commit.blockId, withoutExtensions(commit));
       if (block.extCommit) checks.push(...extensionSignatures(chainId, set, commit));
-      this.verifying.set(++this.lastTicket, [block, proof]);
+      this.verifying.set(++this.lastTicket, [block, commitCheck]);
       this.emit({ kind: 'verify', ticket: this.lastTicket, checks });
     } catch (error) {
       if (!isBadData(error)) throw error;
-      proof.outcome = faulty(witness.peer, `its commit for height ${height} is invalid: ${error.message}`);
+      commitCheck.outcome = faulty(carrier.peer, `its commit for height ${height} is invalid: ${error.message}`);
     }
   }
 }
 
-const faulty = (peer: PeerId, reason: string): Verdict => ({ kind: 'faulty', peer, reason });
+const faulty = (peer: PeerId, reason: string): BlockVerdict => ({ kind: 'faulty', peer, reason });
 
-/** The very bytes that the validators signed for, if this block has them. The part-set hash covers every one. */
-function bytesWithId({ header, bytes }: Fetched, { hash, partSetHeader }: BlockId): Buffer | undefined {
+/** The block's encoding that has this id, if there is one. The part-set hash covers every byte. */
+function bytesWithId({ header, bytes }: FetchedBlock, { hash, partSetHeader }: BlockId): Buffer | undefined {
   if (!hashHeader(header).equals(hash)) return undefined;
   const isSigned = (block: Buffer) => sameParts(partSetHeaderOf(block, partSetHeader.total), partSetHeader);
   if (isSigned(bytes)) return bytes;

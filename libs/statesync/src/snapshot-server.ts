@@ -2,9 +2,9 @@ import type { AppConnection } from '@encke/abci';
 import { Channel, channelSpecs, type PeerId } from '@encke/messages';
 import { type abci, EMPTY, type statesync } from '@encke/proto';
 import type { Logger } from '@encke/telemetry';
-import { MAX_SNAPSHOTS_PER_PEER, type Network, send } from './wire.ts';
+import { MAX_SNAPSHOTS_PER_PEER, type NetworkRef, send } from './wire.ts';
 
-/** A peer's further requests are ignored, which its own time limit makes up for. */
+/** A peer's further requests are ignored. It asks again when they time out. */
 export const MAX_QUEUED_REQUESTS = 64;
 /** No chunk is loaded while this much waits for the peers' sockets. */
 export const MAX_UNSENT_BYTES = 48 * 1024 * 1024;
@@ -12,10 +12,10 @@ export const MAX_UNSENT_BYTES = 48 * 1024 * 1024;
 const ENVELOPE_BYTES = 64;
 const MAX_CHUNK_BYTES = channelSpecs(0).find(({ id }) => id === Channel.chunk)!.maxMessageBytes - ENVELOPE_BYTES;
 
-interface Client {
+interface SnapshotClient {
   wantsList: boolean;
   chunks: statesync.ChunkRequest[];
-  /** Its last answer has not left yet. */
+  /** Its last response is not yet written to the socket. */
   sending: boolean;
 }
 
@@ -25,21 +25,21 @@ interface Client {
  */
 export class SnapshotServer {
   /** In the order of their turns. */
-  private readonly clients = new Map<PeerId, Client>();
+  private readonly clients = new Map<PeerId, SnapshotClient>();
   private snapshots: abci.Snapshot[] = [];
   private unsentBytes = 0;
   private working = false;
 
   constructor(
     private readonly app: Pick<AppConnection, 'call'>,
-    private readonly network: Network,
+    private readonly network: NetworkRef,
     private readonly log: Logger,
     private readonly fail: (error: unknown) => void,
   ) {}
 
   requestList(peer: PeerId): void {
     this.clientOf(peer).wantsList = true;
-    this.wake();
+    this.serveNext();
   }
 
   requestChunk(peer: PeerId, request: statesync.ChunkRequest): void {
@@ -48,7 +48,7 @@ export class SnapshotServer {
       ({ height, format, index }) => height === request.height && format === request.format && index === request.index,
     );
     if (!isQueued && chunks.length < MAX_QUEUED_REQUESTS) chunks.push(request);
-    this.wake();
+    this.serveNext();
   }
 
   forget(peer: PeerId): void {
@@ -59,13 +59,13 @@ export class SnapshotServer {
     this.clients.clear();
   }
 
-  private clientOf(peer: PeerId): Client {
+  private clientOf(peer: PeerId): SnapshotClient {
     const client = this.clients.get(peer) ?? { wantsList: false, chunks: [], sending: false };
     this.clients.set(peer, client);
     return client;
   }
 
-  private wake(): void {
+  private serveNext(): void {
     if (this.working || this.unsentBytes >= MAX_UNSENT_BYTES) return;
     for (const [peer, client] of this.clients) {
       if (client.sending || !(client.wantsList || client.chunks.length > 0)) continue;
@@ -76,18 +76,18 @@ export class SnapshotServer {
     }
   }
 
-  private async answer(peer: PeerId, client: Client): Promise<void> {
+  private async answer(peer: PeerId, client: SnapshotClient): Promise<void> {
     this.working = client.sending = true;
     const request = client.wantsList ? undefined : client.chunks.shift();
     client.wantsList = false;
     const bytes = request ? await this.sendChunk(peer, request) : await this.sendList(peer);
     this.working = false;
     this.unsentBytes += bytes;
-    this.wake();
+    this.serveNext();
     await this.network.ask({ kind: 'drain', peer, channel: request ? Channel.chunk : Channel.snapshot });
     this.unsentBytes -= bytes;
     client.sending = false;
-    this.wake();
+    this.serveNext();
   }
 
   private async listSnapshots(): Promise<void> {
@@ -108,7 +108,7 @@ export class SnapshotServer {
     return chunk.length;
   }
 
-  /** An exception from the app stops the node, so a peer must not get it asked for a chunk that it never listed. */
+  /** An exception from the app stops the node, so the app is asked only for chunks that it has listed. */
   private async loadChunk({ height, format, index }: statesync.ChunkRequest): Promise<Buffer> {
     const isListed = () =>
       this.snapshots.some((each) => each.height === height && each.format === format && index < each.chunks);

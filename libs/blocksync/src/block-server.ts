@@ -1,29 +1,29 @@
 import { ensure, extensionsEnabled } from '@encke/chain';
 import type { PeerId } from '@encke/messages';
 import type { blocksync } from '@encke/proto';
-import type { BlocksyncChain, Emit } from './protocol.ts';
+import type { BlocksyncChain, BlocksyncEmit } from './protocol.ts';
 import { send } from './wire.ts';
 
 /** CometBFT keeps 20 requests open. */
 const MAX_WAITING_REQUESTS = 256;
 /** A peer's queue holds this much and one block more, and then has to drain. */
 const WINDOW_BYTES = 1024 * 1024;
-/** Stands for what a queued message costs beyond its bytes. */
-const MESSAGE_WEIGHT = 1024;
+/** An estimate of the memory that a queued message takes beyond its bytes. */
+const MESSAGE_OVERHEAD_BYTES = 1024;
 
-interface Client {
+interface BlockClient {
   heights: number[];
   wantsStatus: boolean;
   queuedBytes: number;
 }
 
 /** Answers peers' requests, at the pace at which each of them reads. */
-export class Server {
-  private readonly clients = new Map<PeerId, Client>();
+export class BlockServer {
+  private readonly clients = new Map<PeerId, BlockClient>();
 
   constructor(
     private readonly chain: BlocksyncChain,
-    private readonly emit: Emit,
+    private readonly emit: BlocksyncEmit,
   ) {}
 
   addPeer(peer: PeerId): void {
@@ -50,19 +50,19 @@ export class Server {
     this.serve(peer, (client) => (client.queuedBytes = 0));
   }
 
-  private serve(peer: PeerId, change: (client: Client) => void): void {
+  private serve(peer: PeerId, change: (client: BlockClient) => void): void {
     const client = this.clients.get(peer);
     if (!client) return;
     change(client);
     for (let answer; client.queuedBytes < WINDOW_BYTES && (answer = this.nextAnswer(client));) {
       const effect = send([peer], [answer]);
       this.emit(effect);
-      client.queuedBytes += effect.messages[0]!.length + MESSAGE_WEIGHT;
+      client.queuedBytes += effect.messages[0]!.length + MESSAGE_OVERHEAD_BYTES;
       if (client.queuedBytes >= WINDOW_BYTES) this.emit({ kind: 'drain', peer });
     }
   }
 
-  private nextAnswer(client: Client): blocksync.Message | undefined {
+  private nextAnswer(client: BlockClient): blocksync.Message | undefined {
     if (client.wantsStatus) {
       client.wantsStatus = false;
       return { kind: 'statusResponse', value: this.chain.range() };

@@ -1,14 +1,14 @@
 import type { PeerId } from '@encke/messages';
 import type { statesync } from '@encke/proto';
-import type { Emit, RestoreSettings } from './effects.ts';
-import type { Offer } from './offers.ts';
+import type { SyncerEmit, SyncerSettings } from './protocol.ts';
+import type { PooledSnapshot } from './snapshot-pool.ts';
 
 /** How far fetching runs ahead of the app, which bounds the chunks on disk. */
 export const WINDOW_CHUNKS = 128;
-/** A snapshot is given up once one chunk has timed out or been sent back this often. */
-export const MAX_SETBACKS = 12;
+/** A snapshot is given up once one chunk has timed out or been refused by the app this often. */
+export const MAX_CHUNK_FAILURES = 12;
 
-interface Request {
+interface OpenChunkRequest {
   id: symbol;
   /** Undefined while no peer has the snapshot. */
   peer: PeerId | undefined;
@@ -17,22 +17,22 @@ interface Request {
 }
 
 /** One pass through a snapshot's chunks. Each is wanted, then requested, then on disk, then applied. */
-export class Download {
-  private readonly requests = new Map<number, Request>();
+export class ChunkQueue {
+  private readonly requests = new Map<number, OpenChunkRequest>();
   /** The sender of each chunk on disk. */
   private readonly saved = new Map<number, PeerId>();
   private readonly applied = new Map<number, PeerId>();
-  private readonly setbacks = new Map<number, number>();
-  /** Peers that were slow, or whose chunks the app sent back, are asked last. */
-  private readonly strikes = new Map<PeerId, number>();
+  private readonly chunkFailures = new Map<number, number>();
+  /** Peers that were slow, or whose chunks the app refused, are asked last. */
+  private readonly peerFailures = new Map<PeerId, number>();
   /** The lowest chunk that is not applied. */
   private next = 0;
-  private isWornOut = false;
+  private hasFailedTooOften = false;
 
   constructor(
-    private readonly offer: Offer,
-    private readonly settings: RestoreSettings,
-    private readonly emit: Emit,
+    private readonly candidate: PooledSnapshot,
+    private readonly settings: SyncerSettings,
+    private readonly emit: SyncerEmit,
   ) {}
 
   get appliedCount(): number {
@@ -40,15 +40,15 @@ export class Download {
   }
 
   get isComplete(): boolean {
-    return this.next === this.offer.snapshot.chunks;
+    return this.next === this.candidate.snapshot.chunks;
   }
 
-  /** Progress is worth a wait for peers to come back. */
-  get isHopeless(): boolean {
-    return this.isWornOut || (this.offer.peers.size === 0 && this.applied.size + this.saved.size === 0);
+  /** A snapshot without peers fails only if no chunk has come yet. Otherwise its peers may come back. */
+  get hasFailed(): boolean {
+    return this.hasFailedTooOften || (this.candidate.peers.size === 0 && this.applied.size + this.saved.size === 0);
   }
 
-  /** The chunk whose turn it is, if it is on disk. */
+  /** The next chunk to apply, if it is on disk. */
   get ready(): { index: number; sender: PeerId } | undefined {
     const sender = this.saved.get(this.next);
     return sender === undefined ? undefined : { index: this.next, sender };
@@ -56,7 +56,7 @@ export class Download {
 
   /** Moves requests off peers that have gone, and makes new ones up to the limit. */
   fetch(): void {
-    const { peers, snapshot } = this.offer;
+    const { peers, snapshot } = this.candidate;
     for (const [index, { peer }] of this.requests) {
       if (peer === undefined ? peers.size > 0 : !peers.has(peer)) this.request(index);
     }
@@ -68,7 +68,7 @@ export class Download {
 
   /** A chunk that wasn't asked for is no offence: it may answer a request for an earlier snapshot. */
   receive(peer: PeerId, { height, format, index, chunk, missing }: statesync.ChunkResponse): void {
-    const { peers, snapshot } = this.offer;
+    const { peers, snapshot } = this.candidate;
     const isAsked =
       height === snapshot.height && format === snapshot.format && this.requests.get(index)?.asked.has(peer);
     if (!isAsked || !peers.has(peer)) return;
@@ -81,7 +81,7 @@ export class Download {
   timedOut(index: number, id: symbol): void {
     const request = this.requests.get(index);
     if (request?.id !== id) return;
-    this.setBack(index, request.peer);
+    this.countFailure(index, request.peer);
     this.request(index);
   }
 
@@ -94,18 +94,18 @@ export class Download {
   refetch(index: number): void {
     const sender = this.saved.get(index) ?? this.applied.get(index);
     if (sender === undefined) return;
-    // A sender that is gone can't repeat its fault, so many bad peers don't wear out a good snapshot.
-    if (this.offer.peers.has(sender)) this.setBack(index, sender);
+    // Only a sender that is still a peer counts, or many bad peers in turn could make a good snapshot fail.
+    if (this.candidate.peers.has(sender)) this.countFailure(index, sender);
     this.discard(index);
     this.applied.delete(index);
     this.next = Math.min(this.next, index);
   }
 
-  setBack(index: number, culprit?: PeerId): void {
-    const count = (this.setbacks.get(index) ?? 0) + 1;
-    this.setbacks.set(index, count);
-    this.isWornOut ||= count >= MAX_SETBACKS;
-    if (culprit !== undefined) this.strikes.set(culprit, (this.strikes.get(culprit) ?? 0) + 1);
+  countFailure(index: number, sender?: PeerId): void {
+    const count = (this.chunkFailures.get(index) ?? 0) + 1;
+    this.chunkFailures.set(index, count);
+    this.hasFailedTooOften ||= count >= MAX_CHUNK_FAILURES;
+    if (sender !== undefined) this.peerFailures.set(sender, (this.peerFailures.get(sender) ?? 0) + 1);
   }
 
   /** Deletes the chunks on disk, or only those of one sender. */
@@ -121,15 +121,15 @@ export class Download {
     const asked = this.requests.get(index)?.asked ?? new Set();
     this.requests.delete(index);
     const load = (peer: PeerId) => [...this.requests.values()].filter((request) => request.peer === peer).length;
-    const strikes = (peer: PeerId) => this.strikes.get(peer) ?? 0;
-    const [peer] = [...this.offer.peers].sort((a, b) => strikes(a) - strikes(b) || load(a) - load(b));
+    const peerFailures = (peer: PeerId) => this.peerFailures.get(peer) ?? 0;
+    const [peer] = [...this.candidate.peers].sort((a, b) => peerFailures(a) - peerFailures(b) || load(a) - load(b));
     const id = Symbol();
     this.requests.set(index, { id, peer, asked });
     const timeout = { kind: 'chunkTimedOut', index, id } as const;
     this.emit({ kind: 'setTimer', ms: this.settings.chunkRequestTimeoutMs, timeout });
     if (peer === undefined) return;
     asked.add(peer);
-    const { height, format } = this.offer.snapshot;
+    const { height, format } = this.candidate.snapshot;
     this.emit({ kind: 'send', peer, message: { kind: 'chunkRequest', value: { height, format, index } } });
   }
 }

@@ -1,16 +1,16 @@
-// What goes into the core of a restore, and what comes out.
+// The inputs and effects of `Syncer`.
 import type { PeerId } from '@encke/messages';
 import type { abci, statesync } from '@encke/proto';
 import type { Fields } from '@encke/telemetry';
 
 /** A timer is never cancelled. One whose id is no longer awaited does nothing. */
-export type Timeout =
+export type SyncerTimeout =
   | { kind: 'discoveryEnded' }
   | { kind: 'chunkTimedOut'; index: number; id: symbol }
   | { kind: 'pauseEnded'; id: symbol };
 
-export type Input =
-  | Timeout
+export type SyncerInput =
+  | SyncerTimeout
   | { kind: 'start' }
   | { kind: 'peerUp'; peer: PeerId }
   | { kind: 'peerDown'; peer: PeerId }
@@ -22,10 +22,10 @@ export type Input =
   | { kind: 'applied'; response: abci.ResponseApplySnapshotChunk };
 
 /** Effects are performed in order. At most one `verify`, `offer` or `apply` is unanswered at a time. */
-export type Effect =
+export type SyncerEffect =
   | { kind: 'send'; peer: PeerId; message: statesync.Message }
   | { kind: 'drop'; peer: PeerId; reason: string }
-  | { kind: 'setTimer'; ms: number; timeout: Timeout }
+  | { kind: 'setTimer'; ms: number; timeout: SyncerTimeout }
   | { kind: 'log'; level: 'info' | 'warn'; message: string; fields: Fields }
   /** Gets the light-verified state after the block at `height`. */
   | { kind: 'verify'; height: number }
@@ -34,13 +34,13 @@ export type Effect =
   | { kind: 'deleteChunk'; index: number }
   | { kind: 'apply'; index: number; sender: PeerId }
   /** The last effect. */
-  | { kind: 'end'; outcome: Outcome };
+  | { kind: 'end'; outcome: SyncOutcome };
 
-export type Outcome = 'restored' | 'noSnapshot' | 'aborted';
+export type SyncOutcome = 'restored' | 'noSnapshot' | 'aborted';
 
-export type Emit = (effect: Effect) => void;
+export type SyncerEmit = (effect: SyncerEffect) => void;
 
-export interface RestoreSettings {
+export interface SyncerSettings {
   discoveryTimeMs: number;
   chunkRequestTimeoutMs: number;
   chunkFetchers: number;
