@@ -1,4 +1,3 @@
-import { directWriter } from './direct-socket.ts';
 import { RateLimit } from './rate-limit.ts';
 import type { SecretConnection } from './secret-connection.ts';
 import type { SendQueues } from './send-queues.ts';
@@ -11,14 +10,11 @@ const TURN_BYTES = 256 * 1024;
  * that waits is still ours to choose, and the sealer's buffer can be written without a copy.
  */
 export class PacketSender {
-  /** A vote wakes the sender of every peer, and they share one tick. */
-  private static due: PacketSender[] = [];
   bytesSent = 0;
   /** True from the moment a flush is planned until one finds nothing to send. */
   busy = false;
   private readonly signals = new Set<Buffer>();
   private readonly rate: RateLimit;
-  private readonly writeAtOnce: (bytes: Buffer) => number;
   private timer?: NodeJS.Timeout;
   private ending = false;
 
@@ -28,7 +24,6 @@ export class PacketSender {
     bytesPerSecond: number,
   ) {
     this.rate = new RateLimit(bytesPerSecond);
-    this.writeAtOnce = directWriter(secret.socket);
     secret.socket.once('close', () => clearTimeout(this.timer));
   }
 
@@ -42,19 +37,13 @@ export class PacketSender {
   wake(): void {
     if (this.busy) return;
     this.busy = true;
-    if (PacketSender.due.push(this) === 1) process.nextTick(PacketSender.flushDue);
+    process.nextTick(() => this.flush(0));
   }
 
   /** Ends our half of the connection once the queues are empty. */
   end(): void {
     this.ending = true;
     this.wake();
-  }
-
-  private static flushDue(this: void): void {
-    const { due } = PacketSender;
-    PacketSender.due = [];
-    for (const sender of due) sender.flush(0);
   }
 
   private flush(turnBytes: number): void {
@@ -70,13 +59,8 @@ export class PacketSender {
     const batch = sealer.take();
     const waitMs = this.rate.spend(batch.length, nowMs);
     this.bytesSent += batch.length;
-    const written = this.writeAtOnce(batch);
-    if (written === batch.length) return this.continueAfter(waitMs, turnBytes + written);
     // A failed write closes the socket, whose reader reports why.
-    socket.write(
-      batch.subarray(written),
-      () => socket.writable && this.continueAfter(waitMs, turnBytes + batch.length),
-    );
+    socket.write(batch, () => socket.writable && this.continueAfter(waitMs, turnBytes + batch.length));
   }
 
   private get isThrough(): boolean {

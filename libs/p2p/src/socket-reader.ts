@@ -19,7 +19,10 @@ export class SocketReader {
 
   constructor(private readonly socket: Duplex) {
     socket.pause();
-    socket.on('data', (chunk: Buffer) => this.take(chunk));
+    socket.on('data', (chunk: Buffer) => {
+      // A destroyed stream still emits the chunks that it had buffered, and nothing after a bad frame may be used.
+      if (!socket.destroyed) this.take(chunk);
+    });
     socket.on('error', (cause) => (this.failure ??= new Disconnected(cause.message, { cause })));
     this.closed = new Promise((resolve) => {
       const finish = () => {

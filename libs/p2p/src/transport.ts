@@ -1,5 +1,5 @@
 import { once } from 'node:events';
-import { type AddressInfo, createServer, type Socket } from 'node:net';
+import { type AddressInfo, createServer, Socket } from 'node:net';
 import type { Config } from '@encke/config';
 import { ADDRESS_TIMEOUT_MS } from '@encke/config/dial-timeout';
 import { addressOf, type PrivateKey } from '@encke/crypto';
@@ -7,7 +7,6 @@ import type { PeerId } from '@encke/messages';
 import { p2p } from '@encke/proto';
 import type { Logger } from '@encke/telemetry';
 import { canonicalHost, type Endpoint, formatEndpoint, fromSetting, parseEndpoint } from './address.ts';
-import { directSocket, takeOver } from './direct-socket.ts';
 import { Disconnected } from './disconnected.ts';
 import { checkPeerInfo, MAX_NODE_INFO_BYTES } from './node-info.ts';
 import { openSecretConnection, type SecretConnection } from './secret-connection.ts';
@@ -58,8 +57,7 @@ export class Transport {
   }
 
   accept(vetting: Vetting, onAttempt: (greeting: Promise<Greeted>, remote: Endpoint) => void): void {
-    this.server.on('connection', (accepted) => {
-      const socket = takeOver(accepted);
+    this.server.on('connection', (socket) => {
       const remote = remoteOf(socket);
       this.makeRoomFor(remote.host);
       onAttempt(
@@ -72,7 +70,7 @@ export class Transport {
   /** A name's addresses are tried in turn, and each gets the whole of `dial_timeout`. */
   dial({ host, port }: Endpoint, vetting: Vetting): Promise<Greeted> {
     const { dialTimeoutMs } = this.settings;
-    const socket = directSocket().setNoDelay().setTimeout(dialTimeoutMs);
+    const socket = new Socket().setNoDelay().setTimeout(dialTimeoutMs);
     const untried = new Set<string>();
     socket.on('lookup', (_, address) => untried.add(address));
     // Node times each attempt but the last, which is left to the socket's own timeout.
