@@ -3,9 +3,9 @@ import net from 'node:net';
 import { defaultConfig } from '@encke/config';
 import { addressOf, generatePrivateKey, publicKeyOf } from '@encke/crypto';
 import { channelSpecs } from '@encke/messages';
-import { openSecretConnection, type SecretConnection } from '@encke/p2p';
 import { describeNode, PacketReader, PONG } from '@encke/p2p/wire';
 import { EMPTY, p2p } from '@encke/proto';
+import { openSecretConnection, type SecretConnection } from '@encke/secret-connection';
 import type { TestNode } from '@encke/testnet';
 import { onTestFinished } from 'vitest';
 

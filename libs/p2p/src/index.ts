@@ -1,8 +1,5 @@
 /**
  * The network actor, which finds peers and carries the reactors' messages over CometBFT's P2P protocol.
- * Its encrypted, authenticated connection also serves the remote signer.
+ * `transport` makes connections, `switch` keeps the peers, `connection` multiplexes channels, and `pex` finds addresses.
  */
-export { Disconnected } from './disconnected.ts';
 export { networkActor } from './network-actor.ts';
-export { openSecretConnection, type SecretConnection } from './secret-connection.ts';
-export { SocketReader } from './socket-reader.ts';

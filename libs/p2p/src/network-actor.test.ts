@@ -4,9 +4,9 @@ import { MAX_BLOCK_BYTES } from '@encke/chain';
 import { Channel } from '@encke/messages';
 import { p2p } from '@encke/proto';
 import { describe, expect, test } from 'vitest';
-import { PING } from './packets.ts';
+import { PING } from './connection/packets.ts';
 import { rawPeer, socketTo, startTestNode, until } from './testing.ts';
-import { MAX_PENDING_HANDSHAKES, MAX_PENDING_HANDSHAKES_PER_IP } from './transport.ts';
+import { MAX_PENDING_HANDSHAKES, MAX_PENDING_HANDSHAKES_PER_IP } from './transport/transport.ts';
 
 const FAST = { sendRate: 0, recvRate: 0 };
 

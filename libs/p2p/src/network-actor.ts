@@ -1,10 +1,10 @@
 import { Refusal } from '@encke/actors';
 import { isBadData } from '@encke/chain';
 import type { NodeActor, PeerStatus } from '@encke/messages';
+import { Disconnected } from '@encke/secret-connection';
 import { parsePeerAddress, type PeerAddress } from './address.ts';
-import { Disconnected } from './disconnected.ts';
 import { startNetwork } from './network.ts';
-import type { Peer } from './switchboard.ts';
+import type { Peer } from './switch/peer.ts';
 
 const MAX_ADDRESSES_PER_DIAL = 256;
 const NS_PER_MS = 1_000_000n;

@@ -4,26 +4,26 @@ import type { p2p } from '@encke/proto';
 import { openChain } from '@encke/store';
 import { createLogger, type Logger, openMetrics } from '@encke/telemetry';
 import { formatPeerAddress, fromSetting, parsePeerAddress, parsePeerId, type PeerAddress } from './address.ts';
-import { AddressBook } from './address-book.ts';
-import { readAddressBook } from './address-book-file.ts';
-import { Standing } from './admission.ts';
-import { Discovery } from './discovery.ts';
-import { measureTraffic } from './metrics.ts';
-import { describeNode } from './node-info.ts';
-import { PeerFilter } from './peer-filter.ts';
-import { PersistentPeers } from './persistent-peers.ts';
-import { Reactors } from './reactors.ts';
-import { Switchboard } from './switchboard.ts';
-import { Transport } from './transport.ts';
+import { AddressBook } from './pex/address-book.ts';
+import { readAddressBook } from './pex/address-book-file.ts';
+import { PeerRoles } from './switch/admission.ts';
+import { PexReactor } from './pex/pex-reactor.ts';
+import { measureTraffic } from './switch/metrics.ts';
+import { describeNode } from './transport/node-info.ts';
+import { PeerFilter } from './switch/peer-filter.ts';
+import { PersistentPeers } from './switch/persistent-peers.ts';
+import { ReactorRouter } from './switch/reactor-router.ts';
+import { Switch } from './switch/switch.ts';
+import { Transport } from './transport/transport.ts';
 
-export type PeerRoles = Partial<Record<'persistent' | 'unconditional' | 'private', boolean>>;
+type DialRoles = Partial<Record<'persistent' | 'unconditional' | 'private', boolean>>;
 
 /** The network's parts, wired together and running. */
 export interface Network {
   ourInfo: p2p.NodeInfo;
-  peers: Switchboard['peers'];
+  peers: Switch['peers'];
   /** Starts to dial, and logs how it went. */
-  dial(address: PeerAddress, roles: PeerRoles): void;
+  dial(address: PeerAddress, roles: DialRoles): void;
   stop(): Promise<void>;
 }
 
@@ -32,12 +32,12 @@ export async function startNetwork(context: NodeContext): Promise<Network> {
   const settings = config.p2p;
   const log = createLogger(config, 'p2p');
   const { id, privateKey } = loadNodeKey(config);
-  const { standing, persistentPeers, seeds } = readPeerSettings(settings, id);
+  const { peerRoles, persistentPeers, seeds } = readPeerSettings(settings, id);
   const channels = channelSpecs(config.mempool.maxTxBytes).filter((spec) => settings.pex || spec.id !== Channel.pex);
   const facts = { id, channels, ...(await readChainFacts(config)) };
-  // Whatever can be wrong with the settings shows before a handle is open.
+  // Checks the node info now, so that a bad setting fails before there is a socket to close.
   describeNode(config, { ...facts, port: 0 });
-  const book = await openBook(settings, standing, id, log);
+  const book = await openBook(settings, peerRoles, id, log);
   const metrics = await openMetrics(config);
 
   const filter = await PeerFilter.open(context);
@@ -49,28 +49,28 @@ export async function startNetwork(context: NodeContext): Promise<Network> {
   const ourInfo = describeNode(config, { ...facts, port });
   log.info('Listening for peers', { id, address: ourInfo.listenAddr });
 
-  const reactors = new Reactors(context.actors, channels, standing, log);
-  const switchboard: Switchboard = new Switchboard({
-    ...{ settings, ourInfo, channels, standing, transport, log, fail },
-    countTraffic: metrics && measureTraffic(metrics, () => switchboard.peers),
+  const router = new ReactorRouter(context.actors, channels, peerRoles, log);
+  const peerSwitch: Switch = new Switch({
+    ...{ settings, ourInfo, channels, peerRoles, transport, log, fail },
+    countTraffic: metrics && measureTraffic(metrics, () => peerSwitch.peers),
     filter: (by, value) => filter.check(by, value),
     offer: (peer, channel, messages) =>
-      channel === Channel.pex ? void discovery?.receive(peer, messages) : reactors.offer(peer.id, channel, messages),
+      channel === Channel.pex ? void pexReactor?.receive(peer, messages) : router.offer(peer.id, channel, messages),
   });
-  const persistent = new PersistentPeers(switchboard, settings.persistentPeersMaxDialPeriodMs, log, fail);
-  const discovery =
-    book && new Discovery({ settings, seeds, book, standing, switchboard, log: createLogger(config, 'pex'), fail });
-  switchboard.observers.push(reactors, persistent, ...(discovery ? [discovery] : []));
-  switchboard.accept();
+  const persistent = new PersistentPeers(peerSwitch, settings.persistentPeersMaxDialPeriodMs, log, fail);
+  const pexReactor =
+    book && new PexReactor({ settings, seeds, book, peerRoles, peerSwitch, log: createLogger(config, 'pex'), fail });
+  peerSwitch.observers.push(router, persistent, ...(pexReactor ? [pexReactor] : []));
+  peerSwitch.accept();
 
-  function dial(address: PeerAddress, roles: PeerRoles): void {
-    // Operators give all their nodes the same list.
+  function dial(address: PeerAddress, roles: DialRoles): void {
+    // Operators often give all their nodes the same list, which then holds the node itself.
     if (address.id === id) return;
     for (const role of ['persistent', 'unconditional', 'private'] as const) {
-      if (roles[role]) standing[role].add(address.id);
+      if (roles[role]) peerRoles[role].add(address.id);
     }
     if (roles.persistent) return persistent.add(address);
-    switchboard
+    peerSwitch
       .dial(address)
       .then((reason) => reason && log.info("Can't reach a peer", { address: formatPeerAddress(address), reason }))
       .catch(fail);
@@ -78,19 +78,19 @@ export async function startNetwork(context: NodeContext): Promise<Network> {
 
   async function stop(): Promise<void> {
     persistent.stop();
-    await Promise.all([discovery?.stop(), switchboard.stop()]);
+    await Promise.all([pexReactor?.stop(), peerSwitch.stop()]);
     await filter.close();
   }
 
   for (const address of persistentPeers) dial(address, { persistent: true });
-  return { ourInfo, peers: switchboard.peers, dial, stop };
+  return { ourInfo, peers: peerSwitch.peers, dial, stop };
 }
 
 function readPeerSettings(settings: Config['p2p'], ourId: PeerId) {
   const read = <T>(key: string, texts: string[], parse: (text: string) => T) =>
     fromSetting(`p2p.${key}`, () => texts.map(parse));
   return {
-    standing: new Standing(
+    peerRoles: new PeerRoles(
       read('unconditional_peer_ids', settings.unconditionalPeerIds, parsePeerId),
       read('private_peer_ids', settings.privatePeerIds, parsePeerId),
     ),
@@ -109,7 +109,7 @@ async function readChainFacts(config: Config) {
   }
 }
 
-async function openBook(settings: Config['p2p'], standing: Standing, ourId: PeerId, log: Logger) {
+async function openBook(settings: Config['p2p'], peerRoles: PeerRoles, ourId: PeerId, log: Logger) {
   if (!settings.pex) {
     if (settings.seedMode || settings.seeds.length > 0)
       log.warn('p2p.seeds and p2p.seed_mode need p2p.pex, which is off');
@@ -117,7 +117,7 @@ async function openBook(settings: Config['p2p'], standing: Standing, ourId: Peer
   }
   return new AddressBook(await readAddressBook(settings.addrBookFile), {
     strict: settings.addrBookStrict,
-    isSecret: (id) => id === ourId || standing.private.has(id),
+    isPrivate: (id) => id === ourId || peerRoles.private.has(id),
     random: Math.random,
   });
 }

@@ -7,11 +7,11 @@ import { addressOf, generatePrivateKey, publicKeyOf } from '@encke/crypto';
 import type { Config } from '@encke/config';
 import type { NodeActors, PeerEvent, Reactor } from '@encke/messages';
 import { p2p } from '@encke/proto';
+import { openSecretConnection } from '@encke/secret-connection';
 import { storeTestChain } from '@encke/store/testing';
 import { onTestFinished, vi } from 'vitest';
 import { parseEndpoint } from './address.ts';
 import { networkActor } from './network-actor.ts';
-import { openSecretConnection } from './secret-connection.ts';
 
 type Overrides = NonNullable<Parameters<typeof testConfig>[0]>;
 type Cast = Parameters<typeof startCast<NodeActors, Config>>[0];

@@ -1,5 +1,5 @@
 import type { Socket } from 'node:net';
-import { type SecretConnection, SocketReader } from '@encke/p2p';
+import { type SecretConnection, SocketReader } from '@encke/secret-connection';
 
 export type Wire = Pick<SecretConnection, 'write' | 'readDelimited'>;
 

@@ -1,7 +1,7 @@
 import type { Socket } from 'node:net';
 import { generatePrivateKey } from '@encke/crypto';
-import { openSecretConnection } from '@encke/p2p';
 import { privval } from '@encke/proto';
+import { openSecretConnection } from '@encke/secret-connection';
 import { plainWire, type Wire } from './plain-wire.ts';
 
 export interface LinkTiming {

@@ -4,8 +4,8 @@ import { BLOCK_PROTOCOL, COMETBFT_VERSION, P2P_PROTOCOL } from '@encke/chain';
 import type { TestChain } from '@encke/chain/testing';
 import { addressOf, generatePrivateKey, publicKeyOf } from '@encke/crypto';
 import { Channel } from '@encke/messages';
-import { openSecretConnection, type SecretConnection } from '@encke/p2p';
 import { blocksync, consensus, p2p } from '@encke/proto';
+import { openSecretConnection, type SecretConnection } from '@encke/secret-connection';
 import type { TestNode } from '@encke/testnet';
 
 /** The default of `p2p.max_packet_msg_payload_size`. */

@@ -3,9 +3,9 @@ import { testKey } from '@encke/chain/testing';
 import { defaultConfig } from '@encke/config';
 import { sodium } from '@encke/crypto';
 import { Channel, channelSpecs } from '@encke/messages';
-import { Disconnected, openSecretConnection } from '@encke/p2p';
 import * as wire from '@encke/p2p/wire';
 import { EMPTY, p2p } from '@encke/proto';
+import { Disconnected, FrameOpener, openSecretConnection } from '@encke/secret-connection';
 import { mutateBytes, mutatePieces } from '../mutators/bytes.ts';
 import { mutateProtobuf } from '../mutators/protobuf.ts';
 import { decodeTalk, encodeTalk, mutateFrames, mutateTalk } from '../mutators/streams.ts';
@@ -99,7 +99,7 @@ export const frames: OpenTarget = () => {
     seeds: [Buffer.concat(plain)],
     mutate: (input, dice) => Buffer.concat(mutatePieces(cut(input, Frame.plainBytes), dice, plain, mutateFrame)),
     run(input) {
-      const opener = new wire.FrameOpener(key);
+      const opener = new FrameOpener(key);
       return readPackets(Buffer.concat(cut(input, Frame.plainBytes).map(seal)), (chunk, rest) =>
         opener.open(chunk, rest),
       );
@@ -137,7 +137,7 @@ export const peerExchange: OpenTarget = () => {
   const peer: wire.Peer = {
     ...{ id: ID, outbound: true, remote: { host: '127.0.0.1', port: 1 }, info: nodeInfo(), connectedAtMs: 0 },
     connection: {
-      ...{ send: nothing, ping: nothing, leave: nothing, close: nothing, queuedBytes: 0 },
+      ...{ send: nothing, ping: nothing, flushStop: nothing, close: nothing, queuedBytes: 0 },
       drain: () => Promise.resolve(),
       status: () => ({ bytesSent: 0, bytesReceived: 0, channels: [] }),
     },
@@ -146,10 +146,10 @@ export const peerExchange: OpenTarget = () => {
     seeds: [encodeTalk(messages.map((message) => [Channel.pex, message]))],
     mutate: mutateTalk,
     run(input) {
-      const rules = { strict: input.length % 2 === 0, isSecret: () => false, random: () => 0.5 };
+      const rules = { strict: input.length % 2 === 0, isPrivate: () => false, random: () => 0.5 };
       const exchange = new wire.PeerExchange(
         new wire.AddressBook({ key: 'key', entries: [] }, rules),
-        new wire.Standing(),
+        new wire.PeerRoles(),
         false,
       );
       exchange.peerUp(peer, 0);
