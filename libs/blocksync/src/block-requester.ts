@@ -55,7 +55,7 @@ export class BlockRequester {
     next: number,
   ): boolean {
     if (syncPeer.requests.size === 0) return false;
-    const { header, lastCommit } = blocksync.BlockOutline.decode(block);
+    const { header, lastCommit } = blocksync.FetchedBlock.decode(block);
     if (!syncPeer.requests.delete(header.height)) return false;
     ensure(lastCommit, `its block ${header.height} lacks the last commit`);
     this.expectedBytes = Math.max(messageBytes, 0.9 * this.expectedBytes);

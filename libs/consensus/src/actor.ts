@@ -5,12 +5,12 @@ import type { ConsensusProtocol, NodeActor } from '@encke/messages';
 import { openSigner, type Signer } from '@encke/signer';
 import { openChain } from '@encke/store';
 import { createLogger, openMetrics } from '@encke/telemetry';
-import { measureBlocks } from './block-metrics.ts';
-import { Driver } from './driver.ts';
-import type { Input } from './effects.ts';
-import { RoundMetrics } from './metrics.ts';
-import { Narrator } from './narrator.ts';
-import { FileWal } from './wal.ts';
+import { measureBlocks } from './monitoring/block-metrics.ts';
+import { ConsensusDriver } from './driver.ts';
+import type { ConsensusInput } from './effects.ts';
+import { RoundMetrics } from './monitoring/round-metrics.ts';
+import { RoundLogger } from './monitoring/round-logger.ts';
+import { FileWal } from './wal/wal.ts';
 
 const MAX_TIMER_MS = 2 ** 31 - 1;
 
@@ -24,8 +24,8 @@ function setTimer(delayMs: number, ring: () => void): () => void {
   return () => clearTimeout(timer);
 }
 
-export function handlersOf(driver: Driver, signer: Signer): Handlers<ConsensusProtocol> {
-  const feed = (input: Input) => driver.feed(input);
+export function handlersOf(driver: ConsensusDriver, signer: Signer): Handlers<ConsensusProtocol> {
+  const feed = (input: ConsensusInput) => driver.handle(input);
   return {
     peerUp: feed,
     peerDown: feed,
@@ -54,19 +54,21 @@ export const consensusActor: NodeActor<'consensus'> = async ({ settings: config,
     throw error;
   });
   // Operators know `state` as the module that tells of blocks.
-  const narrator = new Narrator(chain, { rounds: log, blocks: createLogger(config, 'state') });
+  const roundLogger = new RoundLogger(chain, { rounds: log, blocks: createLogger(config, 'state') });
   const ownAddress = () => {
     const key = signer.publicKey();
     return key && addressOf(key);
   };
-  const driver = new Driver({
+  const driver = new ConsensusDriver({
     config: config.consensus,
     actors,
     chain,
     signer,
     wal,
     log,
-    observers: metrics ? [narrator, new RoundMetrics(metrics, measureBlocks(metrics, chain, ownAddress))] : [narrator],
+    observers: metrics
+      ? [roundLogger, new RoundMetrics(metrics, measureBlocks(metrics, chain, ownAddress))]
+      : [roundLogger],
     now: currentTime,
     setTimer,
     fail,
@@ -76,7 +78,7 @@ export const consensusActor: NodeActor<'consensus'> = async ({ settings: config,
       ...handlersOf(driver, signer),
       view() {
         const view = driver.core.view();
-        return view && { ...view, workingMs: narrator.workingMs };
+        return view && { ...view, workingMs: roundLogger.workingMs };
       },
     },
     async stop() {

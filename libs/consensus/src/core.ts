@@ -1,22 +1,22 @@
 import { findValidator, isBadData, NANOS_PER_MS } from '@encke/chain';
 import { Channel, type PeerId, type RoundEvent, type RoundView, Step } from '@encke/messages';
 import { Block, type compact, type consensus, SignedType } from '@encke/proto';
-import { Actions, type Settings } from './actions.ts';
-import { Archive, type History } from './archive.ts';
-import type { Alarm, Answer, Effect, Input, WalRecord } from './effects.ts';
-import type { Feed } from './feed.ts';
-import { Gossip } from './gossip.ts';
-import { Height, type Origin } from './height.ts';
-import { Intake } from './intake.ts';
-import { readOutline } from './outline.ts';
-import { PartSet } from './part-set.ts';
-import type { Peer } from './peer.ts';
-import { restore } from './recovery.ts';
-import { applyRules, resume } from './rules.ts';
+import { Actions, type Settings } from './algorithm/actions.ts';
+import { CatchupCache, type CatchupStore } from './gossip/catchup-cache.ts';
+import type { ConsensusTimeout, Answer, ConsensusEffect, ConsensusInput, WalRecord } from './effects.ts';
+import type { PeerGossip } from './gossip/peer-gossip.ts';
+import { Gossip } from './gossip/gossip.ts';
+import { Height, type Origin } from './algorithm/height.ts';
+import { MessageVerifier } from './gossip/message-verifier.ts';
+import { readCompactBlock } from './gossip/compact-block.ts';
+import { PartSet } from './algorithm/part-set.ts';
+import type { PeerState } from './gossip/peer-state.ts';
+import { restore } from './wal/replay.ts';
+import { applyRules, resume } from './algorithm/rules.ts';
 import { Turn } from './turn.ts';
-import { viewOf } from './view.ts';
-import { VoteSet } from './vote-set.ts';
-import { readMessage } from './wire.ts';
+import { viewOf } from './monitoring/view.ts';
+import { VoteSet } from './algorithm/vote-set.ts';
+import { readMessage } from './gossip/wire.ts';
 
 /**
  * Consensus as a state machine. An input changes what is known, the rules fire on that, and gossip tells the peers.
@@ -24,18 +24,18 @@ import { readMessage } from './wire.ts';
  */
 export class ConsensusCore {
   /** Undefined while the node catches up. */
-  private current?: { h: Height; intake: Intake };
+  private current?: { h: Height; intake: MessageVerifier };
   private watched = new Set<RoundEvent['name']>();
   private comparing = false;
-  private readonly archive: Archive;
+  private readonly catchup: CatchupCache;
   private readonly gossip: Gossip;
 
   constructor(
     private readonly settings: Settings,
-    history: History,
+    history: CatchupStore,
   ) {
-    this.archive = new Archive(history);
-    this.gossip = new Gossip(this.archive, (h) => {
+    this.catchup = new CatchupCache(history);
+    this.gossip = new Gossip(this.catchup, (h) => {
       const address = settings.ownAddress();
       return address !== undefined && findValidator(h.validators, address) !== undefined;
     });
@@ -53,7 +53,7 @@ export class ConsensusCore {
   /** Whether a signature for this round would serve nobody any more. The last block still takes precommits. */
   isLongPast(height: number, round: number): boolean {
     const h = this.current?.h;
-    return !h || height < h.number - 1 || (height === h.number && round < h.round.number - 1 && h.hasOwnHistory);
+    return !h || height < h.number - 1 || (height === h.number && round < h.round.number - 1 && h.hasSigningHistory);
   }
 
   peerHeights(): { peer: PeerId; height: number }[] {
@@ -64,7 +64,7 @@ export class ConsensusCore {
     return this.current && viewOf(this.current.h, this.gossip.peers);
   }
 
-  handle(input: Input, now: bigint): Effect[] {
+  handle(input: ConsensusInput, now: bigint): ConsensusEffect[] {
     const turn = new Turn(now, this.watched);
     this.take(turn, input);
     // What peers say of themselves is for gossip alone.
@@ -75,15 +75,15 @@ export class ConsensusCore {
     if (!this.comparing && this.gossip.size > 0) {
       this.comparing = true;
       turn.emit({
-        kind: 'setAlarm',
-        alarm: { name: 'compareVotes' },
+        kind: 'scheduleTimeout',
+        timeout: { name: 'queryMaj23' },
         delayMs: this.settings.config.peerQueryMaj23SleepDurationMs,
       });
     }
     return turn.effects;
   }
 
-  private take(turn: Turn, input: Input): void {
+  private take(turn: Turn, input: ConsensusInput): void {
     switch (input.kind) {
       case 'start': {
         const { state, lastCommit, lastAppHash, records } = input;
@@ -101,18 +101,18 @@ export class ConsensusCore {
         return void (this.watched = new Set(input.names));
       case 'peerUp':
         turn.asking.add(input.peer);
-        return this.gossip.add(input.peer, input.channels.includes(Channel.blockOutlines));
+        return this.gossip.add(input.peer, input.channels.includes(Channel.compactBlocks));
       case 'peerDown':
         return this.forget(input.peer);
       case 'drained':
         turn.asking.add(input.peer);
-        return this.gossip.feed(input.peer)?.postbox.drained(input.channel);
+        return this.gossip.feed(input.peer)?.outbox.drained(input.channel);
       case 'received':
         return this.blaming(turn, input.peer, () => {
           const feed = this.gossip.feed(input.peer);
           if (!feed) return;
           for (const bytes of input.messages) {
-            if (input.channel === Channel.blockOutlines) this.receiveOutline(feed.peer, readOutline(bytes));
+            if (input.channel === Channel.compactBlocks) this.receiveCompactBlock(feed.peer, readCompactBlock(bytes));
             else this.receive(turn, feed, readMessage(input.channel, bytes));
           }
         });
@@ -122,8 +122,8 @@ export class ConsensusCore {
         );
       case 'voteSigned':
         return this.current?.intake.addOwnVote(turn, input.vote);
-      case 'alarm':
-        return this.ring(turn, input.alarm);
+      case 'timeout':
+        return this.expire(turn, input.timeout);
       default:
         return this.answer(turn, input);
     }
@@ -133,14 +133,14 @@ export class ConsensusCore {
     const afterPause = lastCommitTime + BigInt(Math.round(this.settings.config.timeoutCommitMs)) * NANOS_PER_MS;
     const { lastBlockHeight, lastBlockTime: genesisTime } = origin.state;
     const h = new Height(origin, lastBlockHeight === 0 && genesisTime > afterPause ? genesisTime : afterPause);
-    this.current = { h, intake: new Intake(h, this.settings) };
+    this.current = { h, intake: new MessageVerifier(h, this.settings) };
     restore(h, records);
     const act = this.actions(turn, h);
     act.publish('NewRoundStep');
     resume(h, act);
   }
 
-  private receive(turn: Turn, feed: Feed, { kind, value }: consensus.Message): void {
+  private receive(turn: Turn, feed: PeerGossip, { kind, value }: consensus.Message): void {
     const { peer } = feed;
     const { h, intake } = this.current ?? {};
     switch (kind) {
@@ -175,24 +175,25 @@ export class ConsensusCore {
     }
   }
 
-  private receiveOutline(peer: Peer, outline: compact.Outline): void {
-    if (outline.height === peer.height) peer.noteWhole(outline.partSetHeader);
-    this.current?.intake.rebuilder.offer(peer.id, outline);
+  private receiveCompactBlock(peer: PeerState, compactBlock: compact.CompactBlock): void {
+    if (compactBlock.height === peer.height) peer.noteCompactBlock(compactBlock.partSetHeader);
+    this.current?.intake.rebuilder.offer(peer.id, compactBlock);
   }
 
-  private ring(turn: Turn, alarm: Alarm): void {
+  private expire(turn: Turn, timeout: ConsensusTimeout): void {
     const h = this.current?.h;
-    if (alarm.name === 'relay') return void (turn.isRelayDue = true);
-    if (alarm.name === 'compareVotes') {
+    if (timeout.name === 'relay') return void (turn.isRelayDue = true);
+    if (timeout.name === 'queryMaj23') {
       this.comparing = false;
       return h && this.gossip.claimMajorities(turn, h);
     }
-    if (h?.number !== alarm.height || h.round.number !== alarm.round || h.decision) return;
+    if (h?.number !== timeout.height || h.round.number !== timeout.round || h.decision) return;
     const act = this.actions(turn, h);
-    if (alarm.name === 'signAgain') return act.signChoices();
-    h.round.timeouts.set(alarm.name, 'expired');
-    if (alarm.name === 'propose' && h.step === Step.propose) act.publish('TimeoutPropose');
-    if (alarm.name === 'precommit' || (alarm.name === 'prevote' && h.step === Step.prevote)) act.publish('TimeoutWait');
+    if (timeout.name === 'signAgain') return act.signChoices();
+    h.round.timeouts.set(timeout.name, 'expired');
+    if (timeout.name === 'propose' && h.step === Step.propose) act.publish('TimeoutPropose');
+    if (timeout.name === 'precommit' || (timeout.name === 'prevote' && h.step === Step.prevote))
+      act.publish('TimeoutWait');
   }
 
   private answer(turn: Turn, answer: Answer): void {
@@ -202,7 +203,7 @@ export class ConsensusCore {
       case 'txsAvailable':
         return void (h.txsAvailable = true);
       case 'txsFound':
-        return intake.txsFound(turn, answer.outline, answer.txs);
+        return intake.txsFound(turn, answer.compactBlock, answer.txs);
       case 'blockBuilt': {
         if (answer.round !== h.round.number || h.decision) return;
         const parts = PartSet.of(answer.bytes);
@@ -237,7 +238,7 @@ export class ConsensusCore {
       case 'blockCommitted': {
         if (!h.decision) throw new Error(`height ${h.number} was committed without a decision`);
         const { round, block, time } = h.decision;
-        this.archive.keepLatest(round.precommits, block.parts);
+        this.catchup.keepLatest(round.precommits, block.parts);
         const appHashChanged = !answer.state.appHash.equals(h.state.appHash);
         return this.begin(
           turn,

@@ -4,7 +4,7 @@ import { defaultConfig } from '@encke/config';
 import { SignedType } from '@encke/proto';
 import { createLogger } from '@encke/telemetry';
 import { expect, test, vi } from 'vitest';
-import { Driver } from './driver.ts';
+import { ConsensusDriver } from './driver.ts';
 
 /** A lone validator, whose `steps` list what it did to its WAL, signer and app. It stops short of committing. */
 function solo({ chain = new TestChain(testGenesis([10])), config, wal, execution } = {}) {
@@ -20,7 +20,7 @@ function solo({ chain = new TestChain(testGenesis([10])), config, wal, execution
     commitBlock: () => (steps.push('commit'), new Promise(() => {})),
     ...execution,
   };
-  const driver = new Driver({
+  const driver = new ConsensusDriver({
     config: { ...defaultConfig('.').consensus, timeoutCommitMs: 0, ...config },
     actors: { execution: { ask: async (message) => answers[message.kind](message) } },
     chain: { refresh() {}, seenCommit: (height) => chain.blocks[height - 1]?.seenCommit, blockMeta: () => undefined },

@@ -7,13 +7,13 @@ import { type Proposal, SignedType, type Vote } from '@encke/proto';
 import { type Signer, SignerRefusal } from '@encke/signer';
 import type { ChainReader } from '@encke/store';
 import type { Logger } from '@encke/telemetry';
-import type { ConsensusConfig } from './actions.ts';
+import type { ConsensusConfig } from './algorithm/actions.ts';
 import { ConsensusCore } from './core.ts';
-import { checkDoubleSignRisk } from './double-sign-check.ts';
-import type { Alarm, Effect, Input, WalRecord } from './effects.ts';
-import type { Observer } from './observer.ts';
-import { recordsFromSigner } from './signing-history.ts';
-import type { Wal } from './wal.ts';
+import { checkDoubleSignRisk } from './startup/double-sign-check.ts';
+import type { ConsensusTimeout, ConsensusEffect, ConsensusInput, WalRecord } from './effects.ts';
+import type { ConsensusObserver } from './monitoring/observer.ts';
+import { recordsFromSigner } from './wal/signing-history.ts';
+import type { Wal } from './wal/wal.ts';
 
 const UNKNOWN_LOCK =
   'The key may have voted in this height for another node. This one votes in later rounds only once it knows the lock';
@@ -23,14 +23,14 @@ function voteCrashPoint(vote: Vote, step: 'chosen, WAL not written' | 'in the WA
 }
 
 /** All that consensus touches. The actor gives the real things, and a simulator its own. */
-export interface Environment {
+export interface DriverEnvironment {
   config: ConsensusConfig;
   actors: Pick<Refs<NodeActors>, 'execution' | 'network' | 'mempool' | 'evidence' | 'verifier' | 'rpc'>;
   chain: Pick<ChainReader, 'refresh' | 'seenCommit' | 'validators' | 'blockBytes' | 'blockMeta'>;
   signer: Signer;
   wal: Wal;
   log: Logger;
-  observers?: Observer[];
+  observers?: ConsensusObserver[];
   now(): bigint;
   /** Returns a function that cancels the timer. */
   setTimer(delayMs: number, ring: () => void): () => void;
@@ -38,9 +38,9 @@ export interface Environment {
 }
 
 /** Carries out the core's effects, and feeds it their answers. */
-export class Driver {
+export class ConsensusDriver {
   readonly core: ConsensusCore;
-  private readonly alarms = new Map<Alarm['name'], () => void>();
+  private readonly timeouts = new Map<ConsensusTimeout['name'], () => void>();
   /** Signatures are asked for one at a time, since a signer refuses to go back a step. */
   private signing: Promise<void> = Promise.resolve();
   private committing: Promise<void> = Promise.resolve();
@@ -52,11 +52,11 @@ export class Driver {
   private warnedAtHeight = 0;
   private address?: Buffer;
 
-  constructor(private readonly env: Environment) {
+  constructor(private readonly env: DriverEnvironment) {
     this.core = new ConsensusCore({ config: env.config, ownAddress: () => this.ownAddress() }, env.chain);
   }
 
-  feed(input: Input): void {
+  handle(input: ConsensusInput): void {
     if (this.stopped) return;
     const { core, env } = this;
     const { observers = [] } = env;
@@ -82,7 +82,7 @@ export class Driver {
       throw new Error(`the store lacks the commit for height ${state.lastBlockHeight}`);
     const records = this.recordsOf(state);
     log.info('Joining consensus', { height, walRecords: records.length });
-    this.feed({
+    this.handle({
       kind: 'start',
       state,
       lastCommit,
@@ -93,7 +93,7 @@ export class Driver {
 
   async pause(): Promise<void> {
     this.epoch++;
-    this.feed({ kind: 'pause' });
+    this.handle({ kind: 'pause' });
     await this.committing;
   }
 
@@ -121,7 +121,7 @@ export class Driver {
 
   private freeze(): void {
     this.stopped = true;
-    for (const cancel of this.alarms.values()) cancel();
+    for (const cancel of this.timeouts.values()) cancel();
   }
 
   /** After a failed write the WAL no longer matches the core, so nothing more may be signed. */
@@ -130,7 +130,7 @@ export class Driver {
     this.env.fail(error);
   };
 
-  private perform(effect: Effect): void {
+  private perform(effect: ConsensusEffect): void {
     const { actors, wal, log } = this.env;
     if (effect.kind === 'log') return wal.append(effect.height, effect.record);
     if (effect.kind === 'send')
@@ -225,20 +225,20 @@ export class Driver {
           valid,
         }));
       case 'findTxs': {
-        const { outline, maxBytes } = effect;
-        const found = mempool.ask({ kind: 'find', txHashes: outline.txHashes, maxBytes });
-        return void this.when(found, (txs) => ({ kind: 'txsFound', height: outline.height, outline, txs }));
+        const { compactBlock, maxBytes } = effect;
+        const found = mempool.ask({ kind: 'find', txHashes: compactBlock.txHashes, maxBytes });
+        return void this.when(found, (txs) => ({ kind: 'txsFound', height: compactBlock.height, compactBlock, txs }));
       }
-      case 'setAlarm': {
-        const { alarm, delayMs } = effect;
-        this.alarms.get(alarm.name)?.();
-        return void this.alarms.set(
-          alarm.name,
-          this.env.setTimer(delayMs, () => this.feed({ kind: 'alarm', alarm })),
+      case 'scheduleTimeout': {
+        const { timeout, delayMs } = effect;
+        this.timeouts.get(timeout.name)?.();
+        return void this.timeouts.set(
+          timeout.name,
+          this.env.setTimer(delayMs, () => this.handle({ kind: 'timeout', timeout })),
         );
       }
       case 'drain':
-        return void network.ask(effect).then(() => this.feed({ ...effect, kind: 'drained' }), this.unlessStopping);
+        return void network.ask(effect).then(() => this.handle({ ...effect, kind: 'drained' }), this.unlessStopping);
       case 'drop':
         return network.tell(effect);
       case 'awaitTxs':
@@ -261,24 +261,24 @@ export class Driver {
     if (!(error instanceof Refusal)) this.halt(error);
   };
 
-  private when<T>(answer: Promise<T>, toInput: (value: T) => Input): Promise<void> {
+  private when<T>(answer: Promise<T>, toInput: (value: T) => ConsensusInput): Promise<void> {
     const { epoch } = this;
     return answer
-      .then((value) => (epoch === this.epoch && !this.stopped ? this.feed(toInput(value)) : undefined))
+      .then((value) => (epoch === this.epoch && !this.stopped ? this.handle(toInput(value)) : undefined))
       .catch(this.halt);
   }
 
   private warnOfUnknownLock(height: number): void {
     const h = this.core.height;
-    if (h?.number !== height || h.hasOwnHistory || height === this.warnedAtHeight) return;
+    if (h?.number !== height || h.hasSigningHistory || height === this.warnedAtHeight) return;
     this.warnedAtHeight = height;
     this.env.log.warn(UNKNOWN_LOCK, { height });
   }
 
-  private sign({ height, round, type }: Vote | Proposal, ask: (signer: Signer) => Promise<Input>): void {
+  private sign({ height, round, type }: Vote | Proposal, ask: (signer: Signer) => Promise<ConsensusInput>): void {
     const { signer, log } = this.env;
-    const refused: Input = { kind: 'signingRefused', height, round, type };
-    const attempt = async (): Promise<Input> => {
+    const refused: ConsensusInput = { kind: 'signingRefused', height, round, type };
+    const attempt = async (): Promise<ConsensusInput> => {
       // A slow signer must not build up a queue of requests whose time has passed.
       if (this.stopped || this.core.isLongPast(height, round)) return refused;
       this.signedUpTo = Math.max(this.signedUpTo, height);

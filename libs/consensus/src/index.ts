@@ -4,7 +4,7 @@
  */
 export { consensusActor, handlersOf } from './actor.ts';
 export { ConsensusCore } from './core.ts';
-export { Driver, type Environment } from './driver.ts';
+export { ConsensusDriver } from './driver.ts';
 export type { WalRecord } from './effects.ts';
-export { FileWal, isOwnWal, previousWalOf, readWal, type Wal } from './wal.ts';
-export { encodeWal } from './wal-format.ts';
+export { FileWal, isOwnWal, previousWalOf, readWal, type Wal } from './wal/wal.ts';
+export { encodeWal } from './wal/format.ts';

@@ -15,15 +15,15 @@ import { signedVote, TestChain, testGenesis, testKeyOf } from '@encke/chain/test
 import { defaultConfig } from '@encke/config';
 import { sign, verify } from '@encke/crypto';
 import { type BlockId, consensus, Proposal, SignedType, type Vote } from '@encke/proto';
-import type { ConsensusConfig } from './actions.ts';
+import type { ConsensusConfig } from './algorithm/actions.ts';
 import { ConsensusCore } from './core.ts';
-import type { Alarm, Effect, Input, WalRecord } from './effects.ts';
-import { CHANNEL_OF } from './wire.ts';
+import type { ConsensusTimeout, ConsensusEffect, ConsensusInput, WalRecord } from './effects.ts';
+import { CHANNEL_OF } from './gossip/wire.ts';
 
-export { outlineOf } from './outline.ts';
+export { encodeCompactBlock } from './gossip/compact-block.ts';
 export { CHANNEL_OF };
 
-export interface SceneOptions {
+export interface TestConsensusOptions {
   /** The round of the first height in which this node proposes, or null for a node that is no validator. */
   proposesIn?: number | null;
   config?: Partial<ConsensusConfig>;
@@ -31,16 +31,16 @@ export interface SceneOptions {
   genesis?: Partial<Genesis>;
 }
 
-export class Scene {
+export class TestConsensus {
   readonly chain: TestChain;
   /** This node's validator index, and those of the others. */
   readonly own: number;
   readonly others: number[];
-  readonly alarms = new Map<Alarm['name'], { alarm: Alarm; delayMs: number }>();
+  readonly timeouts = new Map<ConsensusTimeout['name'], { timeout: ConsensusTimeout; delayMs: number }>();
   readonly wal: { height: number; record: WalRecord }[] = [];
-  readonly effects: Effect[] = [];
+  readonly effects: ConsensusEffect[] = [];
   /** Effects of these kinds get no answer until `release`. */
-  readonly holding = new Set<Effect['kind']>();
+  readonly holding = new Set<ConsensusEffect['kind']>();
   readonly invalid = new Set<string>();
   readonly rejected = new Set<string>();
   signerRefuses = false;
@@ -53,10 +53,10 @@ export class Scene {
   core!: ConsensusCore;
   private readonly blocks = new Map<string, { blockId: BlockId; bytes: Buffer }>();
   private readonly config: ConsensusConfig;
-  private held: Effect[] = [];
+  private held: ConsensusEffect[] = [];
   private lines: string[] = [];
 
-  constructor({ proposesIn = 3, config, powers, genesis }: SceneOptions = {}) {
+  constructor({ proposesIn = 3, config, powers, genesis }: TestConsensusOptions = {}) {
     this.chain = new TestChain(testGenesis(powers, genesis));
     this.config = { ...defaultConfig('.').consensus, ...config };
     this.now = this.chain.state.lastBlockTime;
@@ -79,11 +79,11 @@ export class Scene {
         blockBytes: (height) => stored(height)?.block.bytes,
       },
     );
-    this.alarms.clear();
+    this.timeouts.clear();
     this.held = [];
     const last = chain.blocks.at(-1);
     const records = this.wal.filter(({ height }) => height > chain.state.lastBlockHeight).map(({ record }) => record);
-    this.feed({
+    this.handle({
       kind: 'start',
       state: chain.state,
       lastCommit: last?.seenCommit,
@@ -94,11 +94,11 @@ export class Scene {
   }
 
   connect(peer: string, channels: number[] = []): void {
-    this.feed({ kind: 'peerUp', peer, channels, persistent: false });
+    this.handle({ kind: 'peerUp', peer, channels, persistent: false });
   }
 
   /** What this node signed and committed since the last call. */
-  said(): string[] {
+  transcript(): string[] {
     return this.lines.splice(0);
   }
 
@@ -110,12 +110,12 @@ export class Scene {
   }
 
   /** Removes and returns the effects of one kind so far. */
-  take<Kind extends Effect['kind']>(
+  take<Kind extends ConsensusEffect['kind']>(
     kind: Kind,
-    also: (effect: Extract<Effect, { kind: Kind }>) => boolean = () => true,
+    also: (effect: Extract<ConsensusEffect, { kind: Kind }>) => boolean = () => true,
   ) {
     const taken = this.effects
-      .filter((effect): effect is Extract<Effect, { kind: Kind }> => effect.kind === kind)
+      .filter((effect): effect is Extract<ConsensusEffect, { kind: Kind }> => effect.kind === kind)
       .filter(also);
     for (const effect of taken) this.effects.splice(this.effects.indexOf(effect), 1);
     return taken;
@@ -140,7 +140,7 @@ export class Scene {
   }
 
   receive(message: consensus.Message, peer = 'peer'): void {
-    this.feed({
+    this.handle({
       kind: 'received',
       peer,
       channel: CHANNEL_OF[message.kind],
@@ -187,11 +187,11 @@ export class Scene {
     for (const vote of votes) this.receive({ kind: 'vote', value: { vote } });
   }
 
-  ring(name: Alarm['name']): void {
-    const set = this.alarms.get(name);
-    if (!set) throw new Error(`the alarm ${name} is not set`);
-    this.alarms.delete(name);
-    this.feed({ kind: 'alarm', alarm: set.alarm });
+  expire(name: ConsensusTimeout['name']): void {
+    const set = this.timeouts.get(name);
+    if (!set) throw new Error(`the timeout ${name} is not set`);
+    this.timeouts.delete(name);
+    this.handle({ kind: 'timeout', timeout: set.timeout });
   }
 
   release(): void {
@@ -199,18 +199,18 @@ export class Scene {
     for (const effect of this.held.splice(0)) this.answer(effect);
   }
 
-  feed(input: Input): void {
+  handle(input: ConsensusInput): void {
     const effects = this.core.handle(input, this.now);
     this.effects.push(...effects);
     for (const effect of effects) {
       if (effect.kind === 'log') this.wal.push(effect);
-      if (effect.kind === 'setAlarm') this.alarms.set(effect.alarm.name, effect);
+      if (effect.kind === 'scheduleTimeout') this.timeouts.set(effect.timeout.name, effect);
     }
     for (const effect of effects) {
       if (this.holding.has(effect.kind)) this.held.push(effect);
       else this.answer(effect);
     }
-    if (this.alarms.has('relay') && this.relaysAtOnce) this.ring('relay');
+    if (this.timeouts.has('relay') && this.relaysAtOnce) this.expire('relay');
   }
 
   private get height(): number {
@@ -228,23 +228,23 @@ export class Scene {
     return [...this.blocks].find(([, block]) => sameBlockId(block.blockId, blockId))?.[0].split('/')[1] ?? 'unknown';
   }
 
-  private answer(effect: Effect): void {
+  private answer(effect: ConsensusEffect): void {
     const { height } = this;
     switch (effect.kind) {
       case 'signVote': {
         const { type, round, blockId } = effect.vote;
         if (this.signerRefuses || round < this.signerRound)
-          return this.feed({ kind: 'signingRefused', height, round, type });
+          return this.handle({ kind: 'signingRefused', height, round, type });
         this.lines.push(`${type === SignedType.prevote ? 'prevote' : 'precommit'} ${round} ${this.nameOf(blockId)}`);
         const before = this.chain.blocks.find(({ block }) => block.header.height === effect.vote.height)?.before;
-        return this.feed({ kind: 'voteSigned', vote: signedVote(before ?? this.chain.state, this.own, effect.vote) });
+        return this.handle({ kind: 'voteSigned', vote: signedVote(before ?? this.chain.state, this.own, effect.vote) });
       }
       case 'signProposal': {
         const { round, polRound, blockId, type } = effect.proposal;
         if (this.signerRefuses || round < this.signerRound)
-          return this.feed({ kind: 'signingRefused', height, round, type });
+          return this.handle({ kind: 'signingRefused', height, round, type });
         this.lines.push(`propose ${round} ${this.nameOf(blockId)}${polRound < 0 ? '' : ` from ${polRound}`}`);
-        return this.feed({
+        return this.handle({
           kind: 'proposalSigned',
           height,
           proposal: this.signedProposal(round, this.nameOf(blockId), effect.proposal),
@@ -252,33 +252,33 @@ export class Scene {
       }
       case 'buildBlock': {
         const { blockId, bytes } = this.block('own');
-        return this.feed({ kind: 'blockBuilt', height, round: effect.round, hash: blockId.hash, bytes });
+        return this.handle({ kind: 'blockBuilt', height, round: effect.round, hash: blockId.hash, bytes });
       }
       case 'validateBlock': {
         const { blockId } = effect.block;
         const valid =
           openBlock(effect.block.bytes).hash.equals(blockId.hash) && !this.invalid.has(this.nameOf(blockId));
-        return this.feed({ kind: 'blockValidated', height, blockId, valid });
+        return this.handle({ kind: 'blockValidated', height, blockId, valid });
       }
       case 'processProposal': {
         const accepted = !this.rejected.has(this.nameOf(effect.block.blockId));
-        return this.feed({ kind: 'proposalProcessed', height, round: effect.round, accepted });
+        return this.handle({ kind: 'proposalProcessed', height, round: effect.round, accepted });
       }
       case 'extendVote':
-        return this.feed({ kind: 'voteExtended', height, vote: { ...effect.vote, extension: Buffer.from('own') } });
+        return this.handle({ kind: 'voteExtended', height, vote: { ...effect.vote, extension: Buffer.from('own') } });
       case 'verifyExtension':
-        return this.feed({
+        return this.handle({
           kind: 'extensionVerified',
           height,
           vote: effect.vote,
           accepted: !this.rejected.has(effect.vote.extension.toString()),
         });
       case 'verifySlowly':
-        return this.feed({ kind: 'verifiedSlowly', signed: effect.signed, valid: effect.checks.every(verify) });
+        return this.handle({ kind: 'verifiedSlowly', signed: effect.signed, valid: effect.checks.every(verify) });
       case 'commitBlock': {
         this.lines.push(`commit ${this.nameOf(effect.block.blockId)}`);
         const { after } = this.chain.extend(openBlock(effect.block.bytes).data.txs);
-        return this.feed({ kind: 'blockCommitted', height, state: after });
+        return this.handle({ kind: 'blockCommitted', height, state: after });
       }
       default:
         return;

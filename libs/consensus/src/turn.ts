@@ -1,11 +1,11 @@
 import type { RoundEvent } from '@encke/messages';
 import type { Vote } from '@encke/proto';
-import type { Effect } from './effects.ts';
-import type { Candidate } from './height.ts';
+import type { ConsensusEffect } from './effects.ts';
+import type { ProposalBlock } from './algorithm/height.ts';
 
 /** What comes of one input: its effects, and the news that gossip is to spread at the end. */
 export class Turn {
-  readonly effects: Effect[] = [];
+  readonly effects: ConsensusEffect[] = [];
   readonly newVotes: Vote[] = [];
   /** Whether this node signed something. */
   hasOwnNews = false;
@@ -18,16 +18,16 @@ export class Turn {
   /** The peers that asked for something, or have room for more. */
   readonly asking = new Set<string>();
   /** Blocks for which peers should hear which parts this node has. */
-  readonly newBlocks = new Set<Candidate>();
-  /** The same, for one peer each, whose outline didn't make the block whole. */
-  readonly partRequests: { peer: string; candidate: Candidate }[] = [];
+  readonly newBlocks = new Set<ProposalBlock>();
+  /** The same, for one peer each, whose compact block didn't make the block whole. */
+  readonly partRequests: { peer: string; candidate: ProposalBlock }[] = [];
 
   constructor(
     readonly now: bigint,
     private readonly watched: ReadonlySet<RoundEvent['name']>,
   ) {}
 
-  emit(effect: Effect): void {
+  emit(effect: ConsensusEffect): void {
     this.effects.push(effect);
   }
 

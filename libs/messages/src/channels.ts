@@ -12,7 +12,7 @@ export const Channel = {
   snapshot: 0x60,
   chunk: 0x61,
   // Only Encke nodes advertise these two.
-  blockOutlines: 0xe0,
+  compactBlocks: 0xe0,
   txHashes: 0xe1,
 } as const;
 
@@ -32,7 +32,7 @@ export interface ChannelSpec {
 }
 
 const MIB = 1024 * 1024;
-export const MAX_OUTLINE_BYTES = 4 * MIB;
+export const MAX_COMPACT_BLOCK_BYTES = 4 * MIB;
 
 export function channelSpecs(maxTxBytes: number): ChannelSpec[] {
   const table: [id: number, ChannelSpec['owner'], priority: number, maxMessage: number, maxQueued: number][] = [
@@ -45,7 +45,7 @@ export function channelSpecs(maxTxBytes: number): ChannelSpec[] {
     [Channel.evidence, 'evidence', 6, MIB, 64 * MIB],
     [Channel.snapshot, 'statesync', 5, 4_000_000, 64 * MIB],
     [Channel.chunk, 'statesync', 3, 16_000_000, 256 * MIB],
-    [Channel.blockOutlines, 'consensus', 10, MAX_OUTLINE_BYTES, 64 * MIB],
+    [Channel.compactBlocks, 'consensus', 10, MAX_COMPACT_BLOCK_BYTES, 64 * MIB],
     [Channel.txHashes, 'mempool', 5, MIB, 16 * MIB],
     [Channel.pex, 'network', 1, 64_000, MIB],
   ];

@@ -11,7 +11,7 @@ test.each([
   ['addrs', p2p.PexMessage, [2], 1, 250],
   ['txs', mempool.Message, [1], 1, 16_384],
   ['signatures', blocksync.Message, [3, 2], 4, 10_000],
-  ['signatures', blocksync.BlockOutline, [4], 4, 10_000],
+  ['signatures', blocksync.FetchedBlock, [4], 4, 10_000],
 ])('the list %s takes its most items, and not one more', (name, { decode }, path, number, most) => {
   expect(decode(within(path, emptyItems(number, most)))).toBeDefined();
   expect(() => decode(within(path, emptyItems(number, most + 1)))).toThrow(`the list ${name} has over ${most} items`);
@@ -20,7 +20,7 @@ test.each([
 test('items count together when they are packed, or spread over repeats of their message', () => {
   expect(() => consensus.BitArray.decode(within([2], Buffer.alloc(158)))).toThrow('over 157 items');
   const half = within([4], emptyItems(4, 5001));
-  expect(() => blocksync.BlockOutline.decode(Buffer.concat([half, half]))).toThrow('over 10000 items');
+  expect(() => blocksync.FetchedBlock.decode(Buffer.concat([half, half]))).toThrow('over 10000 items');
 });
 
 test.each([

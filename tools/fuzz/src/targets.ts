@@ -17,7 +17,7 @@ export const TARGETS: Record<string, OpenTarget> = {
   'p2p-pex': peerExchange,
   consensus: consensusReactor({}),
   'consensus-extensions': consensusReactor({ extensions: true }),
-  'consensus-outlines': consensusReactor({ byOutline: true }),
+  'consensus-compact-blocks': consensusReactor({ byCompactBlock: true }),
   mempool: mempoolReactor,
   evidence: evidenceReactor,
   blocksync: blocksyncReactor({}),

@@ -45,7 +45,7 @@ export class Adversary {
   /** Whether what has come from one node for another on this channel must wait. */
   holds(from: number, to: number, channel: number): boolean {
     const [sender, receiver] = [this.nodes[from]!, this.nodes[to]!];
-    const isBlockData = channel === Channel.consensusData || channel === Channel.blockOutlines;
+    const isBlockData = channel === Channel.consensusData || channel === Channel.compactBlocks;
     if (this.world.calm || !(isBlockData || channel === Channel.consensusVote)) return false;
     const at = receiver.position;
     if (!at || at.step === Step.commit) return false;

@@ -14,7 +14,7 @@ import { Channel, type PeerId } from '@encke/messages';
 import { Block, blocksync, compact, consensus, EvidenceList, type Proposal, SignedType, Vote } from '@encke/proto';
 import { guardProposal, NOTHING_SIGNED } from '@encke/signer';
 import { type Conduct, isOwn, once, rewriting, signVote, voteMessage } from './conduct.ts';
-import { type Built, falseEvidence, falseOutline, idOf, madeUpId, rebuild, spoil } from './forgeries.ts';
+import { type Built, falseEvidence, falseCompactBlock, idOf, madeUpId, rebuild, spoil } from './forgeries.ts';
 import { keyOf } from './keys.ts';
 import { isStandard } from './network.ts';
 import type { Node } from './node.ts';
@@ -154,7 +154,7 @@ function badProposer({ world, referee, disk, plan }: Node): Conduct {
 }
 
 /**
- * Votes in others' names, gossips false evidence and false outlines, offers transactions that it doesn't send, and
+ * Votes in others' names, gossips false evidence and false compact blocks, offers transactions that it doesn't send, and
  * serves a made-up chain to those who sync.
  */
 function forger(node: Node): Conduct {
@@ -174,7 +174,7 @@ function forger(node: Node): Conduct {
   const lie = (message: blocksync.Message): blocksync.Message => {
     const { kind, value } = message;
     if (kind === 'statusResponse') return { kind, value: { ...value, height: value.height + CLAIMED_LEAD_BLOCKS } };
-    const block = kind === 'blockResponse' && forged(blocksync.BlockOutline.decode(value.block).header.height);
+    const block = kind === 'blockResponse' && forged(blocksync.FetchedBlock.decode(value.block).header.height);
     if (!block) return message;
     const extCommit = value.extCommit && { ...value.extCommit, blockId: idOf(block) };
     return { kind, value: { block: block.bytes, extCommit } };
@@ -197,9 +197,11 @@ function forger(node: Node): Conduct {
       switch (channel) {
         case Channel.blocksync:
           return messages.map((bytes) => blocksync.Message.encode(lie(blocksync.Message.decode(bytes))));
-        case Channel.blockOutlines:
-          world.count('false outlines');
-          return messages.map((bytes) => compact.Outline.encode(falseOutline(random, compact.Outline.decode(bytes))));
+        case Channel.compactBlocks:
+          world.count('false compact blocks');
+          return messages.map((bytes) =>
+            compact.CompactBlock.encode(falseCompactBlock(random, compact.CompactBlock.decode(bytes))),
+          );
         case Channel.txHashes:
           world.count('empty offers');
           return [...messages, compact.TxHashes.encode({ kind: 'have', value: random.bytes(HASH_BYTES) })];

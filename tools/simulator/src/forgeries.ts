@@ -39,12 +39,12 @@ export function falseEvidence(random: Random, chain: MemoryChain): Evidence | un
   return duplicateVoteEvidence(vote, { ...vote, blockId: madeUpId(random) }, lastBlockTime, lastValidators);
 }
 
-/** An outline that is well formed, and leads to other bytes than its block's or to unknown transactions. */
-export function falseOutline(random: Random, outline: compact.Outline): compact.Outline {
+/** A compact block that is well formed, and leads to other bytes than its block's or to unknown transactions. */
+export function falseCompactBlock(random: Random, compactBlock: compact.CompactBlock): compact.CompactBlock {
   const field = random.pick(['head', 'txHashes', 'tail'] as const);
-  const changed = Buffer.from(outline[field]);
+  const changed = Buffer.from(compactBlock[field]);
   changed.set(random.bytes(1));
-  return { ...outline, [field]: changed };
+  return { ...compactBlock, [field]: changed };
 }
 
 /** Gives a good block one flaw, and names it. */

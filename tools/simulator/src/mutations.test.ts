@@ -24,7 +24,7 @@ test("the paper's nil prevote forks no network that has only Encke, or only Come
 
 test('a mutation that no longer fits the source is an error', async () => {
   const stale = { ...MUTATIONS[0], edits: [['no such code', '']] };
-  await expect(loadMutant(stale)).rejects.toThrow('no such code matches libs/consensus/src/rules.ts 0 times');
+  await expect(loadMutant(stale)).rejects.toThrow('no such code matches libs/consensus/src/algorithm/rules.ts 0 times');
 });
 
 test('a failure tells its seed, the command that replays it, and what led up to it', async () => {

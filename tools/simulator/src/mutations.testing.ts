@@ -18,7 +18,7 @@ export interface Mutation {
 
 /** The paper's rule, which is safe until some validators unlock as CometBFT's do. */
 const PREVOTES_NIL_WHEN_LOCKED: Pick<Mutation, 'file' | 'edits'> = {
-  file: 'libs/consensus/src/rules.ts',
+  file: 'libs/consensus/src/algorithm/rules.ts',
   edits: [
     ['act.prevote(h.locked?.blockId ?? NIL_BLOCK_ID)', 'act.prevote(NIL_BLOCK_ID)'],
     [
@@ -44,22 +44,22 @@ export const MUTATIONS: Mutation[] = [
   },
   {
     bug: 'a prevote ignores the lock',
-    file: 'libs/consensus/src/rules.ts',
+    file: 'libs/consensus/src/algorithm/rules.ts',
     edits: [['|| isBoundByLock(h, blockId)', '']],
     caughtBy: ['locking'],
     seeds: [5, 9, 39, 53, 69],
   },
   {
     bug: 'a restart forgets the lock',
-    file: 'libs/consensus/src/recovery.ts',
+    file: 'libs/consensus/src/wal/replay.ts',
     edits: [['h.choose(record.type, record.blockId, h.roundAt(record.round));', '$& h.locked = undefined;']],
     caughtBy: ['locking', 'nil prevote'],
     seeds: [36, 37, 86, 92, 132],
   },
   {
     bug: 'a validator that moves from CometBFT votes without knowing its lock',
-    file: 'libs/consensus/src/rules.ts',
-    edits: [['h.hasOwnHistory || !act.mayVote', 'true']],
+    file: 'libs/consensus/src/algorithm/rules.ts',
+    edits: [['h.hasSigningHistory || !act.mayVote', 'true']],
     caughtBy: ['locking', 'nil prevote'],
     seeds: [893, 1417, 2936, 3088, 3384],
   },
@@ -86,7 +86,7 @@ export const MUTATIONS: Mutation[] = [
   },
   {
     bug: 'a vote that comes twice counts twice',
-    file: 'libs/consensus/src/vote-set.ts',
+    file: 'libs/consensus/src/algorithm/vote-set.ts',
     edits: [
       ['if (!first) return true;', 'if (!first || sameBlockId(first.blockId, vote.blockId)) return true;'],
       ['!first || this.countsAgain(vote)', 'true'],
@@ -96,7 +96,7 @@ export const MUTATIONS: Mutation[] = [
   },
   {
     bug: "a vote's signature is not verified",
-    file: 'libs/consensus/src/intake.ts',
+    file: 'libs/consensus/src/gossip/message-verifier.ts',
     edits: [['checks.every(verifyQuickly)', 'true']],
     caughtBy: ['locking', 'validity'],
     seeds: [35, 43, 51, 59],
@@ -150,8 +150,8 @@ export const MUTATIONS: Mutation[] = [
   },
   {
     bug: 'gossip leaves a peer behind at the last height',
-    file: 'libs/consensus/src/feed.ts',
-    edits: [['this.archive.get(peer.height, h.state.params)', 'undefined']],
+    file: 'libs/consensus/src/gossip/peer-gossip.ts',
+    edits: [['this.catchup.get(peer.height, h.state.params)', 'undefined']],
     caughtBy: ['progress'],
     seeds: [3, 8, 34, 35],
   },

@@ -1,7 +1,7 @@
 import { runBlocksync } from '@encke/blocksync';
 import { DEFAULT_PARAMS, NANOS_PER_MS, parseTime } from '@encke/chain';
 import type { Config } from '@encke/config';
-import { Driver, handlersOf } from '@encke/consensus';
+import { ConsensusDriver, handlersOf } from '@encke/consensus';
 import { verify } from '@encke/crypto';
 import { runEvidence } from '@encke/evidence';
 import { runExecution } from '@encke/execution';
@@ -155,7 +155,7 @@ export class Node implements Host {
       this.locate = () => reactor.rs;
       return process.open('consensus', reactor.handlers());
     }
-    const driver = new Driver({
+    const driver = new ConsensusDriver({
       ...shared,
       wal: disk.openWal(process),
       log: this.logger('consensus'),

@@ -172,21 +172,21 @@ export function readStatusResponse(r: Reader, m?: StatusResponse): StatusRespons
 }
 export const StatusResponse = /* @__PURE__ */ messageCodec<StatusResponse>('StatusResponse', writeStatusResponse, readStatusResponse, createStatusResponse);
 
-export interface BlockOutline {
+export interface FetchedBlock {
   header: chain.Header;
   lastCommit?: FetchedCommit;
 }
-export function createBlockOutline(m?: Partial<BlockOutline>): BlockOutline {
+export function createFetchedBlock(m?: Partial<FetchedBlock>): FetchedBlock {
   return {
     header: m?.header ?? chain.createHeader(),
     lastCommit: m?.lastCommit,
   };
 }
-export function writeBlockOutline(w: Writer, m: BlockOutline): void {
+export function writeFetchedBlock(w: Writer, m: FetchedBlock): void {
   if (m.lastCommit !== undefined) w.nested(writeFetchedCommit, m.lastCommit).uint32(34);
   w.nested(chain.writeHeader, m.header).uint32(10);
 }
-export function readBlockOutline(r: Reader, m?: BlockOutline): BlockOutline {
+export function readFetchedBlock(r: Reader, m?: FetchedBlock): FetchedBlock {
   let $header = m?.header;
   let $lastCommit = m?.lastCommit;
   while (r.at < r.end) {
@@ -202,7 +202,7 @@ export function readBlockOutline(r: Reader, m?: BlockOutline): BlockOutline {
     lastCommit: $lastCommit,
   };
 }
-export const BlockOutline = /* @__PURE__ */ messageCodec<BlockOutline>('BlockOutline', writeBlockOutline, readBlockOutline, createBlockOutline);
+export const FetchedBlock = /* @__PURE__ */ messageCodec<FetchedBlock>('FetchedBlock', writeFetchedBlock, readFetchedBlock, createFetchedBlock);
 
 export interface FetchedCommit {
   height: number;

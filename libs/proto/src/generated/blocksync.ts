@@ -6,7 +6,7 @@ export {
   BlockResponse,
   StatusRequest,
   StatusResponse,
-  BlockOutline,
+  FetchedBlock,
   FetchedCommit,
   FetchedExtendedCommit,
 } from './blocksync.codecs.ts';

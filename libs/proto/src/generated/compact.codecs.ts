@@ -5,7 +5,7 @@ import { readDuration, readTimestamp, writeDuration, writeTimestamp, ZERO_TIME }
 import type { Writer } from '../writer.ts';
 import * as chain from './chain.codecs.ts';
 
-export interface Outline {
+export interface CompactBlock {
   height: number;
   partSetHeader: chain.PartSetHeader;
   head: Buffer;
@@ -13,7 +13,7 @@ export interface Outline {
   txSizes: Buffer;
   tail: Buffer;
 }
-export function createOutline(m?: Partial<Outline>): Outline {
+export function createCompactBlock(m?: Partial<CompactBlock>): CompactBlock {
   return {
     height: m?.height ?? 0,
     partSetHeader: m?.partSetHeader ?? chain.createPartSetHeader(),
@@ -23,7 +23,7 @@ export function createOutline(m?: Partial<Outline>): Outline {
     tail: m?.tail ?? EMPTY,
   };
 }
-export function writeOutline(w: Writer, m: Outline): void {
+export function writeCompactBlock(w: Writer, m: CompactBlock): void {
   if (m.tail.length > 0) w.bytes(m.tail).uint32(50);
   if (m.txSizes.length > 0) w.bytes(m.txSizes).uint32(42);
   if (m.txHashes.length > 0) w.bytes(m.txHashes).uint32(34);
@@ -31,7 +31,7 @@ export function writeOutline(w: Writer, m: Outline): void {
   w.nested(chain.writePartSetHeader, m.partSetHeader).uint32(18);
   if (m.height !== 0) w.int64Number(m.height).uint32(8);
 }
-export function readOutline(r: Reader, m?: Outline): Outline {
+export function readCompactBlock(r: Reader, m?: CompactBlock): CompactBlock {
   let $height = m?.height;
   let $partSetHeader = m?.partSetHeader;
   let $head = m?.head;
@@ -59,7 +59,7 @@ export function readOutline(r: Reader, m?: Outline): Outline {
     tail: $tail ?? EMPTY,
   };
 }
-export const Outline = /* @__PURE__ */ messageCodec<Outline>('Outline', writeOutline, readOutline, createOutline);
+export const CompactBlock = /* @__PURE__ */ messageCodec<CompactBlock>('CompactBlock', writeCompactBlock, readCompactBlock, createCompactBlock);
 
 export type TxHashes =
   | { kind: 'have'; value: Buffer }

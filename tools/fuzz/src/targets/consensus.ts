@@ -1,6 +1,6 @@
 import { DEFAULT_PARAMS, proposalSignBytes, proposerOf, splitIntoParts } from '@encke/chain';
 import { signedVote, testKeyOf } from '@encke/chain/testing';
-import { CHANNEL_OF, outlineOf, Scene } from '@encke/consensus/testing';
+import { CHANNEL_OF, encodeCompactBlock, TestConsensus } from '@encke/consensus/testing';
 import { sign } from '@encke/crypto';
 import { Channel, Step } from '@encke/messages';
 import { consensus, SignedType } from '@encke/proto';
@@ -11,13 +11,13 @@ const LARGE_TX_BYTES = 70_000;
 /** Among the other validators. */
 const FAULTY = 0;
 
-function newScene(extensions: boolean): Scene {
+function newNode(extensions: boolean): TestConsensus {
   const params = { ...DEFAULT_PARAMS, abci: { voteExtensionsEnableHeight: BigInt(extensions) } };
-  const scene = new Scene({ genesis: { params } });
-  for (const peer of ['peer', 'onlooker']) scene.connect(peer, Object.values(Channel));
-  scene.receive(stepAt(1, Step.propose), 'onlooker');
-  scene.ring('commit');
-  return scene;
+  const node = new TestConsensus({ genesis: { params } });
+  for (const peer of ['peer', 'onlooker']) node.connect(peer, Object.values(Channel));
+  node.receive(stepAt(1, Step.propose), 'onlooker');
+  node.expire('commit');
+  return node;
 }
 
 function stepAt(height: number, step: number): consensus.Message {
@@ -25,20 +25,20 @@ function stepAt(height: number, step: number): consensus.Message {
 }
 
 /** A whole height as a peer tells it, with every kind of message. */
-function heightTalk(scene: Scene, byOutline: boolean): Talk {
-  const { blockId, bytes } = scene.block('A', byOutline ? LARGE_TX_BYTES : 0);
+function heightTalk(node: TestConsensus, byCompactBlock: boolean): Talk {
+  const { blockId, bytes } = node.block('A', byCompactBlock ? LARGE_TX_BYTES : 0);
   const { partSetHeader } = blockId;
   const at = { height: 1, round: 0, type: SignedType.prevote };
   const bits = { bits: 4, elems: [5n] };
   const said = (...messages: consensus.Message[]): Talk =>
     messages.map((each) => [CHANNEL_OF[each.kind], consensus.Message.encode(each)]);
   const votes = (type: 'prevote' | 'precommit') =>
-    said(...scene.others.map((index) => ({ kind: 'vote' as const, value: { vote: scene.vote(type, 0, 'A', index) } })));
-  const block: Talk = byOutline
-    ? [[Channel.blockOutlines, outlineOf(1, partSetHeader, bytes)!]]
+    said(...node.others.map((index) => ({ kind: 'vote' as const, value: { vote: node.vote(type, 0, 'A', index) } })));
+  const block: Talk = byCompactBlock
+    ? [[Channel.compactBlocks, encodeCompactBlock(1, partSetHeader, bytes)!]]
     : said(...splitIntoParts(bytes).parts.map((part) => ({ kind: 'blockPart' as const, value: { ...at, part } })));
   return [
-    ...said(stepAt(1, Step.propose), { kind: 'proposal', value: { proposal: scene.signedProposal(0, 'A') } }),
+    ...said(stepAt(1, Step.propose), { kind: 'proposal', value: { proposal: node.signedProposal(0, 'A') } }),
     ...block,
     ...votes('prevote'),
     ...said(
@@ -57,13 +57,13 @@ function heightTalk(scene: Scene, byOutline: boolean): Talk {
 }
 
 /** One validator and the proposer sign whatever the mutator made, so that it gets past the signature checks. */
-function signedAgain(scene: Scene, channel: number, bytes: Buffer): Buffer {
+function signedAgain(node: TestConsensus, channel: number, bytes: Buffer): Buffer {
   if (channel !== Channel.consensusVote && channel !== Channel.consensusData) return bytes;
-  const { state } = scene.chain;
+  const { state } = node.chain;
   let message: consensus.Message | undefined;
   outcomeOf(() => (message = consensus.Message.decode(bytes)));
-  if (message?.kind === 'vote' && message.value.vote?.validatorIndex === scene.others[FAULTY]) {
-    message.value.vote = signedVote(state, scene.others[FAULTY]!, message.value.vote);
+  if (message?.kind === 'vote' && message.value.vote?.validatorIndex === node.others[FAULTY]) {
+    message.value.vote = signedVote(state, node.others[FAULTY]!, message.value.vote);
   } else if (message?.kind === 'proposal') {
     const { proposal } = message.value;
     proposal.signature = sign(
@@ -74,28 +74,28 @@ function signedAgain(scene: Scene, channel: number, bytes: Buffer): Buffer {
   return consensus.Message.encode(message);
 }
 
-export function consensusReactor({ extensions = false, byOutline = false }): OpenTarget {
+export function consensusReactor({ extensions = false, byCompactBlock = false }): OpenTarget {
   return () => ({
-    seeds: [encodeTalk(heightTalk(newScene(extensions), byOutline))],
+    seeds: [encodeTalk(heightTalk(newNode(extensions), byCompactBlock))],
     mutate: mutateTalk,
     run(input) {
-      const scene = newScene(extensions);
-      scene.block('A', byOutline ? LARGE_TX_BYTES : 0);
+      const node = newNode(extensions);
+      node.block('A', byCompactBlock ? LARGE_TX_BYTES : 0);
       for (const [channel, bytes] of decodeTalk(input)) {
-        scene.feed({ kind: 'received', peer: 'peer', channel, messages: [signedAgain(scene, channel, bytes)] });
-        for (const { outline } of scene.take('findTxs')) {
-          scene.feed({
+        node.handle({ kind: 'received', peer: 'peer', channel, messages: [signedAgain(node, channel, bytes)] });
+        for (const { compactBlock } of node.take('findTxs')) {
+          node.handle({
             kind: 'txsFound',
-            height: outline.height,
-            outline,
+            height: compactBlock.height,
+            compactBlock,
             txs: [Buffer.from('A'.padEnd(LARGE_TX_BYTES))],
           });
         }
-        if (scene.take('drop').length > 0) return 'refused';
-        scene.effects.length = 0;
+        if (node.take('drop').length > 0) return 'refused';
+        node.effects.length = 0;
       }
-      scene.ring('compareVotes');
-      scene.core.view();
+      node.expire('queryMaj23');
+      node.core.view();
       return 'taken';
     },
   });

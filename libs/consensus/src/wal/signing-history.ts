@@ -1,0 +1,60 @@
+// A key may have voted in a height without this WAL: under CometBFT, on another node, or before the WAL was lost.
+import { isNil, isOverTwoThirds, isVoteType, sameBlockId, totalPower } from '@encke/chain';
+import { SignedType, type ValidatorSet } from '@encke/proto';
+import type { LastSigned } from '@encke/signer';
+import type { WalRecord } from '../effects.ts';
+
+export interface KeyFacts {
+  /** Undefined if the key is no validator's, or not known yet. */
+  power?: bigint;
+  lastSigned?: LastSigned | 'unknown';
+}
+
+/** A vote's choice is durable before it is signed. A proposal is logged only afterwards, so its round has to do. */
+function isOwnSignature(
+  logged: readonly WalRecord[],
+  { round, type, blockId }: LastSigned,
+  isComplete: boolean,
+): boolean {
+  if (!isVoteType(type))
+    return isComplete && (round === 0 || logged.some((record) => 'round' in record && record.round >= round));
+  return logged.some(
+    (record) =>
+      record.kind === 'choice' &&
+      record.round === round &&
+      record.type === type &&
+      sameBlockId(record.blockId, blockId),
+  );
+}
+
+/**
+ * A precommit for a block is the lock, and none can be from before round 0. A validator with over two thirds has none
+ * in a later round either, since its own precommit would have decided the height.
+ */
+function tellsLock(last: LastSigned, power: bigint, validators: ValidatorSet): boolean {
+  const isLock = last.type === SignedType.precommit && !isNil(last.blockId);
+  return isLock || last.round === 0 || isOverTwoThirds(power, totalPower(validators));
+}
+
+/** The records that a height's WAL lacks: the signer's last vote if that tells the lock, or else that it is unknown. */
+export function recordsFromSigner(
+  logged: readonly WalRecord[],
+  height: number,
+  validators: ValidatorSet,
+  { power, lastSigned: last }: KeyFacts,
+): WalRecord[] {
+  const stated = logged.findLast((record) => record.kind === 'history')?.complete;
+  const history = (complete: boolean): WalRecord[] =>
+    complete === (stated ?? true) ? [] : [{ kind: 'history', complete }];
+  // Choices with no such record come from release 0.1.0, or from an operator who vouches for them.
+  if (power === undefined || last === 'unknown') {
+    return history(stated ?? logged.some(({ kind }) => kind === 'choice'));
+  }
+  if (last?.height !== height) return history(true);
+  if (isOwnSignature(logged, last, stated !== false)) return [];
+  const doubt: WalRecord = { kind: 'history', complete: false };
+  if (!tellsLock(last, power, validators)) return [doubt];
+  const { round, type, blockId } = last;
+  const signed: WalRecord = isVoteType(type) ? { kind: 'choice', round, type, blockId } : { kind: 'round', round };
+  return [doubt, signed, { kind: 'history', complete: true }];
+}
