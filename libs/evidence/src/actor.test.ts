@@ -13,12 +13,10 @@ async function start(config: Config, chain: TestChain) {
   await storeTestChain(config, chain);
   const send = vi.fn();
   const consensus = { peerHeights: () => [{ peer: 'p', height: 3 }] };
-  const idleness = [];
-  const execution = { evidenceIdle: ({ isIdle }) => void idleness.push(isIdle) };
-  const cast = { execution, evidence: evidenceActor, consensus, network: { send, drain() {} } };
+  const cast = { evidence: evidenceActor, consensus, network: { send, drain() {} } };
   const { actors, stop } = await startCast<NodeActors, Config>(cast, config);
   onTestFinished(stop);
-  return { pool: actors.evidence, stop, send, idleness };
+  return { pool: actors.evidence, stop, send };
 }
 
 function twoBlocks() {
@@ -36,14 +34,6 @@ test('refuses false evidence with the reason, and gossips true evidence', async 
   await expect(pool.ask({ kind: 'submit', evidence })).rejects.toThrow('for height 5');
   await pool.ask({ kind: 'submit', evidence: duplicateVote(chain, 1) });
   await vi.waitFor(() => expect(send).toHaveBeenCalledOnce());
-});
-
-test('tells execution when it holds something, be that only votes that await their block', async () => {
-  const chain = twoBlocks();
-  const { pool, idleness } = await start(testConfig(), chain);
-  const { voteA, voteB } = duplicateVote(chain, 1, { height: 3 }).value;
-  pool.tell({ kind: 'conflict', votes: [voteA, voteB] });
-  await vi.waitFor(() => expect(idleness).toEqual([true, false]));
 });
 
 test('keeps pending evidence over a restart, and learns of blocks that it never heard of', async () => {

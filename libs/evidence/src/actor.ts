@@ -23,18 +23,15 @@ export const evidenceActor: NodeActor<'evidence'> = (context) => {
 };
 
 export function runEvidence(context: NodeContext, env: EvidenceEnvironment): Running<EvidenceProtocol> {
-  const { network, consensus, execution } = context.actors;
+  const { network, consensus } = context.actors;
   const { chain, store, log, setTimer } = env;
   const core = new EvidencePool(chain, store);
   let timer: { close(): unknown } | undefined;
-  let isIdle = false;
 
   function handleInput(input: EvidenceInput): void {
     if (context.signal.aborted) return;
     chain.refresh();
-    const effects = core.handle(input);
-    if (core.isIdle !== isIdle) execution.tell({ kind: 'evidenceIdle', isIdle: (isIdle = core.isIdle) });
-    effects.forEach(perform);
+    core.handle(input).forEach(perform);
   }
 
   function handleLater(answer: Promise<EvidenceInput>): void {

@@ -63,11 +63,6 @@ export class EvidencePool {
     this.pending = new PendingEvidence(records.pending());
   }
 
-  /** Whether it holds no evidence and no conflicting votes, so that a block without evidence changes nothing. */
-  get isIdle(): boolean {
-    return this.pending.isEmpty && this.conflicts.size === 0;
-  }
-
   handle(input: EvidenceInput): EvidenceEffect[] {
     this.apply(input);
     const { effects, committed, cursor } = this;

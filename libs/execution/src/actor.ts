@@ -6,7 +6,6 @@ import { type SignatureCheck, verify, verifyQuickly } from '@encke/crypto';
 import type { ExecutionProtocol, NodeActor, NodeContext } from '@encke/messages';
 import { openChainWriter } from '@encke/store';
 import { createLogger } from '@encke/telemetry';
-import { EvidenceLink } from './evidence-link.ts';
 import { Execution } from './execution.ts';
 import { warnOfUnreadParams } from './first-params.ts';
 import type { ExecutionApp, ExecutionStore, Ports } from './ports.ts';
@@ -73,7 +72,6 @@ export async function runExecution(
     return done;
   };
 
-  const evidence = new EvidenceLink(context.actors.evidence);
   let execution: Execution;
   try {
     app = await env.connect();
@@ -82,7 +80,7 @@ export async function runExecution(
       blockTimeToleranceMs: config.consensus.blockTimeToleranceMs,
       isAppEmbedded: env.isAppEmbedded,
     };
-    const starting = Execution.start(portsOf(context, { app, evidence }, env), options);
+    const starting = Execution.start(portsOf(context, app, env), options);
     queue = starting.catch(() => undefined);
     execution = await unlessAborted(starting, signal);
   } catch (error) {
@@ -102,18 +100,17 @@ export async function runExecution(
       awaitsSnapshot: () => inTurn(() => execution.awaitsSnapshot),
       bootstrap: ({ state, seenCommit }) => inTurn(() => execution.bootstrap(state, seenCommit)),
       startFromGenesis: () => inTurn(() => execution.startFromGenesis()),
-      evidenceIdle: ({ isIdle }) => evidence.setIdle(isIdle),
       release: ({ cursor, height }) => pruner.release(cursor, height),
     },
     stop,
   };
 }
 
-function portsOf(context: NodeContext, links: Pick<Ports, 'app' | 'evidence'>, env: ExecutionEnvironment): Ports {
+function portsOf(context: NodeContext, app: ExecutionApp, env: ExecutionEnvironment): Ports {
   const { actors, signal } = context;
   const { store, pruner, log } = env;
   return {
-    ...links,
+    app,
     store,
     signal,
     log,
@@ -126,10 +123,15 @@ function portsOf(context: NodeContext, links: Pick<Ports, 'app' | 'evidence'>, e
       lock: () => actors.mempool.ask({ kind: 'lock' }).catch(whenRefused(() => undefined)),
       update: (update) => actors.mempool.tell(update),
     },
+    evidence: {
+      pending: (maxBytes) => actors.evidence.ask({ kind: 'pending', maxBytes }),
+      verify: (evidence) => actors.evidence.ask({ kind: 'verify', evidence }),
+    },
     committed(state, retainHeight) {
       const height = state.lastBlockHeight;
       if (retainHeight > height) log.error("Ignored a retain height above the app's own", { retainHeight, height });
       const committed = { kind: 'committed', height, retainHeight: retainHeight > height ? 0 : retainHeight } as const;
+      actors.evidence.tell({ kind: 'committed', height });
       for (const reader of [actors.rpc, actors.indexer, actors.companion]) reader.tell(committed);
       pruner.committed(state, committed.retainHeight);
     },

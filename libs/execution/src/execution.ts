@@ -189,7 +189,6 @@ export class Execution {
       maxDataBytes: maxDataBytes(state),
       maxGas: state.params.block.maxGas,
     });
-    this.ports.evidence.committed(state.lastBlockHeight, executed?.block.evidence.evidence.length !== 0);
     this.ports.committed(state, retainHeight);
   }
 }

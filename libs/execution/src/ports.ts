@@ -36,7 +36,6 @@ export interface ExecutionMempool {
 export interface ExecutionEvidencePool {
   pending(maxBytes: number): Promise<Evidence[]>;
   verify(evidence: Evidence[]): Promise<{ problem?: string }>;
-  committed(height: number, hasEvidence: boolean): void;
 }
 
 export interface Ports {

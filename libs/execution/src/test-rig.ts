@@ -70,7 +70,6 @@ export class Rig {
         update: vi.fn(() => this.step('update')),
       },
       evidence: {
-        committed: vi.fn(),
         pending: vi.fn(() => Promise.resolve([])),
         verify: vi.fn(() => Promise.resolve({})),
       },

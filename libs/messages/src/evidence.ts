@@ -12,5 +12,5 @@ export type EvidenceProtocol =
   | Ask<{ kind: 'pending'; maxBytes: number }, Evidence[]>
   /** Verifies the evidence of a block for the next height, and returns what is wrong with it, if anything. */
   | Ask<{ kind: 'verify'; evidence: Evidence[] }, { problem?: string }>
-  /** The state after this height is stored. Execution leaves out most heights while the pool is idle. */
+  /** The state after this height is stored. */
   | { kind: 'committed'; height: number };

@@ -43,11 +43,6 @@ export type ExecutionProtocol =
   /** Ends the wait for a snapshot, so that the chain starts from genesis. */
   | Ask<{ kind: 'startFromGenesis' }, void>
   /**
-   * Whether the evidence pool holds nothing. While that is so, execution asks it for no evidence, and tells it of few
-   * blocks besides those that have some.
-   */
-  | { kind: 'evidenceIdle'; isIdle: boolean }
-  /**
    * A cursor's promise that it has no more need for blocks and results below `height`. Pruning and
    * `discard_abci_responses` wait for each one that runs.
    */
