@@ -1,4 +1,4 @@
-import { MAIN_THREAD, type Plan, supervise, type System } from '@encke/actors';
+import { MAIN_THREAD, type SystemOptions, supervise, type System } from '@encke/actors';
 import type { Config } from '@encke/config';
 import { CommittedChain } from '@encke/events';
 import { indexerActor } from '@encke/indexer';
@@ -11,7 +11,7 @@ import { createLogger } from '@encke/telemetry';
 function startIndexer(config: Config): System<NodeActors> {
   const placement = { indexer: config.txIndex.indexer === 'kv' ? MAIN_THREAD : undefined, execution: undefined };
   return supervise<NodeActors, Config>({
-    placement: placement as Plan<NodeActors, Config>['placement'],
+    placement: placement as SystemOptions<NodeActors, Config>['placement'],
     settings: config,
     catalog: { indexer: () => indexerActor },
   });

@@ -1,12 +1,14 @@
 import type { MessagePort } from 'node:worker_threads';
-import { type Frame, type Link, LocalLink, PortLink } from './link.ts';
-import { type AnyHandlers, Mailbox } from './mailbox.ts';
-import { Outbox } from './outbox.ts';
+import { type MailboxFrame, type ThreadLink, LocalLink, PortLink } from './link.ts';
+import { LoadReporter, type LoadRequest } from './load-reporter.ts';
+import { type UntypedHandlers, Mailbox } from './mailbox.ts';
+import { MailboxSender } from './mailbox-sender.ts';
 import { Refusal } from './protocol.ts';
-import { Inquiry, type LoadQuestion, Probe, type Survey, type ThreadLoad } from './survey.ts';
+import { SingleFlight } from './single-flight.ts';
+import type { GetThreadReports, ThreadLoad } from './thread-load.ts';
 
-/** What a thread needs to know to take its place in the system. */
-export interface Seat {
+/** What the supervisor gives a thread when it starts it. */
+export interface ThreadSetup {
   thread: string;
   /** Every actor's thread, or undefined for one that doesn't run. */
   placement: Record<string, string | undefined>;
@@ -16,85 +18,88 @@ export interface Seat {
 }
 
 /** Starts and stops the actors of one thread, from that thread or another. */
-export interface Control {
+export interface ThreadControl {
   start(actor: string): Promise<void>;
   stop(actor: string): Promise<void>;
   close(): Promise<void>;
 }
 
-interface AnyRunning {
-  handlers: AnyHandlers;
+interface UntypedRunning {
+  handlers: UntypedHandlers;
   stop?(): void | Promise<void>;
 }
-type AnyActor = (context: object) => AnyRunning | Promise<AnyRunning>;
+type UntypedActor = (context: object) => UntypedRunning | Promise<UntypedRunning>;
 /** A Catalog, whose types were checked where it was written. Below this line, messages are only routed. */
-export type AnyCatalog = Record<string, (() => AnyActor | Promise<AnyActor>) | undefined>;
+export type UntypedCatalog = Record<string, (() => UntypedActor | Promise<UntypedActor>) | undefined>;
 
-interface Resident {
-  code: Promise<AnyActor>;
+interface HostedActor {
+  code: Promise<UntypedActor>;
   mailbox: Mailbox;
   stopping: AbortController;
   fail: (error: unknown) => void;
-  running?: Promise<AnyRunning>;
+  running?: Promise<UntypedRunning>;
 }
 
-/** Each thread's probe is addressed like an actor, under a name that none has. */
-const probeOf = (thread: string) => `probe of ${thread}`;
+/** Each thread's load reporter is addressed like an actor, under a name that no actor has. */
+const reporterOf = (thread: string) => `load reporter of ${thread}`;
 
 /** Runs the actors of one thread and routes their frames. */
-export class Host implements Control {
-  readonly outboxes: Record<string, Outbox> = {};
-  private readonly links = new Map<string, Link>();
-  private readonly residents = new Map<string, Resident>();
-  private readonly probe: Probe;
-  private readonly probeMailbox: Mailbox;
-  private readonly probeOutboxes: Record<string, Outbox> = {};
-  private readonly inquiries = new Map<string, Record<'load' | 'metrics', Inquiry<ThreadLoad>>>();
+export class ActorHost implements ThreadControl {
+  readonly senders: Record<string, MailboxSender> = {};
+  private readonly links = new Map<string, ThreadLink>();
+  private readonly hosted = new Map<string, HostedActor>();
+  private readonly reporter: LoadReporter;
+  private readonly reporterMailbox: Mailbox;
+  private readonly reporterSenders: Record<string, MailboxSender> = {};
+  private readonly loadRequests = new Map<string, Record<'load' | 'metrics', SingleFlight<ThreadLoad>>>();
 
   constructor(
-    private readonly seat: Seat,
-    catalog: AnyCatalog,
+    private readonly setup: ThreadSetup,
+    catalog: UntypedCatalog,
     private readonly report: (actor: string, error: unknown) => void,
   ) {
     const receive = this.receive.bind(this);
-    this.links.set(seat.thread, new LocalLink(receive));
-    for (const [thread, port] of Object.entries(seat.ports)) {
+    this.links.set(setup.thread, new LocalLink(receive));
+    for (const [thread, port] of Object.entries(setup.ports)) {
       this.links.set(thread, new PortLink(port, receive));
-      port.once('close', () => this.forget(thread));
+      port.once('close', () => this.disconnect(thread));
     }
-    for (const [actor, thread] of Object.entries(seat.placement)) {
-      this.outboxes[actor] = new Outbox(actor, thread === undefined ? undefined : this.links.get(thread));
-      if (thread === seat.thread) this.admit(actor, catalog);
+    for (const [actor, thread] of Object.entries(setup.placement)) {
+      this.senders[actor] = new MailboxSender(actor, thread === undefined ? undefined : this.links.get(thread));
+      if (thread === setup.thread) this.loadActor(actor, catalog);
     }
-    this.probe = new Probe(seat.settings, () => [...this.residents.values()].map(({ mailbox }) => mailbox));
-    this.probeMailbox = new Mailbox(probeOf(seat.thread), (error) => report(seat.thread, error));
-    this.probeMailbox.open({ load: (question) => this.probe.answer(question as LoadQuestion) });
-    for (const thread of new Set(Object.values(seat.placement).filter((each) => each !== undefined))) {
-      const outbox = (this.probeOutboxes[probeOf(thread)] = new Outbox(probeOf(thread), this.links.get(thread)));
-      const inquiry = (metrics: boolean) => {
-        const question: LoadQuestion = { kind: 'load', metrics };
-        return new Inquiry(() => outbox.ask(question) as Promise<ThreadLoad>);
+    this.reporter = new LoadReporter(setup.settings, () => [...this.hosted.values()].map(({ mailbox }) => mailbox));
+    this.reporterMailbox = new Mailbox(reporterOf(setup.thread), (error) => report(setup.thread, error));
+    this.reporterMailbox.open({ load: (request) => this.reporter.report(request as LoadRequest) });
+    for (const thread of new Set(Object.values(setup.placement).filter((each) => each !== undefined))) {
+      const sender = (this.reporterSenders[reporterOf(thread)] = new MailboxSender(
+        reporterOf(thread),
+        this.links.get(thread),
+      ));
+      const requester = (metrics: boolean) => {
+        const request: LoadRequest = { kind: 'load', metrics };
+        return new SingleFlight(() => sender.ask(request) as Promise<ThreadLoad>);
       };
-      this.inquiries.set(thread, { load: inquiry(false), metrics: inquiry(true) });
+      this.loadRequests.set(thread, { load: requester(false), metrics: requester(true) });
     }
   }
 
   async start(actor: string): Promise<void> {
-    const resident = this.resident(actor);
-    const { fail, stopping } = resident;
+    const hosted = this.hostedActor(actor);
+    const { fail, stopping } = hosted;
     const context = {
-      settings: this.seat.settings,
-      actors: this.outboxes,
+      settings: this.setup.settings,
+      actors: this.senders,
       signal: stopping.signal,
       fail,
-      survey: this.survey,
+      threadReports: this.threadReports,
     };
-    resident.running = resident.code.then((run) => run(context));
-    await resident.running.then(({ handlers }) => resident.mailbox.open(handlers), fail);
+    hosted.running = hosted.code.then((run) => run(context));
+    await hosted.running.then(({ handlers }) => hosted.mailbox.open(handlers), fail);
   }
 
   async stop(actor: string): Promise<void> {
-    const { mailbox, stopping, running } = this.resident(actor);
+    const { mailbox, stopping, running } = this.hostedActor(actor);
     mailbox.close();
     stopping.abort();
     // An actor whose start failed has reported that already.
@@ -107,28 +112,28 @@ export class Host implements Control {
   }
 
   close(): Promise<void> {
-    this.probe.close();
+    this.reporter.close();
     for (const [thread, link] of this.links) {
       link.close();
-      this.forget(thread);
+      this.disconnect(thread);
     }
     return Promise.resolve();
   }
 
-  private readonly survey: Survey = ({ deadlineMs, metrics }) => {
-    const { placement } = this.seat;
-    const reports = [...this.inquiries].map(async ([thread, inquiries]) => {
-      const { answer, waitedMs } = await inquiries[metrics ? 'metrics' : 'load'].within(deadlineMs);
+  private readonly threadReports: GetThreadReports = ({ deadlineMs, metrics }) => {
+    const { placement } = this.setup;
+    const reports = [...this.loadRequests].map(async ([thread, loadRequests]) => {
+      const { answer, waitedMs } = await loadRequests[metrics ? 'metrics' : 'load'].within(deadlineMs);
       const actors = Object.keys(placement).filter((actor) => placement[actor] === thread);
       return { thread, actors, answerMs: waitedMs, load: answer };
     });
     return Promise.all(reports);
   };
 
-  private admit(actor: string, catalog: AnyCatalog): void {
+  private loadActor(actor: string, catalog: UntypedCatalog): void {
     const stopping = new AbortController();
     const fail = (error: unknown) => {
-      // While the system stops, work in progress is cut short and its partners go away.
+      // While the system stops, work in progress is cut short and the actors that it asks go away.
       const cutShort = error instanceof Refusal || (error instanceof Error && error.name === 'AbortError');
       if (stopping.signal.aborted && cutShort) return;
       mailbox.close();
@@ -136,40 +141,41 @@ export class Host implements Control {
       this.report(actor, error);
     };
     const mailbox = new Mailbox(actor, fail);
-    const load = catalog[actor] ?? (() => Promise.reject(new Error(`the thread ${this.seat.thread} lacks its code`)));
+    const load = catalog[actor] ?? (() => Promise.reject(new Error(`the thread ${this.setup.thread} lacks its code`)));
     // Loading begins now, so that all threads load while the first actors start.
     const code = Promise.resolve().then(load);
     code.catch(fail);
-    this.residents.set(actor, { code, mailbox, stopping, fail });
+    this.hosted.set(actor, { code, mailbox, stopping, fail });
   }
 
-  private resident(actor: string): Resident {
-    const resident = this.residents.get(actor);
-    if (!resident) throw new Error(`${actor} doesn't run in the thread ${this.seat.thread}`);
-    return resident;
+  private hostedActor(actor: string): HostedActor {
+    const hosted = this.hosted.get(actor);
+    if (!hosted) throw new Error(`${actor} doesn't run in the thread ${this.setup.thread}`);
+    return hosted;
   }
 
-  private forget(thread: string): void {
-    this.probeOutboxes[probeOf(thread)]?.close();
-    for (const [actor, home] of Object.entries(this.seat.placement)) {
-      if (home === thread) this.outboxes[actor]?.close();
+  private disconnect(thread: string): void {
+    this.reporterSenders[reporterOf(thread)]?.close();
+    for (const [actor, actorThread] of Object.entries(this.setup.placement)) {
+      if (actorThread === thread) this.senders[actor]?.close();
     }
   }
 
-  private receive(frame: Frame, weight: number, link: Link): void {
-    const outbox = this.outboxes[frame[1]] ?? this.probeOutboxes[frame[1]];
+  private receive(frame: MailboxFrame, weight: number, link: ThreadLink): void {
+    const sender = this.senders[frame[1]] ?? this.reporterSenders[frame[1]];
     switch (frame[0]) {
       case 'tell':
       case 'ask': {
-        const mailbox = frame[1] === this.probeMailbox.actor ? this.probeMailbox : this.resident(frame[1]).mailbox;
+        const mailbox =
+          frame[1] === this.reporterMailbox.actor ? this.reporterMailbox : this.hostedActor(frame[1]).mailbox;
         return mailbox.deliver(frame, weight, link);
       }
       case 'reply':
-        return outbox?.takeAsker(frame[3])?.resolve(frame[2]);
+        return sender?.takePendingAsk(frame[3])?.resolve(frame[2]);
       case 'refusal':
-        return outbox?.takeAsker(frame[3])?.reject(new Refusal(frame[2]));
+        return sender?.takePendingAsk(frame[3])?.reject(new Refusal(frame[2]));
       case 'credit':
-        return outbox?.credit(frame[2]);
+        return sender?.credit(frame[2]);
     }
   }
 }

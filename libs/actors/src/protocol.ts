@@ -1,4 +1,4 @@
-import type { Survey } from './survey.ts';
+import type { GetThreadReports } from './thread-load.ts';
 
 declare const replyType: unique symbol;
 
@@ -7,12 +7,12 @@ declare const replyType: unique symbol;
  * it is sent: within a thread it is passed by reference. Between threads, its Buffers arrive as views into the
  * whole batch, so copy a small one that is kept for long.
  */
-export interface Message {
+export interface ActorMessage {
   kind: string;
 }
 
 /** Marks a message as one that gets a reply. The others are told. */
-export type Ask<M extends Message, Reply> = M & { readonly [replyType]?: [Reply] };
+export type Ask<M extends ActorMessage, Reply> = M & { readonly [replyType]?: [Reply] };
 
 export type Asks<P> = P extends unknown ? (typeof replyType extends keyof P ? P : never) : never;
 export type Tells<P> = P extends unknown ? (typeof replyType extends keyof P ? never : P) : never;
@@ -24,10 +24,10 @@ export type ReplyOf<M> = typeof replyType extends keyof M
   : void;
 
 /** Maps each actor's name to its protocol. */
-export type Directory<D> = { [Name in keyof D]: Message };
+export type ProtocolMap<D> = { [Name in keyof D]: ActorMessage };
 
 /** The address of an actor, in whichever thread it runs. Messages from one thread arrive in the order sent. */
-export interface Ref<P extends Message> {
+export interface Ref<P extends ActorMessage> {
   /** False for an actor that this system doesn't run. Its tells are dropped and its asks refused. */
   readonly present: boolean;
   /** True while the mailbox is over its soft bound. A source of bulk messages then waits, or sheds them. */
@@ -40,19 +40,19 @@ export interface Ref<P extends Message> {
   ask<Kind extends Asks<P>['kind']>(message: MessageOf<P, Kind> & { kind: Kind }): Promise<ReplyOf<MessageOf<P, Kind>>>;
 }
 
-export type Refs<D extends Directory<D>> = { readonly [Name in keyof D]: Ref<D[Name]> };
+export type Refs<D extends ProtocolMap<D>> = { readonly [Name in keyof D]: Ref<D[Name]> };
 
 /**
  * Handlers are called in the order of arrival, and async ones overlap. A message holds its place in the mailbox
  * until its handler settles. Any error but a Refusal of an ask stops the whole system.
  */
-export type Handlers<P extends Message> = {
+export type Handlers<P extends ActorMessage> = {
   [Kind in P['kind']]: (
     message: MessageOf<P, Kind>,
   ) => ReplyOf<MessageOf<P, Kind>> | Promise<ReplyOf<MessageOf<P, Kind>>>;
 };
 
-export interface Context<D extends Directory<D>, Settings> {
+export interface ActorContext<D extends ProtocolMap<D>, Settings> {
   readonly settings: Settings;
   /** Messages to an actor that starts later wait in its mailbox. */
   readonly actors: Refs<D>;
@@ -61,25 +61,25 @@ export interface Context<D extends Directory<D>, Settings> {
   /** Stops the system with this error. Work that no handler awaits reports through it. */
   fail(this: void, error: unknown): void;
   /** Absent where actors run without threads, as in a simulator. */
-  readonly survey?: Survey;
+  readonly threadReports?: GetThreadReports;
 }
 
-export interface Running<P extends Message> {
+export interface Running<P extends ActorMessage> {
   handlers: Handlers<P>;
   /** Finishes writes and closes every handle. Actors that started earlier still answer. */
   stop?(): void | Promise<void>;
 }
 
-export type Actor<D extends Directory<D>, Name extends keyof D, Settings> = (
-  context: Context<D, Settings>,
+export type Actor<D extends ProtocolMap<D>, Name extends keyof D, Settings> = (
+  context: ActorContext<D, Settings>,
 ) => Running<D[Name]> | Promise<Running<D[Name]>>;
 
-/** Loads actors' code on demand, so that a thread holds only what it runs. */
-export type Catalog<D extends Directory<D>, Settings> = {
+/** Loads each actor's code on demand, so that a thread holds only what it runs. */
+export type Catalog<D extends ProtocolMap<D>, Settings> = {
   [Name in keyof D]?: () => Actor<D, Name, Settings> | Promise<Actor<D, Name, Settings>>;
 };
 
-/** An expected answer of "no" to an ask. It reaches the asker, and the actor lives on. */
+/** An expected answer of "no" to an ask. It reaches the sender, and the actor lives on. */
 export class Refusal extends Error {
   override name = 'Refusal';
 }

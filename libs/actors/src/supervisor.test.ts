@@ -4,13 +4,13 @@ import { pathToFileURL } from 'node:url';
 import { build } from 'esbuild';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { Refusal, supervise } from './index.ts';
-import { HARD_BOUND_BYTES, SOFT_BOUND_BYTES } from './outbox.ts';
+import { HARD_BOUND_BYTES, SOFT_BOUND_BYTES } from './mailbox-sender.ts';
 
 const WORKER = `
   import fs from 'node:fs';
   import { threadId } from 'node:worker_threads';
   import { Refusal, runWorker } from './index.ts';
-  const actor = (name) => () => ({ actors, settings, survey }) => {
+  const actor = (name) => () => ({ actors, settings, threadReports }) => {
     const seen = [];
     let open;
     const gate = new Promise((resolve) => (open = resolve));
@@ -27,7 +27,7 @@ const WORKER = `
         refuse: () => { throw new Refusal('not today'); },
         crash: async () => { throw new Error('disk on fire'); },
         crashLater: () => void setImmediate(() => { throw new Error('stray'); }),
-        survey: ({ deadlineMs }) => survey({ deadlineMs }),
+        threadReports: ({ deadlineMs }) => threadReports({ deadlineMs }),
         blockUntil: ({ file }) => { while (!fs.existsSync(file)); },
         exit: () => process.exit(3),
       },
@@ -67,11 +67,11 @@ async function start(secondThread = 'b') {
   return { ...system, ...system.actors, notes };
 }
 
-describe('a survey', () => {
-  test("tells each thread's mailboxes", async () => {
+describe('the thread reports', () => {
+  test("give each thread's mailboxes", async () => {
     const { first } = await start();
     const held = [first.ask({ kind: 'hold' }), first.ask({ kind: 'hold' })];
-    const reports = await first.ask({ kind: 'survey', deadlineMs: 30_000 });
+    const reports = await first.ask({ kind: 'threadReports', deadlineMs: 30_000 });
     expect(reports.map(({ thread, load }) => [thread, load.actors[0].actor, load.actors[0].depth])).toEqual([
       ['main', 'journal', 0],
       ['a', 'first', 3],
@@ -81,11 +81,11 @@ describe('a survey', () => {
     await Promise.all(held);
   });
 
-  test('goes on without a thread that is stuck, and hears of it again later', async () => {
+  test('leave out a thread that is stuck, and include it again later', async () => {
     const { first, second } = await start();
     const file = path.join(dir, 'go');
     const blocked = second.ask({ kind: 'blockUntil', file });
-    const stuck = async (deadlineMs) => (await first.ask({ kind: 'survey', deadlineMs })).at(-1);
+    const stuck = async (deadlineMs) => (await first.ask({ kind: 'threadReports', deadlineMs })).at(-1);
     await expect.poll(() => stuck(200), { timeout: 30_000 }).toMatchObject({ actors: ['second'], load: undefined });
     fs.writeFileSync(file, '');
     await blocked;

@@ -1,12 +1,12 @@
 import { MessageChannel, type ResourceLimits } from 'node:worker_threads';
-import { type AnyCatalog, type Control, Host, type Seat } from './host.ts';
-import type { Catalog, Directory, Refs } from './protocol.ts';
+import { type UntypedCatalog, type ThreadControl, ActorHost, type ThreadSetup } from './host.ts';
+import type { Catalog, ProtocolMap, Refs } from './protocol.ts';
 import { WorkerControl } from './worker.ts';
 
 export const MAIN_THREAD = 'main';
 const STOP_DEADLINE_MS = 8000;
 
-export interface Plan<D extends Directory<D>, Settings> {
+export interface SystemOptions<D extends ProtocolMap<D>, Settings> {
   /** Each actor's thread, or undefined to leave it out. Actors start in this order and stop in the reverse. */
   placement: { [Name in keyof D]: string | undefined };
   /** Plain data that every actor gets. */
@@ -18,7 +18,7 @@ export interface Plan<D extends Directory<D>, Settings> {
   resourceLimits?: ResourceLimits;
 }
 
-export interface System<D extends Directory<D>> {
+export interface System<D extends ProtocolMap<D>> {
   readonly actors: Refs<D>;
   /** Resolves once every actor runs. Rejects if the system ends before that. */
   readonly started: Promise<void>;
@@ -40,23 +40,23 @@ export class ActorFailure extends Error {
 }
 
 /** Gives each thread a direct port to every other. */
-function seatThreads(common: Omit<Seat, 'thread' | 'ports'>): [main: Seat, ...workers: Seat[]] {
-  const seat = (thread: string): Seat => ({ ...common, thread, ports: {} });
+function connectThreads(common: Omit<ThreadSetup, 'thread' | 'ports'>): [main: ThreadSetup, ...workers: ThreadSetup[]] {
+  const setup = (thread: string): ThreadSetup => ({ ...common, thread, ports: {} });
   const workers = new Set(Object.values(common.placement).filter((thread) => thread !== undefined));
   workers.delete(MAIN_THREAD);
-  const seats: [Seat, ...Seat[]] = [seat(MAIN_THREAD), ...[...workers].map(seat)];
-  for (const [index, one] of seats.entries()) {
-    for (const other of seats.slice(0, index)) {
+  const setups: [ThreadSetup, ...ThreadSetup[]] = [setup(MAIN_THREAD), ...[...workers].map(setup)];
+  for (const [index, one] of setups.entries()) {
+    for (const other of setups.slice(0, index)) {
       const { port1, port2 } = new MessageChannel();
       one.ports[other.thread] = port1;
       other.ports[one.thread] = port2;
     }
   }
-  return seats;
+  return setups;
 }
 
 /** Starts a system of actors. None is ever restarted: the first failure stops them all. */
-export function supervise<D extends Directory<D>, Settings>(plan: Plan<D, Settings>): System<D> {
+export function supervise<D extends ProtocolMap<D>, Settings>(options: SystemOptions<D, Settings>): System<D> {
   let failure: ActorFailure | undefined;
   let stopping = false;
   let requestStop = () => {};
@@ -71,15 +71,15 @@ export function supervise<D extends Directory<D>, Settings>(plan: Plan<D, Settin
     requestStop();
   };
 
-  const placement: Seat['placement'] = plan.placement;
-  const [mainSeat, ...workerSeats] = seatThreads({ placement, settings: plan.settings });
-  const host = new Host(mainSeat, plan.catalog as AnyCatalog, report);
+  const placement: ThreadSetup['placement'] = options.placement;
+  const [mainSetup, ...workerSetups] = connectThreads({ placement, settings: options.settings });
+  const host = new ActorHost(mainSetup, options.catalog as UntypedCatalog, report);
   const workers = new Map<string, WorkerControl>();
-  for (const seat of workerSeats) {
-    if (!plan.workerFile) throw new Error(`the thread ${seat.thread} needs a worker file`);
-    workers.set(seat.thread, new WorkerControl(plan.workerFile, seat, plan.resourceLimits, report));
+  for (const setup of workerSetups) {
+    if (!options.workerFile) throw new Error(`the thread ${setup.thread} needs a worker file`);
+    workers.set(setup.thread, new WorkerControl(options.workerFile, setup, options.resourceLimits, report));
   }
-  const order = Object.entries(placement).flatMap(([actor, thread]): [string, Control][] =>
+  const order = Object.entries(placement).flatMap(([actor, thread]): [string, ThreadControl][] =>
     thread === undefined ? [] : [[actor, workers.get(thread) ?? host]],
   );
 
@@ -117,7 +117,7 @@ export function supervise<D extends Directory<D>, Settings>(plan: Plan<D, Settin
     requestStop();
     return ended;
   };
-  // Outboxes carry any message. The types of Refs are what keeps senders to each protocol.
-  const actors: object = host.outboxes;
+  // Senders carry any message. The types of Refs are what keeps senders to each protocol.
+  const actors: object = host.senders;
   return { actors: actors as Refs<D>, started, ended, stop };
 }

@@ -1,4 +1,4 @@
-import { startCast } from '@encke/actors/testing';
+import { startActors } from '@encke/actors/testing';
 import { TestChain } from '@encke/chain/testing';
 import type { Config } from '@encke/config';
 import { testConfig } from '@encke/config/testing';
@@ -10,13 +10,13 @@ import { blocksyncActor } from './actor.ts';
 import { EXTENDED } from './test-node.ts';
 
 test('one node syncs from the store of another, and again after falling behind', async () => {
-  const nodes = new Map<string, Awaited<ReturnType<typeof startCast<NodeActors, Config>>>>();
+  const nodes = new Map<string, Awaited<ReturnType<typeof startActors<NodeActors, Config>>>>();
   const calls: string[] = [];
   async function addNode(name: string, length: number) {
     const [config, chain] = [testConfig(), new TestChain(EXTENDED.genesis)];
     chain.blocks.push(...EXTENDED.blocks.slice(0, length));
     await storeTestChain(config, chain);
-    const system = await startCast<NodeActors, Config>(
+    const system = await startActors<NodeActors, Config>(
       {
         verifier: { verify: ({ checks }: { checks: SignatureCheck[] }) => checks.every(verify) },
         execution: {

@@ -1,5 +1,5 @@
 import { join } from 'node:path';
-import { startCast } from '@encke/actors/testing';
+import { startActors } from '@encke/actors/testing';
 import { TestChain, testGenesis } from '@encke/chain/testing';
 import { testConfig } from '@encke/config/testing';
 import { Block, companion } from '@encke/proto';
@@ -55,7 +55,7 @@ async function setUp(blocks, dataCompanion = {}, genesis = testGenesis([10])) {
     },
     async start() {
       const execution = { release: ({ height }) => void (rig.released = height) };
-      system = await startCast({ execution, companion: companionActor }, config);
+      system = await startActors({ execution, companion: companionActor }, config);
       rig.announce();
       return system;
     },

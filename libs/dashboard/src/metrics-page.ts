@@ -5,7 +5,7 @@ import { type Page, respond } from './respond.ts';
 
 const SCRAPE_DEADLINE_MS = 2000;
 
-/** Defines the metrics of the actors and the process. Returns what sets them from a survey. */
+/** Defines the metrics of the actors and the process. Returns what sets them from the threads' reports. */
 function measureLoad(metrics: Metrics): (reports: ThreadReport[]) => void {
   const ofActor = (name: string, help: string) => metrics.gauge(`actor_${name}`, help, ['actor', 'thread']);
   const depth = ofActor('mailbox_depth', 'Messages that have arrived and are not yet dealt with.');
@@ -35,14 +35,14 @@ function measureLoad(metrics: Metrics): (reports: ThreadReport[]) => void {
   };
 }
 
-/** Gathers from every thread at each request. `own` are metrics that no thread reports, since they come of the survey. */
-export function metricsPage({ settings, survey }: NodeContext, chainId: string, own: Metrics): Page {
+/** Gathers from every thread at each request. `own` are metrics that no thread reports, since they come from the threads' reports. */
+export function metricsPage({ settings, threadReports }: NodeContext, chainId: string, own: Metrics): Page {
   const { namespace } = settings.instrumentation;
   const setLoad = measureLoad(own);
   /** A stuck thread's last values stand, since sums that dipped would read as restarts. */
   const latest = new Map<string, MetricFamily[]>();
   return async (_request, response) => {
-    const reports = (await survey?.({ deadlineMs: SCRAPE_DEADLINE_MS, metrics: true })) ?? [];
+    const reports = (await threadReports?.({ deadlineMs: SCRAPE_DEADLINE_MS, metrics: true })) ?? [];
     for (const { thread, load } of reports) if (load?.metrics) latest.set(thread, load.metrics);
     setLoad(reports);
     const { contentType, text } = await exposeMetrics([...latest.values(), await own.collect()], {

@@ -1,4 +1,4 @@
-import { Inquiry, type ThreadReport } from '@encke/actors';
+import { SingleFlight, type ThreadReport } from '@encke/actors';
 import { addressOf } from '@encke/crypto';
 import type { CommittedChain } from '@encke/events';
 import type { NodeContext } from '@encke/messages';
@@ -27,8 +27,8 @@ function shared<T>(work: () => Promise<T>): () => Promise<T> {
 }
 
 function asker<T>(ask: () => Promise<T>): () => Promise<T | undefined> {
-  const inquiry = new Inquiry(ask);
-  return async () => (await inquiry.within(ANSWER_DEADLINE_MS)).answer;
+  const request = new SingleFlight(ask);
+  return async () => (await request.within(ANSWER_DEADLINE_MS)).answer;
 }
 
 function questions({ consensus, network, blocksync, statesync, mempool }: NodeContext['actors']) {
@@ -106,7 +106,7 @@ export class Monitor {
       ask.consensus(),
       ask.peers(),
       this.syncStatus(),
-      context.survey?.({ deadlineMs: ANSWER_DEADLINE_MS }),
+      context.threadReports?.({ deadlineMs: ANSWER_DEADLINE_MS }),
     ]);
     const [status, view, heights] = consensus ?? [];
     const ownAddress = status?.validatorKey && addressOf(status.validatorKey);

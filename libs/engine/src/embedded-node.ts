@@ -15,7 +15,7 @@ function bytesOf(value: string | Uint8Array, what: string): Buffer {
 /** The handle on a node that has started. */
 export async function handleOf(system: System<NodeActors>, config: Config): Promise<NodeHandle> {
   const { actors } = system;
-  const rpcAddresses = await explained(actors.rpc.ask({ kind: 'addresses' }));
+  const rpcAddresses = await withStopReason(actors.rpc.ask({ kind: 'addresses' }));
   const life = new AbortController();
   let app: Promise<AppConnection> | undefined;
 
@@ -37,7 +37,7 @@ export async function handleOf(system: System<NodeActors>, config: Config): Prom
   }
 
   /** An actor that is gone only says so, and the caller needs to know why. */
-  async function explained<T>(work: Promise<T>): Promise<T> {
+  async function withStopReason<T>(work: Promise<T>): Promise<T> {
     try {
       return await work;
     } catch (cause) {
@@ -48,7 +48,7 @@ export async function handleOf(system: System<NodeActors>, config: Config): Prom
 
   async function events(query: string, options: EventOptions = {}): Promise<AsyncIterableIterator<ChainEvent>> {
     if (typeof query !== 'string') throw new TypeError(`the query must be text, such as "tm.event = 'Tx'"`);
-    const feed = await explained(iterateEvents(actors.rpc, query, options));
+    const feed = await withStopReason(iterateEvents(actors.rpc, query, options));
     const iterator: AsyncIterableIterator<ChainEvent> = {
       ...feed,
       [Symbol.asyncIterator]: () => iterator,
@@ -80,13 +80,13 @@ export async function handleOf(system: System<NodeActors>, config: Config): Prom
     rpcAddresses,
     ended,
     events,
-    sendTx: async (tx) => explained(sender.send(bytesOf(tx, 'a transaction'))),
-    commitTx: async (tx) => explained(sender.commit(bytesOf(tx, 'a transaction'))),
+    sendTx: async (tx) => withStopReason(sender.send(bytesOf(tx, 'a transaction'))),
+    commitTx: async (tx) => withStopReason(sender.commit(bytesOf(tx, 'a transaction'))),
     async query({ path = '', data = '', height = 0, prove = false }) {
       if (typeof path !== 'string') throw new TypeError("a query's path must be a string");
       if (!Number.isSafeInteger(height)) throw new TypeError("a query's height must be an integer");
       const request = { path, data: bytesOf(data, "a query's data"), height, prove };
-      return explained(connection().then((open) => open.call('query', request)));
+      return withStopReason(connection().then((open) => open.call('query', request)));
     },
     stop() {
       void system.stop();

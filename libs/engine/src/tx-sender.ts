@@ -3,18 +3,18 @@ import type { Ref } from '@encke/actors';
 import type { ChainEvent, MempoolProtocol } from '@encke/messages';
 import { type CommittedTx, type SentTx, TxRejected } from './node-handle.ts';
 
-type Inclusion = Omit<CommittedTx, keyof SentTx>;
+type TxInBlock = Omit<CommittedTx, keyof SentTx>;
 type Subscribe = (signal: AbortSignal) => Promise<AsyncIterable<ChainEvent>>;
 
-interface Waiter {
-  resolve(inclusion: Inclusion): void;
+interface TxWaiter {
+  resolve(inclusion: TxInBlock): void;
   reject(error: unknown): void;
 }
 
 /** One subscription to all transactions serves every waiter, so a block costs a lookup for each, not a match for each pair. */
-interface Watch {
+interface TxSubscription {
   /** By the transaction's hash. */
-  waiters: Map<string, Set<Waiter>>;
+  waiters: Map<string, Set<TxWaiter>>;
   opened: Promise<unknown>;
   closing: AbortController;
 }
@@ -23,8 +23,8 @@ const hashOf = (tx: Buffer) => digest('sha256', tx, 'hex').toUpperCase();
 
 /** Sends the transactions of a program that embeds a node, in the order given, and waits for their blocks. */
 export class TxSender {
-  private turn: Promise<unknown> = Promise.resolve();
-  private watch?: Watch;
+  private sendQueue: Promise<unknown> = Promise.resolve();
+  private subscription?: TxSubscription;
 
   constructor(
     private readonly mempool: Pick<Ref<MempoolProtocol>, 'ask' | 'drained'>,
@@ -33,7 +33,7 @@ export class TxSender {
   ) {}
 
   async send(tx: Buffer): Promise<SentTx> {
-    await (this.turn = this.turn.then(() => this.mempool.drained()));
+    await (this.sendQueue = this.sendQueue.then(() => this.mempool.drained()));
     const [outcome] = (await this.mempool.ask({ kind: 'submit', txs: [tx] }))[0]!;
     if ('error' in outcome) throw new Error(outcome.error);
     return { hash: hashOf(tx), checkTx: outcome.response };
@@ -41,16 +41,16 @@ export class TxSender {
 
   async commit(tx: Buffer): Promise<CommittedTx> {
     const hash = hashOf(tx);
-    const watch = (this.watch ??= this.openWatch());
-    let waiter!: Waiter;
-    const inclusion = new Promise<Inclusion>((resolve, reject) => (waiter = { resolve, reject }));
-    const sameTx = watch.waiters.get(hash) ?? new Set();
-    watch.waiters.set(hash, sameTx.add(waiter));
+    const subscription = (this.subscription ??= this.subscribe());
+    let waiter!: TxWaiter;
+    const inclusion = new Promise<TxInBlock>((resolve, reject) => (waiter = { resolve, reject }));
+    const sameTx = subscription.waiters.get(hash) ?? new Set();
+    subscription.waiters.set(hash, sameTx.add(waiter));
     const giveUp = () =>
       waiter.reject(new Error(`the transaction ${hash} was in no block within ${this.timeoutMs} ms`));
     const timer = setTimeout(giveUp, this.timeoutMs);
     // The block can come before the answer to CheckTx does, so the transaction waits for the subscription.
-    this.turn = Promise.allSettled([this.turn, watch.opened]);
+    this.sendQueue = Promise.allSettled([this.sendQueue, subscription.opened]);
     const accepted = this.send(tx).then((sent) => {
       if (sent.checkTx.code !== 0) throw new TxRejected(sent.checkTx);
       return sent;
@@ -61,32 +61,33 @@ export class TxSender {
     } finally {
       clearTimeout(timer);
       sameTx.delete(waiter);
-      if (sameTx.size === 0) watch.waiters.delete(hash);
-      if (watch.waiters.size === 0) this.closeWatch(watch);
+      if (sameTx.size === 0) subscription.waiters.delete(hash);
+      if (subscription.waiters.size === 0) this.unsubscribe(subscription);
     }
   }
 
-  private openWatch(): Watch {
+  private subscribe(): TxSubscription {
     const closing = new AbortController();
     const opened = this.subscribeToTxs(closing.signal);
-    const watch: Watch = { waiters: new Map(), opened, closing };
+    const subscription: TxSubscription = { waiters: new Map(), opened, closing };
     async function follow(): Promise<never> {
       for await (const event of await opened) {
         if (event.name !== 'Tx') continue;
         const { height, index, result } = event;
-        for (const waiter of watch.waiters.get(hashOf(event.tx)) ?? []) waiter.resolve({ height, index, result });
+        for (const waiter of subscription.waiters.get(hashOf(event.tx)) ?? [])
+          waiter.resolve({ height, index, result });
       }
       throw new Error('the node stopped before the transaction was in a block');
     }
     follow().catch((error) => {
-      this.closeWatch(watch);
-      for (const sameTx of watch.waiters.values()) for (const waiter of sameTx) waiter.reject(error);
+      this.unsubscribe(subscription);
+      for (const sameTx of subscription.waiters.values()) for (const waiter of sameTx) waiter.reject(error);
     });
-    return watch;
+    return subscription;
   }
 
-  private closeWatch(watch: Watch): void {
-    watch.closing.abort();
-    if (this.watch === watch) this.watch = undefined;
+  private unsubscribe(subscription: TxSubscription): void {
+    subscription.closing.abort();
+    if (this.subscription === subscription) this.subscription = undefined;
   }
 }

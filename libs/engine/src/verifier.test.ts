@@ -1,7 +1,7 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { pathToFileURL } from 'node:url';
-import { startCast } from '@encke/actors/testing';
+import { startActors } from '@encke/actors/testing';
 import { generatePrivateKey, publicKeyOf, sign, verifyQuickly } from '@encke/crypto';
 import { build } from 'esbuild';
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
@@ -13,7 +13,7 @@ const dir = fs.mkdtempSync(path.resolve('node_modules/.cache/verifier-'));
 const taskFile = path.join(dir, 'task.mjs');
 let system;
 
-const start = (file) => startCast({ verifier: verifierOver(pathToFileURL(file)) }, {});
+const start = (file) => startActors({ verifier: verifierOver(pathToFileURL(file)) }, {});
 const verify = (checks, { actors } = system) => actors.verifier.ask({ kind: 'verify', checks });
 const forged = (check) => ({ ...check, message: Buffer.from('another') });
 

@@ -1,4 +1,4 @@
-import { startCast } from '@encke/actors/testing';
+import { startActors } from '@encke/actors/testing';
 import { TestChain } from '@encke/chain/testing';
 import type { Config } from '@encke/config';
 import { testConfig } from '@encke/config/testing';
@@ -13,8 +13,8 @@ async function start(config: Config, chain: TestChain) {
   await storeTestChain(config, chain);
   const send = vi.fn();
   const consensus = { peerHeights: () => [{ peer: 'p', height: 3 }] };
-  const cast = { evidence: evidenceActor, consensus, network: { send, drain() {} } };
-  const { actors, stop } = await startCast<NodeActors, Config>(cast, config);
+  const testActors = { evidence: evidenceActor, consensus, network: { send, drain() {} } };
+  const { actors, stop } = await startActors<NodeActors, Config>(testActors, config);
   onTestFinished(stop);
   return { pool: actors.evidence, stop, send };
 }

@@ -1,17 +1,17 @@
 import { rmSync } from 'node:fs';
-import { startCast } from '@encke/actors/testing';
+import { startActors } from '@encke/actors/testing';
 import { writeGenesis } from '@encke/config';
 import { testConfig } from '@encke/config/testing';
 import { openChain } from '@encke/store';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { executionActor } from './index.ts';
-import { chainOf, Rig } from './test-rig.ts';
+import { chainOf, ExecutionRig } from './test-rig.ts';
 
 const CHAIN = chainOf(4);
 
 /** Runs the actor against the rig's app. */
 async function node({ beforeCall = () => {}, ...others } = {}) {
-  const rig = await Rig.of(CHAIN);
+  const rig = await ExecutionRig.of(CHAIN);
   const config = testConfig();
   writeGenesis(config.genesisFile, CHAIN.genesis);
   const { app } = rig.ports;
@@ -22,7 +22,7 @@ async function node({ beforeCall = () => {}, ...others } = {}) {
   const heard = [];
   const listener = (name) => ({ committed: ({ height }) => void heard.push(`${name} ${height}`) });
   const start = async () => {
-    const system = await startCast(
+    const system = await startActors(
       {
         app: { call },
         verifier: undefined,

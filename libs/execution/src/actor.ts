@@ -8,7 +8,7 @@ import { openChainWriter } from '@encke/store';
 import { createLogger } from '@encke/telemetry';
 import { Execution } from './execution.ts';
 import { warnOfUnreadParams } from './first-params.ts';
-import type { ExecutionApp, ExecutionStore, Ports } from './ports.ts';
+import type { ExecutionApp, ExecutionStore, ExecutionPorts } from './ports.ts';
 import { Pruner } from './pruner.ts';
 
 /** Up to this many signatures are verified faster here than by way of another thread. */
@@ -18,7 +18,7 @@ const STOP_GRACE_MS = 3000;
 const CURSORS = ['indexer', 'companion'] as const;
 
 /** What execution touches besides other actors. The actor gives the real things, and a simulator its own. */
-export interface ExecutionEnvironment extends Pick<Ports, 'log' | 'now' | 'loadGenesis'> {
+export interface ExecutionEnvironment extends Pick<ExecutionPorts, 'log' | 'now' | 'loadGenesis'> {
   store: ExecutionStore & { close(): Promise<void> };
   pruner: Pick<Pruner, 'committed' | 'release' | 'stop'>;
   isAppEmbedded: boolean;
@@ -54,7 +54,7 @@ export async function runExecution(
   let queue: Promise<unknown> = Promise.resolve();
 
   const stop = async () => {
-    await withinGrace(queue);
+    await waitAtStop(queue);
     await pruner.stop();
     try {
       await app?.close();
@@ -62,7 +62,7 @@ export async function runExecution(
       await store.close();
     }
   };
-  const inTurn = <T>(work: () => T | Promise<T>): Promise<T> => {
+  const enqueue = <T>(work: () => T | Promise<T>): Promise<T> => {
     const done = queue.then(() => {
       if (signal.aborted) throw new Refusal('execution has stopped');
       return work();
@@ -90,23 +90,23 @@ export async function runExecution(
 
   return {
     handlers: {
-      state: () => inTurn(() => execution.state),
-      buildBlock: ({ lastCommit, proposerAddress }) => inTurn(() => execution.buildBlock(lastCommit, proposerAddress)),
-      validateBlock: (block) => inTurn(() => execution.validateBlock(block)),
-      processProposal: (block) => inTurn(() => execution.processProposal(block)),
-      extendVote: (block) => inTurn(() => execution.extendVote(block)),
-      verifyExtension: ({ vote }) => inTurn(() => execution.verifyExtension(vote)),
-      commitBlock: (block) => inTurn(() => execution.commitBlock(block, block.seenCommit)),
-      awaitsSnapshot: () => inTurn(() => execution.awaitsSnapshot),
-      bootstrap: ({ state, seenCommit }) => inTurn(() => execution.bootstrap(state, seenCommit)),
-      startFromGenesis: () => inTurn(() => execution.startFromGenesis()),
+      state: () => enqueue(() => execution.state),
+      buildBlock: ({ lastCommit, proposerAddress }) => enqueue(() => execution.buildBlock(lastCommit, proposerAddress)),
+      validateBlock: (block) => enqueue(() => execution.validateBlock(block)),
+      processProposal: (block) => enqueue(() => execution.processProposal(block)),
+      extendVote: (block) => enqueue(() => execution.extendVote(block)),
+      verifyExtension: ({ vote }) => enqueue(() => execution.verifyExtension(vote)),
+      commitBlock: (block) => enqueue(() => execution.commitBlock(block, block.seenCommit)),
+      awaitsSnapshot: () => enqueue(() => execution.awaitsSnapshot),
+      bootstrap: ({ state, seenCommit }) => enqueue(() => execution.bootstrap(state, seenCommit)),
+      startFromGenesis: () => enqueue(() => execution.startFromGenesis()),
       release: ({ cursor, height }) => pruner.release(cursor, height),
     },
     stop,
   };
 }
 
-function portsOf(context: NodeContext, app: ExecutionApp, env: ExecutionEnvironment): Ports {
+function portsOf(context: NodeContext, app: ExecutionApp, env: ExecutionEnvironment): ExecutionPorts {
   const { actors, signal } = context;
   const { store, pruner, log } = env;
   return {
@@ -152,7 +152,7 @@ function whenRefused<T>(otherwise: () => T): (error: unknown) => T {
   };
 }
 
-function withinGrace(work: Promise<unknown>): Promise<unknown> {
+function waitAtStop(work: Promise<unknown>): Promise<unknown> {
   let timer: NodeJS.Timeout;
   const timeout = new Promise((resolve) => (timer = setTimeout(resolve, STOP_GRACE_MS)));
   return Promise.race([work, timeout]).finally(() => clearTimeout(timer));

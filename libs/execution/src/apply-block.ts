@@ -1,19 +1,19 @@
 import { type ChainState, type OpenedBlock, stateAfter } from '@encke/chain';
 import { crashPoint } from '@encke/crash-points';
 import { type abci, type BlockId, EMPTY, type ExtendedCommit, type ValidatorSet } from '@encke/proto';
-import { checkResultCount, fromAnswer } from './app-answers.ts';
-import type { ExecutionApp, Ports } from './ports.ts';
-import { finalizeRequest } from './requests.ts';
+import { checkResultCount, blamingApp } from './abci-responses.ts';
+import type { ExecutionApp, ExecutionPorts } from './ports.ts';
+import { finalizeRequest } from './abci-requests.ts';
 
-export interface Applied {
+export interface AppliedBlock {
   state: ChainState;
   retainHeight: number;
 }
 
 /** What a block has that was just decided, and one that is replayed lacks. */
-interface Live {
+interface NewBlockOptions {
   /** The seen commit of a block that is not stored yet. */
-  unsaved?: ExtendedCommit;
+  unsavedCommit?: ExtendedCommit;
   lockMempool?: () => Promise<void>;
 }
 
@@ -33,30 +33,30 @@ export async function finalize(
  *
  * The results are on disk before Commit, because an app that has committed a block never executes it again: they
  * would be lost, and with them the next state. So after any crash the app is not ahead of the stored results. The
- * state shares their transaction, and so does an unsaved block. An app that tells its hash only at Commit costs
+ * state shares their transaction, and so does an unsavedCommit block. An app that tells its hash only at Commit costs
  * another, since no reader may see a state without it.
  */
 export async function applyBlock(
-  { app, store }: Pick<Ports, 'app' | 'store'>,
+  { app, store }: Pick<ExecutionPorts, 'app' | 'store'>,
   before: ChainState,
   block: OpenedBlock,
   blockId: BlockId,
-  { unsaved, lockMempool }: Live = {},
-): Promise<Applied & { response: abci.ResponseFinalizeBlock }> {
+  { unsavedCommit, lockMempool }: NewBlockOptions = {},
+): Promise<AppliedBlock & { response: abci.ResponseFinalizeBlock }> {
   const { header } = block;
   let response: abci.ResponseFinalizeBlock, after: ChainState;
   try {
     response = await finalize(app, block, before.lastValidators);
-    after = fromAnswer(`FinalizeBlock at height ${header.height}`, () => stateAfter(before, blockId, header, response));
+    after = blamingApp(`FinalizeBlock at height ${header.height}`, () => stateAfter(before, blockId, header, response));
   } catch (error) {
     // An app may stop at a block on purpose, as for an upgrade, and the next start then begins with that block.
-    if (unsaved) await store.saveBlock(block, blockId, unsaved);
+    if (unsavedCommit) await store.saveBlock(block, blockId, unsavedCommit);
     throw error;
   }
   TEST: crashPoint('first block executed');
   const known = app.hashesAtCommit ? undefined : after;
   TEST: crashPoint('FinalizeBlock answered', block.data.txs.length > 0);
-  if (unsaved) await store.saveExecuted(block, blockId, unsaved, response, known);
+  if (unsavedCommit) await store.saveExecuted(block, blockId, unsavedCommit, response, known);
   else await store.saveResults(block, response, known);
   TEST: crashPoint('results saved', block.data.txs.length > 0);
   // Commit resets the state that CheckTx works on, so no CheckTx may overlap it, or come between it and the mempool's

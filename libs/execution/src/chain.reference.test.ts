@@ -77,7 +77,7 @@ function lastCommitOf({ block: { lastCommit } }, { localLastCommit }) {
 
 const OPTIONS = { stateSync: false, blockTimeToleranceMs: 60_000 };
 
-test("reproduces CometBFT's requests and blocks, live and in a replay", async () => {
+test("reproduces CometBFT's requests and blocks, options and in a replay", async () => {
   const { store } = await tempWriter();
   const calls = CALLS.filter(({ kind }) => kind !== 'checkTx');
   const execution = await Execution.start(portsFor(store, calls), OPTIONS);

@@ -13,7 +13,7 @@ import { signedVote, TestChain, testKey } from '@encke/chain/testing';
 import { sha256Each } from '@encke/crypto';
 import { ExtendedCommit } from '@encke/proto';
 import { expect, test } from 'vitest';
-import { chainOf, hashAt, Rig } from './test-rig.ts';
+import { chainOf, hashAt, ExecutionRig } from './test-rig.ts';
 
 const CHAIN = chainOf(3);
 const [FIRST, SECOND] = CHAIN.blocks;
@@ -33,7 +33,7 @@ function variant(contents) {
 }
 
 async function afterFirst(chain = CHAIN, hashesAtCommit = false) {
-  const rig = await Rig.of(chain, hashesAtCommit);
+  const rig = await ExecutionRig.of(chain, hashesAtCommit);
   const execution = await rig.advance(await rig.start(), 1);
   rig.steps = [];
   return { rig, execution, ...rig.ports };
@@ -60,7 +60,7 @@ test.each([
   [false, ['finalizeBlock', 'saveExecuted', 'lock', 'commit', 'update', 'committed']],
   [true, ['finalizeBlock', 'saveExecuted', 'lock', 'commit', 'saveState', 'update', 'committed']],
 ])('for an embedded app, the block is stored with its results (hashesAtCommit: %s)', async (hashesAtCommit, steps) => {
-  const rig = await Rig.of(CHAIN, hashesAtCommit);
+  const rig = await ExecutionRig.of(CHAIN, hashesAtCommit);
   const execution = await rig.advance(await rig.start({ isAppEmbedded: true }), 1);
   rig.steps = [];
   await rig.advance(execution, 2);
@@ -95,13 +95,13 @@ const withMaxBytes = (maxBytes) => {
 };
 
 test('with max_bytes of -1 the app sees the whole mempool', async () => {
-  const rig = await Rig.of(withMaxBytes(-1));
+  const rig = await ExecutionRig.of(withMaxBytes(-1));
   await (await rig.start()).buildBlock(ExtendedCommit.create(), PROPOSER);
   expect(rig.ports.mempool.reap).toHaveBeenCalledWith(-1, 9n);
 });
 
 test('prepared transactions must fit with their framing', async () => {
-  const rig = await Rig.of(withMaxBytes(2000));
+  const rig = await ExecutionRig.of(withMaxBytes(2000));
   const execution = await rig.start();
   const room = maxDataBytes(execution.state);
   rig.answers.prepareProposal = { txs: [Buffer.alloc(room - 3)] };
@@ -110,7 +110,7 @@ test('prepared transactions must fit with their framing', async () => {
   await expect(execution.buildBlock(ExtendedCommit.create(), PROPOSER)).rejects.toThrow(`with ${room + 1} bytes`);
 });
 
-test('a block is examined once, and signatures of the seen commit are not verified again', async () => {
+test('a block is validated once, and signatures of the seen commit are not verified again', async () => {
   const { rig, execution, verify, evidence } = await afterFirst();
   expect(await execution.validateBlock(bytesOf(SECOND.block))).toEqual({});
   expect(verify).not.toHaveBeenCalled();
@@ -145,7 +145,7 @@ test.each([
 test('after a snapshot, evidence from before it gets no vote, but does not hold up a decided block', async () => {
   const chain = chainOf(1);
   const { block, seenCommit, after } = chain.extend([], { appHash: hashAt(2) }, [EVIDENCE]);
-  const rig = await Rig.of(chain);
+  const rig = await ExecutionRig.of(chain);
   const execution = await rig.start({ stateSync: true });
   rig.appHeight = 1;
   await execution.bootstrap(FIRST.after, FIRST.seenCommit);
@@ -158,7 +158,7 @@ test('expired evidence, which CometBFT takes while it still holds it, does not h
   const evidence = { ...DEFAULT_PARAMS.evidence, maxAgeNumBlocks: 1n, maxAgeDuration: 1n };
   const chain = chainOf(3, { params: { ...DEFAULT_PARAMS, evidence } });
   const { block, seenCommit, after } = chain.extend([], { appHash: hashAt(4) }, [EVIDENCE]);
-  const rig = await Rig.of(chain);
+  const rig = await ExecutionRig.of(chain);
   const execution = await rig.advance(await rig.start(), 3);
   rig.ports.evidence.verify.mockResolvedValue({ problem: 'too old' });
   expect(await execution.validateBlock(bytesOf(block))).toEqual({ problem: 'too old' });

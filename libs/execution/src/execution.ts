@@ -18,13 +18,13 @@ import {
 import { crashPoint } from '@encke/crash-points';
 import type { BlockBytes } from '@encke/messages';
 import { type abci, type Commit, EMPTY, type ExtendedCommit, type Vote } from '@encke/proto';
-import { checkAppHash, checkPreparedTxs, isAccepted } from './app-answers.ts';
-import { type Applied, applyBlock } from './apply-block.ts';
-import { Candidates } from './candidates.ts';
+import { checkAppHash, checkPreparedTxs, isAccepted } from './abci-responses.ts';
+import { type AppliedBlock, applyBlock } from './apply-block.ts';
+import { BlockValidator } from './block-validator.ts';
 import { handshake, lastExecuted } from './handshake.ts';
 import { loadOwnGenesis } from './init-chain.ts';
-import type { Ports } from './ports.ts';
-import { extendedCommitInfo, proposalRequest } from './requests.ts';
+import type { ExecutionPorts } from './ports.ts';
+import { extendedCommitInfo, proposalRequest } from './abci-requests.ts';
 
 export interface ExecutionOptions {
   stateSync: boolean;
@@ -38,26 +38,26 @@ export interface ExecutionOptions {
  * a failure other than a Refusal, or any failure past a block's validation, only a new start brings things in step.
  */
 export class Execution {
-  private candidates: Candidates;
+  private blockValidator: BlockValidator;
 
   private constructor(
-    private readonly ports: Ports,
+    private readonly ports: ExecutionPorts,
     private readonly options: ExecutionOptions,
     public state: ChainState,
     public awaitsSnapshot: boolean,
   ) {
-    this.candidates = new Candidates(ports, state);
+    this.blockValidator = new BlockValidator(ports, state);
   }
 
   /** Asks nothing of the mempool or the evidence pool, which start later. */
-  static async start(ports: Ports, options: ExecutionOptions): Promise<Execution> {
+  static async start(ports: ExecutionPorts, options: ExecutionOptions): Promise<Execution> {
     const { store } = ports;
     // The app is not asked: it may hold a snapshot whose state a kill kept from the store, and is then restored again.
     const awaitsSnapshot = options.stateSync && store.range().height === 0 && lastExecuted(store) === 0;
     if (awaitsSnapshot) await store.saveFirstState(genesisState(loadOwnGenesis(ports)));
     const first = awaitsSnapshot ? { state: store.state(), retainHeight: 0 } : await handshake(ports);
     const execution = new Execution(ports, options, first.state, awaitsSnapshot);
-    execution.adopt(first);
+    execution.advanceTo(first);
     return execution;
   }
 
@@ -65,19 +65,19 @@ export class Execution {
     if (!this.awaitsSnapshot) throw new Refusal('the node awaits no snapshot');
     await this.ports.store.saveFirstState(state, seenCommit);
     this.awaitsSnapshot = false;
-    this.adopt({ state, retainHeight: 0 });
+    this.advanceTo({ state, retainHeight: 0 });
   }
 
   async startFromGenesis(): Promise<void> {
     if (!this.awaitsSnapshot) return;
     const first = await handshake(this.ports);
     this.awaitsSnapshot = false;
-    this.adopt(first);
+    this.advanceTo(first);
   }
 
   async buildBlock(extendedCommit: ExtendedCommit, proposerAddress: Buffer): Promise<{ hash: Buffer; bytes: Buffer }> {
     const { app, mempool } = this.ports;
-    const state = this.runningState();
+    const state = this.requireState();
     const height = nextHeight(state);
     const room = maxDataBytes(state);
     if (room < 0) throw new Error(`block.max_bytes is ${-room} too small for an empty block at height ${height}`);
@@ -98,19 +98,19 @@ export class Execution {
     });
     checkPreparedTxs(txs, height, maxTxBytes);
     const block = makeBlock(state, { txs, evidence, lastCommit, proposerAddress });
-    this.candidates.addOwn(block);
+    this.blockValidator.addOwn(block);
     return { hash: block.hash, bytes: block.bytes };
   }
 
   async validateBlock(proposal: BlockBytes): Promise<{ problem?: string }> {
-    const { problem } = await this.candidates.examine(proposal);
+    const { problem } = await this.blockValidator.validate(proposal);
     return problem === undefined ? {} : { problem };
   }
 
   async processProposal(proposal: BlockBytes): Promise<boolean> {
     const { app, log } = this.ports;
-    const { lastValidators } = this.runningState();
-    const { block, problem } = await this.candidates.examine(proposal);
+    const { lastValidators } = this.requireState();
+    const { block, problem } = await this.blockValidator.validate(proposal);
     if (problem !== undefined) return false;
     const { height, time } = block.header;
     if (time >= this.ports.now() + BigInt(Math.round(this.options.blockTimeToleranceMs)) * NANOS_PER_MS) {
@@ -128,8 +128,8 @@ export class Execution {
   }
 
   async extendVote(proposal: BlockBytes): Promise<Buffer> {
-    const { lastValidators } = this.runningState();
-    const { block, problem } = await this.candidates.examine(proposal);
+    const { lastValidators } = this.requireState();
+    const { block, problem } = await this.blockValidator.validate(proposal);
     if (problem !== undefined) throw new Error(`can't extend a vote for an invalid block: ${problem}`);
     const { voteExtension } = await this.ports.app.call('extendVote', proposalRequest(block, lastValidators));
     return voteExtension;
@@ -143,8 +143,8 @@ export class Execution {
   async commitBlock(decided: BlockBytes, seenCommit: ExtendedCommit): Promise<ChainState> {
     const { store, mempool, log } = this.ports;
     const { blockId } = decided;
-    const before = this.runningState();
-    const { block, problem } = await this.candidates.examine(decided, true);
+    const before = this.requireState();
+    const { block, problem } = await this.blockValidator.validate(decided, true);
     if (!block) throw new Refusal(problem);
     const { height, appHash } = block.header;
     if (height === nextHeight(before)) checkAppHash(before.lastBlockHeight, before.appHash, appHash, 'both');
@@ -156,29 +156,29 @@ export class Execution {
 
     TEST: crashPoint('block decided, not saved', block.data.txs.length > 0);
     // An app that outlives the node must get this very block next, so FinalizeBlock waits until it is stored.
-    const unsaved = this.options.isAppEmbedded ? seenCommit : undefined;
-    if (!unsaved) await store.saveBlock(block, blockId, seenCommit);
+    const unsavedCommit = this.options.isAppEmbedded ? seenCommit : undefined;
+    if (!unsavedCommit) await store.saveBlock(block, blockId, seenCommit);
     TEST: crashPoint('block saved', block.data.txs.length > 0);
-    const live = { unsaved, lockMempool: () => mempool.lock() };
-    const { response, ...applied } = await applyBlock(this.ports, before, block, blockId, live);
+    const options = { unsavedCommit, lockMempool: () => mempool.lock() };
+    const { response, ...applied } = await applyBlock(this.ports, before, block, blockId, options);
     TEST: crashPoint('state saved', block.data.txs.length > 0);
-    this.adopt(applied, { block, response, seenCommit });
+    this.advanceTo(applied, { block, response, seenCommit });
     log.debug('Executed a block', { height, txs: block.data.txs.length, appHash: applied.state.appHash });
     return applied.state;
   }
 
   /** An app that has had neither InitChain nor a snapshot must see no block. */
-  private runningState(): ChainState {
+  private requireState(): ChainState {
     if (this.awaitsSnapshot) throw new Error('a block came while the node awaits a snapshot');
     return this.state;
   }
 
-  private adopt(
-    { state, retainHeight }: Applied,
+  private advanceTo(
+    { state, retainHeight }: AppliedBlock,
     executed?: { block: OpenedBlock; response: abci.ResponseFinalizeBlock; seenCommit: Commit },
   ): void {
     this.state = state;
-    this.candidates = new Candidates(this.ports, state, executed?.seenCommit);
+    this.blockValidator = new BlockValidator(this.ports, state, executed?.seenCommit);
     const failed: number[] = [];
     executed?.response.txResults.forEach(({ code }, index) => code !== 0 && failed.push(index));
     this.ports.mempool.update({

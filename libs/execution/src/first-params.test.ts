@@ -4,14 +4,14 @@ import { genesisJson, loadGenesis } from '@encke/config';
 import { testConfig } from '@encke/config/testing';
 import { expect, test, vi } from 'vitest';
 import { warnOfUnreadParams } from './first-params.ts';
-import { chainOf, Rig } from './test-rig.ts';
+import { chainOf, ExecutionRig } from './test-rig.ts';
 
 const CHAIN = chainOf(2);
 const STATED = { ...DEFAULT_PARAMS, evidence: { ...DEFAULT_PARAMS.evidence, maxAgeNumBlocks: 7n } };
 
 /** A home that began with the default parameters, and whose genesis states `params` in the Cosmos SDK's layout. */
 async function home(blocks, params) {
-  const rig = await Rig.of(CHAIN);
+  const rig = await ExecutionRig.of(CHAIN);
   await rig.advance(await rig.start(), blocks);
   const config = testConfig();
   const { consensus_params, validators, ...rest } = genesisJson({ ...CHAIN.genesis, params });

@@ -4,7 +4,7 @@ import { type ChainState, DEFAULT_PARAMS, type Params } from '@encke/chain';
 import { type Config, loadGenesisMetadata, mayHaveSdkLayout } from '@encke/config';
 import { ConsensusParams } from '@encke/proto';
 import type { Logger } from '@encke/telemetry';
-import type { ExecutionStore, Ports } from './ports.ts';
+import type { ExecutionStore, ExecutionPorts } from './ports.ts';
 
 const MISMATCH =
   'the stored chain began with other consensus parameters than consensus.params of the genesis file, ' +
@@ -20,7 +20,7 @@ function firstParams(store: ExecutionStore): Params | undefined {
 }
 
 /** Call it before the state that the genesis gives is stored, and before blocks are replayed on it. */
-export function checkFirstParams({ store, log }: Pick<Ports, 'store' | 'log'>, first: ChainState): void {
+export function checkFirstParams({ store, log }: Pick<ExecutionPorts, 'store' | 'log'>, first: ChainState): void {
   const stored = firstParams(store);
   if (!stored || isSame(stored, first.params)) return;
   if (store.range().height > 0) throw new Error(MISMATCH);

@@ -1,7 +1,7 @@
 import { DEFAULT_PARAMS, hex } from '@encke/chain';
 import { TestChain, testGenesis, testKey } from '@encke/chain/testing';
 import { describe, expect, test, vi } from 'vitest';
-import { chainOf, hashAt, Rig } from './test-rig.ts';
+import { chainOf, hashAt, ExecutionRig } from './test-rig.ts';
 
 const [FROM_1, FROM_50] = [chainOf(5), chainOf(5, { initialHeight: 50 })];
 const count = (rig, step) => rig.steps.filter((each) => each === step).length;
@@ -26,12 +26,12 @@ describe.each([false, true])('with hashesAtCommit %s', (hashesAtCommit) => {
     hashesAtCommit ? 'saveState' : 'update',
   ];
   async function ranTo(blocks, chain = FROM_1) {
-    const rig = await Rig.of(chain, hashesAtCommit);
+    const rig = await ExecutionRig.of(chain, hashesAtCommit);
     await rig.advance(await rig.start(), blocks);
     return rig;
   }
   async function crashedIn(block, step, chain) {
-    const rig = await Rig.of(chain, hashesAtCommit);
+    const rig = await ExecutionRig.of(chain, hashesAtCommit);
     const execution = await rig.advance(await rig.start(), block - 1);
     rig.crashAfter = step;
     await expect(rig.advance(execution, block)).rejects.toThrow('crash');
@@ -60,7 +60,7 @@ describe.each([false, true])('with hashesAtCommit %s', (hashesAtCommit) => {
   test.each(['finalizeBlock', 'saveExecuted', 'commit'])(
     'an embedded app that fails after %s loses nothing',
     async (step) => {
-      const rig = await Rig.of(FROM_1, hashesAtCommit);
+      const rig = await ExecutionRig.of(FROM_1, hashesAtCommit);
       const execution = await rig.advance(await rig.start({ isAppEmbedded: true }), 2);
       rig.crashAfter = step;
       await expect(rig.advance(execution, 3)).rejects.toThrow('crash');
@@ -145,7 +145,7 @@ describe.each([false, true])('with hashesAtCommit %s', (hashesAtCommit) => {
   });
 
   test('the way out of a wrong app hash works: correct the app and roll back', async () => {
-    const rig = await Rig.of(FROM_1, hashesAtCommit);
+    const rig = await ExecutionRig.of(FROM_1, hashesAtCommit);
     rig.hashOf = (height) => hashAt(height === 3 ? 99 : height);
     await expect(rig.advance(await rig.start())).rejects.toThrow(
       new RegExp(`after block 3 is ${hex(hashAt(99))}, and the chain has ${hex(hashAt(3))}.*encke rollback`),
@@ -166,7 +166,7 @@ describe.each([false, true])('with hashesAtCommit %s', (hashesAtCommit) => {
 });
 
 test('an app that has the last block, but not the hash in its stored results, is refused', async () => {
-  const rig = await Rig.of(FROM_1);
+  const rig = await ExecutionRig.of(FROM_1);
   await rig.advance(await rig.start(), 3);
   await rig.store.rollBack(false);
   rig.hashOf = () => hashAt(99);
@@ -176,7 +176,7 @@ test('an app that has the last block, but not the hash in its stored results, is
 
 describe('InitChain', () => {
   test("the app's validators, parameters and hash override the genesis, and its version is Info's until then", async () => {
-    const rig = await Rig.of(new TestChain(testGenesis([])));
+    const rig = await ExecutionRig.of(new TestChain(testGenesis([])));
     const validators = [{ pubKey: testKey(4).pubKey, power: 3n }];
     rig.answers = { info: { appVersion: 9n }, initChain: { validators, appHash: hashAt(0) } };
     expect((await rig.start()).state).toMatchObject({
@@ -196,14 +196,14 @@ describe('InitChain', () => {
     [[1], { consensusParams: { block: { maxBytes: 0, maxGas: 0n } } }, 'InitChain is invalid: block.max_bytes is 0'],
     [[1], { validators: [{ pubKey: testKey(0).pubKey, power: -1n }] }, 'InitChain is invalid: the validator'],
   ])('a bad answer stores nothing (%#)', async (powers, answer, message) => {
-    const rig = await Rig.of(new TestChain(testGenesis(powers)));
+    const rig = await ExecutionRig.of(new TestChain(testGenesis(powers)));
     rig.answers.initChain = answer;
     await expect(rig.start()).rejects.toThrow(message);
     expect(rig.store.hasState()).toBe(false);
   });
 
   test('app_state reaches the app as it is spelled', async () => {
-    const rig = await Rig.of(chainOf(0));
+    const rig = await ExecutionRig.of(chainOf(0));
     const appState = Buffer.from('{ "supply" : 123456789012345678901234567890.0 }');
     rig.ports.loadGenesis.mockReturnValue({ ...rig.chain.genesis, appState });
     await rig.start();
@@ -211,7 +211,7 @@ describe('InitChain', () => {
   });
 
   test('the genesis of another chain never reaches the app', async () => {
-    const rig = await Rig.of(FROM_1);
+    const rig = await ExecutionRig.of(FROM_1);
     await rig.advance(await rig.start(), 1);
     rig.appHeight = 0;
     rig.ports.loadGenesis.mockReturnValue(testGenesis([1], { chainId: 'other' }));
@@ -220,7 +220,7 @@ describe('InitChain', () => {
   });
 
   test('another hash than the first block has is a warning, if the replay then agrees', async () => {
-    const rig = await Rig.of(FROM_1);
+    const rig = await ExecutionRig.of(FROM_1);
     await rig.advance(await rig.start(), 2);
     const warn = vi.spyOn(rig.ports.log, 'warn');
     [rig.appHeight, rig.answers] = [0, { initChain: { appHash: hashAt(0) } }];
@@ -235,7 +235,7 @@ describe('InitChain', () => {
     [{ validator: { pubKeyTypes: [] } }, 'validator.pub_key_types'],
     [{ abci: { voteExtensionsEnableHeight: -1n } }, 'abci.vote_extensions_enable_height'],
   ])('invalid parameters are stored as they are, with a warning (%#)', async (consensusParams, key) => {
-    const rig = await Rig.of(chainOf(0));
+    const rig = await ExecutionRig.of(chainOf(0));
     const warn = vi.spyOn(rig.ports.log, 'warn');
     rig.answers.initChain = { consensusParams };
     await rig.start();
@@ -244,7 +244,7 @@ describe('InitChain', () => {
   });
 
   test('is left out for an app that carries on from the height before the first', async () => {
-    const rig = await Rig.of(chainOf(2, { initialHeight: 50, appHash: hashAt(49) }));
+    const rig = await ExecutionRig.of(chainOf(2, { initialHeight: 50, appHash: hashAt(49) }));
     rig.appHeight = -1;
     await expect(rig.start()).rejects.toThrow('the chain starts at 50');
     rig.appHeight = 20;
@@ -263,7 +263,7 @@ describe('with state sync', () => {
   const { after, seenCommit } = FROM_1.blocks[2];
 
   test('an empty node stores the genesis state, leaves the app alone, and adopts a snapshot', async () => {
-    const rig = await Rig.of(FROM_1);
+    const rig = await ExecutionRig.of(FROM_1);
     const execution = await rig.start({ stateSync: true });
     expect(rig.steps).toEqual(['saveFirstState', 'update', 'committed']);
     expect(rig.store.state()).toEqual(FROM_1.blocks[0].before);
@@ -276,7 +276,7 @@ describe('with state sync', () => {
   });
 
   test('a kill before or after bootstrap leaves a node that starts', async () => {
-    const rig = await Rig.of(FROM_1);
+    const rig = await ExecutionRig.of(FROM_1);
     await rig.start({ stateSync: true });
     rig.appHeight = 3;
     await expect(rig.start()).rejects.toThrow('encke bootstrap-state');
@@ -290,7 +290,7 @@ describe('with state sync', () => {
   });
 
   test('without a snapshot the chain starts from genesis, and waits for none once it has a block', async () => {
-    const rig = await Rig.of(FROM_1);
+    const rig = await ExecutionRig.of(FROM_1);
     const execution = await rig.start({ stateSync: true });
     await execution.startFromGenesis();
     await execution.startFromGenesis();

@@ -16,11 +16,11 @@ import {
 import { releaseAppState } from '@encke/config';
 import { crashPoint } from '@encke/crash-points';
 import { type BlockId, EMPTY } from '@encke/proto';
-import { checkAppHash } from './app-answers.ts';
-import { type Applied, applyBlock, finalize } from './apply-block.ts';
+import { checkAppHash } from './abci-responses.ts';
+import { type AppliedBlock, applyBlock, finalize } from './apply-block.ts';
 import { checkFirstParams } from './first-params.ts';
 import { initChain, loadOwnGenesis } from './init-chain.ts';
-import type { ExecutionStore, Ports } from './ports.ts';
+import type { ExecutionStore, ExecutionPorts } from './ports.ts';
 
 const INFO_REQUEST = {
   version: COMETBFT_VERSION,
@@ -30,7 +30,7 @@ const INFO_REQUEST = {
 };
 const PROGRESS_HEIGHTS = 1000;
 
-export async function handshake(ports: Ports): Promise<Applied> {
+export async function handshake(ports: ExecutionPorts): Promise<AppliedBlock> {
   const { app, store, log } = ports;
   const info = await app.call('info', INFO_REQUEST);
   const appHeight = info.lastBlockHeight;
@@ -56,7 +56,8 @@ export async function handshake(ports: Ports): Promise<Applied> {
   const top = store.range().height;
   if (top <= state.lastBlockHeight) return { state, retainHeight: await replay(ports, state, appHeight, appHash) };
   const { block, blockId } = storedBlock(store, top);
-  if (appHeight === top) return { state: await adoptResults(ports, state, block, blockId, appHash), retainHeight: 0 };
+  if (appHeight === top)
+    return { state: await stateFromStoredResults(ports, state, block, blockId, appHash), retainHeight: 0 };
   await replay(ports, state, appHeight, appHash);
   // Its signatures and evidence were verified before it was stored, but InitChain may have just given another state.
   checkAppHash(state.lastBlockHeight, state.appHash, block.header.appHash, 'both');
@@ -104,7 +105,7 @@ function storedBlock(store: ExecutionStore, height: number): { block: OpenedBloc
 }
 
 /** Takes the app up to the state's height, and returns its retain height. The store has these results already. */
-async function replay(ports: Ports, state: ChainState, appHeight: number, appHash: Buffer): Promise<number> {
+async function replay(ports: ExecutionPorts, state: ChainState, appHeight: number, appHash: Buffer): Promise<number> {
   const { app, store, log, signal } = ports;
   const [first, last] = [Math.max(appHeight + 1, state.initialHeight), state.lastBlockHeight];
   const hashBefore = (height: number) =>
@@ -142,8 +143,8 @@ async function replay(ports: Ports, state: ChainState, appHeight: number, appHas
 }
 
 /** The app has committed the highest block, but the state after it was not stored yet, or was rolled back. */
-async function adoptResults(
-  { store }: Ports,
+async function stateFromStoredResults(
+  { store }: ExecutionPorts,
   before: ChainState,
   { header }: OpenedBlock,
   blockId: BlockId,

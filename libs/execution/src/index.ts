@@ -4,4 +4,4 @@
  */
 export { executionActor, runExecution } from './actor.ts';
 export { Execution, type ExecutionOptions } from './execution.ts';
-export type { ExecutionApp, ExecutionEvidencePool, ExecutionMempool, ExecutionStore, Ports } from './ports.ts';
+export type { ExecutionApp, ExecutionEvidencePool, ExecutionMempool, ExecutionStore, ExecutionPorts } from './ports.ts';

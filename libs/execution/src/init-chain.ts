@@ -9,11 +9,11 @@ import {
   mergeParams,
   type Params,
 } from '@encke/chain';
-import { fromAnswer } from './app-answers.ts';
-import type { Ports } from './ports.ts';
+import { blamingApp } from './abci-responses.ts';
+import type { ExecutionPorts } from './ports.ts';
 
 /** Loads the genesis, which must be that of the stored chain if there is one. */
-export function loadOwnGenesis(ports: Pick<Ports, 'store' | 'loadGenesis'>, withAppState = false) {
+export function loadOwnGenesis(ports: Pick<ExecutionPorts, 'store' | 'loadGenesis'>, withAppState = false) {
   const genesis = ports.loadGenesis(withAppState);
   const stored = ports.store.hasState() ? ports.store.state() : genesis;
   if (stored.chainId === genesis.chainId && stored.initialHeight === genesis.initialHeight) return genesis;
@@ -26,7 +26,7 @@ export function loadOwnGenesis(ports: Pick<Ports, 'store' | 'loadGenesis'>, with
 
 /** Calls InitChain, and returns the state before the first block. What the app returns overrides the genesis. */
 export async function initChain(
-  { app, log }: Pick<Ports, 'app' | 'log'>,
+  { app, log }: Pick<ExecutionPorts, 'app' | 'log'>,
   genesis: Genesis & { appState: Buffer },
   appVersion: bigint,
 ): Promise<ChainState> {
@@ -42,7 +42,7 @@ export async function initChain(
   if (answer.validators.length === 0 && validators.length === 0) {
     throw new Error("neither the genesis file nor the app's answer to InitChain names a validator");
   }
-  const state = fromAnswer('InitChain', () => {
+  const state = blamingApp('InitChain', () => {
     const params = mergeParams(genesis.params, answer.consensusParams ?? {});
     const amended = {
       ...genesis,
@@ -62,7 +62,7 @@ export async function initChain(
 }
 
 /** CometBFT checks no parameters from InitChain, so chains exist that run on invalid ones. */
-function warnIfInvalid(params: Params, log: Ports['log']): void {
+function warnIfInvalid(params: Params, log: ExecutionPorts['log']): void {
   try {
     checkParams(params);
   } catch (error) {

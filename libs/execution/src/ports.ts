@@ -38,7 +38,7 @@ export interface ExecutionEvidencePool {
   verify(evidence: Evidence[]): Promise<{ problem?: string }>;
 }
 
-export interface Ports {
+export interface ExecutionPorts {
   app: ExecutionApp;
   store: ExecutionStore;
   mempool: ExecutionMempool;

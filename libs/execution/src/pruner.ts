@@ -22,7 +22,7 @@ export class Pruner {
   private working?: Promise<void>;
   private stopped = false;
   /** Whether no header is left of a pruned block. */
-  private isWhole = false;
+  private hasNoPrunedHeaders = false;
 
   constructor(
     private readonly store: ChainWriter,
@@ -70,18 +70,18 @@ export class Pruner {
   private nextStep(state: ChainState): Promise<void> | undefined {
     const { store } = this;
     // This runs for each block, and most nodes never prune.
-    if (this.isWhole && this.retainHeight === 0 && !this.options.discardResults) return undefined;
+    if (this.hasNoPrunedHeaders && this.retainHeight === 0 && !this.options.discardResults) return undefined;
     const { base } = store.range();
     if (base === 0) return undefined;
     const unneededBelow = Math.min(state.lastBlockHeight, ...this.released.values());
 
     // Headers go first, or an app that raises its retain height with every block could keep them waiting for ever.
     const headerBase = store.headerBase();
-    this.isWhole = headerBase === base;
+    this.hasNoPrunedHeaders = headerBase === base;
     let header = headerBase;
     // Replaying the base block takes the validators of the height before it.
     const headerLimit = Math.min(base - 1, headerBase + STEP_HEIGHTS);
-    while (header < headerLimit && this.isPastEvidence(state, header)) header++;
+    while (header < headerLimit && this.hasEvidenceExpired(state, header)) header++;
     if (header > headerBase) return store.pruneHeaders(header);
 
     const blocksBelow = Math.min(this.retainHeight, unneededBelow);
@@ -95,7 +95,7 @@ export class Pruner {
   }
 
   /** Evidence expires once it is too old both in blocks and in time. */
-  private isPastEvidence({ lastBlockHeight, lastBlockTime, params }: ChainState, height: number): boolean {
+  private hasEvidenceExpired({ lastBlockHeight, lastBlockTime, params }: ChainState, height: number): boolean {
     const { maxAgeNumBlocks, maxAgeDuration } = params.evidence;
     if (lastBlockHeight - height <= maxAgeNumBlocks) return false;
     const time = this.store.blockMeta(height)?.header.time;

@@ -11,7 +11,7 @@ import { type ChainWriter, openChainWriter } from '@encke/store';
 import { createLogger } from '@encke/telemetry';
 import { onTestFinished, vi } from 'vitest';
 import { Execution, type ExecutionOptions } from './execution.ts';
-import type { ExecutionApp, Ports } from './ports.ts';
+import type { ExecutionApp, ExecutionPorts } from './ports.ts';
 
 export const hashAt = (height: number) => Buffer.from(`hash-${height}`);
 
@@ -38,7 +38,7 @@ export async function tempWriter(): Promise<{ config: { dbDir: string }; store: 
   return { config, store };
 }
 
-export class Rig {
+export class ExecutionRig {
   /** What has happened, in order. */
   steps: string[] = [];
   /** The step after which nothing more happens. */
@@ -49,7 +49,7 @@ export class Rig {
   /** Fields that override the app's answers. */
   answers: Partial<Record<AbciMethod, object>> = {};
   readonly requests: Partial<Record<AbciMethod, object>> = {};
-  readonly ports: Ports;
+  readonly ports: ExecutionPorts;
   private finalized?: number;
 
   constructor(
@@ -73,7 +73,7 @@ export class Rig {
         pending: vi.fn(() => Promise.resolve([])),
         verify: vi.fn(() => Promise.resolve({})),
       },
-      verify: vi.fn<Ports['verify']>((checks) => Promise.resolve(checks.every(verify))),
+      verify: vi.fn<ExecutionPorts['verify']>((checks) => Promise.resolve(checks.every(verify))),
       loadGenesis: vi.fn(() => ({ ...chain.genesis, appState: Buffer.from('{}') })),
       committed: vi.fn(() => this.step('committed')),
       now: () => chain.state.lastBlockTime,
@@ -81,8 +81,8 @@ export class Rig {
     };
   }
 
-  static async of(chain: TestChain, hashesAtCommit = false): Promise<Rig> {
-    return new Rig(chain, (await tempWriter()).store, hashesAtCommit);
+  static async of(chain: TestChain, hashesAtCommit = false): Promise<ExecutionRig> {
+    return new ExecutionRig(chain, (await tempWriter()).store, hashesAtCommit);
   }
 
   /** Starts as after a crash: the app forgets what it has not committed. */

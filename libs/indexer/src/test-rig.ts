@@ -1,6 +1,6 @@
 // A stored chain that tests extend and prune by hand, with an indexer beside it.
 import type { System } from '@encke/actors';
-import { startCast } from '@encke/actors/testing';
+import { startActors } from '@encke/actors/testing';
 import { genesisState } from '@encke/chain';
 import { TestChain, testGenesis } from '@encke/chain/testing';
 import type { Config } from '@encke/config';
@@ -55,7 +55,7 @@ export class Rig {
       this.released = height;
       this.onRelease?.();
     };
-    this.system = await startCast<NodeActors, Config>({ execution: { release }, indexer: indexerActor }, this.config);
+    this.system = await startActors<NodeActors, Config>({ execution: { release }, indexer: indexerActor }, this.config);
     this.announce();
     return this;
   }

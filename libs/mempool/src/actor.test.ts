@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import { appActor } from '@encke/abci';
-import { startCast } from '@encke/actors/testing';
+import { startActors } from '@encke/actors/testing';
 import { TestChain } from '@encke/chain/testing';
 import type { Config } from '@encke/config';
 import { testConfig } from '@encke/config/testing';
@@ -17,8 +17,8 @@ const reapAll = { kind: 'reap', maxBytes: -1, maxGas: -1n } as const;
 
 async function start(config: Config) {
   const [send, txsAvailable] = [vi.fn(), vi.fn()];
-  const cast = { app: appActor({}), mempool: mempoolActor, consensus: { txsAvailable }, network: { send } };
-  const { actors, stop } = await startCast<NodeActors, Config>(cast, config);
+  const testActors = { app: appActor({}), mempool: mempoolActor, consensus: { txsAvailable }, network: { send } };
+  const { actors, stop } = await startActors<NodeActors, Config>(testActors, config);
   onTestFinished(stop);
   return { mempool: actors.mempool, stop, send, txsAvailable };
 }

@@ -14,10 +14,10 @@ import {
 } from '@encke/messages';
 import { EMPTY } from '@encke/proto';
 import { createLogger, type Logger, type Metrics, openMetrics } from '@encke/telemetry';
-import { BATCH_TXS } from './intake.ts';
-import type { Journal } from './journal.ts';
+import { BATCH_TXS } from './check-tx-queue.ts';
+import type { MempoolJournal } from './journal.ts';
 import { Mempool } from './mempool.ts';
-import { type MeasureChecks, measureMempool } from './metrics.ts';
+import { type RecordCheckTxs, measureMempool } from './metrics.ts';
 import type { MempoolEffect, MempoolInput } from './protocol.ts';
 
 /** Well within what may wait for the app. */
@@ -34,16 +34,16 @@ export interface MempoolEnvironment {
 }
 
 /** Feeds the core and performs its effects. */
-class Driver {
+class MempoolDriver {
   readonly core: Mempool;
   readonly submits = new Map<number, (outcomes: TxOutcome[]) => void>();
   readonly reaps = new Map<number, (txs: Buffer[]) => void>();
   readonly locks = new Map<number, () => void>();
-  private readonly measureChecks?: MeasureChecks;
-  private journal?: Journal;
-  private lastTicket = 0;
+  private readonly recordCheckTxs?: RecordCheckTxs;
+  private journal?: MempoolJournal;
+  private lastRequestId = 0;
   private recheckTimer?: { close(): unknown };
-  private relayTimer?: { close(): unknown };
+  private gossipTimer?: { close(): unknown };
 
   constructor(
     private readonly context: NodeContext,
@@ -51,7 +51,7 @@ class Driver {
   ) {
     const { mempool, p2p } = context.settings;
     this.core = new Mempool({ ...mempool, unconditionalPeers: p2p.unconditionalPeerIds, salt: env.salt });
-    this.measureChecks = env.metrics && measureMempool(env.metrics, this.core);
+    this.recordCheckTxs = env.metrics && measureMempool(env.metrics, this.core);
   }
 
   readonly feed = (input: MempoolInput): void => {
@@ -59,21 +59,21 @@ class Driver {
     for (const effect of this.core.handle(input, this.env.nowMs())) this.perform(effect);
   };
 
-  ask<T>(askers: Map<number, (answer: T) => void>, question: (ticket: number) => MempoolInput): Promise<T> {
+  ask<T>(askers: Map<number, (answer: T) => void>, question: (requestId: number) => MempoolInput): Promise<T> {
     return new Promise((resolve) => {
-      askers.set(++this.lastTicket, resolve);
-      this.feed(question(this.lastTicket));
+      askers.set(++this.lastRequestId, resolve);
+      this.feed(question(this.lastRequestId));
     });
   }
 
   submit(txs: Buffer[], dryRun = false): Promise<TxOutcome[]> {
-    return this.ask(this.submits, (ticket) => ({ kind: 'submit', ticket, txs, dryRun }));
+    return this.ask(this.submits, (requestId) => ({ kind: 'submit', requestId, txs, dryRun }));
   }
 
   /** Offers the last run's transactions to the app again. */
   async restore(directory: string): Promise<void> {
-    const [{ Journal }, { openChain }] = await Promise.all([import('./journal.ts'), import('@encke/store')]);
-    const journal = (this.journal = new Journal(directory));
+    const [{ MempoolJournal }, { openChain }] = await Promise.all([import('./journal.ts'), import('@encke/store')]);
+    const journal = (this.journal = new MempoolJournal(directory));
     const chain = openChain(this.context.settings);
     chain.refresh();
     const [state, txs] = [chain.state(), journal.uncommitted(chain)];
@@ -94,7 +94,7 @@ class Driver {
 
   async stop(): Promise<void> {
     this.recheckTimer?.close();
-    this.relayTimer?.close();
+    this.gossipTimer?.close();
     await this.env.app.close();
     await this.journal?.close();
   }
@@ -111,23 +111,23 @@ class Driver {
         return this.awaitDrain(effect.peer);
       case 'checkTxs':
         return this.later(this.env.app.checkTxs(effect.txs, effect.type), (responses) => {
-          this.measureChecks?.(effect.txs, effect.type, responses);
+          this.recordCheckTxs?.(effect.txs, effect.type, responses);
           return { kind: 'checked', batch: effect.batch, responses };
         });
       case 'submitted':
-        return answer(this.submits, effect.ticket, effect.outcomes);
+        return answer(this.submits, effect.requestId, effect.outcomes);
       case 'reaped':
-        return answer(this.reaps, effect.ticket, effect.txs);
+        return answer(this.reaps, effect.requestId, effect.txs);
       case 'locked':
-        return answer(this.locks, effect.ticket, undefined);
+        return answer(this.locks, effect.requestId, undefined);
       case 'journal':
         return void this.journal?.record(effect).catch(this.context.fail);
       case 'recheckTimer':
         return this.setRecheckTimer(effect.delayMs);
-      case 'relayTimer':
-        this.relayTimer?.close();
-        this.relayTimer = this.env.setTimer(
-          () => this.later(Promise.resolve(), () => ({ kind: 'relayDue' })),
+      case 'gossipTimer':
+        this.gossipTimer?.close();
+        this.gossipTimer = this.env.setTimer(
+          () => this.later(Promise.resolve(), () => ({ kind: 'gossipDue' })),
           effect.delayMs,
         );
         return;
@@ -165,9 +165,9 @@ class Driver {
   }
 }
 
-function answer<T>(askers: Map<number, (value: T) => void>, ticket: number, value: T): void {
-  askers.get(ticket)?.(value);
-  askers.delete(ticket);
+function answer<T>(askers: Map<number, (value: T) => void>, requestId: number, value: T): void {
+  askers.get(requestId)?.(value);
+  askers.delete(requestId);
 }
 
 const shareResponse = (a: TxOutcome, b: TxOutcome) => 'response' in a && 'response' in b && a.response === b.response;
@@ -183,7 +183,7 @@ export const mempoolActor: NodeActor<'mempool'> = async (context) =>
   });
 
 export async function runMempool(context: NodeContext, env: MempoolEnvironment): Promise<Running<MempoolProtocol>> {
-  const driver = new Driver(context, env);
+  const driver = new MempoolDriver(context, env);
   const { feed } = driver;
   const { walDir, type } = context.settings.mempool;
   try {
@@ -207,8 +207,8 @@ export async function runMempool(context: NodeContext, env: MempoolEnvironment):
         if ('error' in outcome) throw new Refusal(outcome.error);
         return outcome.response;
       },
-      reap: (message) => driver.ask(driver.reaps, (ticket) => ({ ...message, ticket })),
-      lock: (message) => driver.ask<void>(driver.locks, (ticket) => ({ ...message, ticket })),
+      reap: (message) => driver.ask(driver.reaps, (requestId) => ({ ...message, requestId })),
+      lock: (message) => driver.ask<void>(driver.locks, (requestId) => ({ ...message, requestId })),
       find: ({ txHashes, maxBytes }) => driver.core.find(txHashes, maxBytes),
       list: ({ limit }) => driver.core.list(limit),
     },

@@ -8,7 +8,7 @@ const HEIGHT = Buffer.from('height');
  * Keeps a copy of the pool under `mempool.wal_dir`, so that it outlives a restart. Nothing waits for its writes:
  * a crash loses the latest changes, and leaves the pool as it was at an earlier height.
  */
-export class Journal {
+export class MempoolJournal {
   private readonly database;
   private readonly txs;
   private readonly marks;

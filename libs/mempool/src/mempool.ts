@@ -2,13 +2,13 @@ import type { MessageOf } from '@encke/actors';
 import { ensure, isBadData } from '@encke/chain';
 import { Channel } from '@encke/messages';
 import { abci, mempool } from '@encke/proto';
-import { Contents, keysOf } from './contents.ts';
-import { Gossip } from './gossip.ts';
-import { BATCH_BYTES, BATCH_TXS, type Candidate, Intake } from './intake.ts';
-import type { Entry } from './pool.ts';
+import { TxPool, keysOf } from './tx-pool.ts';
+import { TxGossip } from './tx-gossip.ts';
+import { BATCH_BYTES, BATCH_TXS, type PendingTx, CheckTxQueue } from './check-tx-queue.ts';
+import type { MempoolTx } from './tx-list.ts';
 import type { MempoolEffect, MempoolInput, MempoolSettings } from './protocol.ts';
 import { Rebroadcast } from './rebroadcast.ts';
-import { Relay } from './relay.ts';
+import { HashGossip } from './hash-gossip.ts';
 
 /** Enough to keep the app busy while answers travel. What arrives meanwhile gathers into larger batches. */
 const MAX_BATCHES_IN_FLIGHT = 3;
@@ -22,76 +22,76 @@ interface Recheck {
   isOverdue: boolean;
 }
 
-type Batch = { candidates: Candidate[] } | { entries: Entry[]; recheck: Recheck };
+type CheckTxBatch = { pendingTxs: PendingTx[] } | { entries: MempoolTx[]; recheck: Recheck };
 
 /**
  * The mempool's pure core. It orders what the app sees on its mempool connection: new transactions, then nothing
  * while a block commits, then a recheck of the whole pool, and only behind that new transactions again.
  */
 export class Mempool {
-  private readonly contents: Contents;
-  private readonly intake: Intake;
-  private readonly gossip: Gossip;
-  private readonly relay: Relay;
+  private readonly pool: TxPool;
+  private readonly checkTxQueue: CheckTxQueue;
+  private readonly gossip: TxGossip;
+  private readonly hashGossip: HashGossip;
   private readonly rebroadcast: Rebroadcast;
-  private readonly inFlight = new Map<number, Batch>();
+  private readonly inFlight = new Map<number, CheckTxBatch>();
   private effects: MempoolEffect[] = [];
   private lastBatch = 0;
-  private lock: 'open' | { ticket: number } | 'held' = 'open';
+  private lock: 'open' | { requestId: number } | 'held' = 'open';
   private recheck?: Recheck;
   /** New transactions get one batch between any two blocks, even if rechecks take all of the time. */
   private newTxsHadTurn = true;
   private reaps: MessageOf<MempoolInput, 'reap'>[] = [];
   private awaitedHeight?: number;
-  private relayTimerAtMs = Infinity;
+  private gossipTimerAtMs = Infinity;
 
   constructor(private readonly settings: MempoolSettings) {
-    this.contents = new Contents(settings);
-    this.intake = new Intake(this.contents, (effect) => this.effects.push(effect));
-    this.relay = new Relay(this.contents);
-    this.gossip = new Gossip(settings, this.contents.pool, this.relay);
-    this.rebroadcast = new Rebroadcast(this.contents.pool);
+    this.pool = new TxPool(settings);
+    this.checkTxQueue = new CheckTxQueue(this.pool, (effect) => this.effects.push(effect));
+    this.hashGossip = new HashGossip(this.pool);
+    this.gossip = new TxGossip(settings, this.pool.txs, this.hashGossip);
+    this.rebroadcast = new Rebroadcast(this.pool.txs);
   }
 
   handle(input: MempoolInput, nowMs: number): MempoolEffect[] {
     this.apply(input, nowMs);
-    this.contents.expire(nowMs);
+    this.pool.expire(nowMs);
     this.dispatch();
     this.answerWaiters();
-    this.spread(nowMs);
+    this.sendDue(nowMs);
     const { effects } = this;
-    const change = this.contents.takeJournalChange();
+    const change = this.pool.takeJournalChange();
     this.effects = [];
     return change ? [change, ...effects] : effects;
   }
 
   /** The pool's size and its oldest `limit` transactions, or all of them for a negative limit. */
   list(limit: number): { count: number; bytes: number; txs: Buffer[] } {
-    const { pool } = this.contents;
-    return { count: pool.count, bytes: pool.bytes, txs: pool.takeWhile((_, index) => limit < 0 || index < limit) };
+    const { txs } = this.pool;
+    return { count: txs.count, bytes: txs.bytes, txs: txs.takeWhile((_, index) => limit < 0 || index < limit) };
   }
 
   /** The transactions with these hashes, checked or not. A peer chose the hashes, so `maxBytes` bounds the answer. */
   find(txHashes: Buffer, maxBytes: number): (Buffer | undefined)[] {
     let bytes = 0;
     return keysOf(txHashes).map((key) => {
-      const tx = this.contents.find(key)?.tx;
+      const tx = this.pool.find(key)?.tx;
       return tx && (bytes += tx.length) <= maxBytes ? tx : undefined;
     });
   }
 
   get gossipPeers(): number {
-    return this.gossip.served.length;
+    return this.gossip.activePeers.length;
   }
 
-  get turnedAway(): number {
-    return this.intake.turnedAway;
+  get rejectedCount(): number {
+    return this.checkTxQueue.rejectedCount;
   }
 
   private apply(input: MempoolInput, nowMs: number): void {
     switch (input.kind) {
       case 'submit':
-        return this.intake.fromClient(input.ticket, input.txs, input.dryRun);
+        return this.checkTxQueue.fromClient(input.requestId, input.txs, input.dryRun);
       case 'received':
         return this.receive(input, nowMs);
       case 'checked':
@@ -100,30 +100,30 @@ export class Mempool {
         this.reaps.push(input);
         return;
       case 'lock':
-        this.lock = { ticket: input.ticket };
+        this.lock = { requestId: input.requestId };
         return;
       case 'update':
-        this.contents.update(input);
+        this.pool.update(input);
         if (this.lock === 'held') this.lock = 'open';
         return this.startRecheck();
       case 'recheckTimedOut':
         if (this.recheck) this.recheck.isOverdue = true;
         return;
-      case 'relayDue':
-        this.relayTimerAtMs = Infinity;
+      case 'gossipDue':
+        this.gossipTimerAtMs = Infinity;
         return;
       case 'awaitTxs':
         this.awaitedHeight = input.height;
         return;
       case 'flush':
-        this.intake.dropOverflow();
-        return this.contents.flush();
+        this.checkTxQueue.dropOverflow();
+        return this.pool.flush();
       case 'peerUp':
-        if (input.channels.includes(Channel.txHashes)) this.relay.addPeer(input.peer);
+        if (input.channels.includes(Channel.txHashes)) this.hashGossip.addPeer(input.peer);
         if (!this.settings.broadcast || !input.channels.includes(Channel.mempool)) return;
         return this.gossip.addPeer(input.peer, input.persistent);
       case 'peerDown':
-        this.relay.removePeer(input.peer);
+        this.hashGossip.removePeer(input.peer);
         return this.gossip.removePeer(input.peer);
       case 'peerLags':
         return this.gossip.setLag(input.peer, input.lags);
@@ -136,13 +136,13 @@ export class Mempool {
     try {
       for (const message of messages) {
         if (channel === Channel.txHashes) {
-          this.relay.receive(peer, message, nowMs);
+          this.hashGossip.receive(peer, message, nowMs);
           continue;
         }
         const { txs } = mempool.Message.decode(message).value;
         ensure(txs.length > 0, 'a mempool message has no transaction');
         ensure(!txs.some((tx) => tx.length === 0), 'a mempool message has an empty transaction');
-        this.intake.fromPeer(peer, txs, (entry) => this.relay.arrived(entry));
+        this.checkTxQueue.fromPeer(peer, txs, (entry) => this.hashGossip.arrived(entry));
       }
     } catch (error) {
       if (!isBadData(error)) throw error;
@@ -150,32 +150,32 @@ export class Mempool {
     }
   }
 
-  private spread(nowMs: number): void {
+  private sendDue(nowMs: number): void {
     const { gossip, effects } = this;
     const repeatAtMs = this.repeat(nowMs);
-    gossip.spread(effects);
-    const relayAtMs = this.relay.spread(gossip.served, nowMs, effects);
-    const dueAtMs = gossip.served.length > 0 ? Math.min(repeatAtMs, relayAtMs) : relayAtMs;
-    if (dueAtMs >= this.relayTimerAtMs) return;
-    this.relayTimerAtMs = dueAtMs;
-    effects.push({ kind: 'relayTimer', delayMs: Math.ceil(dueAtMs - nowMs) });
+    gossip.sendDue(effects);
+    const offersAtMs = this.hashGossip.sendDue(gossip.activePeers, nowMs, effects);
+    const dueAtMs = gossip.activePeers.length > 0 ? Math.min(repeatAtMs, offersAtMs) : offersAtMs;
+    if (dueAtMs >= this.gossipTimerAtMs) return;
+    this.gossipTimerAtMs = dueAtMs;
+    effects.push({ kind: 'gossipTimer', delayMs: Math.ceil(dueAtMs - nowMs) });
   }
 
   /** Offers old transactions again if that is due, and returns when it next is. */
   private repeat(nowMs: number): number {
     // The block that is being committed may have them, and its update comes next.
     if (this.lock !== 'open') return Infinity;
-    const { height } = this.contents;
+    const { height } = this.pool;
     const entries = this.rebroadcast.take(height, nowMs);
     if (entries.length > 0) this.gossip.repeat(entries, this.effects);
     return this.rebroadcast.dueAtMs(height);
   }
 
   private startRecheck(): void {
-    const { pool } = this.contents;
+    const { txs } = this.pool;
     this.newTxsHadTurn = false;
-    if (!this.settings.recheck || pool.count === 0) return;
-    this.recheck = { cursor: 0, end: pool.end, unansweredBatches: 0, isOverdue: false };
+    if (!this.settings.recheck || txs.count === 0) return;
+    this.recheck = { cursor: 0, end: txs.end, unansweredBatches: 0, isOverdue: false };
     this.effects.push({ kind: 'recheckTimer', delayMs: this.settings.recheckTimeoutMs });
   }
 
@@ -187,10 +187,10 @@ export class Mempool {
         continue;
       }
       if (this.lock !== 'open' && this.newTxsHadTurn) break;
-      const candidates = this.intake.takeBatch();
-      if (candidates.length > 0 || this.lock !== 'open') this.newTxsHadTurn = true;
-      if (candidates.length === 0) break;
-      this.send({ candidates }, candidates, abci.CheckTxType.new);
+      const pendingTxs = this.checkTxQueue.takeBatch();
+      if (pendingTxs.length > 0 || this.lock !== 'open') this.newTxsHadTurn = true;
+      if (pendingTxs.length === 0) break;
+      this.send({ pendingTxs }, pendingTxs, abci.CheckTxType.new);
     }
     if (recheck && recheck.cursor >= recheck.end && recheck.unansweredBatches === 0) {
       this.recheck = undefined;
@@ -199,9 +199,9 @@ export class Mempool {
   }
 
   private sendRecheck(recheck: Recheck): void {
-    const entries: Entry[] = [];
+    const entries: MempoolTx[] = [];
     let bytes = 0;
-    recheck.cursor = this.contents.pool.scan(recheck.cursor, (entry) => {
+    recheck.cursor = this.pool.txs.scan(recheck.cursor, (entry) => {
       if (entry.sequence >= recheck.end || entries.length === BATCH_TXS || bytes >= BATCH_BYTES) return false;
       entries.push(entry);
       bytes += entry.tx.length;
@@ -212,7 +212,7 @@ export class Mempool {
     this.send({ entries, recheck }, entries, abci.CheckTxType.recheck);
   }
 
-  private send(batch: Batch, items: { tx: Buffer }[], type: number): void {
+  private send(batch: CheckTxBatch, items: { tx: Buffer }[], type: number): void {
     this.inFlight.set(++this.lastBatch, batch);
     this.effects.push({ kind: 'checkTxs', batch: this.lastBatch, txs: items.map(({ tx }) => tx), type });
   }
@@ -220,28 +220,28 @@ export class Mempool {
   private settle(number: number, responses: abci.ResponseCheckTx[], nowMs: number): void {
     const batch = this.inFlight.get(number);
     if (!batch) throw new Error(`the app answered batch ${number}, which it wasn't sent`);
-    const { length } = 'candidates' in batch ? batch.candidates : batch.entries;
+    const { length } = 'pendingTxs' in batch ? batch.pendingTxs : batch.entries;
     if (responses.length !== length) throw new Error(`the app gave ${responses.length} answers to ${length} CheckTx`);
     this.inFlight.delete(number);
-    if ('candidates' in batch) {
-      batch.candidates.forEach((candidate, index) => this.intake.settle(candidate, responses[index]!, nowMs));
+    if ('pendingTxs' in batch) {
+      batch.pendingTxs.forEach((pending, index) => this.checkTxQueue.settle(pending, responses[index]!, nowMs));
     } else {
-      batch.entries.forEach((entry, index) => this.contents.judge(entry, responses[index]!, nowMs));
+      batch.entries.forEach((entry, index) => this.pool.applyCheckTx(entry, responses[index]!, nowMs));
       batch.recheck.unansweredBatches--;
     }
   }
 
   private answerWaiters(): void {
     if (typeof this.lock === 'object' && this.inFlight.size === 0) {
-      this.effects.push({ kind: 'locked', ticket: this.lock.ticket });
+      this.effects.push({ kind: 'locked', requestId: this.lock.requestId });
       this.lock = 'held';
     }
     // Until the update and its recheck, the pool may hold what is committed or no longer valid.
     if (this.lock === 'held' || (this.recheck && !this.recheck.isOverdue)) return;
-    for (const { ticket, maxBytes, maxGas } of this.reaps.splice(0)) {
-      this.effects.push({ kind: 'reaped', ticket, txs: this.contents.reap(maxBytes, maxGas) });
+    for (const { requestId, maxBytes, maxGas } of this.reaps.splice(0)) {
+      this.effects.push({ kind: 'reaped', requestId, txs: this.pool.reap(maxBytes, maxGas) });
     }
-    if (this.awaitedHeight !== undefined && this.contents.pool.count > 0) {
+    if (this.awaitedHeight !== undefined && this.pool.txs.count > 0) {
       this.effects.push({ kind: 'txsAvailable', height: this.awaitedHeight });
       this.awaitedHeight = undefined;
     }

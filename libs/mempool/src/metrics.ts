@@ -4,10 +4,10 @@ import type { Mempool } from './mempool.ts';
 
 const SIZE_BUCKETS = Array.from({ length: 7 }, (_, index) => 3 ** index);
 
-export type MeasureChecks = (txs: Buffer[], type: number, responses: abci.ResponseCheckTx[]) => void;
+export type RecordCheckTxs = (txs: Buffer[], type: number, responses: abci.ResponseCheckTx[]) => void;
 
 /** Defines the mempool's metrics. Returns what to call with each batch that the app has answered. */
-export function measureMempool(metrics: Metrics, core: Mempool): MeasureChecks {
+export function measureMempool(metrics: Metrics, core: Mempool): RecordCheckTxs {
   const size = metrics.gauge('mempool_size', 'Transactions in the mempool.');
   const sizeBytes = metrics.gauge('mempool_size_bytes', 'Their size.');
   const listeners = metrics.gauge('mempool_active_outbound_connections', 'Peers that transactions are gossiped to.');
@@ -23,7 +23,7 @@ export function measureMempool(metrics: Metrics, core: Mempool): MeasureChecks {
     sizeBytes.set(bytes);
     listeners.set(core.gossipPeers);
     rejected.reset();
-    rejected.inc(core.turnedAway);
+    rejected.inc(core.rejectedCount);
   });
 
   return (txs, type, responses) => {

@@ -10,18 +10,18 @@ export type MempoolSettings = Config['mempool'] & {
   salt: number;
 };
 
-/** A ticket is the caller's name for a question. The effect that answers it carries the same one. */
+/** A requestId is the caller's name for a question. The effect that answers it carries the same one. */
 export type MempoolInput =
   | PeerEvent
   | MessageOf<MempoolProtocol, 'update' | 'awaitTxs' | 'peerLags' | 'flush'>
   /** A dry run asks the app and adds nothing. */
-  | { kind: 'submit'; ticket: number; txs: Buffer[]; dryRun?: boolean }
-  | { kind: 'reap'; ticket: number; maxBytes: number; maxGas: bigint }
-  | { kind: 'lock'; ticket: number }
+  | { kind: 'submit'; requestId: number; txs: Buffer[]; dryRun?: boolean }
+  | { kind: 'reap'; requestId: number; maxBytes: number; maxGas: bigint }
+  | { kind: 'lock'; requestId: number }
   /** The app's answers to the `checkTxs` effect with this number. */
   | { kind: 'checked'; batch: number; responses: abci.ResponseCheckTx[] }
   | { kind: 'recheckTimedOut' }
-  | { kind: 'relayDue' }
+  | { kind: 'gossipDue' }
   | { kind: 'drained'; peer: PeerId };
 
 export type MempoolEffect =
@@ -30,14 +30,14 @@ export type MempoolEffect =
   | { kind: 'drain'; peer: PeerId }
   /** The app must get these in the order of the effects. */
   | { kind: 'checkTxs'; batch: number; txs: Buffer[]; type: number }
-  | { kind: 'submitted'; ticket: number; outcomes: TxOutcome[] }
-  | { kind: 'reaped'; ticket: number; txs: Buffer[] }
-  | { kind: 'locked'; ticket: number }
+  | { kind: 'submitted'; requestId: number; outcomes: TxOutcome[] }
+  | { kind: 'reaped'; requestId: number; txs: Buffer[] }
+  | { kind: 'locked'; requestId: number }
   | { kind: 'txsAvailable'; height: number }
   /** Replaces the timer that brings `recheckTimedOut`. No delay cancels it. */
   | { kind: 'recheckTimer'; delayMs?: number }
-  /** Replaces the timer that brings `relayDue`. */
-  | { kind: 'relayTimer'; delayMs: number }
+  /** Replaces the timer that brings `gossipDue`. */
+  | { kind: 'gossipTimer'; delayMs: number }
   | JournalChange;
 
 /** How the pool changed, by sequence number, up to the block at `height`. Emitted only with a `wal_dir`. */

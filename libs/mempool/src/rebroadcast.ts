@@ -1,4 +1,4 @@
-import type { Entry, Pool } from './pool.ts';
+import type { MempoolTx, TxList } from './tx-list.ts';
 
 /** The wait before the first pass, once a block has left out the oldest transaction. No younger one is repeated. */
 const FIRST_WAIT_MS = 1000;
@@ -11,8 +11,8 @@ const STEP_BYTES = 256 * 1024;
 const STEP_TXS = 4096;
 
 /** The time for which one transaction has been the pool's oldest. */
-interface Stall {
-  oldest: Entry;
+interface OldestTx {
+  oldest: MempoolTx;
   passes: number;
   /** When it became the oldest, or when the last step was taken. */
   sinceMs: number;
@@ -28,14 +28,14 @@ interface Stall {
  * is the order that an app with sequence numbers accepts. It goes to the end, since peers may never accept the oldest.
  */
 export class Rebroadcast {
-  private stall?: Stall;
+  private waiting?: OldestTx;
 
-  constructor(private readonly pool: Pool) {}
+  constructor(private readonly txs: TxList) {}
 
   /** When `take` next has work, if the height stays. */
   dueAtMs(height: number): number {
-    if (!this.stall) return Infinity;
-    const { oldest, passes, sinceMs, sinceHeight, pass } = this.stall;
+    if (!this.waiting) return Infinity;
+    const { oldest, passes, sinceMs, sinceHeight, pass } = this.waiting;
     if (pass) return sinceMs + STEP_MS;
     // The first block after its admission may have been proposed before it.
     const wasLeftOut = height > Math.max(sinceHeight, oldest.height + 1);
@@ -43,26 +43,26 @@ export class Rebroadcast {
   }
 
   /** The entries to offer again now. */
-  take(height: number, nowMs: number): Entry[] {
-    const oldest = this.pool.oldest();
-    if (oldest !== this.stall?.oldest)
-      this.stall = oldest && { oldest, passes: 0, sinceMs: nowMs, sinceHeight: height };
-    const { stall } = this;
-    if (!stall || nowMs < this.dueAtMs(height)) return [];
+  take(height: number, nowMs: number): MempoolTx[] {
+    const oldest = this.txs.oldest();
+    if (oldest !== this.waiting?.oldest)
+      this.waiting = oldest && { oldest, passes: 0, sinceMs: nowMs, sinceHeight: height };
+    const { waiting } = this;
+    if (!waiting || nowMs < this.dueAtMs(height)) return [];
 
-    const pass = stall.pass ?? { cursor: 0, pooledByMs: nowMs - FIRST_WAIT_MS };
-    const entries: Entry[] = [];
+    const pass = waiting.pass ?? { cursor: 0, pooledByMs: nowMs - FIRST_WAIT_MS };
+    const entries: MempoolTx[] = [];
     let bytes = 0;
     const hasRoom = () => entries.length < STEP_TXS && bytes < STEP_BYTES;
-    pass.cursor = this.pool.scan(pass.cursor, (entry) => {
+    pass.cursor = this.txs.scan(pass.cursor, (entry) => {
       if (!hasRoom() || entry.pooledAtMs > pass.pooledByMs) return false;
       bytes += entry.tx.length;
       return entries.push(entry) > 0;
     });
-    stall.pass = hasRoom() ? undefined : pass;
-    if (!stall.pass) stall.passes++;
-    stall.sinceMs = nowMs;
-    stall.sinceHeight = height;
+    waiting.pass = hasRoom() ? undefined : pass;
+    if (!waiting.pass) waiting.passes++;
+    waiting.sinceMs = nowMs;
+    waiting.sinceHeight = height;
     return entries;
   }
 }

@@ -1,4 +1,4 @@
-import type { Actor, Context } from '@encke/actors';
+import type { Actor, ActorContext } from '@encke/actors';
 import type { Config } from '@encke/config';
 import type { ConsensusProtocol } from './consensus.ts';
 import type { EvidenceProtocol } from './evidence.ts';
@@ -31,5 +31,5 @@ export interface NodeActors {
   rpc: RpcProtocol;
 }
 
-export type NodeContext = Context<NodeActors, Config>;
+export type NodeContext = ActorContext<NodeActors, Config>;
 export type NodeActor<Name extends keyof NodeActors> = Actor<NodeActors, Name, Config>;

@@ -6,7 +6,7 @@ import type { RoundEvent } from './consensus.ts';
  * The block at `height`, its results and its state are stored, and the app has committed it. Execution also sends
  * it once at start, with the last height or 0, and when it adopts a snapshot.
  */
-export interface Committed {
+export interface BlockCommitted {
   kind: 'committed';
   height: number;
   /** The app needs no block below this. They are pruned once each cursor has released them. */
@@ -50,7 +50,7 @@ export interface FoundTxs {
  * that together exceed `maxBytes` all come unread, for `readTx` to fetch one by one.
  */
 export type IndexerProtocol =
-  | Committed
+  | BlockCommitted
   | Ask<{ kind: 'findTx'; hash: Buffer; through: number; maxBytes?: number }, IndexedTx | UnreadTx | undefined>
   | Ask<{ kind: 'searchTxs'; through: number } & Search, FoundTxs>
   | Ask<{ kind: 'searchBlocks'; through: number } & Search, { total: number; heights: number[] }>
@@ -58,7 +58,7 @@ export type IndexerProtocol =
   /** The search with this id is refused, unless it has ended. */
   | { kind: 'cancelSearch'; id: number };
 
-export type CompanionProtocol = Committed;
+export type CompanionProtocol = BlockCommitted;
 
 /** What a committed block gives rise to, in this order. These are read from the store, so they can be replayed. */
 export type StoredEvent = { height: number } & (
@@ -81,7 +81,7 @@ export type FeedProtocol =
   | { kind: 'closeFeed'; feed: number };
 
 export type RpcProtocol =
-  | Committed
+  | BlockCommitted
   | { kind: 'roundEvent'; event: RoundEvent }
   /** Where it listens, as `tcp://host:port` or `unix://path`. It tells the port that 0 stood for. */
   | Ask<{ kind: 'addresses' }, string[]>

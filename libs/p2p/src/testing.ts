@@ -1,6 +1,6 @@
 import { once } from 'node:events';
 import { connect, type Socket } from 'node:net';
-import { startCast } from '@encke/actors/testing';
+import { startActors } from '@encke/actors/testing';
 import { TestChain, testGenesis } from '@encke/chain/testing';
 import { testConfig } from '@encke/config/testing';
 import { addressOf, generatePrivateKey, publicKeyOf } from '@encke/crypto';
@@ -14,7 +14,7 @@ import { parseEndpoint } from './address.ts';
 import { networkActor } from './network-actor.ts';
 
 type Overrides = NonNullable<Parameters<typeof testConfig>[0]>;
-type Cast = Parameters<typeof startCast<NodeActors, Config>>[0];
+type Cast = Parameters<typeof startActors<NodeActors, Config>>[0];
 export type TestNode = Awaited<ReturnType<typeof startTestNode>>;
 
 export const until = <T>(holds: () => T | Promise<T>) => vi.waitUntil(holds, { timeout: 20_000, interval: 5 });
@@ -29,7 +29,7 @@ export async function startTestNode(overrides: Overrides = {}, cast: Cast = {}) 
     const record = (event: PeerEvent) => void events.push({ ...event, to });
     return [to, { peerUp: record, peerDown: record, received: record }] as const;
   });
-  const system = await startCast<NodeActors, Config>(
+  const system = await startActors<NodeActors, Config>(
     { app: undefined, ...Object.fromEntries(reactors), ...cast, network: networkActor },
     config,
   );

@@ -1,7 +1,7 @@
 // The rpc actor over a real store, with stand-ins for the other actors.
 import fs from 'node:fs';
 import { type Application, appActor } from '@encke/abci';
-import { type Cast, startCast } from '@encke/actors/testing';
+import { type TestActors, startActors } from '@encke/actors/testing';
 import type { TestChain } from '@encke/chain/testing';
 import { type Config, writeGenesis } from '@encke/config';
 import type { NodeActors } from '@encke/messages';
@@ -11,14 +11,14 @@ import { onTestFinished } from 'vitest';
 import { rpcActor } from './actor.ts';
 import { TestClient } from './test-client.ts';
 
-type Others = Omit<Cast<NodeActors, Config>, 'app' | 'rpc'> & { app?: Application };
+type Others = Omit<TestActors<NodeActors, Config>, 'app' | 'rpc'> & { app?: Application };
 
 /** Stops when the test ends. */
 export async function startTestNode(config: Config, chain: TestChain, { app = {}, ...others }: Others = {}) {
   onTestFinished(() => fs.rmSync(config.home, { recursive: true, force: true }));
   if (!fs.existsSync(config.genesisFile)) writeGenesis(config.genesisFile, chain.genesis);
   await storeTestChain(config, chain);
-  const cast: Cast<NodeActors, Config> = {
+  const testActors: TestActors<NodeActors, Config> = {
     app: appActor(app),
     execution: { release() {} },
     mempool: undefined,
@@ -29,7 +29,7 @@ export async function startTestNode(config: Config, chain: TestChain, { app = {}
     ...others,
     rpc: rpcActor,
   };
-  const { actors, stop } = await startCast(cast, config);
+  const { actors, stop } = await startActors(testActors, config);
   onTestFinished(stop);
   let announced = chain.state.lastBlockHeight;
   actors.indexer.tell({ kind: 'committed', height: announced });

@@ -1,7 +1,7 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { appActor } from '@encke/abci';
-import { startCast } from '@encke/actors/testing';
+import { startActors } from '@encke/actors/testing';
 import { genesisState } from '@encke/chain';
 import { testConfig } from '@encke/config/testing';
 import { sha256, verify } from '@encke/crypto';
@@ -62,7 +62,7 @@ async function startNode({ app = restoringApp(), peers = [], awaits = true, drai
     else seen.sent.push({ peer, ...value });
   };
   const { bootstrap, startFromGenesis, drop, start } = seen;
-  const system = await startCast(
+  const system = await startActors(
     {
       app: appActor(app),
       verifier: { verify: ({ checks }) => checks.every(verify) },

@@ -103,7 +103,7 @@ export const MUTATIONS: Mutation[] = [
   },
   {
     bug: 'a block is not validated against the state',
-    file: 'libs/execution/src/candidates.ts',
+    file: 'libs/execution/src/block-validator.ts',
     edits: [['validateBlock(this.state, block, verified)', '[]']],
     caughtBy: ['validity'],
     seeds: [81, 106, 126, 158],

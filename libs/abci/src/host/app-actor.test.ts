@@ -1,4 +1,4 @@
-import { startCast } from '@encke/actors/testing';
+import { startActors } from '@encke/actors/testing';
 import { testConfig } from '@encke/config/testing';
 import { abci, EMPTY, Header } from '@encke/proto';
 import { expect, onTestFinished, test } from 'vitest';
@@ -21,7 +21,7 @@ async function host(app) {
     for (const name of ['consensus', 'mempool', 'query']) connections[name] = await connectApp(context, name);
     return { handlers: {} };
   }
-  const system = await startCast({ app: appActor(app), execution }, testConfig());
+  const system = await startActors({ app: appActor(app), execution }, testConfig());
   onTestFinished(() => Promise.allSettled([system.stop()]));
   return { system, ...connections };
 }

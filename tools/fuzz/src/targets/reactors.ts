@@ -33,7 +33,7 @@ export const mempoolReactor: OpenTarget = () => {
           channel,
           messages: [message],
         })),
-        { kind: 'relayDue' },
+        { kind: 'gossipDue' },
       ];
       for (let next, nowMs = 0; (next = inputs.shift()); nowMs += 100) {
         for (const effect of core.handle(next, nowMs)) {

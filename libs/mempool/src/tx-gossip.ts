@@ -1,9 +1,9 @@
 import { framedTxBytes } from '@encke/chain';
 import { Channel, type PeerId } from '@encke/messages';
 import { mempool } from '@encke/proto';
-import type { Entry, Pool } from './pool.ts';
+import type { MempoolTx, TxList } from './tx-list.ts';
 import type { MempoolEffect, MempoolSettings } from './protocol.ts';
-import type { Relay } from './relay.ts';
+import type { HashGossip } from './hash-gossip.ts';
 
 /** A peer refuses a message over its own `max_tx_bytes`, which it doesn't tell, so batches stay far below usual ones. */
 const BATCH_BYTES = 16 * 1024;
@@ -11,7 +11,7 @@ const BATCH_BYTES = 16 * 1024;
 const WINDOW_BYTES = 256 * 1024;
 const MAX_REMEMBERED_PEERS = 4096;
 
-interface Listener {
+interface TxGossipPeer {
   persistent: boolean;
   unconditional: boolean;
   /** The sequence number of the first entry that it has not been offered. */
@@ -19,15 +19,15 @@ interface Listener {
   /** The sequence number of the first entry that was pooled during this connection. */
   joinedAt: number;
   /** Entries that it is still to be sent again. */
-  repeats: Set<Entry>;
+  repeats: Set<MempoolTx>;
   queuedBytes: number;
 }
 
-/** Sends transactions to peers, each at its own pace: all of them to CometBFT, and to Encke what `Relay` leaves. */
-export class Gossip {
+/** Sends transactions to peers, each at its own pace: all of them to CometBFT, and to Encke what `HashGossip` leaves. */
+export class TxGossip {
   /** The peers that keep up and are within the limits on connections. */
-  served: PeerId[] = [];
-  private readonly listeners = new Map<PeerId, Listener>();
+  activePeers: PeerId[] = [];
+  private readonly listeners = new Map<PeerId, TxGossipPeer>();
   /**
    * Consensus and the network tell of a peer in either order. Consensus tells only of changes, so the same news twice
    * is about a new connection, and must outlast the `peerDown` that is still to come for the old one.
@@ -36,8 +36,8 @@ export class Gossip {
 
   constructor(
     private readonly settings: MempoolSettings,
-    private readonly pool: Pool,
-    private readonly relay: Relay,
+    private readonly txs: TxList,
+    private readonly hashGossip: HashGossip,
   ) {}
 
   addPeer(peer: PeerId, persistent: boolean): void {
@@ -46,7 +46,7 @@ export class Gossip {
       persistent,
       unconditional,
       cursor: 0,
-      joinedAt: this.pool.end,
+      joinedAt: this.txs.end,
       repeats: new Set(),
       queuedBytes: 0,
     });
@@ -67,43 +67,43 @@ export class Gossip {
   }
 
   drained(peer: PeerId): void {
-    const listener = this.listeners.get(peer);
-    if (listener) listener.queuedBytes = 0;
+    const state = this.listeners.get(peer);
+    if (state) state.queuedBytes = 0;
   }
 
-  /** Offers entries again: by hash to Encke, and whole, in the next `spread`, to CometBFT. */
-  repeat(entries: Entry[], effects: MempoolEffect[]): void {
-    for (const peer of this.served) {
-      const listener = this.listeners.get(peer);
+  /** Offers entries again: by hash to Encke, and whole, in the next `sendDue`, to CometBFT. */
+  repeat(entries: MempoolTx[], effects: MempoolEffect[]): void {
+    for (const peer of this.activePeers) {
+      const state = this.listeners.get(peer);
       // A peer that is too slow for the last step skips this one.
-      if (!listener || listener.repeats.size > 0) continue;
+      if (!state || state.repeats.size > 0) continue;
       // A sender has the transaction, unless it has restarted since.
-      const mayLack = ({ sequence, senders }: Entry) => sequence < listener.joinedAt || !senders.includes(peer);
-      const due = entries.filter((entry) => entry.sequence < listener.cursor && mayLack(entry));
-      if (this.relay.requestedBy(peer)) this.relay.offerAgain(peer, due, effects);
-      else listener.repeats = new Set(due);
+      const mayLack = ({ sequence, senders }: MempoolTx) => sequence < state.joinedAt || !senders.includes(peer);
+      const due = entries.filter((entry) => entry.sequence < state.cursor && mayLack(entry));
+      if (this.hashGossip.requestedBy(peer)) this.hashGossip.offerAgain(peer, due, effects);
+      else state.repeats = new Set(due);
     }
   }
 
   /** Sends what is due. Peers that are due the same transactions share one encoding. */
-  spread(effects: MempoolEffect[]): void {
+  sendDue(effects: MempoolEffect[]): void {
     const groups: { peers: PeerId[]; txs: Buffer[] }[] = [];
     const full: PeerId[] = [];
-    this.served = [];
+    this.activePeers = [];
     let persistentRoom = this.settings.experimentalMaxGossipConnectionsToPersistentPeers || Infinity;
     let otherRoom = this.settings.experimentalMaxGossipConnectionsToNonPersistentPeers || Infinity;
-    for (const [peer, listener] of this.listeners) {
+    for (const [peer, state] of this.listeners) {
       if (!this.keepingUp.has(peer)) continue;
-      if (!listener.unconditional && (listener.persistent ? persistentRoom-- : otherRoom--) <= 0) continue;
-      this.served.push(peer);
-      const requested = this.relay.requestedBy(peer);
-      const hasAll = listener.cursor === this.pool.end && (requested ?? listener.repeats).size === 0;
-      if (hasAll || listener.queuedBytes >= WINDOW_BYTES) continue;
-      const txs = this.advance(peer, listener, requested);
+      if (!state.unconditional && (state.persistent ? persistentRoom-- : otherRoom--) <= 0) continue;
+      this.activePeers.push(peer);
+      const requested = this.hashGossip.requestedBy(peer);
+      const hasAll = state.cursor === this.txs.end && (requested ?? state.repeats).size === 0;
+      if (hasAll || state.queuedBytes >= WINDOW_BYTES) continue;
+      const txs = this.advance(peer, state, requested);
       const group = groups.find((each) => each.txs.length === txs.length && each.txs.every((tx, i) => tx === txs[i]));
       if (group) group.peers.push(peer);
       else if (txs.length > 0) groups.push({ peers: [peer], txs });
-      if (listener.queuedBytes >= WINDOW_BYTES) full.push(peer);
+      if (state.queuedBytes >= WINDOW_BYTES) full.push(peer);
     }
     for (const { peers, txs } of groups) {
       effects.push({ kind: 'send', peers, channel: Channel.mempool, messages: this.encode(txs) });
@@ -111,22 +111,22 @@ export class Gossip {
     for (const peer of full) effects.push({ kind: 'drain', peer });
   }
 
-  private advance(peer: PeerId, listener: Listener, requested: Set<Entry> | undefined): Buffer[] {
+  private advance(peer: PeerId, state: TxGossipPeer, requested: Set<MempoolTx> | undefined): Buffer[] {
     const txs: Buffer[] = [];
-    const take = ({ tx }: Entry): boolean => {
-      if (listener.queuedBytes >= WINDOW_BYTES) return false;
+    const take = ({ tx }: MempoolTx): boolean => {
+      if (state.queuedBytes >= WINDOW_BYTES) return false;
       // CometBFT disconnects whoever gossips an empty transaction. An entry that has left the pool is empty too.
       if (tx.length === 0) return true;
-      listener.queuedBytes += framedTxBytes(tx.length);
+      state.queuedBytes += framedTxBytes(tx.length);
       return txs.push(tx) > 0;
     };
-    const older = requested ?? listener.repeats;
+    const older = requested ?? state.repeats;
     for (const entry of older) {
       if (!take(entry)) break;
       older.delete(entry);
     }
-    listener.cursor = this.pool.scan(
-      listener.cursor,
+    state.cursor = this.txs.scan(
+      state.cursor,
       (entry) => (requested && !entry.fromClient) || entry.senders.includes(peer) || take(entry),
     );
     return txs;

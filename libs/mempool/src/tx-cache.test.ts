@@ -1,12 +1,12 @@
 import { sha256Key } from '@encke/crypto';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { KeyCache } from './key-cache.ts';
+import { TxCache } from './tx-cache.ts';
 
 test('behaves as a list of the most recently used keys', () => {
   const step = fc.tuple(fc.constantFrom('add', 'add', 'add', 'has', 'has', 'delete', 'delete', 'clear'), fc.nat(15));
   const property = fc.property(fc.nat(8), fc.nat(), fc.array(step, { size: 'large' }), (capacity, salt, steps) => {
-    const cache = new KeyCache(capacity, salt);
+    const cache = new TxCache(capacity, salt);
     let model: string[] = [];
     for (const [action, number] of steps) {
       const key = sha256Key(Buffer.from([number]));

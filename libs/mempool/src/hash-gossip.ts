@@ -2,10 +2,10 @@ import { ensure } from '@encke/chain';
 import { HASH_BYTES } from '@encke/crypto';
 import { Channel, type PeerId } from '@encke/messages';
 import { compact } from '@encke/proto';
-import { type Contents, keysOf } from './contents.ts';
-import type { Entry } from './pool.ts';
+import { type TxPool, keysOf } from './tx-pool.ts';
+import type { MempoolTx } from './tx-list.ts';
 import type { MempoolEffect } from './protocol.ts';
-import { Wants } from './wants.ts';
+import { TxRequests } from './tx-requests.ts';
 
 /** An offer waits this long, so that the bytes from the transaction's first node can get there before it. */
 const OFFER_DELAY_MS = 20;
@@ -15,99 +15,99 @@ const LAZY_OFFER_DELAY_MS = 500;
 const MAX_HASHES_PER_MESSAGE = 8192;
 const MAX_REQUESTS_PER_PEER = 65_536;
 
-interface Partner {
+interface HashPeer {
   /** The sequence number of the first entry that it has not been offered. */
   cursor: number;
-  requested: Set<Entry>;
+  requested: Set<MempoolTx>;
   unwantedOffers: number;
   offerDueAtMs: number;
 }
 
 /**
- * Gossip between Encke nodes. Only the node that got a transaction from a client sends its bytes unasked. The
+ * Transaction gossip between Encke nodes. Only the node that got a transaction from a client sends its bytes unasked. The
  * others offer its hash, and a peer that lacks it asks one of them.
  */
-export class Relay {
-  private readonly partners = new Map<PeerId, Partner>();
-  private readonly wants = new Wants();
+export class HashGossip {
+  private readonly peers = new Map<PeerId, HashPeer>();
+  private readonly wants = new TxRequests();
 
-  constructor(private readonly contents: Contents) {}
+  constructor(private readonly pool: TxPool) {}
 
   addPeer(peer: PeerId): void {
-    this.partners.set(peer, { cursor: 0, requested: new Set(), unwantedOffers: 0, offerDueAtMs: Infinity });
+    this.peers.set(peer, { cursor: 0, requested: new Set(), unwantedOffers: 0, offerDueAtMs: Infinity });
   }
 
   removePeer(peer: PeerId): void {
-    this.partners.delete(peer);
+    this.peers.delete(peer);
   }
 
   /** What the peer asked for and is still to get, or undefined for a peer that takes all transactions whole. */
-  requestedBy(peer: PeerId): Set<Entry> | undefined {
-    return this.partners.get(peer)?.requested;
+  requestedBy(peer: PeerId): Set<MempoolTx> | undefined {
+    return this.peers.get(peer)?.requested;
   }
 
   receive(peer: PeerId, message: Buffer, nowMs: number): void {
     const { kind, value: hashes } = compact.TxHashes.decode(message);
     ensure(hashes.length % HASH_BYTES === 0, `a list of transaction hashes has ${hashes.length} bytes`);
-    const partner = this.partners.get(peer);
-    if (!partner) return;
-    const { requested } = partner;
+    const state = this.peers.get(peer);
+    if (!state) return;
+    const { requested } = state;
     if (kind === 'want') {
-      partner.unwantedOffers = 0;
-      partner.offerDueAtMs = Math.min(partner.offerDueAtMs, nowMs + OFFER_DELAY_MS);
+      state.unwantedOffers = 0;
+      state.offerDueAtMs = Math.min(state.offerDueAtMs, nowMs + OFFER_DELAY_MS);
     }
     for (const key of keysOf(hashes)) {
-      const entry = this.contents.find(key);
+      const entry = this.pool.find(key);
       if (kind === 'want') {
-        if (entry?.stage === 'pooled' && requested.size < MAX_REQUESTS_PER_PEER) requested.add(entry);
+        if (entry?.status === 'pooled' && requested.size < MAX_REQUESTS_PER_PEER) requested.add(entry);
       } else if (entry) {
         entry.noteSender(peer);
-      } else if (this.contents.lacks(key)) {
+      } else if (this.pool.lacks(key)) {
         this.wants.offer(peer, key, nowMs);
       }
     }
   }
 
-  arrived(entry: Entry): void {
+  arrived(entry: MempoolTx): void {
     for (const peer of this.wants.settle(entry.key)) entry.noteSender(peer);
   }
 
-  offerAgain(peer: PeerId, entries: Entry[], effects: MempoolEffect[]): void {
+  offerAgain(peer: PeerId, entries: MempoolTx[], effects: MempoolEffect[]): void {
     const keys = entries.map(({ key }) => key);
     if (keys.length > 0) send(peer, 'have', keys, effects);
   }
 
   /** Sends the requests and offers that are due, and returns when the next are. Only `listeners` get gossip. */
-  spread(listeners: PeerId[], nowMs: number, effects: MempoolEffect[]): number {
-    this.wants.retry(nowMs, (key) => this.contents.lacks(key));
+  sendDue(listeners: PeerId[], nowMs: number, effects: MempoolEffect[]): number {
+    this.wants.retry(nowMs, (key) => this.pool.lacks(key));
     for (const [peer, keys] of this.wants.takeRequests()) send(peer, 'want', keys, effects);
 
     let { dueAtMs } = this.wants;
     for (const peer of listeners) {
-      const partner = this.partners.get(peer);
-      if (partner) dueAtMs = Math.min(dueAtMs, this.offer(peer, partner, nowMs, effects));
+      const state = this.peers.get(peer);
+      if (state) dueAtMs = Math.min(dueAtMs, this.offer(peer, state, nowMs, effects));
     }
     return dueAtMs;
   }
 
   /** Sends the peer its offer if that is due, and returns when the next one is. */
-  private offer(peer: PeerId, partner: Partner, nowMs: number, effects: MempoolEffect[]): number {
-    if (partner.offerDueAtMs > nowMs && partner.offerDueAtMs < Infinity) return partner.offerDueAtMs;
-    const delayMs = partner.unwantedOffers < MAX_UNWANTED_OFFERS ? OFFER_DELAY_MS : LAZY_OFFER_DELAY_MS;
-    const keys = this.takeOffers(peer, partner, nowMs - delayMs);
+  private offer(peer: PeerId, state: HashPeer, nowMs: number, effects: MempoolEffect[]): number {
+    if (state.offerDueAtMs > nowMs && state.offerDueAtMs < Infinity) return state.offerDueAtMs;
+    const delayMs = state.unwantedOffers < MAX_UNWANTED_OFFERS ? OFFER_DELAY_MS : LAZY_OFFER_DELAY_MS;
+    const keys = this.takeOffers(peer, state, nowMs - delayMs);
     if (keys.length > 0) {
-      partner.unwantedOffers++;
+      state.unwantedOffers++;
       send(peer, 'have', keys, effects);
     }
     const waitMs = keys.length === MAX_HASHES_PER_MESSAGE ? OFFER_DELAY_MS : delayMs;
-    return (partner.offerDueAtMs = partner.cursor < this.contents.pool.end ? nowMs + waitMs : Infinity);
+    return (state.offerDueAtMs = state.cursor < this.pool.txs.end ? nowMs + waitMs : Infinity);
   }
 
   /** Moves the cursor over what needs no offer, and over what was pooled by `latestMs`, whose keys it returns. */
-  private takeOffers(peer: PeerId, partner: Partner, latestMs: number): string[] {
+  private takeOffers(peer: PeerId, state: HashPeer, latestMs: number): string[] {
     const keys: string[] = [];
-    if (partner.cursor === this.contents.pool.end) return keys;
-    partner.cursor = this.contents.pool.scan(partner.cursor, (entry) => {
+    if (state.cursor === this.pool.txs.end) return keys;
+    state.cursor = this.pool.txs.scan(state.cursor, (entry) => {
       if (entry.fromClient || entry.senders.includes(peer)) return true;
       return entry.pooledAtMs <= latestMs && keys.length < MAX_HASHES_PER_MESSAGE && keys.push(entry.key) > 0;
     });

@@ -5,7 +5,7 @@ import { abci } from '@encke/proto';
 const UNSET_STATUS = 0;
 
 /** Blames the app for any rule of the chain that `derive` finds broken. */
-export function fromAnswer<T>(call: string, derive: () => T): T {
+export function blamingApp<T>(call: string, derive: () => T): T {
   try {
     return derive();
   } catch (cause) {

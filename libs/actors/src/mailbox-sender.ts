@@ -1,25 +1,25 @@
-import type { Frame, Link } from './link.ts';
-import { type Message, Refusal } from './protocol.ts';
+import type { MailboxFrame, ThreadLink } from './link.ts';
+import { type ActorMessage, Refusal } from './protocol.ts';
 
 /** The bounds on what one thread may have unhandled in one actor's mailbox. */
 export const SOFT_BOUND_BYTES = 16 * 1024 * 1024;
 export const HARD_BOUND_BYTES = 512 * 1024 * 1024;
 
-interface Asker {
+interface PendingAsk {
   resolve(value: unknown): void;
   reject(error: Error): void;
 }
 
 /** The sending side of one actor's mailbox: a Ref without its types. */
-export class Outbox {
+export class MailboxSender {
   private unhandled = 0;
   private lastId = 0;
-  private readonly askers = new Map<number, Asker>();
+  private readonly pendingAsks = new Map<number, PendingAsk>();
   private drain?: { promise: Promise<void>; resolve: () => void };
 
   constructor(
     private readonly actor: string,
-    private link: Link | undefined,
+    private link: ThreadLink | undefined,
   ) {}
 
   get present(): boolean {
@@ -40,15 +40,15 @@ export class Outbox {
     return this.drain.promise;
   }
 
-  tell(message: Message): void {
+  tell(message: ActorMessage): void {
     this.send(['tell', this.actor, message]);
   }
 
-  ask(message: Message): Promise<unknown> {
+  ask(message: ActorMessage): Promise<unknown> {
     return new Promise((resolve, reject) => {
       if (!this.link) throw new Refusal(`${this.actor} is not running`);
       this.send(['ask', this.actor, message, ++this.lastId]);
-      this.askers.set(this.lastId, { resolve, reject });
+      this.pendingAsks.set(this.lastId, { resolve, reject });
     });
   }
 
@@ -60,21 +60,21 @@ export class Outbox {
   }
 
   /** Removes and returns whoever waits for the reply with this id. */
-  takeAsker(id: number): Asker | undefined {
-    const asker = this.askers.get(id);
-    this.askers.delete(id);
-    return asker;
+  takePendingAsk(id: number): PendingAsk | undefined {
+    const pendingAsk = this.pendingAsks.get(id);
+    this.pendingAsks.delete(id);
+    return pendingAsk;
   }
 
   /** Releases all who wait on an actor that can no longer be reached. */
   close(): void {
     this.link = undefined;
     this.credit(this.unhandled);
-    for (const asker of this.askers.values()) asker.reject(new Refusal(`${this.actor} has stopped`));
-    this.askers.clear();
+    for (const pendingAsk of this.pendingAsks.values()) pendingAsk.reject(new Refusal(`${this.actor} has stopped`));
+    this.pendingAsks.clear();
   }
 
-  private send(frame: Frame): void {
+  private send(frame: MailboxFrame): void {
     if (this.unhandled > HARD_BOUND_BYTES) {
       throw new Error(`the mailbox of ${this.actor} is over its bound of ${HARD_BOUND_BYTES} bytes`);
     }

@@ -10,28 +10,28 @@ import {
 } from '@encke/chain';
 import type { BlockBytes } from '@encke/messages';
 import type { Commit, Evidence } from '@encke/proto';
-import type { Ports } from './ports.ts';
+import type { ExecutionPorts } from './ports.ts';
 
 /** A locked block, the current round's proposal and one more. Others are opened again if they come back. */
-const MAX_CANDIDATES = 3;
+const MAX_CACHED_BLOCKS = 3;
 
 /** A block is missing if the bytes are no well-formed block with the id's hash. */
-export type Examined = { block: OpenedBlock; problem?: undefined } | { block?: OpenedBlock; problem: string };
+export type BlockVerdict = { block: OpenedBlock; problem?: undefined } | { block?: OpenedBlock; problem: string };
 
-interface Candidate {
+interface CachedBlock {
   block: OpenedBlock;
   verified?: Commit;
   isValid?: boolean;
 }
 
 /** The blocks that may follow one state. Each is decoded, hashed and validated once, however often it is asked about. */
-export class Candidates {
+export class BlockValidator {
   /** The one used last comes first. */
-  private recent: Candidate[] = [];
+  private recent: CachedBlock[] = [];
 
   /** `verified` is a commit of the state's last block whose signatures need no second look. */
   constructor(
-    private readonly ports: Pick<Ports, 'verify' | 'evidence' | 'store'>,
+    private readonly ports: Pick<ExecutionPorts, 'verify' | 'evidence' | 'store'>,
     private readonly state: ChainState,
     private readonly verified?: Commit,
   ) {}
@@ -46,17 +46,17 @@ export class Candidates {
    * such evidence, but takes one that `isDecided` on the word of its signers, or it could never get past that block.
    * The same goes for expired evidence, which a CometBFT node takes or not by whether it is still in its own pool.
    */
-  async examine({ blockId, bytes }: BlockBytes, isDecided = false): Promise<Examined> {
+  async validate({ blockId, bytes }: BlockBytes, isDecided = false): Promise<BlockVerdict> {
     let block: OpenedBlock | undefined;
     try {
       // By the bytes, since one hash can have several encodings, and comparing them costs far less than hashing.
       const known = this.recent.find((each) => each.block.bytes.equals(bytes));
-      const candidate = known ?? { block: openBlock(bytes), verified: this.verified };
-      ensureSame("the block's hash", candidate.block.hash, blockId.hash);
-      block = candidate.block;
-      this.remember(candidate);
-      const problem = candidate.isValid ? undefined : await this.findProblem(candidate, isDecided);
-      if (!isDecided) candidate.isValid = problem === undefined;
+      const cached = known ?? { block: openBlock(bytes), verified: this.verified };
+      ensureSame("the block's hash", cached.block.hash, blockId.hash);
+      block = cached.block;
+      this.remember(cached);
+      const problem = cached.isValid ? undefined : await this.findProblem(cached, isDecided);
+      if (!isDecided) cached.isValid = problem === undefined;
       return problem === undefined ? { block } : { block, problem };
     } catch (error) {
       if (isBadData(error)) return { block, problem: error.message };
@@ -64,10 +64,10 @@ export class Candidates {
     }
   }
 
-  private async findProblem({ block, verified }: Candidate, isDecided: boolean): Promise<string | undefined> {
+  private async findProblem({ block, verified }: CachedBlock, isDecided: boolean): Promise<string | undefined> {
     const checks = validateBlock(this.state, block, verified);
-    const isBeyondJudging = (each: Evidence) => this.predatesStore(each) || isExpired(this.state, each);
-    const evidence = block.evidence.evidence.filter((each) => !(isDecided && isBeyondJudging(each)));
+    const isUnverifiable = (each: Evidence) => this.predatesStore(each) || isExpired(this.state, each);
+    const evidence = block.evidence.evidence.filter((each) => !(isDecided && isUnverifiable(each)));
     if (checks.length > 0 && !(await this.ports.verify(checks))) return 'a signature in its last commit is wrong';
     return evidence.length > 0 ? (await this.ports.evidence.verify(evidence)).problem : undefined;
   }
@@ -78,7 +78,7 @@ export class Candidates {
     return height >= initialHeight && height <= lastBlockHeight && !this.ports.store.blockMeta(height);
   }
 
-  private remember(candidate: Candidate): void {
-    this.recent = [candidate, ...this.recent.filter((each) => each !== candidate)].slice(0, MAX_CANDIDATES);
+  private remember(cached: CachedBlock): void {
+    this.recent = [cached, ...this.recent.filter((each) => each !== cached)].slice(0, MAX_CACHED_BLOCKS);
   }
 }

@@ -1,20 +1,20 @@
 import type { PeerId } from '@encke/messages';
 
 /** How long a peer has to send what it offered, before the next is asked. */
-const PATIENCE_MS = 1000;
+const REQUEST_TIMEOUT_MS = 1000;
 /** Further offers from a peer are ignored until some of these are settled. */
 const MAX_OFFERS_PER_PEER = 32_768;
 
-interface Want {
+interface TxRequest {
   /** All who offered the transaction. The first is the one that was asked. */
   peers: PeerId[];
   askedAtMs: number;
 }
 
 /** Transactions that peers offered by hash. Each is asked of one peer at a time. */
-export class Wants {
+export class TxRequests {
   /** In the order of asking. */
-  private readonly wants = new Map<string, Want>();
+  private readonly wants = new Map<string, TxRequest>();
   private readonly offers = new Map<PeerId, number>();
   private requests = new Map<PeerId, string[]>();
   /** No later than when patience with some peer runs out. */
@@ -40,8 +40,8 @@ export class Wants {
   retry(nowMs: number, lacking: (key: string) => boolean): void {
     if (nowMs < this.dueAtMs) return;
     for (const [key, { askedAtMs }] of this.wants) {
-      if (nowMs < askedAtMs + PATIENCE_MS) {
-        this.dueAtMs = askedAtMs + PATIENCE_MS;
+      if (nowMs < askedAtMs + REQUEST_TIMEOUT_MS) {
+        this.dueAtMs = askedAtMs + REQUEST_TIMEOUT_MS;
         return;
       }
       const others = this.settle(key).slice(1);
@@ -62,7 +62,7 @@ export class Wants {
   private ask(key: string, peers: PeerId[], nowMs: number): void {
     const [peer = ''] = peers;
     this.wants.set(key, { peers, askedAtMs: nowMs });
-    this.dueAtMs = Math.min(this.dueAtMs, nowMs + PATIENCE_MS);
+    this.dueAtMs = Math.min(this.dueAtMs, nowMs + REQUEST_TIMEOUT_MS);
     const keys = this.requests.get(peer) ?? [];
     this.requests.set(peer, keys);
     keys.push(key);

@@ -23,7 +23,7 @@ function network(links, { cometbft = '', mute = '' } = {}) {
   function perform(at, effect) {
     const responses = effect.txs?.map(() => abci.ResponseCheckTx.create());
     if (effect.kind === 'checkTxs') queue.push([at, { kind: 'checked', batch: effect.batch, responses }]);
-    if (effect.kind === 'relayTimer') timers.set(at, net.nowMs + effect.delayMs);
+    if (effect.kind === 'gossipTimer') timers.set(at, net.nowMs + effect.delayMs);
     if (effect.kind === 'drop') net.drops.push(effect.reason);
     if (effect.kind !== 'send' || (mute.includes(at) && effect.channel === Channel.mempool)) return;
     for (const peer of effect.peers) {
@@ -40,7 +40,7 @@ function network(links, { cometbft = '', mute = '' } = {}) {
       if (atMs > untilMs) return;
       timers.delete(name);
       net.nowMs = atMs;
-      net.feed(name, { kind: 'relayDue' });
+      net.feed(name, { kind: 'gossipDue' });
     }
   };
   net.counts = () => [...nodes.values()].map((node) => node.list(0).count);
@@ -60,7 +60,7 @@ function network(links, { cometbft = '', mute = '' } = {}) {
 
 function spread(links, options) {
   const net = network(links, options);
-  net.feed('a', { kind: 'submit', ticket: 1, txs: [TX] });
+  net.feed('a', { kind: 'submit', requestId: 1, txs: [TX] });
   net.settle();
   expect(net.counts()).toEqual(net.counts().map(() => 1));
   return net;
@@ -88,7 +88,7 @@ test('offers to a peer that needs none come late, and early again once it has as
   const net = network(['ab', 'ac', 'bc']);
   const spreadMs = (number) => {
     const before = net.nowMs;
-    net.feed('a', { kind: 'submit', ticket: number, txs: [Buffer.from(`tx${number}`)] });
+    net.feed('a', { kind: 'submit', requestId: number, txs: [Buffer.from(`tx${number}`)] });
     net.settle();
     return net.nowMs - before;
   };

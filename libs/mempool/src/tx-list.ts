@@ -5,8 +5,8 @@ import type { PeerId } from '@encke/messages';
 const MAX_SENDERS = 256;
 
 /** A transaction, from its arrival until it is committed or turned away. */
-export class Entry {
-  stage: 'candidate' | 'pooled' | 'gone' = 'candidate';
+export class MempoolTx {
+  status: 'pending' | 'pooled' | 'removed' = 'pending';
   /** Its place in the order of admission. This and the next three are set when it is pooled. */
   sequence = 0;
   gasWanted = 0n;
@@ -29,17 +29,17 @@ export class Entry {
 }
 
 /** The transactions that the app accepted, oldest first. Adding and removing take constant time on average. */
-export class Pool {
+export class TxList {
   count = 0;
   bytes = 0;
   /** The sequence number that the next entry gets. */
   end = 0;
   /** Removed entries stay as gaps until they are the majority. All before `head` are gaps. */
-  private entries: Entry[] = [];
+  private entries: MempoolTx[] = [];
   private head = 0;
 
-  add(entry: Entry): void {
-    entry.stage = 'pooled';
+  add(entry: MempoolTx): void {
+    entry.status = 'pooled';
     entry.sequence = this.end++;
     // It arrived as a view into a whole batch of messages.
     entry.tx = Buffer.from(entry.tx);
@@ -48,23 +48,23 @@ export class Pool {
     this.bytes += entry.tx.length;
   }
 
-  remove(entry: Entry): void {
+  remove(entry: MempoolTx): void {
     this.count--;
     this.bytes -= entry.tx.length;
-    entry.stage = 'gone';
+    entry.status = 'removed';
     entry.tx = EMPTY;
     if (this.entries.length <= 2 * this.count) return;
-    this.entries = this.entries.filter(({ stage }) => stage === 'pooled');
+    this.entries = this.entries.filter(({ status }) => status === 'pooled');
     this.head = 0;
   }
 
-  oldest(): Entry | undefined {
-    while (this.entries[this.head]?.stage === 'gone') this.head++;
+  oldest(): MempoolTx | undefined {
+    while (this.entries[this.head]?.status === 'removed') this.head++;
     return this.entries[this.head];
   }
 
   /** Visits entries from the sequence number `from` on, until `visit` says false. Returns where to go on from. */
-  scan(from: number, visit: (entry: Entry) => boolean): number {
+  scan(from: number, visit: (entry: MempoolTx) => boolean): number {
     const { entries } = this;
     let [low, high] = [this.head, entries.length];
     while (low < high) {
@@ -74,13 +74,13 @@ export class Pool {
     }
     for (let index = low; index < entries.length; index++) {
       const entry = entries[index]!;
-      if (entry.stage === 'pooled' && !visit(entry)) return entry.sequence;
+      if (entry.status === 'pooled' && !visit(entry)) return entry.sequence;
     }
     return this.end;
   }
 
   /** The oldest transactions, for as long as `fits` accepts each. */
-  takeWhile(fits: (entry: Entry, index: number) => boolean): Buffer[] {
+  takeWhile(fits: (entry: MempoolTx, index: number) => boolean): Buffer[] {
     const txs: Buffer[] = [];
     this.scan(0, (entry) => fits(entry, txs.length) && txs.push(entry.tx) > 0);
     return txs;

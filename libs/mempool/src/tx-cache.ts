@@ -6,7 +6,7 @@ const WORDS = 4;
  * It is a chained hash table over numbered slots, which also form a ring in order of use. Slot 0 holds no key: it
  * ends each chain and closes the ring.
  */
-export class KeyCache {
+export class TxCache {
   private readonly words: Int32Array;
   private readonly buckets: Int32Array;
   private readonly chained: Int32Array;

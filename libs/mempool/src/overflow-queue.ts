@@ -1,4 +1,4 @@
-import type { Entry } from './pool.ts';
+import type { MempoolTx } from './tx-list.ts';
 
 const MAX_TXS = 16_384;
 const MAX_BYTES = 16 * 1024 * 1024;
@@ -7,13 +7,13 @@ const MAX_BYTES = 16 * 1024 * 1024;
  * Peers' transactions that found the pool full, unchecked and oldest first. CometBFT sends a transaction once for each
  * connection, so one that was dropped here would stay in the sender's pool for ever.
  */
-export class Overflow {
-  private readonly entries: (Entry | undefined)[] = [];
+export class OverflowQueue {
+  private readonly entries: (MempoolTx | undefined)[] = [];
   private head = 0;
   private bytes = 0;
 
   /** Returns whether there was room. */
-  add(entry: Entry): boolean {
+  add(entry: MempoolTx): boolean {
     if (this.entries.length - this.head >= MAX_TXS || this.bytes + entry.tx.length > MAX_BYTES) return false;
     // It arrived as a view into a whole batch of messages.
     entry.tx = Buffer.from(entry.tx);
@@ -23,8 +23,8 @@ export class Overflow {
   }
 
   /** The first that no block has committed meanwhile. */
-  oldest(): Entry | undefined {
-    while (this.entries[this.head]?.stage === 'gone') this.shift();
+  oldest(): MempoolTx | undefined {
+    while (this.entries[this.head]?.status === 'removed') this.shift();
     return this.entries[this.head];
   }
 
