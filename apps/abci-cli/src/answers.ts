@@ -1,7 +1,7 @@
 import type { abci } from '@encke/proto';
 
 /** What is printed for one response. */
-export interface Shown {
+export interface PrintedResponse {
   code?: number;
   data?: Buffer;
   /** Leaves out the data as text, for data such as a hash. */
@@ -21,7 +21,7 @@ function queryLines({ height, key, value, proofOps }: abci.ResponseQuery): strin
   return lines;
 }
 
-export function format({ code, data, hexOnly, log, status, query }: Shown): string {
+export function format({ code, data, hexOnly, log, status, query }: PrintedResponse): string {
   const lines = [`code: ${code || 'OK'}`];
   if (data?.length && !hexOnly) lines.push(`data: ${data.toString()}`);
   if (data?.length) lines.push(`data.hex: 0x${hex(data)}`);

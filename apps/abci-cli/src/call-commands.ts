@@ -1,10 +1,10 @@
 import type { DialectName, RemoteApp } from '@encke/abci';
 import { type Command, InvalidArgumentError } from 'commander';
 import { format } from './answers.ts';
-import { CALLS, checkDialect, type QueryOptions } from './calls.ts';
+import { CALLS, checkDialect, type AbciQueryFlags } from './calls.ts';
 
 /** What the commands of one run share. */
-export interface Client {
+export interface AppClient {
   readonly dialect: DialectName;
   readonly verbose: boolean;
   /** Connects on first use. */
@@ -18,7 +18,7 @@ function parseHeight(text: string): number {
 }
 
 /** Adds a command for each call, to the program or to the parser of a console's line. */
-export function addCalls(parent: Command, client: Client): void {
+export function addCalls(parent: Command, client: AppClient): void {
   for (const call of CALLS) {
     const only = call.dialects ? ` (ABCI ${call.dialects.join(' and ')})` : '';
     const command = parent.command([call.name, ...call.args].join(' ')).description(call.summary + only);
@@ -30,7 +30,7 @@ export function addCalls(parent: Command, client: Client): void {
     }
     command.action(async () => {
       checkDialect(call, client.dialect);
-      const answers = await call.run(await client.app(), command.args, command.opts<QueryOptions>());
+      const answers = await call.run(await client.app(), command.args, command.opts<AbciQueryFlags>());
       if (client.verbose) client.print(`> ${call.name} ${command.args.join(' ')}\n`);
       client.print(answers.map(format).join(''));
     });

@@ -1,23 +1,23 @@
 import type { DialectName, RemoteApp } from '@encke/abci';
 import { abci, Header } from '@encke/proto';
-import type { Shown } from './answers.ts';
+import type { PrintedResponse } from './answers.ts';
 import { bytesOf, unquoted, UsageError } from './arguments.ts';
 
-export interface QueryOptions {
+export interface AbciQueryFlags {
   path: string;
   height: number;
   prove: boolean;
 }
 
 /** A command that makes one call to the app, from the command line, a console or a batch. */
-export interface Call {
+export interface CallCommand {
   name: string;
   /** In commander's notation. */
   args: string[];
   summary: string;
   /** Those that have it, if not all do. */
   dialects?: DialectName[];
-  run(app: RemoteApp, args: string[], query: QueryOptions): Promise<Shown[]>;
+  run(app: RemoteApp, args: string[], query: AbciQueryFlags): Promise<PrintedResponse[]>;
 }
 
 const MAX_TX_BYTES = 65_536;
@@ -32,7 +32,7 @@ export const prepareProposal = (app: RemoteApp, txs: Buffer[], height = 0) =>
 export const processProposal = (app: RemoteApp, txs: Buffer[], height = 0) =>
   app.call('processProposal', abci.RequestProcessProposal.create({ txs, height }));
 
-export const CALLS: Call[] = [
+export const CALLS: CallCommand[] = [
   {
     name: 'echo',
     args: ['<message>'],
@@ -116,7 +116,7 @@ export const CALLS: Call[] = [
   },
 ];
 
-export function checkDialect({ name, dialects }: Call, dialect: DialectName): void {
+export function checkDialect({ name, dialects }: CallCommand, dialect: DialectName): void {
   if (!dialects || dialects.includes(dialect)) return;
   throw new UsageError(`ABCI ${dialect} has no ${name}: it needs --dialect ${dialects.join(' or ')}`);
 }

@@ -2,12 +2,12 @@ import readline from 'node:readline';
 import { Command, CommanderError } from 'commander';
 import { format } from './answers.ts';
 import { splitLine, UsageError } from './arguments.ts';
-import { addCalls, type Client } from './call-commands.ts';
+import { addCalls, type AppClient } from './call-commands.ts';
 import { CALLS } from './calls.ts';
 
 const BAD_LINE = 10;
 
-async function runLine(line: string, client: Client): Promise<void> {
+async function runLine(line: string, client: AppClient): Promise<void> {
   const [word = '', ...args] = splitLine(line);
   const name = word.toLowerCase();
   const names = [...CALLS.map((call) => call.name), 'help'];
@@ -27,7 +27,7 @@ async function runLine(line: string, client: Client): Promise<void> {
 }
 
 /** Runs each line. A bad one ends the batch, since later ones may depend on it. */
-export async function runBatch(input: NodeJS.ReadableStream, client: Client): Promise<void> {
+export async function runBatch(input: NodeJS.ReadableStream, client: AppClient): Promise<void> {
   let number = 0;
   for await (const line of readline.createInterface({ input, crlfDelay: Infinity })) {
     number++;
@@ -45,7 +45,7 @@ export async function runBatch(input: NodeJS.ReadableStream, client: Client): Pr
 export async function runConsole(
   input: NodeJS.ReadableStream,
   output: NodeJS.WritableStream,
-  client: Client,
+  client: AppClient,
 ): Promise<void> {
   await client.app();
   const lines = readline.createInterface({ input, output, crlfDelay: Infinity });

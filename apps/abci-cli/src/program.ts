@@ -14,7 +14,7 @@ import { ABCI_VERSION } from '@encke/chain';
 import { counter, kvstore, merkleKvstore } from '@encke/example-apps';
 import { createLogger } from '@encke/telemetry';
 import { Command, CommanderError, Option } from 'commander';
-import { addCalls, type Client } from './call-commands.ts';
+import { addCalls, type AppClient } from './call-commands.ts';
 import { withHeights } from './heights.ts';
 import { runBatch, runConsole } from './lines.ts';
 import { runTests } from './test-suite.ts';
@@ -30,7 +30,7 @@ export interface Terminal {
   stopped(): Promise<unknown>;
 }
 
-interface Flags {
+interface GlobalFlags {
   address: string;
   abci: TransportName;
   dialect: DialectName;
@@ -38,10 +38,10 @@ interface Flags {
   log_level: string;
 }
 
-const loggerOn = (stream: NodeJS.WritableStream, flags: Flags, module: string) =>
+const loggerOn = (stream: NodeJS.WritableStream, flags: GlobalFlags, module: string) =>
   createLogger({ logLevel: flags.log_level, logFormat: 'plain' }, module, (line) => void stream.write(line));
 
-async function connect(flags: Flags, terminal: Terminal): Promise<RemoteApp> {
+async function connect(flags: GlobalFlags, terminal: Terminal): Promise<RemoteApp> {
   const { address, abci: transport, dialect } = flags;
   const log = loggerOn(terminal.errors, flags, 'abci-client');
   const waiting = new AbortController();
@@ -72,7 +72,7 @@ async function connect(flags: Flags, terminal: Terminal): Promise<RemoteApp> {
 
 function addServers(program: Command, terminal: Terminal): void {
   async function host(app: Application): Promise<void> {
-    const flags = program.opts<Flags>();
+    const flags = program.opts<GlobalFlags>();
     const { address, abci: transport, dialect } = flags;
     const log = loggerOn(terminal.output, flags, 'abci-server');
     const stopped = terminal.stopped();
@@ -119,14 +119,14 @@ export async function run(args: string[], terminal: Terminal): Promise<number> {
     .configureOutput({ writeOut: print, writeErr: (text) => void terminal.errors.write(text) })
     .exitOverride();
   let app: RemoteApp | undefined;
-  const client: Client = {
+  const client: AppClient = {
     get dialect() {
-      return program.opts<Flags>().dialect;
+      return program.opts<GlobalFlags>().dialect;
     },
     get verbose() {
-      return program.opts<Flags>().verbose;
+      return program.opts<GlobalFlags>().verbose;
     },
-    app: async () => (app ??= await connect(program.opts<Flags>(), terminal)),
+    app: async () => (app ??= await connect(program.opts<GlobalFlags>(), terminal)),
     print,
   };
 

@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { isDeepStrictEqual } from 'node:util';
 import { abci } from '@encke/proto';
-import type { Client } from './call-commands.ts';
+import type { AppClient } from './call-commands.ts';
 import { finalizeBlock, prepareProposal, processProposal } from './calls.ts';
 
 const VALIDATORS = 10;
@@ -18,7 +18,7 @@ const BLOCKS = [
 ];
 
 /** Checks that the app behaves as a fresh `counter --serial` does, which tries out a new ABCI library end to end. */
-export async function runTests(client: Client): Promise<void> {
+export async function runTests(client: AppClient): Promise<void> {
   const app = await client.app();
   const pass = (name: string) => client.print(`Passed test: ${name}\n`);
   function check(name: string, what: string, got: unknown, expected: unknown): void {

@@ -27,7 +27,7 @@ export interface LocalOptions {
 export const appFolder = (config: Config): string => databasePath(config, 'basecoin');
 
 export function basecoinApp(config: Config, plugins: readonly Plugin[], options: LocalOptions): Application {
-  const { minGasPrices, ...history } = options;
+  const { minGasPrices, ...retention } = options;
   const log = createLogger(config, 'basecoin');
   const binding = loadBinding();
   if (binding instanceof Error) log.warn('Verifying with OpenSSL, which is slower than libsecp256k1', { err: binding });
@@ -42,6 +42,6 @@ export function basecoinApp(config: Config, plugins: readonly Plugin[], options:
     dir: appFolder(config),
     modules: [auth, bank, fees, rolesModule(auth.keeper), ...added],
     middleware: [logging(log), recovery, expiry, signatures, sequences, fees.middleware.charge, checkpoint],
-    ...history,
+    ...retention,
   });
 }

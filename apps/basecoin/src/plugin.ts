@@ -7,17 +7,21 @@ interface Subcommand {
 }
 
 /** The values of a subcommand's inputs by name, in camelCase. A switch that is given has the value `true`. */
-type Inputs = Record<string, string | undefined>;
+type CommandInputs = Record<string, string | undefined>;
 
 export interface TxCommand extends Subcommand {
   /** `from` is the address of the key that signs. */
-  message(call: { from: string; inputs: Inputs; addressOf(this: void, nameOrAddress: string): string }): PackedMessage;
+  message(call: {
+    from: string;
+    inputs: CommandInputs;
+    addressOf(this: void, nameOrAddress: string): string;
+  }): PackedMessage;
 }
 
 export interface QueryCommand extends Subcommand {
   /** `get` reads a module's store with a verified proof, always at one height. The result is printed as JSON. */
   run(call: {
-    inputs: Inputs;
+    inputs: CommandInputs;
     get(this: void, module: string, key: string): Promise<string | undefined>;
     addressOf(this: void, nameOrAddress: string): string;
   }): Promise<object>;

@@ -3,7 +3,7 @@ import { cosmos, EMPTY } from '@encke/proto';
 import {
   ACCOUNT_PATH,
   DEFAULT_GAS_LIMIT,
-  draftTx,
+  txForSimulation,
   parseCoins,
   sdkErrors,
   signTx,
@@ -40,7 +40,7 @@ async function lookUp(node: RemoteNode, address: string): Promise<cosmos.BaseAcc
 }
 
 async function estimateGas(node: RemoteNode, tx: UnsignedTx): Promise<bigint> {
-  const txBytes = draftTx({ ...tx, gasLimit: 0n });
+  const txBytes = txForSimulation({ ...tx, gasLimit: 0n });
   const answer = await node.query(SIMULATE_PATH, cosmos.SimulateRequest.encode({ tx: EMPTY, txBytes }));
   ensureAccepted('the simulation failed', answer);
   return (cosmos.SimulateResponse.decode(answer.value).gasInfo.gasUsed * (100n + GAS_MARGIN_PERCENT)) / 100n;

@@ -52,13 +52,13 @@ function saveGenesis({ genesisFile, genesisHash }: Config, bytes: Buffer, chainI
     if (found !== chainId) throw new Error(`${file} is of the chain "${found}", and the node runs "${chainId}"`);
   };
   if (fs.existsSync(genesisFile)) return ensureChain(genesisFile);
-  const draft = `${genesisFile}.fetched`;
-  writeDurably(draft, bytes);
+  const fetched = `${genesisFile}.fetched`;
+  writeDurably(fetched, bytes);
   try {
-    ensureChain(draft);
-    fs.renameSync(draft, genesisFile);
+    ensureChain(fetched);
+    fs.renameSync(fetched, genesisFile);
   } finally {
-    fs.rmSync(draft, { force: true });
+    fs.rmSync(fetched, { force: true });
   }
 }
 

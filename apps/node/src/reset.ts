@@ -8,7 +8,7 @@ import type { Logger } from '@encke/telemetry';
 
 /** Runs a reset under the home's lock. A store that doesn't open is no obstacle, since a reset is the way out of one. */
 export function whileStopped(config: Config, log: Logger, reset: () => void): Promise<void> {
-  return withHomeLock(config, reset, { onDamage: (err) => log.warn('The chain store does not open', { err }) });
+  return withHomeLock(config, reset, { onOpenError: (err) => log.warn('The chain store does not open', { err }) });
 }
 
 export function remove(target: string, what: string, log: Logger): void {

@@ -10,7 +10,7 @@ export interface Shape<T> {
   readonly key?: string;
 }
 
-class Misshapen extends Invalid {
+class JsonFieldError extends Invalid {
   constructor(
     readonly path: string,
     readonly problem: string,
@@ -28,7 +28,7 @@ function describe(json: unknown): string {
 }
 
 export function expected(what: string, json: unknown): never {
-  throw new Misshapen('', json === undefined ? 'is missing' : `must be ${what}, not ${describe(json)}`);
+  throw new JsonFieldError('', json === undefined ? 'is missing' : `must be ${what}, not ${describe(json)}`);
 }
 
 /** Reads the value under a key or index, which any error then names. */
@@ -36,8 +36,8 @@ export function readAt<T>(key: string | number, shape: Pick<Shape<T>, 'fromJson'
   try {
     return shape.fromJson(json);
   } catch (error) {
-    if (!(error instanceof Misshapen)) throw error;
-    throw new Misshapen(`${typeof key === 'number' ? `[${key}]` : `.${key}`}${error.path}`, error.problem);
+    if (!(error instanceof JsonFieldError)) throw error;
+    throw new JsonFieldError(`${typeof key === 'number' ? `[${key}]` : `.${key}`}${error.path}`, error.problem);
   }
 }
 

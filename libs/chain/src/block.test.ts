@@ -7,11 +7,11 @@ const HASH = Buffer.alloc(32, 7);
 const made = new TestChain();
 const [first, second] = [made.extend(), made.extend([Buffer.from('a=1')])];
 const reopen = (block, header = {}, rest = {}) =>
-  chain.openBlock(Block.encode({ ...block, header: { ...block.header, ...header }, ...rest }));
+  chain.decodeBlock(Block.encode({ ...block, header: { ...block.header, ...header }, ...rest }));
 
-describe('openBlock', () => {
+describe('decodeBlock', () => {
   test('gives back what makeBlock made', () => {
-    expect(chain.openBlock(second.block.bytes)).toEqual(second.block);
+    expect(chain.decodeBlock(second.block.bytes)).toEqual(second.block);
   });
 
   test.each([
@@ -35,7 +35,7 @@ describe('openBlock', () => {
   test('counts a missing commit and stray bytes as bad data', () => {
     const badData = expect.toSatisfy(chain.isBadData);
     expect(() => reopen(first.block, {}, { lastCommit: undefined })).toThrow(badData);
-    expect(() => chain.openBlock(Buffer.of(0xff))).toThrow(badData);
+    expect(() => chain.decodeBlock(Buffer.of(0xff))).toThrow(badData);
     expect(chain.isBadData(new TypeError())).toBe(false);
   });
 
@@ -45,7 +45,7 @@ describe('openBlock', () => {
     const signatures = lastCommit.signatures.slice(0, 3);
     const lastCommitHash = chain.hashCommit({ signatures: [...signatures, absent] });
     const start = { ...second.block, header: { ...header, lastCommitHash }, lastCommit: { ...lastCommit, signatures } };
-    const block = chain.openBlock(Buffer.concat([Block.encode(start), Buffer.from('22052203088102', 'hex')]));
+    const block = chain.decodeBlock(Buffer.concat([Block.encode(start), Buffer.from('22052203088102', 'hex')]));
     expect(block.lastCommit.signatures[3]).toEqual(absent);
   });
 });

@@ -12,7 +12,7 @@ import { findValidator, hashValidators } from './validators.ts';
 import { BLOCK_PROTOCOL } from './versions.ts';
 
 /** A well-formed block whose contents match its header, with what is costly to work out twice. */
-export interface OpenedBlock extends Block {
+export interface DecodedBlock extends Block {
   lastCommit: Commit;
   bytes: Buffer;
   hash: Buffer;
@@ -64,7 +64,7 @@ function hashesOfState(state: ChainState) {
 export function makeBlock(
   state: ChainState,
   { txs, evidence, lastCommit, proposerAddress }: BlockContents,
-): OpenedBlock {
+): DecodedBlock {
   const txHashes = sha256Each(txs);
   const header = {
     version: { block: BLOCK_PROTOCOL, app: state.appVersion },
@@ -83,7 +83,7 @@ export function makeBlock(
 }
 
 /** Decodes a block and checks all that needs no knowledge of the chain. Throws Invalid or DecodeError. */
-export function openBlock(bytes: Buffer): OpenedBlock {
+export function decodeBlock(bytes: Buffer): DecodedBlock {
   const { header, data, evidence, lastCommit } = Block.decode(bytes);
   checkHeader(header);
   ensure(lastCommit, 'a block lacks its last commit');
@@ -100,7 +100,7 @@ export function openBlock(bytes: Buffer): OpenedBlock {
  * Checks that the block can follow the state, provided that the returned signatures hold and that the evidence
  * pool accepts its evidence. `verified` is a commit for the last block whose signatures were verified before.
  */
-export function validateBlock(state: ChainState, block: OpenedBlock, verified?: Commit): SignatureCheck[] {
+export function validateBlock(state: ChainState, block: DecodedBlock, verified?: Commit): SignatureCheck[] {
   const { header, lastCommit } = block;
   const ensureEqual = (name: string, actual: string | number | bigint, expected: typeof actual) =>
     ensure(actual === expected, () => `the ${name} is ${actual}, expected ${expected}`);

@@ -56,7 +56,7 @@ describe('the recorded chain', () => {
       }));
 
   test.each(blocks)('block $height has its hash and parts', (record) => {
-    const block = chain.openBlock(fromBase64(record.block));
+    const block = chain.decodeBlock(fromBase64(record.block));
     const { header, parts } = chain.splitIntoParts(block.bytes);
     expect(chain.hex(block.hash)).toBe(record.hash);
     expect([header.total, chain.hex(header.hash)]).toEqual([record.parts_total, record.parts_hash]);
@@ -70,7 +70,7 @@ describe('the recorded chain', () => {
     let state = chain.genesisState(genesis, calls('info')[0].response.appVersion);
     const finalized = calls('finalize_block');
     for (const record of blocks) {
-      const block = chain.openBlock(fromBase64(record.block));
+      const block = chain.decodeBlock(fromBase64(record.block));
       const { chainId, validators, params } = state;
       const { header, data, evidence, lastCommit } = block;
       chain.ensureSigned(chain.validateBlock(state, block));

@@ -79,8 +79,8 @@ function checkCommitSig({ blockIdFlag, validatorAddress, timestamp, signature }:
   if (blockIdFlag === BlockIdFlag.commit || blockIdFlag === BlockIdFlag.nil)
     return checkSigner(validatorAddress, signature);
   ensure(blockIdFlag === BlockIdFlag.absent, () => `a commit signature has the flag ${blockIdFlag}`);
-  const isBlank = validatorAddress.length === 0 && timestamp === ZERO_TIME && signature.length === 0;
-  ensure(isBlank, 'an absent commit signature is not blank');
+  const isEmpty = validatorAddress.length === 0 && timestamp === ZERO_TIME && signature.length === 0;
+  ensure(isEmpty, 'an absent commit signature is not blank');
 }
 
 /** Checks all that needs no knowledge of the chain. A chain's first block holds an empty commit of height 0. */

@@ -30,7 +30,7 @@ describe('duplicate-vote evidence', () => {
     [{ voteB: undefined }, 'lacks a vote'],
     [{ voteB: { ...vote, round: -1 } }, 'round -1'],
   ])('spoils its block in case %#', (change, problem) => {
-    expect(() => chain.openBlock(made.propose([], [changed(evidence, change)]).block.bytes)).toThrow(problem);
+    expect(() => chain.decodeBlock(made.propose([], [changed(evidence, change)]).block.bytes)).toThrow(problem);
   });
 });
 
@@ -48,9 +48,9 @@ describe('attack evidence', () => {
   });
 
   test("enters a block without its set's total power, and has one hash with or without it", () => {
-    const proposed = chain.openBlock(made.propose([], [evidence]).block.bytes);
+    const proposed = chain.decodeBlock(made.propose([], [evidence]).block.bytes);
     expect(proposed.evidence.evidence[0].value.conflictingBlock.validatorSet.totalVotingPower).toBe(0n);
-    expect(chain.openBlock(Block.encode({ ...proposed, evidence: { evidence: [evidence] } })).hash).toEqual(
+    expect(chain.decodeBlock(Block.encode({ ...proposed, evidence: { evidence: [evidence] } })).hash).toEqual(
       proposed.hash,
     );
   });

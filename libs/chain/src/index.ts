@@ -8,8 +8,8 @@ export {
   makeBlock,
   maxDataBytes,
   nextBlockTime,
-  openBlock,
-  type OpenedBlock,
+  decodeBlock,
+  type DecodedBlock,
   validateBlock,
 } from './block.ts';
 export { blockIdKey, checkBlockId, isComplete, isNil, NIL_BLOCK_ID, sameBlockId, sameParts } from './block-id.ts';

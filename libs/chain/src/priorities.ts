@@ -23,7 +23,7 @@ export function normalizePriorities(validators: Validator[], totalPower: bigint)
 }
 
 /** The validator with the highest priority. Of equals, the one with the lowest address. */
-export function mostDue(validators: Validator[]): Validator {
+export function highestPriority(validators: Validator[]): Validator {
   return validators.reduce((best, next) => {
     const lead = next.proposerPriority - best.proposerPriority;
     return lead > 0n || (lead === 0n && next.address.compare(best.address) < 0) ? next : best;
@@ -31,11 +31,11 @@ export function mostDue(validators: Validator[]): Validator {
 }
 
 /** Plays one turn of the weighted round robin, and returns whose turn it was. */
-export function takeTurn(validators: Validator[], totalPower: bigint): Validator {
+export function incrementPriorities(validators: Validator[], totalPower: bigint): Validator {
   for (const validator of validators) {
     validator.proposerPriority = saturate(validator.proposerPriority + validator.votingPower);
   }
-  const proposer = mostDue(validators);
+  const proposer = highestPriority(validators);
   proposer.proposerPriority = saturate(proposer.proposerPriority - totalPower);
   return proposer;
 }

@@ -11,7 +11,7 @@ import {
   SignedType,
   Vote,
 } from '@encke/proto';
-import { makeBlock, type OpenedBlock } from './block.ts';
+import { makeBlock, type DecodedBlock } from './block.ts';
 import { commitOfVotes, withoutExtensions } from './commits.ts';
 import { DEFAULT_PARAMS, extensionsEnabled } from './params.ts';
 import { partSetHeaderOf } from './parts.ts';
@@ -74,7 +74,7 @@ export function signedVote(state: ChainState, validatorIndex: number, fields: Pa
 
 export interface TestBlock {
   before: ChainState;
-  block: OpenedBlock;
+  block: DecodedBlock;
   blockId: BlockId;
   seenCommit: ExtendedCommit;
   response: abci.ResponseFinalizeBlock;
@@ -91,7 +91,7 @@ export class TestChain {
   }
 
   /** A candidate for the next block. */
-  propose(txs: Buffer[] = [], evidence: Evidence[] = []): { block: OpenedBlock; blockId: BlockId } {
+  propose(txs: Buffer[] = [], evidence: Evidence[] = []): { block: DecodedBlock; blockId: BlockId } {
     const seen = this.blocks.at(-1)?.seenCommit;
     const lastCommit = seen ? withoutExtensions(seen) : Commit.create();
     const block = makeBlock(this.state, {

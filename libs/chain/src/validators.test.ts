@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import * as chain from './index.ts';
-import { normalizePriorities, takeTurn } from './priorities.ts';
+import { normalizePriorities, incrementPriorities } from './priorities.ts';
 import { testKey } from './testing.ts';
 import { MAX_TOTAL_POWER } from './validators.ts';
 
@@ -48,7 +48,7 @@ describe('rotation', () => {
 
   test('saturates at the limit of 64 bits', () => {
     const validators = [{ proposerPriority: 2n ** 63n - 2n, votingPower: 5n }];
-    takeTurn(validators, 5n);
+    incrementPriorities(validators, 5n);
     expect(priorities(validators)).toEqual([2n ** 63n - 6n]);
   });
 });

@@ -2,7 +2,7 @@
 import { addressOf, merkleRoot, PUBLIC_KEY_BYTES } from '@encke/crypto';
 import { type abci, type PublicKey, SimpleValidator, type Validator, type ValidatorSet } from '@encke/proto';
 import { ensure, ensureSame, hex } from './invalid.ts';
-import { mostDue, normalizePriorities, takeTurn } from './priorities.ts';
+import { highestPriority, normalizePriorities, incrementPriorities } from './priorities.ts';
 
 export const MAX_TOTAL_POWER = (2n ** 63n - 1n) / 8n;
 export const NO_VALIDATORS: ValidatorSet = { validators: [], totalVotingPower: 0n };
@@ -36,7 +36,7 @@ export function findValidator(set: ValidatorSet, address: Buffer): Validator | u
 }
 
 export function proposerOf(set: ValidatorSet): Validator {
-  return set.proposer ?? mostDue(set.validators);
+  return set.proposer ?? highestPriority(set.validators);
 }
 
 const hashes = new WeakMap<ValidatorSet, Buffer>();
@@ -48,12 +48,12 @@ export function hashValidators(set: ValidatorSet): Buffer {
 }
 
 /** The set after `turns` more turns of proposing. Between heights and between rounds, that is one turn. */
-export function rotateProposer(set: ValidatorSet, turns = 1): ValidatorSet {
+export function rotateProposer(set: ValidatorSet, times = 1): ValidatorSet {
   const validators = set.validators.map((validator) => ({ ...validator }));
   const totalVotingPower = sumPower(validators);
   normalizePriorities(validators, totalVotingPower);
   let { proposer } = set;
-  for (let turn = 0; turn < turns; turn++) proposer = takeTurn(validators, totalVotingPower);
+  for (let count = 0; count < times; count++) proposer = incrementPriorities(validators, totalVotingPower);
   const rotated = { validators, proposer, totalVotingPower };
   // Priorities are no part of the hash.
   const hash = hashes.get(set);

@@ -1,10 +1,10 @@
 import type { NodeActor } from '@encke/messages';
 import { openChain } from '@encke/store';
 import { openMetrics } from '@encke/telemetry';
-import { Backlog } from './backlog.ts';
-import { Bookmark } from './bookmark.ts';
+import { CompanionBacklog } from './backlog.ts';
+import { CompanionCursor } from './cursor.ts';
 import { CompanionClient } from './client.ts';
-import { Courier } from './courier.ts';
+import { BlockSender } from './block-sender.ts';
 import { watchDelivery } from './metrics.ts';
 
 export const companionActor: NodeActor<'companion'> = async (context) => {
@@ -17,29 +17,30 @@ export const companionActor: NodeActor<'companion'> = async (context) => {
 
   try {
     const client = keep(new CompanionClient(config.dataCompanion));
-    const [chain, bookmark] = [keep(openChain(config)), keep(new Bookmark(config))];
-    const resumeHeight = bookmark.read();
-    const backlog = new Backlog(chain, config.dataCompanion, resumeHeight);
+    const [chain, cursor] = [keep(openChain(config)), keep(new CompanionCursor(config))];
+    const resumeHeight = cursor.read();
+    const backlog = new CompanionBacklog(chain, config.dataCompanion, resumeHeight);
     backlog.extend(chain.state().lastBlockHeight);
     if (resumeHeight !== undefined && backlog.head !== undefined && backlog.head > resumeHeight + 1) {
       throw new Error(
         `the data companion has not had blocks ${resumeHeight + 1} to ${backlog.head - 1}, which were pruned while ` +
-          `it was disabled. To go on without them, remove ${bookmark.path}`,
+          `it was disabled. To go on without them, remove ${cursor.path}`,
       );
     }
     const metrics = await openMetrics(config);
-    const courier = new Courier(context, client, backlog, bookmark, metrics && watchDelivery(metrics, backlog));
+    const sender = new BlockSender(context, client, backlog, cursor, metrics && watchDelivery(metrics, backlog));
     // No new block is made until this returns. An outage within the limits is no reason to keep the node down.
-    await courier.deliver(() => backlog.excess !== undefined);
+    await sender.deliver(() => backlog.exceededLimit !== undefined);
 
     let delivering = Promise.resolve();
     return {
       handlers: {
         committed({ height }) {
           backlog.extend(height);
-          const { excess } = backlog;
-          if (excess) throw new Error(`the data companion at ${config.dataCompanion.addr} is behind by ${excess}`);
-          if (!courier.isBusy) delivering = courier.deliver(() => true).catch(fail);
+          const { exceededLimit } = backlog;
+          if (exceededLimit)
+            throw new Error(`the data companion at ${config.dataCompanion.addr} is behind by ${exceededLimit}`);
+          if (!sender.isBusy) delivering = sender.deliver(() => true).catch(fail);
         },
       },
       stop: () => delivering.then(closeAll),

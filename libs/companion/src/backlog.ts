@@ -3,7 +3,7 @@ import { companion } from '@encke/proto';
 import type { ChainReader } from '@encke/store';
 
 /** The committed blocks that the companion has yet to take. They stay in the chain store. */
-export class Backlog {
+export class CompanionBacklog {
   /** Their size, without the few bytes that frame each request. */
   bytes = 0;
   /** The first of them. It is unknown until the node has a block. */
@@ -20,20 +20,20 @@ export class Backlog {
     this.withResults = settings.blockCommitted.additionallyPublish.includes('finalize_block_response');
   }
 
-  get requests(): number {
+  get blockCount(): number {
     return this.first === undefined ? 0 : this.tip - this.first + 1;
   }
 
   /** The height to send next, if any is waiting. */
   get head(): number | undefined {
-    return this.requests > 0 ? this.first : undefined;
+    return this.blockCount > 0 ? this.first : undefined;
   }
 
   /** Says how it is over a limit, if it is. */
-  get excess(): string | undefined {
+  get exceededLimit(): string | undefined {
     const { maxBacklogBlocks, maxBacklogBytes } = this.settings;
-    if (maxBacklogBlocks > 0 && this.requests > maxBacklogBlocks) {
-      return `${this.requests} blocks, over data_companion.max_backlog_blocks (${maxBacklogBlocks})`;
+    if (maxBacklogBlocks > 0 && this.blockCount > maxBacklogBlocks) {
+      return `${this.blockCount} blocks, over data_companion.max_backlog_blocks (${maxBacklogBlocks})`;
     }
     if (maxBacklogBytes > 0 && this.bytes > maxBacklogBytes) {
       return `${this.bytes} bytes, over data_companion.max_backlog_bytes (${maxBacklogBytes})`;

@@ -25,13 +25,13 @@ test('a block is delivered after 60 days without one', async () => {
   vi.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout', 'Date'] });
   onTestFinished(() => void vi.useRealTimers());
   const { send } = await setUp();
-  expect(await send()).toEqual({ kind: 'taken' });
+  expect(await send()).toEqual({ kind: 'confirmed' });
   await vi.advanceTimersByTimeAsync(60 * 86_400_000);
-  expect(await send()).toEqual({ kind: 'taken' });
+  expect(await send()).toEqual({ kind: 'confirmed' });
 });
 
 test('a connection is replaced before its stream ids run out', async () => {
   const { send, peers } = await setUp(3);
-  for (let call = 0; call < 5; call++) expect(await send()).toEqual({ kind: 'taken' });
+  for (let call = 0; call < 5; call++) expect(await send()).toEqual({ kind: 'confirmed' });
   expect(peers.map((peer) => peers.indexOf(peer))).toEqual([0, 0, 2, 2, 2]);
 });

@@ -18,8 +18,8 @@ const CHANNEL_OPTIONS = {
 };
 const OUTAGES = [status.UNAVAILABLE, status.DEADLINE_EXCEEDED, status.CANCELLED, status.ABORTED];
 
-export type Reply =
-  | { kind: 'taken' }
+export type CompanionReply =
+  | { kind: 'confirmed' }
   /** The block may or may not have arrived. */
   | { kind: 'outage'; reason: string }
   | { kind: 'refused'; reason: string; expectedHeight?: number };
@@ -35,7 +35,7 @@ function targetOf(addr: string): string {
   }
 }
 
-function describe({ unexpectedBlockErr, unexpectedFieldErr, expectedFieldErr }: companion.Objection): string {
+function describe({ unexpectedBlockErr, unexpectedFieldErr, expectedFieldErr }: companion.CompanionError): string {
   if (unexpectedBlockErr) return `it expected height ${unexpectedBlockErr.expectedHeight}`;
   const field = unexpectedFieldErr ?? expectedFieldErr;
   if (!field) return 'it gave an error of an unknown kind';
@@ -43,14 +43,14 @@ function describe({ unexpectedBlockErr, unexpectedFieldErr, expectedFieldErr }: 
   return `it ${verb} the field ${JSON.stringify(field.fieldName)} (see data_companion.block_committed.additionally_publish)`;
 }
 
-function replyOf({ errors }: companion.BlockCommittedResponse): Reply {
-  if (errors.length === 0) return { kind: 'taken' };
+function replyOf({ errors }: companion.BlockCommittedResponse): CompanionReply {
+  if (errors.length === 0) return { kind: 'confirmed' };
   const expected = errors.find((error) => error.unexpectedBlockErr)?.unexpectedBlockErr?.expectedHeight;
   const expectedHeight = expected === undefined ? undefined : Number(expected);
   return { kind: 'refused', reason: errors.map(describe).join('; '), expectedHeight };
 }
 
-function replyOfStatus({ code, details }: ServiceError): Reply {
+function replyOfStatus({ code, details }: ServiceError): CompanionReply {
   // A server that dies within a call can also show as a reset stream.
   const isOutage = OUTAGES.includes(code) || (code === status.INTERNAL && details.includes('RST_STREAM'));
   return { kind: isOutage ? 'outage' : 'refused', reason: `gRPC status ${status[code]} ${JSON.stringify(details)}` };
@@ -77,7 +77,7 @@ export class CompanionClient {
   }
 
   /** Sends an encoded BlockCommittedRequest, one at a time. An abort ends the call as an outage. */
-  send(request: Buffer, signal: AbortSignal): Promise<Reply> {
+  send(request: Buffer, signal: AbortSignal): Promise<CompanionReply> {
     if (++this.calls % this.callsPerChannel === 0) {
       this.client.close();
       this.client = openChannel(this.settings);

@@ -4,7 +4,7 @@ import {
   indexOfValidator,
   isNil,
   NIL_BLOCK_ID,
-  openBlock,
+  decodeBlock,
   proposalSignBytes,
   proposerOf,
   rotateProposer,
@@ -257,7 +257,7 @@ export class TestConsensus {
       case 'validateBlock': {
         const { blockId } = effect.block;
         const valid =
-          openBlock(effect.block.bytes).hash.equals(blockId.hash) && !this.invalid.has(this.nameOf(blockId));
+          decodeBlock(effect.block.bytes).hash.equals(blockId.hash) && !this.invalid.has(this.nameOf(blockId));
         return this.handle({ kind: 'blockValidated', height, blockId, valid });
       }
       case 'processProposal': {
@@ -277,7 +277,7 @@ export class TestConsensus {
         return this.handle({ kind: 'verifiedSlowly', signed: effect.signed, valid: effect.checks.every(verify) });
       case 'commitBlock': {
         this.lines.push(`commit ${this.nameOf(effect.block.blockId)}`);
-        const { after } = this.chain.extend(openBlock(effect.block.bytes).data.txs);
+        const { after } = this.chain.extend(decodeBlock(effect.block.bytes).data.txs);
         return this.handle({ kind: 'blockCommitted', height, state: after });
       }
       default:

@@ -1,4 +1,4 @@
-import type { BlockRow, Snapshot } from '../src/snapshot.ts';
+import type { BlockRow, DashboardData } from '../src/dashboard-data.ts';
 import { duration } from '../src/wording.ts';
 import { type Child, el, heading, svg } from './elements.ts';
 import { count } from './units.ts';
@@ -30,12 +30,12 @@ function bars(blocks: BlockRow[], valueOf: (block: BlockRow) => number, label: (
   );
 }
 
-export function blockTimeChart({ blocks }: Snapshot): Child[] {
+export function blockTimeChart({ blocks }: DashboardData): Child[] {
   const note = blocks.some(({ round }) => round) ? 'amber blocks took more than one round' : 'for each recent block';
   return [heading('Block time', note), bars(blocks, ({ intervalMs = 0 }) => intervalMs, duration)];
 }
 
-export function txRateChart({ blocks }: Snapshot): Child[] {
+export function txRateChart({ blocks }: DashboardData): Child[] {
   const rate = ({ txs, intervalMs = Infinity }: BlockRow) => (1000 * txs) / intervalMs;
   return [heading('Transaction rate', 'for each recent block'), bars(blocks, rate, (value) => `${count(value)}/s`)];
 }

@@ -1,6 +1,13 @@
-import type { Choice, RoundStatus, Snapshot, SyncStatus, Tally, ValidatorRow } from '../src/snapshot.ts';
+import type {
+  VoteChoice,
+  RoundStatus,
+  DashboardData,
+  SyncStatus,
+  VoteShares,
+  ValidatorRow,
+} from '../src/dashboard-data.ts';
 import { duration, nameOf, percent } from '../src/wording.ts';
-import { type Child, el, foreign, heading, meter, svg, table } from './elements.ts';
+import { type Child, el, untrusted, heading, meter, svg, table } from './elements.ts';
 import { count } from './units.ts';
 
 const STEPS = ['propose', 'prevote', 'precommit', 'commit'] as const;
@@ -9,7 +16,7 @@ const PROPOSALS = { none: 'none yet', partial: 'arriving', whole: 'received' };
 
 const line = (label: string, ...value: Child[]) => el('div.line', el('span', label), el('b', ...value));
 
-function votes(label: string, { blockShare, nilShare }: Tally): Child {
+function votes(label: string, { blockShare, nilShare }: VoteShares): Child {
   const bar = meter([blockShare, 'good'], [nilShare, 'warn']);
   return el('div.votes', line(label, percent(blockShare + nilShare)), el('div.quorum', bar));
 }
@@ -27,14 +34,14 @@ function roundNote({ step, workingMs }: RoundStatus): string {
   return step === 'rest' ? 'waiting for transactions' : 'about to begin';
 }
 
-export function roundPanel({ round, sync, validators }: Snapshot): Child[] {
+export function roundPanel({ round, sync, validators }: DashboardData): Child[] {
   if (sync) return syncPanel(sync);
   if (!round) return [heading('Round'), el('p.empty', 'Consensus has not answered.')];
   const proposer = validators.find(({ isProposer }) => isProposer);
   return [
     heading(`Height ${count(round.height)}, round ${round.round}`, roundNote(round)),
     el('ol.steps', ...STEPS.map((step) => el(step === round.step ? 'li.current' : 'li', step))),
-    line('Proposer', proposer && foreign(nameOf(proposer))),
+    line('Proposer', proposer && untrusted(nameOf(proposer))),
     line('Proposal', PROPOSALS[round.proposal]),
     votes('Prevotes', round.prevotes),
     votes('Precommits', round.precommits),
@@ -49,9 +56,9 @@ function strip(letters: string): Child {
   return svg('svg', { class: 'strip', viewBox: `0 0 ${STRIP_SLOTS} 1`, preserveAspectRatio: 'none' }, ...cells);
 }
 
-export function validatorsPanel({ validators, signing, round, verdict }: Snapshot): Child[] {
+export function validatorsPanel({ validators, signing, round, verdict }: DashboardData): Child[] {
   const isOverdue = verdict.state === 'slow' || verdict.state === 'halted';
-  const vote = (choice: Choice, step: RoundStatus['step']) => {
+  const vote = (choice: VoteChoice, step: RoundStatus['step']) => {
     if (choice) return el(choice === 'block' ? 'span.chip.good' : 'span.chip.warn', choice);
     return isOverdue && round?.step === step ? el('span.chip.bad', 'missing') : el('span.faint', '–');
   };
@@ -61,7 +68,7 @@ export function validatorsPanel({ validators, signing, round, verdict }: Snapsho
     return [
       el(
         'span.who',
-        foreign(nameOf(validator), validator.address),
+        untrusted(nameOf(validator), validator.address),
         validator.isSelf && el('span.chip', 'this node'),
         validator.isProposer && el('span.chip.accent', 'proposer'),
       ),

@@ -1,16 +1,16 @@
 // Asks the node for a snapshot each second while the page is visible, and draws it.
-import type { Snapshot, Verdict } from '../src/snapshot.ts';
+import type { DashboardData, HealthVerdict } from '../src/dashboard-data.ts';
 import { blockTimeChart, txRateChart } from './charts.ts';
 import { roundPanel, validatorsPanel } from './consensus-panels.ts';
-import { type Child, el, foreign, update } from './elements.ts';
+import { type Child, el, untrusted, update } from './elements.ts';
 import { actorsPanel, blocksPanel, figures, peersPanel, txsPanel } from './node-panels.ts';
 
 const REFRESH_MS = 1000;
 const TIMEOUT_MS = 5000;
 const LABELS = { healthy: 'Healthy', waiting: 'Waiting', slow: 'Slow', halted: 'Halted', unreachable: 'Unreachable' };
 
-const PANELS: Record<string, (snapshot: Snapshot) => Child[]> = {
-  identity: ({ chainId, moniker }) => [el('b', 'Encke'), foreign(chainId), el('span.faint', foreign(moniker))],
+const PANELS: Record<string, (data: DashboardData) => Child[]> = {
+  identity: ({ chainId, moniker }) => [el('b', 'Encke'), untrusted(chainId), el('span.faint', untrusted(moniker))],
   figures,
   round: roundPanel,
   validators: validatorsPanel,
@@ -24,31 +24,31 @@ const PANELS: Record<string, (snapshot: Snapshot) => Child[]> = {
 
 const draw = (id: string, children: Child[]) => update(document.getElementById(id)!, children);
 
-function announce(state: keyof typeof LABELS, { headline, details }: Omit<Verdict, 'state'>): void {
+function showVerdict(state: keyof typeof LABELS, { headline, details }: Omit<HealthVerdict, 'state'>): void {
   document.body.dataset.state = state;
   document.title = `${LABELS[state]} · Encke`;
   const title = Object.assign(el('h1', headline), { ariaLive: 'polite' });
   draw('verdict', [el('span.state', LABELS[state]), el('div', title, ...details.map((detail) => el('p', detail)))]);
 }
 
-async function fetchSnapshot(): Promise<Snapshot | undefined> {
+async function fetchData(): Promise<DashboardData | undefined> {
   try {
     const response = await fetch('?data', { signal: AbortSignal.timeout(TIMEOUT_MS) });
     if (!response.ok) throw new Error(`HTTP status ${response.status}`);
-    return (await response.json()) as Snapshot;
+    return (await response.json()) as DashboardData;
   } catch (error) {
     const details = [`${(error as Error).message}. What is below is the last that it said.`];
-    announce('unreachable', { headline: 'The node is not answering', details });
+    showVerdict('unreachable', { headline: 'The node is not answering', details });
     return undefined;
   }
 }
 
 for (;;) {
   if (document.hidden) await new Promise((show) => document.addEventListener('visibilitychange', show, { once: true }));
-  const snapshot = await fetchSnapshot();
-  if (snapshot) {
-    announce(snapshot.verdict.state, snapshot.verdict);
-    for (const [id, panel] of Object.entries(PANELS)) draw(id, panel(snapshot));
+  const data = await fetchData();
+  if (data) {
+    showVerdict(data.verdict.state, data.verdict);
+    for (const [id, panel] of Object.entries(PANELS)) draw(id, panel(data));
   }
   await new Promise((wake) => setTimeout(wake, REFRESH_MS));
 }

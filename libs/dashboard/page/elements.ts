@@ -22,7 +22,7 @@ export function svg(tag: string, attributes: Record<string, string | number>, ..
 }
 
 /** Text that others chose. It can neither stretch the layout nor turn the text around it. */
-export function foreign(text: string, title = text): HTMLElement {
+export function untrusted(text: string, title = text): HTMLElement {
   return Object.assign(el('bdi.foreign', text), { title });
 }
 

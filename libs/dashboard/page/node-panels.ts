@@ -1,12 +1,12 @@
-import type { Snapshot, ThreadRow } from '../src/snapshot.ts';
+import type { DashboardData, ThreadRow } from '../src/dashboard-data.ts';
 import { duration, nameOf, percent } from '../src/wording.ts';
-import { type Child, el, foreign, heading, meter, table } from './elements.ts';
+import { type Child, el, untrusted, heading, meter, table } from './elements.ts';
 import { count, size } from './units.ts';
 
 const SHOWN_BLOCKS = 8;
 const NONE = '–';
 
-export function figures({ blocks, height, sinceProgressMs, hasProgressed, peers, mempool }: Snapshot): Child[] {
+export function figures({ blocks, height, sinceProgressMs, hasProgressed, peers, mempool }: DashboardData): Child[] {
   const figure = (label: string, value: string, note: string) =>
     el('div.card.figure', el('span', label), el('b', value), el('small', note));
   const timed = blocks.filter(({ intervalMs }) => intervalMs);
@@ -27,7 +27,7 @@ export function figures({ blocks, height, sinceProgressMs, hasProgressed, peers,
   ];
 }
 
-export function blocksPanel({ blocks, validators }: Snapshot): Child[] {
+export function blocksPanel({ blocks, validators }: DashboardData): Child[] {
   const rows = blocks
     .slice(-SHOWN_BLOCKS)
     .reverse()
@@ -35,7 +35,7 @@ export function blocksPanel({ blocks, validators }: Snapshot): Child[] {
       count(height),
       Object.assign(el('code', hash.slice(0, 8)), { title: hash }),
       new Date(timeMs).toLocaleTimeString('en-GB'),
-      foreign(nameOf(validators.find(({ address }) => address === proposer) ?? { address: proposer }), proposer),
+      untrusted(nameOf(validators.find(({ address }) => address === proposer) ?? { address: proposer }), proposer),
       el(round ? 'span.chip.warn' : 'span.faint', String(round ?? NONE)),
       count(txs),
       size(bytes),
@@ -44,19 +44,19 @@ export function blocksPanel({ blocks, validators }: Snapshot): Child[] {
   return [heading('Recent blocks'), el('div.scroll', table(titles, rows, 'No blocks yet.'))];
 }
 
-export function txsPanel({ txs }: Snapshot): Child[] {
+export function txsPanel({ txs }: DashboardData): Child[] {
   const rows = txs.map(({ height, preview, bytes }) => [
     height === undefined ? el('span.chip.accent', 'mempool') : count(height),
-    el('code', foreign(preview)),
+    el('code', untrusted(preview)),
     size(bytes),
   ]);
   const list = table(['Block', 'Begins with', '>Size'], rows, 'None waiting, and none in the recent blocks.');
   return [heading('Transactions'), el('div.scroll', list)];
 }
 
-export function peersPanel({ peers }: Snapshot): Child[] {
+export function peersPanel({ peers }: DashboardData): Child[] {
   const rows = (peers ?? []).map(({ id, moniker, ip, outbound, height, bytesSent, bytesReceived }) => [
-    foreign(moniker || id, id),
+    untrusted(moniker || id, id),
     el('span', ip, el('span.faint', outbound ? ' out' : ' in')),
     height ? count(height) : NONE,
     size(bytesSent),
@@ -84,7 +84,7 @@ function threadRow({ name, answers, busy = 0, answerMs, heapBytes, actors }: Thr
   ];
 }
 
-export function actorsPanel({ threads }: Snapshot): Child[] {
+export function actorsPanel({ threads }: DashboardData): Child[] {
   const titles = ['Thread', 'Busy', '>Mailbox', '>Reply', '>Heap'];
   return [heading('Actors'), el('div.scroll', table(titles, threads.map(threadRow), 'No thread has answered.'))];
 }

@@ -1,6 +1,6 @@
 import fs from 'node:fs/promises';
 import type { Monitor } from './monitor.ts';
-import { type Page, queryOf, respond } from './respond.ts';
+import { type PageHandler, queryOf, respond } from './respond.ts';
 
 /** Trusted Types make the browser refuse to parse any string as markup. */
 const POLICY = [
@@ -18,10 +18,10 @@ const POLICY = [
 const MEDIA_TYPES = { html: 'text/html', js: 'text/javascript', css: 'text/css' };
 
 /** Serves the page, and its parts as `?js`, `?css` and `?data`, so that it works under any path behind a proxy. */
-export function dashboardPage(monitor: Monitor): Page {
+export function dashboardPage(monitor: Monitor): PageHandler {
   return async (request, response) => {
     const query = queryOf(request);
-    if (query.has('data')) return respond(response, 200, 'application/json', JSON.stringify(await monitor.snapshot()));
+    if (query.has('data')) return respond(response, 200, 'application/json', JSON.stringify(await monitor.data()));
     const part = (['js', 'css'] as const).find((name) => query.has(name)) ?? 'html';
     // The build puts these beside the node's code.
     const body = await fs.readFile(new URL(`./dashboard.${part}`, import.meta.url));

@@ -1,15 +1,15 @@
 import type { Monitor } from './monitor.ts';
-import { type Page, queryOf, respond } from './respond.ts';
+import { type PageHandler, queryOf, respond } from './respond.ts';
 
 const DEFAULT_SECONDS = 5;
 const MAX_SECONDS = 120;
 
 /** What `encke debug` asks a running node for, by path. */
-export function debugPages(monitor: Monitor): Record<string, Page> {
+export function debugPages(monitor: Monitor): Record<string, PageHandler> {
   let profiling = false;
   return {
     '/debug/state': async (_request, response) =>
-      respond(response, 200, 'application/json', JSON.stringify(await monitor.snapshot())),
+      respond(response, 200, 'application/json', JSON.stringify(await monitor.data())),
 
     async '/debug/profile'(request, response) {
       const seconds = Number(queryOf(request).get('seconds') ?? DEFAULT_SECONDS);

@@ -6,4 +6,4 @@ export { dashboardPage } from './dashboard-page.ts';
 export { debugPages } from './debug-pages.ts';
 export { metricsPage } from './metrics-page.ts';
 export { Monitor } from './monitor.ts';
-export type { Page } from './respond.ts';
+export type { PageHandler } from './respond.ts';

@@ -1,7 +1,7 @@
 import type { ThreadReport } from '@encke/actors';
 import type { NodeContext } from '@encke/messages';
 import { exposeMetrics, type MetricFamily, type Metrics } from '@encke/telemetry';
-import { type Page, respond } from './respond.ts';
+import { type PageHandler, respond } from './respond.ts';
 
 const SCRAPE_DEADLINE_MS = 2000;
 
@@ -36,7 +36,7 @@ function measureLoad(metrics: Metrics): (reports: ThreadReport[]) => void {
 }
 
 /** Gathers from every thread at each request. `own` are metrics that no thread reports, since they come from the threads' reports. */
-export function metricsPage({ settings, threadReports }: NodeContext, chainId: string, own: Metrics): Page {
+export function metricsPage({ settings, threadReports }: NodeContext, chainId: string, own: Metrics): PageHandler {
   const { namespace } = settings.instrumentation;
   const setLoad = measureLoad(own);
   /** A stuck thread's last values stand, since sums that dipped would read as restarts. */

@@ -2,11 +2,11 @@ import { SingleFlight, type ThreadReport } from '@encke/actors';
 import { addressOf } from '@encke/crypto';
 import type { CommittedChain } from '@encke/events';
 import type { NodeContext } from '@encke/messages';
-import { History, txRow } from './history.ts';
+import { RecentBlocks, txPreview } from './recent-blocks.ts';
 import { roundStatus, validatorRows } from './round-status.ts';
-import type { Situation, Snapshot, SyncStatus, ThreadRow, Verdict } from './snapshot.ts';
+import type { NodeStatus, DashboardData, SyncStatus, ThreadRow, HealthVerdict } from './dashboard-data.ts';
 import { validatorNames } from './validator-names.ts';
-import { judge, type Patience, patienceOf } from './verdict.ts';
+import { assessHealth, type HealthThresholds, healthThresholds } from './verdict.ts';
 
 /** An actor that takes longer is reported as not answering. */
 const ANSWER_DEADLINE_MS = 1500;
@@ -17,7 +17,7 @@ const SHOWN_WAITING_TXS = 3;
 const MAX_SHOWN_VALIDATORS = 300;
 
 /** Shares one run of `work` among all who call while it runs, or soon after. */
-function shared<T>(work: () => Promise<T>): () => Promise<T> {
+function throttled<T>(work: () => Promise<T>): () => Promise<T> {
   let last: { result: Promise<T>; staleAtMs: number } | undefined;
   return () => {
     if (last && performance.now() < last.staleAtMs) return last.result;
@@ -26,33 +26,33 @@ function shared<T>(work: () => Promise<T>): () => Promise<T> {
   };
 }
 
-function asker<T>(ask: () => Promise<T>): () => Promise<T | undefined> {
+function withDeadline<T>(ask: () => Promise<T>): () => Promise<T | undefined> {
   const request = new SingleFlight(ask);
   return async () => (await request.within(ANSWER_DEADLINE_MS)).answer;
 }
 
-function questions({ consensus, network, blocksync, statesync, mempool }: NodeContext['actors']) {
+function actorQueries({ consensus, network, blocksync, statesync, mempool }: NodeContext['actors']) {
   return {
-    consensus: asker(() =>
+    consensus: withDeadline(() =>
       Promise.all([
         consensus.ask({ kind: 'status' }),
         consensus.ask({ kind: 'view' }),
         consensus.ask({ kind: 'peerHeights' }),
       ]),
     ),
-    peers: asker(() => network.ask({ kind: 'peers' })),
-    sync: asker(() => Promise.all([blocksync.ask({ kind: 'progress' }), statesync.ask({ kind: 'progress' })])),
-    mempool: asker(() => mempool.ask({ kind: 'list', limit: SHOWN_WAITING_TXS })),
+    peers: withDeadline(() => network.ask({ kind: 'peers' })),
+    sync: withDeadline(() => Promise.all([blocksync.ask({ kind: 'progress' }), statesync.ask({ kind: 'progress' })])),
+    mempool: withDeadline(() => mempool.ask({ kind: 'list', limit: SHOWN_WAITING_TXS })),
   };
 }
 
 /** Finds out how the node is doing. Between two questions it only notes the time of each block. */
 export class Monitor {
-  readonly snapshot = shared(() => this.takeSnapshot());
-  private readonly situation = shared(() => this.look());
-  private readonly ask: ReturnType<typeof questions>;
-  private readonly patience: Patience;
-  private readonly history: History;
+  readonly data = throttled(() => this.collectData());
+  private readonly nodeStatus = throttled(() => this.collectStatus());
+  private readonly ask: ReturnType<typeof actorQueries>;
+  private readonly thresholds: HealthThresholds;
+  private readonly recent: RecentBlocks;
   private readonly loads = new Map<string, ThreadReport['load']>();
   private names?: Map<string, string>;
   private progressAtMs = performance.now();
@@ -63,9 +63,9 @@ export class Monitor {
     private readonly context: NodeContext,
     private readonly chain: CommittedChain,
   ) {
-    this.ask = questions(context.actors);
-    this.patience = patienceOf(context.settings.consensus);
-    this.history = new History(chain.store);
+    this.ask = actorQueries(context.actors);
+    this.thresholds = healthThresholds(context.settings.consensus);
+    this.recent = new RecentBlocks(chain.store);
   }
 
   noteProgress(): void {
@@ -74,33 +74,33 @@ export class Monitor {
   }
 
   /** The verdict, if it is that consensus has halted. While blocks come, no actor is asked. */
-  async halt(): Promise<Verdict | undefined> {
-    if (performance.now() - this.progressAtMs < this.patience.haltedMs) return undefined;
-    const verdict = judge(await this.situation(), this.patience);
+  async halt(): Promise<HealthVerdict | undefined> {
+    if (performance.now() - this.progressAtMs < this.thresholds.haltedMs) return undefined;
+    const verdict = assessHealth(await this.nodeStatus(), this.thresholds);
     return verdict.state === 'halted' ? verdict : undefined;
   }
 
-  private async takeSnapshot(): Promise<Snapshot> {
-    const { chain, history } = this;
+  private async collectData(): Promise<DashboardData> {
+    const { chain, recent } = this;
     const { settings } = this.context;
-    const [situation, pool] = await Promise.all([this.situation(), this.ask.mempool()]);
-    const validators = situation.validators.slice(0, MAX_SHOWN_VALIDATORS);
-    const waiting = pool?.txs.map((tx) => txRow(tx)) ?? [];
-    history.advance(situation.height);
+    const [nodeStatus, pool] = await Promise.all([this.nodeStatus(), this.ask.mempool()]);
+    const validators = nodeStatus.validators.slice(0, MAX_SHOWN_VALIDATORS);
+    const waiting = pool?.txs.map((tx) => txPreview(tx)) ?? [];
+    recent.advance(nodeStatus.height);
     return {
-      ...situation,
+      ...nodeStatus,
       chainId: chain.store.state().chainId,
       moniker: settings.moniker,
-      verdict: judge(situation, this.patience),
+      verdict: assessHealth(nodeStatus, this.thresholds),
       validators,
-      blocks: history.blocks(),
-      signing: Object.fromEntries(validators.map(({ address }) => [address, history.signing(address)])),
+      blocks: recent.blocks(),
+      signing: Object.fromEntries(validators.map(({ address }) => [address, recent.signing(address)])),
       mempool: pool && { count: pool.count, bytes: pool.bytes, capacity: settings.mempool.size },
-      txs: [...waiting, ...history.txs(SHOWN_TXS - waiting.length)],
+      txs: [...waiting, ...recent.txs(SHOWN_TXS - waiting.length)],
     };
   }
 
-  private async look(): Promise<Situation> {
+  private async collectStatus(): Promise<NodeStatus> {
     const { ask, chain, context } = this;
     const [consensus, peers, sync, reports = []] = await Promise.all([
       ask.consensus(),

@@ -1,7 +1,7 @@
 import { currentTime, hex, isNil, isOverTwoThirds, NANOS_PER_MS, proposerOf, totalPower } from '@encke/chain';
 import { type RoundView, Step, type VotesView } from '@encke/messages';
 import type { ValidatorSet, Vote } from '@encke/proto';
-import type { Choice, RoundStatus, Tally, ValidatorRow } from './snapshot.ts';
+import type { VoteChoice, RoundStatus, VoteShares, ValidatorRow } from './dashboard-data.ts';
 
 const STEPS: Record<number, RoundStatus['step'] | undefined> = {
   [Step.newRound]: 'rest',
@@ -13,11 +13,11 @@ const STEPS: Record<number, RoundStatus['step'] | undefined> = {
   [Step.commit]: 'commit',
 };
 
-const choiceOf = (vote: Vote | undefined): Choice => (vote ? (isNil(vote.blockId) ? 'nil' : 'block') : undefined);
+const choiceOf = (vote: Vote | undefined): VoteChoice => (vote ? (isNil(vote.blockId) ? 'nil' : 'block') : undefined);
 const votesIn = (view: RoundView | undefined, number = view?.round) =>
   view?.rounds.find(({ round }) => round === number);
 
-function tally(set: ValidatorSet, votes: VotesView | undefined): Tally {
+function voteShares(set: ValidatorSet, votes: VotesView | undefined): VoteShares {
   const power = { block: 0n, nil: 0n };
   set.validators.forEach(({ votingPower }, index) => {
     const choice = choiceOf(votes?.votes[index]);
@@ -41,9 +41,9 @@ export function roundStatus(view: RoundView): RoundStatus {
     workingMs,
     startsInMs: Math.max(0, Number((view.startTime - currentTime()) / NANOS_PER_MS)),
     proposal: view.proposalBlockId ? 'whole' : view.proposal ? 'partial' : 'none',
-    prevotes: tally(validators, votes?.prevotes),
-    precommits: tally(validators, votes?.precommits),
-    previous: round > 0 ? tally(validators, votesIn(view, round - 1)?.prevotes) : undefined,
+    prevotes: voteShares(validators, votes?.prevotes),
+    precommits: voteShares(validators, votes?.precommits),
+    previous: round > 0 ? voteShares(validators, votesIn(view, round - 1)?.prevotes) : undefined,
   };
 }
 

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
-import { judge, patienceOf } from './verdict.ts';
+import { assessHealth, healthThresholds } from './verdict.ts';
 
-const PATIENCE = patienceOf({
+const PATIENCE = healthThresholds({
   timeoutProposeMs: 3000,
   timeoutPrevoteMs: 1000,
   timeoutPrecommitMs: 1000,
@@ -100,6 +100,6 @@ test.each([
   ['catching up stands still', syncing, /^halted No peer is sending the next block/],
   ['the node is a seed', { ...syncing, peers: [], isSeed: true }, /^waiting This node is a seed/],
 ])('when %s', (_, changes, expected) => {
-  const { state, headline, details } = judge({ ...STALLED, ...changes }, PATIENCE);
+  const { state, headline, details } = assessHealth({ ...STALLED, ...changes }, PATIENCE);
   expect([state, headline, ...details].join(' ')).toMatch(expected);
 });

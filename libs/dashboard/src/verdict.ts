@@ -1,14 +1,14 @@
 // Says in words whether the chain moves, and why not.
 import type { Config } from '@encke/config';
-import type { RoundStatus, Situation, SyncStatus, Verdict } from './snapshot.ts';
+import type { RoundStatus, NodeStatus, SyncStatus, HealthVerdict } from './dashboard-data.ts';
 import { duration, nameOf, percent } from './wording.ts';
 
-export interface Patience {
+export interface HealthThresholds {
   slowMs: number;
   haltedMs: number;
 }
 
-type Cause = Omit<Verdict, 'state'>;
+type Cause = Omit<HealthVerdict, 'state'>;
 
 const MIN_HALTED_MS = 5000;
 const ROUNDS_UNTIL_HALTED = 5;
@@ -16,7 +16,7 @@ const MAX_NAMED = 5;
 const VITAL_ACTORS = ['execution', 'consensus', 'network', 'mempool'];
 
 /** A height is slow once a round could have timed out, and halted once several could have. */
-export function patienceOf(config: Config['consensus']): Patience {
+export function healthThresholds(config: Config['consensus']): HealthThresholds {
   const roundMs = config.timeoutProposeMs + config.timeoutPrevoteMs + config.timeoutPrecommitMs;
   return {
     slowMs: Math.max(MIN_HALTED_MS / ROUNDS_UNTIL_HALTED, roundMs),
@@ -25,12 +25,12 @@ export function patienceOf(config: Config['consensus']): Patience {
 }
 
 /** How long an actor that calls the app has been stuck. */
-function appStallMs({ threads }: Situation): number {
+function appStallMs({ threads }: NodeStatus): number {
   const callers = threads.flatMap(({ actors }) => actors).filter(({ name }) => ['execution', 'mempool'].includes(name));
   return Math.max(0, ...callers.map(({ stalledMs }) => stalledMs ?? 0));
 }
 
-function stuckThread({ threads }: Situation): Cause | undefined {
+function stuckThread({ threads }: NodeStatus): Cause | undefined {
   const stuck = threads.find(
     ({ answers, actors }) => !answers && actors.some(({ name }) => VITAL_ACTORS.includes(name)),
   );
@@ -47,8 +47,8 @@ function stuckThread({ threads }: Situation): Cause | undefined {
   };
 }
 
-function stuckApp(situation: Situation, { slowMs }: Patience): Cause | undefined {
-  const stallMs = appStallMs(situation);
+function stuckApp(nodeStatus: NodeStatus, { slowMs }: HealthThresholds): Cause | undefined {
+  const stallMs = appStallMs(nodeStatus);
   if (stallMs < slowMs) return undefined;
   return {
     headline: 'The app is not answering',
@@ -56,7 +56,7 @@ function stuckApp(situation: Situation, { slowMs }: Patience): Cause | undefined
   };
 }
 
-function isolation({ peers, validators, round }: Situation): Cause | undefined {
+function noPeers({ peers, validators, round }: NodeStatus): Cause | undefined {
   const ownShare = validators.find(({ isSelf }) => isSelf)?.share ?? 0;
   if (peers?.length !== 0 || (round && ownShare > 2 / 3)) return undefined;
   return {
@@ -65,7 +65,7 @@ function isolation({ peers, validators, round }: Situation): Cause | undefined {
   };
 }
 
-function missingVoters({ validators }: Situation, round: RoundStatus): Cause | undefined {
+function missingVoters({ validators }: NodeStatus, round: RoundStatus): Cause | undefined {
   const { step } = round;
   if (step !== 'prevote' && step !== 'precommit') return undefined;
   const { hasQuorum, blockShare, nilShare } = round[`${step}s`];
@@ -85,7 +85,7 @@ function missingVoters({ validators }: Situation, round: RoundStatus): Cause | u
   };
 }
 
-function failingRound({ validators }: Situation, { step, round, proposal, previous }: RoundStatus): Cause {
+function failingRound({ validators }: NodeStatus, { step, round, proposal, previous }: RoundStatus): Cause {
   if (step === 'commit') {
     return {
       headline: 'A block is decided, but not yet committed',
@@ -122,7 +122,7 @@ function syncing({ of, done, total }: SyncStatus): { moving: Cause; stuck: Cause
   };
 }
 
-function peersAhead({ peers = [], round }: Situation): string[] {
+function peersAhead({ peers = [], round }: NodeStatus): string[] {
   const ahead = peers.filter(({ height = 0 }) => round && height > round.height + 1);
   if (ahead.length === 0) return [];
   return [
@@ -131,7 +131,10 @@ function peersAhead({ peers = [], round }: Situation): string[] {
 }
 
 /** What to say while nothing is overdue. */
-function calm({ round, sync, height, sinceProgressMs, hasProgressed }: Situation, { haltedMs }: Patience): Verdict {
+function normalVerdict(
+  { round, sync, height, sinceProgressMs, hasProgressed }: NodeStatus,
+  { haltedMs }: HealthThresholds,
+): HealthVerdict {
   if (sync) return { state: 'waiting', ...syncing(sync).moving };
   if (round?.step === 'rest') {
     const details = ['This chain makes no empty blocks, or only now and then. Nothing is wrong.'];
@@ -152,25 +155,26 @@ function calm({ round, sync, height, sinceProgressMs, hasProgressed }: Situation
   return { state: 'healthy', headline: 'The chain is making blocks', details };
 }
 
-export function judge(situation: Situation, patience: Patience): Verdict {
-  const { round, sync, sinceProgressMs } = situation;
-  const thread = stuckThread(situation);
-  if (situation.isSeed && !thread) {
+export function assessHealth(nodeStatus: NodeStatus, thresholds: HealthThresholds): HealthVerdict {
+  const { round, sync, sinceProgressMs } = nodeStatus;
+  const thread = stuckThread(nodeStatus);
+  if (nodeStatus.isSeed && !thread) {
     return { state: 'waiting', headline: 'This node is a seed', details: ['It hands out addresses of peers.'] };
   }
-  const alone = round?.step === 'pause' ? undefined : isolation(situation);
+  const alone = round?.step === 'pause' ? undefined : noPeers(nodeStatus);
   // A chain at rest is not overdue, unless this node couldn't take part once it wakes.
-  const overdueMs = !round || thread || alone ? sinceProgressMs : Math.max(round.workingMs ?? 0, appStallMs(situation));
-  if (overdueMs < patience.slowMs) return calm(situation, patience);
+  const overdueMs =
+    !round || thread || alone ? sinceProgressMs : Math.max(round.workingMs ?? 0, appStallMs(nodeStatus));
+  if (overdueMs < thresholds.slowMs) return normalVerdict(nodeStatus, thresholds);
 
   const cause = thread ??
-    stuckApp(situation, patience) ??
+    stuckApp(nodeStatus, thresholds) ??
     alone ??
-    (round && (missingVoters(situation, round) ?? failingRound(situation, round))) ??
+    (round && (missingVoters(nodeStatus, round) ?? failingRound(nodeStatus, round))) ??
     (sync && syncing(sync).stuck) ?? { headline: 'Consensus is not running', details: [] };
   return {
-    state: overdueMs < patience.haltedMs ? 'slow' : 'halted',
+    state: overdueMs < thresholds.haltedMs ? 'slow' : 'halted',
     headline: cause.headline,
-    details: [...cause.details, ...peersAhead(situation)],
+    details: [...cause.details, ...peersAhead(nodeStatus)],
   };
 }

@@ -39,7 +39,7 @@ const emptyBlock = () => ({ pairs: [] as Pair[], updates: [] as abci.ValidatorUp
 /** CometBFT's example app: `key=value` sets a key. It keeps its state in memory, or on disk if given a folder. */
 export function kvstore({ dir }: { dir?: string } = {}): Application {
   const store = dir === undefined ? new MemoryPairs() : diskPairs(dir);
-  let { height, size } = store.summary ?? { height: 0, size: 0 };
+  let { height, size } = store.state ?? { height: 0, size: 0 };
   let block = emptyBlock();
   /** Encoded updates, by address. */
   const validators = new Map<string, Buffer>();
@@ -67,7 +67,7 @@ export function kvstore({ dir }: { dir?: string } = {}): Application {
     }
   }
 
-  store.summary?.validators.map(abci.ValidatorUpdate.decode).forEach(updateValidator);
+  store.state?.validators.map(abci.ValidatorUpdate.decode).forEach(updateValidator);
 
   return {
     info: () => ({

@@ -1,4 +1,4 @@
-import type { Pair, Pairs } from './pairs.ts';
+import type { Pair, PairStore } from './pairs.ts';
 
 const SLAB_BYTES = 1024 * 1024;
 const LENGTH_BYTES = 4;
@@ -7,8 +7,8 @@ const LENGTH_BYTES = 4;
  * Values are packed into large buffers, each behind its length. A string or Buffer for each would take more
  * memory than a small value itself, and the garbage collector would have to move or visit them all.
  */
-export class MemoryPairs implements Pairs {
-  readonly summary = undefined;
+export class MemoryPairs implements PairStore {
+  readonly state = undefined;
   /** By key, the slab's index times SLAB_BYTES plus the offset in it. A longer value has a slab to itself. */
   private readonly places = new Map<string, number>();
   private slabs: Buffer[] = [];

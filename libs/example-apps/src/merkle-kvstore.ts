@@ -4,9 +4,9 @@ import { join } from 'node:path';
 import type { Application } from '@encke/abci';
 import { ABCI_VERSION } from '@encke/chain';
 import {
-  checkHistoryOptions,
-  type HistoryOptions,
-  manageHistory,
+  checkRetentionOptions,
+  type RetentionOptions,
+  manageVersions,
   MerkleStore,
   problemWithPair,
 } from '@encke/merkle-store';
@@ -28,13 +28,13 @@ function parse(tx: Buffer) {
  * A key-value app whose hash is a Merkle root, so that it proves its answers and serves snapshots. `key=value` sets
  * a key, and anything else is both key and value. Without `dir`, its state lasts until it is closed.
  */
-export function merkleKvstore({ dir, ...options }: { dir?: string } & HistoryOptions = {}): Application {
-  checkHistoryOptions(options);
+export function merkleKvstore({ dir, ...options }: { dir?: string } & RetentionOptions = {}): Application {
+  checkRetentionOptions(options);
   const folder = dir ?? mkdtempSync(join(tmpdir(), 'encke-merkle-kvstore-'));
   const store = new MerkleStore(folder);
   // The open files live on without their names, so not even a kill leaves them behind.
   if (dir === undefined) rmSync(folder, { recursive: true });
-  const history = manageHistory(store, options);
+  const versions = manageVersions(store, options);
   let blockHeight = 0;
 
   return {
@@ -80,10 +80,10 @@ export function merkleKvstore({ dir, ...options }: { dir?: string } & HistoryOpt
       return { appHash: store.workingRoot() };
     },
 
-    commit: () => history.commit(blockHeight),
+    commit: () => versions.commit(blockHeight),
 
-    ...history.snapshotCalls,
+    ...versions.snapshotCalls,
 
-    close: () => history.close(),
+    close: () => versions.close(),
   };
 }

@@ -6,7 +6,7 @@ export interface Pair {
 }
 
 /** All that the kvstore knows besides its pairs. */
-export interface Summary {
+export interface KvstoreState {
   height: number;
   /** The number of transactions so far. */
   size: number;
@@ -15,11 +15,11 @@ export interface Summary {
 }
 
 /** Where the kvstore keeps its state. */
-export interface Pairs {
+export interface PairStore {
   /** What an earlier run saved last. */
-  readonly summary: Summary | undefined;
+  readonly state: KvstoreState | undefined;
   get(key: Buffer): Buffer | undefined;
   /** Saves all or nothing. */
-  save(pairs: Pair[], summary: Summary): void | Promise<void>;
+  save(pairs: Pair[], state: KvstoreState): void | Promise<void>;
   close(): void | Promise<void>;
 }

@@ -1,5 +1,5 @@
 // What the app is told about a block.
-import { misbehaviorOf, type OpenedBlock } from '@encke/chain';
+import { misbehaviorOf, type DecodedBlock } from '@encke/chain';
 import type { abci, Commit, ExtendedCommit, ValidatorSet } from '@encke/proto';
 
 function signerAt(signers: ValidatorSet, commit: Commit, index: number): abci.Validator {
@@ -32,17 +32,17 @@ function commitInfo(commit: Commit, signers: ValidatorSet): abci.CommitInfo {
   return { round: votes.length > 0 ? commit.round : 0, votes };
 }
 
-function blockFields({ header, data, evidence, hash }: OpenedBlock) {
+function blockFields({ header, data, evidence, hash }: DecodedBlock) {
   const { height, time, nextValidatorsHash, proposerAddress } = header;
   const misbehavior = evidence.evidence.flatMap(misbehaviorOf);
   return { txs: data.txs, misbehavior, hash, height, time, nextValidatorsHash, proposerAddress };
 }
 
 /** ProcessProposal and ExtendVote take the same fields. `signers` are the validators of the height before. */
-export function proposalRequest(block: OpenedBlock, signers: ValidatorSet): abci.RequestProcessProposal {
+export function proposalRequest(block: DecodedBlock, signers: ValidatorSet): abci.RequestProcessProposal {
   return { proposedLastCommit: commitInfo(block.lastCommit, signers), ...blockFields(block) };
 }
 
-export function finalizeRequest(block: OpenedBlock, signers: ValidatorSet): abci.RequestFinalizeBlock {
+export function finalizeRequest(block: DecodedBlock, signers: ValidatorSet): abci.RequestFinalizeBlock {
   return { decidedLastCommit: commitInfo(block.lastCommit, signers), ...blockFields(block) };
 }

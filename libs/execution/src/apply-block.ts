@@ -1,4 +1,4 @@
-import { type ChainState, type OpenedBlock, stateAfter } from '@encke/chain';
+import { type ChainState, type DecodedBlock, stateAfter } from '@encke/chain';
 import { crashPoint } from '@encke/crash-points';
 import { type abci, type BlockId, EMPTY, type ExtendedCommit, type ValidatorSet } from '@encke/proto';
 import { checkResultCount, blamingApp } from './abci-responses.ts';
@@ -19,7 +19,7 @@ interface NewBlockOptions {
 
 export async function finalize(
   app: ExecutionApp,
-  block: OpenedBlock,
+  block: DecodedBlock,
   signers: ValidatorSet,
 ): Promise<abci.ResponseFinalizeBlock> {
   const request = finalizeRequest(block, signers);
@@ -39,7 +39,7 @@ export async function finalize(
 export async function applyBlock(
   { app, store }: Pick<ExecutionPorts, 'app' | 'store'>,
   before: ChainState,
-  block: OpenedBlock,
+  block: DecodedBlock,
   blockId: BlockId,
   { unsavedCommit, lockMempool }: NewBlockOptions = {},
 ): Promise<AppliedBlock & { response: abci.ResponseFinalizeBlock }> {

@@ -4,8 +4,8 @@ import {
   evidenceHeight,
   isBadData,
   isExpired,
-  openBlock,
-  type OpenedBlock,
+  decodeBlock,
+  type DecodedBlock,
   validateBlock,
 } from '@encke/chain';
 import type { BlockBytes } from '@encke/messages';
@@ -16,10 +16,10 @@ import type { ExecutionPorts } from './ports.ts';
 const MAX_CACHED_BLOCKS = 3;
 
 /** A block is missing if the bytes are no well-formed block with the id's hash. */
-export type BlockVerdict = { block: OpenedBlock; problem?: undefined } | { block?: OpenedBlock; problem: string };
+export type BlockVerdict = { block: DecodedBlock; problem?: undefined } | { block?: DecodedBlock; problem: string };
 
 interface CachedBlock {
-  block: OpenedBlock;
+  block: DecodedBlock;
   verified?: Commit;
   isValid?: boolean;
 }
@@ -37,7 +37,7 @@ export class BlockValidator {
   ) {}
 
   /** Remembers a block that this node has made of verified precommits. */
-  addOwn(block: OpenedBlock): void {
+  addOwn(block: DecodedBlock): void {
     this.remember({ block, verified: block.lastCommit });
   }
 
@@ -47,11 +47,11 @@ export class BlockValidator {
    * The same goes for expired evidence, which a CometBFT node takes or not by whether it is still in its own pool.
    */
   async validate({ blockId, bytes }: BlockBytes, isDecided = false): Promise<BlockVerdict> {
-    let block: OpenedBlock | undefined;
+    let block: DecodedBlock | undefined;
     try {
       // By the bytes, since one hash can have several encodings, and comparing them costs far less than hashing.
       const known = this.recent.find((each) => each.block.bytes.equals(bytes));
-      const cached = known ?? { block: openBlock(bytes), verified: this.verified };
+      const cached = known ?? { block: decodeBlock(bytes), verified: this.verified };
       ensureSame("the block's hash", cached.block.hash, blockId.hash);
       block = cached.block;
       this.remember(cached);

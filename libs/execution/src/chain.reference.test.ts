@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
-import { commitOfVotes, openBlock, partSetHeaderOf, votesOfCommit } from '@encke/chain';
+import { commitOfVotes, decodeBlock, partSetHeaderOf, votesOfCommit } from '@encke/chain';
 import { loadGenesis } from '@encke/config';
 import { testConfig } from '@encke/config/testing';
 import { verify } from '@encke/crypto';
@@ -24,7 +24,7 @@ const BLOCKS = lines('blocks.jsonl').map((line) => {
   const seenCommit = ExtendedCommit.decode(fromBase64(line.extended_commit ?? line.seen_commit));
   return {
     bytes,
-    block: openBlock(bytes),
+    block: decodeBlock(bytes),
     blockId: { hash: Buffer.from(line.hash, 'hex'), partSetHeader },
     seenCommit,
   };

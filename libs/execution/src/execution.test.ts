@@ -5,7 +5,7 @@ import {
   evidenceBytes,
   makeBlock,
   maxDataBytes,
-  openBlock,
+  decodeBlock,
   partSetHeaderOf,
   withoutExtensions,
 } from '@encke/chain';
@@ -82,7 +82,7 @@ test('a built block has the evidence and what the app prepared, and is valid', a
     txs: [Buffer.from('reaped')],
     misbehavior: [{ height: 1 }],
   });
-  expect(openBlock(built.bytes)).toMatchObject({
+  expect(decodeBlock(built.bytes)).toMatchObject({
     data: rig.answers.prepareProposal,
     evidence: { evidence: [EVIDENCE] },
   });

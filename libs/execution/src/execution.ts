@@ -11,7 +11,7 @@ import {
   NANOS_PER_MS,
   nextBlockTime,
   nextHeight,
-  type OpenedBlock,
+  type DecodedBlock,
   sameBlockId,
   withoutExtensions,
 } from '@encke/chain';
@@ -175,7 +175,7 @@ export class Execution {
 
   private advanceTo(
     { state, retainHeight }: AppliedBlock,
-    executed?: { block: OpenedBlock; response: abci.ResponseFinalizeBlock; seenCommit: Commit },
+    executed?: { block: DecodedBlock; response: abci.ResponseFinalizeBlock; seenCommit: Commit },
   ): void {
     this.state = state;
     this.blockValidator = new BlockValidator(this.ports, state, executed?.seenCommit);

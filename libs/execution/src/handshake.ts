@@ -7,8 +7,8 @@ import {
   COMETBFT_VERSION,
   genesisState,
   NO_VALIDATORS,
-  openBlock,
-  type OpenedBlock,
+  decodeBlock,
+  type DecodedBlock,
   P2P_PROTOCOL,
   stateAfter,
   validateBlock,
@@ -94,11 +94,11 @@ function checkAppHeight(store: ExecutionStore, appHeight: number, initialHeight:
   }
 }
 
-function storedBlock(store: ExecutionStore, height: number): { block: OpenedBlock; blockId: BlockId } {
+function storedBlock(store: ExecutionStore, height: number): { block: DecodedBlock; blockId: BlockId } {
   const [bytes, meta] = [store.blockBytes(height), store.blockMeta(height)];
   if (!bytes || !meta) throw new Error(`the chain store is damaged: it lacks block ${height}`);
   try {
-    return { block: openBlock(bytes), blockId: meta.blockId };
+    return { block: decodeBlock(bytes), blockId: meta.blockId };
   } catch (cause) {
     throw new Error(`the chain store is damaged at block ${height}: ${(cause as Error).message}`, { cause });
   }
@@ -146,7 +146,7 @@ async function replay(ports: ExecutionPorts, state: ChainState, appHeight: numbe
 async function stateFromStoredResults(
   { store }: ExecutionPorts,
   before: ChainState,
-  { header }: OpenedBlock,
+  { header }: DecodedBlock,
   blockId: BlockId,
   appHash: Buffer,
 ): Promise<ChainState> {

@@ -1,8 +1,8 @@
-import { ensure, ensureSame, hashHeader, hashParams, hashResults, hex, openBlock, sameBlockId } from '@encke/chain';
+import { ensure, ensureSame, hashHeader, hashParams, hashResults, hex, decodeBlock, sameBlockId } from '@encke/chain';
 import * as json from '@encke/chain-json';
 import { type abci, Block, type BlockId, type BlockMeta, EMPTY, type Header } from '@encke/proto';
 import { param, type Routes, RpcError } from '@encke/rpc';
-import { MAX_PAGE_SIZE, SEARCH_PAGE, spelled } from './params.ts';
+import { MAX_PAGE_SIZE, SEARCH_PAGE, rpcParams } from './params.ts';
 import { proxyRoute, type Upstream, verifiedAfter, verifiedAt } from './upstream.ts';
 
 const DEFAULT_PAGE_SIZE = 30;
@@ -42,7 +42,7 @@ export function blockRoutes(upstream: Upstream): Routes {
 
   async function checkBlock({ blockId, block }: BlockWithId): Promise<Header> {
     ensure(block?.lastCommit, 'a block is missing');
-    const { header } = openBlock(Block.encode(block));
+    const { header } = decodeBlock(Block.encode(block));
     ensure(sameBlockId(block.lastCommit.blockId, header.lastBlockId), `block ${header.height} has a wrong last commit`);
     await checkHeader(header, blockId);
     return header;
@@ -69,12 +69,12 @@ export function blockRoutes(upstream: Upstream): Routes {
       if (page < 1 || page > pages)
         throw new RpcError('internal', `page should be within [1, ${pages}] range, given ${page}`);
       const validators = validatorSet.validators.slice((page - 1) * size, page * size).map(json.validator.toJson);
-      return spelled({ block_height: signedHeader.header.height, validators, count: validators.length, total });
+      return rpcParams({ block_height: signedHeader.header.height, validators, count: validators.length, total });
     }),
 
     block: proxyRoute({ height }, async (args) => {
       const wanted = await heightOrLatest(args.height);
-      const answer = await node.call('block', spelled({ height: wanted }), json.blockWithId, signal);
+      const answer = await node.call('block', rpcParams({ height: wanted }), json.blockWithId, signal);
       const { height: given } = await checkBlock(answer);
       ensure(given === wanted, `block ${given} came for height ${wanted}`);
       return json.blockWithId.toJson(answer);
@@ -96,14 +96,14 @@ export function blockRoutes(upstream: Upstream): Routes {
     }),
 
     blockchain: proxyRoute({ minHeight: height, maxHeight: height }, async (args) => {
-      const answer = await node.call('blockchain', spelled(args), metasAnswer, signal);
+      const answer = await node.call('blockchain', rpcParams(args), metasAnswer, signal);
       ensure(answer.blockMetas.length <= MAX_PAGE_SIZE, 'it has too many blocks');
       for (const { header, blockId } of answer.blockMetas) await checkHeader(header, blockId);
       return metasAnswer.toJson(answer);
     }),
 
     block_search: proxyRoute({ query: param.text, ...SEARCH_PAGE }, async (args) => {
-      const answer = await node.call('block_search', spelled(args), searchAnswer, signal);
+      const answer = await node.call('block_search', rpcParams(args), searchAnswer, signal);
       ensure(answer.blocks.length <= MAX_PAGE_SIZE, 'it has too many blocks');
       for (const block of answer.blocks) await checkBlock(block);
       return searchAnswer.toJson(answer);
@@ -113,7 +113,7 @@ export function blockRoutes(upstream: Upstream): Routes {
       const given = await heightOrLatest(args.height);
       // Nothing vouches for the latest block's results yet.
       const wanted = args.height ?? Math.max(1, given - 1);
-      const answer = await node.call('block_results', spelled({ height: wanted }), resultsAnswer, signal);
+      const answer = await node.call('block_results', rpcParams({ height: wanted }), resultsAnswer, signal);
       const { header } = (await verifiedAfter(upstream, wanted)).signedHeader;
       ensureSame("the results' hash", hashResults(answer.txResults), header.lastResultsHash);
       if (answer.appHash.length > 0) ensureSame('the app hash', answer.appHash, header.appHash);
@@ -122,7 +122,7 @@ export function blockRoutes(upstream: Upstream): Routes {
 
     consensus_params: proxyRoute({ height }, async (args) => {
       const { header } = (await verifiedAt(upstream, args.height)).signedHeader;
-      const params = await node.call('consensus_params', spelled({ height: header.height }), paramsAnswer, signal);
+      const params = await node.call('consensus_params', rpcParams({ height: header.height }), paramsAnswer, signal);
       ensureSame("the parameters' hash", hashParams(params), header.consensusHash);
       return { block_height: String(header.height), consensus_params: json.params.toJson(params) };
     }),

@@ -1,7 +1,7 @@
 import * as json from '@encke/chain-json';
 import { fetchGenesis } from '@encke/light';
 import { param, RawJson, type Routes } from '@encke/rpc';
-import { spelled } from './params.ts';
+import { rpcParams } from './params.ts';
 import { proxyRoute, type Upstream } from './upstream.ts';
 
 const PLAIN = [
@@ -22,7 +22,7 @@ const anything = { fromJson: (value: unknown) => value };
 
 /** No header vouches for these answers, so they are passed on as they come. */
 export function forwardedRoutes({ node, signal }: Upstream): Routes {
-  const forward = (method: string, params: object) => node.call(method, spelled(params), anything, signal);
+  const forward = (method: string, params: object) => node.call(method, rpcParams(params), anything, signal);
   return {
     ...Object.fromEntries(PLAIN.map((method) => [method, proxyRoute({}, () => forward(method, {}))])),
     ...Object.fromEntries(

@@ -4,7 +4,7 @@ import { sha256, verifyProof } from '@encke/crypto';
 import { verifyQuery } from '@encke/light';
 import { type abci, EMPTY } from '@encke/proto';
 import { param, type Routes, RpcError } from '@encke/rpc';
-import { MAX_PAGE_SIZE, SEARCH_PAGE, spelled } from './params.ts';
+import { MAX_PAGE_SIZE, SEARCH_PAGE, rpcParams } from './params.ts';
 import { proxyRoute, type Upstream, verifiedAfter } from './upstream.ts';
 
 const queryAnswer = json.under('response', json.queryResponse);
@@ -42,7 +42,7 @@ export function proofRoutes(upstream: Upstream): Routes {
     const latest = height === 0 ? (await client.verify()).signedHeader.header : undefined;
     const given = await node.call(
       'abci_query',
-      spelled({ path, data: hex(data), height, prove: true }),
+      rpcParams({ path, data: hex(data), height, prove: true }),
       queryAnswer,
       signal,
     );
@@ -70,7 +70,7 @@ export function proofRoutes(upstream: Upstream): Routes {
     }),
 
     tx_search: proxyRoute({ query: param.text, prove: param.flag, ...SEARCH_PAGE }, async (args) => {
-      const answer = await node.call('tx_search', spelled({ ...args, prove: true }), searchAnswer, signal);
+      const answer = await node.call('tx_search', rpcParams({ ...args, prove: true }), searchAnswer, signal);
       ensure(answer.txs.length <= MAX_PAGE_SIZE, 'it has too many transactions');
       const txs: json.FoundTx[] = [];
       for (const found of answer.txs) txs.push(await checkedTx(found, args.prove));

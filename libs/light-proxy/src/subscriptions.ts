@@ -7,7 +7,7 @@ import type { Route } from './upstream.ts';
 const MAX_OPEN_CALLS = 1000;
 const HANDSHAKE_TIMEOUT_MS = 10_000;
 
-interface Relayed {
+interface RelayedCall {
   call: Call;
   method: string;
   query: string | undefined;
@@ -18,9 +18,9 @@ interface Relayed {
  * One client's socket to the primary. Calls go there under ids of our own, and what comes back is wrapped anew, so
  * that the primary can't slip in an answer to one of the client's verified calls.
  */
-class Relay {
+class SubscriptionRelay {
   private readonly socket: WebSocket;
-  private readonly calls = new Map<unknown, Relayed>();
+  private readonly calls = new Map<unknown, RelayedCall>();
   private lastId = 0;
 
   constructor(
@@ -97,13 +97,13 @@ class Relay {
 export function subscriptionRoutes(primary: URL, log: Logger): Routes {
   const url = new URL(primary);
   url.pathname = `${url.pathname.replace(/\/$/, '')}/websocket`;
-  const relays = new WeakMap<Channel, Relay>();
+  const relays = new WeakMap<Channel, SubscriptionRelay>();
   const relayed = (method: string, params: Route['params']): Route => ({
     params,
     webSocketOnly: true,
     start({ query }, call) {
       const channel = call.channel!;
-      if (!relays.has(channel)) relays.set(channel, new Relay(url, channel, log));
+      if (!relays.has(channel)) relays.set(channel, new SubscriptionRelay(url, channel, log));
       relays.get(channel)!.send(method, query as string | undefined, call);
     },
   });

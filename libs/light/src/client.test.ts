@@ -7,7 +7,7 @@ import { sha256 } from '@encke/crypto';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { AttackDetected, LightClient, TrustExpired, Unavailable, WrongTrustHash } from './index.ts';
 import { chainOf, forgeBlock, lightBlockOf, TestProvider, trustPointOf } from './testing.ts';
-import { MAX_TRACE_BLOCKS } from './tracer.ts';
+import { MAX_TRACE_BLOCKS } from './trace-verifier.ts';
 
 const SECOND = 1_000_000_000n;
 const OTHER = sha256(Buffer.from('other'));

@@ -6,19 +6,19 @@ import { AttackDetected, Unavailable, WrongTrustHash } from './errors.ts';
 import { checkHeight, type LightClientOptions, normalTrustPoint, rulesOf } from './options.ts';
 import { fetchBlock, type Provider } from './provider.ts';
 import { RpcProvider } from './rpc-provider.ts';
-import { Sources } from './sources.ts';
+import { ProviderSet } from './provider-set.ts';
 import { type LightStore, memoryStore, type TrustPoint } from './store.ts';
-import { endOf, type Trace, Tracer } from './tracer.ts';
-import { ensureUnexpired, hashOf, headerOf, heightOf, isExpired, type Rules } from './verifier.ts';
+import { endOf, type LightTrace, TraceVerifier } from './trace-verifier.ts';
+import { ensureUnexpired, hashOf, headerOf, heightOf, isExpired, type TrustRules } from './verifier.ts';
 
 export class LightClient {
-  private readonly rules: Rules;
+  private readonly rules: TrustRules;
   private readonly now: () => bigint;
-  private readonly sources: Sources;
-  private readonly tracer: Tracer;
+  private readonly providerSet: ProviderSet;
+  private readonly verifier: TraceVerifier;
   private readonly detector: Detector;
   /** Aborted by `close`, and by an attack, after which no answer can be believed. */
-  private readonly life = new AbortController();
+  private readonly stopping = new AbortController();
   private readonly signal: AbortSignal;
   /** Callers who want the same height share one verification. */
   private readonly running = new Map<number | undefined, Promise<WholeLightBlock>>();
@@ -29,7 +29,7 @@ export class LightClient {
     const store = options.storeDir ? (await import('./lmdb-store.ts')).lmdbStore(options.storeDir) : memoryStore();
     try {
       const client = new LightClient(options, store);
-      await client.anchor(trust, options.chainId);
+      await client.initTrust(trust, options.chainId);
       return client;
     } catch (error) {
       await store.close();
@@ -46,11 +46,11 @@ export class LightClient {
     const providers = [primary, ...witnesses].map((each) => (typeof each === 'string' ? new RpcProvider(each) : each));
     const rules = (this.rules = rulesOf(options));
     const now = (this.now = options.now ?? currentTime);
-    const signal = (this.signal = AbortSignal.any([this.life.signal, ...(options.signal ? [options.signal] : [])]));
+    const signal = (this.signal = AbortSignal.any([this.stopping.signal, ...(options.signal ? [options.signal] : [])]));
     setMaxListeners(0, signal);
-    this.sources = new Sources(providers, log);
-    this.tracer = new Tracer({ rules, sequential, now, verifySignatures, signal });
-    this.detector = new Detector(this.tracer, rules.maxWitnessLagMs, log, signal);
+    this.providerSet = new ProviderSet(providers, log);
+    this.verifier = new TraceVerifier({ rules, sequential, now, verifySignatures, signal });
+    this.detector = new Detector(this.verifier, rules.maxWitnessLagMs, log, signal);
   }
 
   /** The highest block verified so far. */
@@ -69,18 +69,18 @@ export class LightClient {
     try {
       return await work;
     } catch (error) {
-      if (error instanceof AttackDetected) this.life.abort(error);
+      if (error instanceof AttackDetected) this.stopping.abort(error);
       throw error;
     }
   }
 
   async close(): Promise<void> {
-    this.life.abort(new Error('the light client is closed'));
+    this.stopping.abort(new Error('the light client is closed'));
     await Promise.allSettled(this.running.values());
     await this.store.close();
   }
 
-  private async anchor(trust: TrustPoint | undefined, chainId: string | undefined): Promise<void> {
+  private async initTrust(trust: TrustPoint | undefined, chainId: string | undefined): Promise<void> {
     const stored = this.store.trustPoint();
     const isNew = trust && (trust.height !== stored?.height || trust.hash !== stored.hash);
     if (!trust && !stored) throw new RangeError('a trusted height and hash are needed, since none is stored');
@@ -95,11 +95,11 @@ export class LightClient {
   private async fetchTrusted({ height, hash }: TrustPoint): Promise<WholeLightBlock> {
     let differs = false;
     try {
-      const { result } = await this.sources.ask(`the trusted block at height ${height}`, async (source) => {
-        const block = await fetchBlock(source, height, this.signal);
+      const { result } = await this.providerSet.ask(`the trusted block at height ${height}`, async (provider) => {
+        const block = await fetchBlock(provider, height, this.signal);
         differs ||= hex(hashOf(block)) !== hash;
         ensureSame('its hash', hashOf(block), Buffer.from(hash, 'hex'));
-        await this.tracer.ensureCommitted(block);
+        await this.verifier.ensureCommitted(block);
         return block;
       });
       return result;
@@ -111,12 +111,12 @@ export class LightClient {
   private async verifyLatest(): Promise<WholeLightBlock> {
     const { latest } = this;
     // Whoever names the tip must also lead there, or a made-up one would send every source after it.
-    const { source, result: found } = await this.sources.ask('the latest block', async (each) => {
+    const { provider, result: found } = await this.providerSet.ask('the latest block', async (each) => {
       const tip = await fetchBlock(each, undefined, this.signal);
       if (heightOf(tip) <= heightOf(latest)) return undefined;
-      return { height: heightOf(tip), trace: await this.tracer.forward(each, latest, tip) };
+      return { height: heightOf(tip), trace: await this.verifier.forward(each, latest, tip) };
     });
-    if (found) return this.advance(await this.adopt(source, found.trace), found.height);
+    if (found) return this.advance(await this.trustIfConfirmed(provider, found.trace), found.height);
     // A primary that withholds new blocks must not pass off an old one as the latest for ever.
     ensureUnexpired(headerOf(this.latest), this.rules, this.now());
     return this.latest;
@@ -126,8 +126,8 @@ export class LightClient {
     const [below, above] = [this.store.atOrBelow(height), this.store.atOrAbove(height)];
     if (below && heightOf(below) === height) return below;
     if (below && !(above && isExpired(headerOf(below), this.rules, this.now()))) return this.advance(below, height);
-    const { result } = await this.sources.ask(`a verified block at height ${height}`, (source) =>
-      this.tracer.backward(source, above!, height),
+    const { result } = await this.providerSet.ask(`a verified block at height ${height}`, (provider) =>
+      this.verifier.backward(provider, above!, height),
     );
     this.store.add(result);
     return result;
@@ -136,19 +136,20 @@ export class LightClient {
   private async advance(from: WholeLightBlock, height: number): Promise<WholeLightBlock> {
     let trusted = from;
     while (heightOf(trusted) < height) {
-      const { source, result: trace } = await this.sources.ask(`a verified block at height ${height}`, async (each) =>
-        this.tracer.forward(each, trusted, await fetchBlock(each, height, this.signal)),
+      const { provider, result: trace } = await this.providerSet.ask(
+        `a verified block at height ${height}`,
+        async (each) => this.verifier.forward(each, trusted, await fetchBlock(each, height, this.signal)),
       );
-      trusted = await this.adopt(source, trace);
+      trusted = await this.trustIfConfirmed(provider, trace);
     }
     return trusted;
   }
 
   /** Trusts the end of a trace, once the witnesses have had their say. */
-  private async adopt(source: Provider, trace: Trace): Promise<WholeLightBlock> {
+  private async trustIfConfirmed(provider: Provider, trace: LightTrace): Promise<WholeLightBlock> {
     const end = endOf(trace);
-    await this.sources.confirm(`the block at height ${heightOf(end)}`, source, (witness) =>
-      this.detector.confirm(trace, source, witness),
+    await this.providerSet.confirm(`the block at height ${heightOf(end)}`, provider, (witness) =>
+      this.detector.confirm(trace, provider, witness),
     );
     this.signal.throwIfAborted();
     this.store.add(end);

@@ -39,13 +39,13 @@ export function keyValueLeaf(key: Buffer, value: Buffer): Buffer {
   return Buffer.concat([key, sha256(value)].map((bytes) => BytesValue.encode({ value: bytes }).subarray(1)));
 }
 
-interface Climb {
+interface ProofPath {
   root: Buffer;
   /** `l` or `r` for each turn from the root down. */
-  turns: string;
+  directions: string;
 }
 
-function climb(layout: TreeLayout, { key, value, leaf, path }: ics23.ExistenceProof): Climb {
+function pathToRoot(layout: TreeLayout, { key, value, leaf, path }: ics23.ExistenceProof): ProofPath {
   ensure(key.length > 0, 'a proof has an empty key');
   ensure(
     leaf?.hash === HashOp.sha256 &&
@@ -57,16 +57,16 @@ function climb(layout: TreeLayout, { key, value, leaf, path }: ics23.ExistencePr
   );
   ensure(path.length <= MAX_DEPTH, `a proof is ${path.length} levels deep`);
   let root = sha256(Buffer.concat([leaf.prefix, keyValueLeaf(key, value)]));
-  let turns = '';
+  let directions = '';
   for (const { hash, prefix, suffix } of path) {
     ensure(hash === HashOp.sha256 && prefix.length + suffix.length <= MAX_AFFIX_BYTES, 'a proof has a malformed node');
     const around = `${prefix.toString('hex')}:${suffix.toString('hex')}`;
     const isLeft = layout.leftChild.test(around);
     ensure(isLeft || layout.rightChild.test(around), 'a proof has a malformed node');
-    turns = (isLeft ? 'l' : 'r') + turns;
+    directions = (isLeft ? 'l' : 'r') + directions;
     root = sha256(Buffer.concat([prefix, root, suffix]));
   }
-  return { root, turns };
+  return { root, directions };
 }
 
 /** A missing neighbour stands for the tree's edge. Two ways that part must then keep to the inside. */
@@ -81,11 +81,11 @@ function areAdjacent(left: string | undefined, right: string | undefined): boole
 function rootOfAbsence(layout: TreeLayout, { left, right }: ics23.NonExistenceProof, key: Buffer): Buffer {
   ensure(!left || left.key.compare(key) < 0, 'the left neighbour in a proof is not below the key');
   ensure(!right || right.key.compare(key) > 0, 'the right neighbour in a proof is not above the key');
-  const [below, above] = [left && climb(layout, left), right && climb(layout, right)];
+  const [below, above] = [left && pathToRoot(layout, left), right && pathToRoot(layout, right)];
   const root = below?.root ?? above?.root;
   ensure(root, 'a proof of absence has no neighbour');
   ensure(!above || above.root.equals(root), 'the neighbours in a proof are of two trees');
-  ensure(areAdjacent(below?.turns, above?.turns), 'the neighbours in a proof leave room for the key');
+  ensure(areAdjacent(below?.directions, above?.directions), 'the neighbours in a proof leave room for the key');
   return root;
 }
 
@@ -97,5 +97,5 @@ export function rootOfIcs23(layout: TreeLayout, bytes: Buffer, key: Buffer, valu
     return rootOfAbsence(layout, proof.value, key);
   }
   ensure(proof.value.key.equals(key) && proof.value.value.equals(value), 'the proof is of another key or value');
-  return climb(layout, proof.value).root;
+  return pathToRoot(layout, proof.value).root;
 }

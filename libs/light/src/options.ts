@@ -1,9 +1,9 @@
 import type { Logger } from '@encke/telemetry';
 import type { Provider } from './provider.ts';
 import type { TrustPoint } from './store.ts';
-import type { SignatureVerifier } from './tracer.ts';
+import type { SignatureVerifier } from './trace-verifier.ts';
 import { checkTrustLevel, ONE_THIRD, type TrustLevel } from './trust.ts';
-import type { Rules } from './verifier.ts';
+import type { TrustRules } from './verifier.ts';
 
 export interface LightClientOptions {
   /** An RPC address, or a source of your own. */
@@ -38,7 +38,7 @@ export interface LightClientOptions {
 
 const WEEK_MS = 7 * 24 * 3600 * 1000;
 
-export function rulesOf(options: LightClientOptions): Rules & { maxWitnessLagMs: number } {
+export function rulesOf(options: LightClientOptions): TrustRules & { maxWitnessLagMs: number } {
   const { trustingPeriodMs = WEEK_MS, maxClockDriftMs = 10_000, maxWitnessLagMs = 20_000 } = options;
   const durations = { trustingPeriodMs, maxClockDriftMs, maxWitnessLagMs };
   for (const [name, ms] of Object.entries(durations)) {

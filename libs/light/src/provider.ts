@@ -14,18 +14,18 @@ export interface Provider {
 }
 
 /** Tells what a source did or failed to do from a failure of our own. */
-export function isSourceFault(error: unknown): error is Error {
+export function isProviderFault(error: unknown): error is Error {
   return error instanceof Unavailable || isBadData(error);
 }
 
 /** A block whose parts belong together, at the height that was asked for. */
 export async function fetchBlock(
-  source: Provider,
+  provider: Provider,
   height: number | undefined,
   signal: AbortSignal,
 ): Promise<WholeLightBlock> {
   signal.throwIfAborted();
-  const block = await source.lightBlock(height, signal);
+  const block = await provider.lightBlock(height, signal);
   checkLightBlock(block);
   const given = heightOf(block);
   ensure(height === undefined || given === height, `it gave the block of height ${given} for ${height}`);

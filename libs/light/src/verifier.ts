@@ -15,14 +15,14 @@ import type { Header, ValidatorSet } from '@encke/proto';
 import { TrustExpired } from './errors.ts';
 import { trustingSignatures, type TrustLevel } from './trust.ts';
 
-export interface Rules {
+export interface TrustRules {
   trustingPeriodMs: number;
   maxClockDriftMs: number;
   trustLevel: TrustLevel;
 }
 
 /** The fault may be this machine's clock, so the source is not blamed. */
-export class FromTheFuture extends Invalid {
+export class HeaderFromFuture extends Invalid {
   override name = 'FromTheFuture';
 }
 
@@ -32,11 +32,11 @@ export const heightOf = (block: WholeLightBlock): number => block.signedHeader.h
 export const hashOf = (block: WholeLightBlock): Buffer => block.signedHeader.commit.blockId.hash;
 export const nanosOf = (ms: number): bigint => BigInt(Math.round(ms)) * NANOS_PER_MS;
 
-export function isExpired(header: Header, { trustingPeriodMs }: Rules, now: bigint): boolean {
+export function isExpired(header: Header, { trustingPeriodMs }: TrustRules, now: bigint): boolean {
   return header.time + nanosOf(trustingPeriodMs) <= now;
 }
 
-export function ensureUnexpired(header: Header, rules: Rules, now: bigint): void {
+export function ensureUnexpired(header: Header, rules: TrustRules, now: bigint): void {
   if (!isExpired(header, rules, now)) return;
   const end = formatTime(header.time + nanosOf(rules.trustingPeriodMs));
   throw new TrustExpired(`the trusting period of the block at height ${header.height} ended at ${end}`);
@@ -63,7 +63,7 @@ function ensureLater(earlier: Header, later: Header): void {
 export function verifyForward(
   trusted: { header: Header; validators: ValidatorSet },
   block: WholeLightBlock,
-  rules: Rules,
+  rules: TrustRules,
   now: bigint,
 ): SignatureCheck[] {
   ensureUnexpired(trusted.header, rules, now);
@@ -72,7 +72,7 @@ export function verifyForward(
   ensureLater(trusted.header, header);
   if (header.time >= now + nanosOf(rules.maxClockDriftMs)) {
     const [time, clock] = [header.time, now].map(formatTime);
-    throw new FromTheFuture(`height ${header.height} has the time ${time}, and the clock here says ${clock}`);
+    throw new HeaderFromFuture(`height ${header.height} has the time ${time}, and the clock here says ${clock}`);
   }
   if (header.height === trusted.header.height + 1) {
     ensureSame(

@@ -3,8 +3,8 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { HASH_BYTES } from '@encke/crypto';
 import { hashInner, hashLeaf } from './hashes.ts';
-import { INNER_RECORD_BYTES, leaf, LEAF_RECORD_BYTES, MAX_KEY_BYTES, type Node, NUMBER_BYTES } from './node.ts';
-import type { Children } from './node-cache.ts';
+import { INNER_RECORD_BYTES, leaf, LEAF_RECORD_BYTES, MAX_KEY_BYTES, type TreeNode, NUMBER_BYTES } from './node.ts';
+import type { ChildLoader } from './node-cache.ts';
 
 export const SNAPSHOT_FORMAT = 1;
 export const CHUNK_BYTES = 1024 * 1024;
@@ -16,14 +16,14 @@ const NODES_PER_TURN = 1024;
 
 export const chunkCount = (snapshotBytes: number): number => Math.max(1, Math.ceil(snapshotBytes / CHUNK_BYTES));
 
-function leafRecord({ key, value, snapshotBytes }: Node): Buffer {
+function leafRecord({ key, value, snapshotBytes }: TreeNode): Buffer {
   const record = Buffer.allocUnsafe(snapshotBytes);
   record.writeUInt32BE(value.length, record.writeUInt16BE(key.length, record.writeUInt8(0)));
   record.write(key + value, LEAF_RECORD_BYTES, 'latin1');
   return record;
 }
 
-function innerRecord({ height, size }: Node, left: Node, right: Node): Buffer {
+function innerRecord({ height, size }: TreeNode, left: TreeNode, right: TreeNode): Buffer {
   const record = Buffer.allocUnsafe(INNER_RECORD_BYTES);
   record.writeUIntBE(size, record.writeUInt8(height), NUMBER_BYTES);
   record.write(left.hash + right.hash, HASHES_AT, 'latin1');
@@ -32,8 +32,8 @@ function innerRecord({ height, size }: Node, left: Node, right: Node): Buffer {
 
 /** Makes one chunk, or none if the tree stops being kept in the meantime. */
 export async function writeChunk(
-  root: Node | undefined,
-  children: Children,
+  root: TreeNode | undefined,
+  children: ChildLoader,
   index: number,
   isKept: () => boolean,
 ): Promise<Buffer | undefined> {
@@ -62,7 +62,7 @@ export async function writeChunk(
 }
 
 /** How far a snapshot has been read. */
-export interface Progress {
+export interface RestoreProgress {
   index: number;
   offset: number;
   /** The hashes of the subtrees that are still to come, with the next one last. */
@@ -70,16 +70,19 @@ export interface Progress {
 }
 
 /** A hashed leaf, or the hash of an inner node whose subtrees follow. */
-export type Item = Node | string;
+export type ChunkItem = TreeNode | string;
 
 /** The contents of the next chunk, or undefined if it is anything but the one that the root fixes. */
-export function readChunk(chunk: Buffer, progress: Progress): { items: Item[]; progress: Progress } | undefined {
+export function readChunk(
+  chunk: Buffer,
+  progress: RestoreProgress,
+): { items: ChunkItem[]; progress: RestoreProgress } | undefined {
   if (chunk.length < INDEX_BYTES || chunk.readUInt32BE() !== progress.index) return undefined;
   const index = progress.index + 1;
   const expected = [...progress.expected];
   const offsetOf = (at: number) => progress.offset + at - INDEX_BYTES;
   const text = (at: number, length: number) => chunk.toString('latin1', at, at + length);
-  const items: Item[] = [];
+  const items: ChunkItem[] = [];
   let at = INDEX_BYTES;
   while (expected.length > 0 && offsetOf(at) < index * CHUNK_BYTES) {
     const hash = expected.pop()!;

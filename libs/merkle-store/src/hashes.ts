@@ -44,4 +44,4 @@ export function hashInner(height: number, size: number, left: string, right: str
 }
 
 /** The length that stands before each child's hash. */
-export const CHILD_MARK = Buffer.of(HASH_BYTES);
+export const HASH_LENGTH_PREFIX = Buffer.of(HASH_BYTES);

@@ -15,9 +15,9 @@ export const LEAF_RECORD_BYTES = 1 + 2 + 4;
 export const INNER_RECORD_BYTES = 1 + NUMBER_BYTES + 2 * HASH_BYTES;
 
 /** A node in memory, or the id of one on disk. */
-export type Link = Node | number;
+export type ChildRef = TreeNode | number;
 
-export interface Node {
+export interface TreeNode {
   /** Ids rise in the order of saving and are never used twice. A saved node's contents never change. */
   id: number;
   /** Zero for a leaf. */
@@ -34,30 +34,37 @@ export interface Node {
   value: string;
   /** Empty until it is needed. */
   hash: string;
-  left: Link;
-  right: Link;
+  left: ChildRef;
+  right: ChildRef;
 }
 
 export const toText = (bytes: Uint8Array): string =>
   (Buffer.isBuffer(bytes) ? bytes : Buffer.from(bytes)).toString('latin1');
 export const toBytes = (text: string): Buffer => Buffer.from(text, 'latin1');
-export const idOf = (link: Link): number => (typeof link === 'number' ? link : link.id);
+export const idOf = (child: ChildRef): number => (typeof child === 'number' ? child : child.id);
 
-export function leaf(key: string, value: string): Node {
+export function leaf(key: string, value: string): TreeNode {
   const snapshotBytes = LEAF_RECORD_BYTES + key.length + value.length;
   return { id: UNSAVED, height: 0, size: 1, snapshotBytes, key, value, hash: '', left: UNSAVED, right: UNSAVED };
 }
 
-export function inner(key: string, left: Link, right: Link, height: number, size: number, snapshotBytes: number): Node {
+export function inner(
+  key: string,
+  left: ChildRef,
+  right: ChildRef,
+  height: number,
+  size: number,
+  snapshotBytes: number,
+): TreeNode {
   return { id: UNSAVED, height, size, snapshotBytes, key, value: '', hash: '', left, right };
 }
 
-export function join(key: string, left: Node, right: Node): Node {
-  return adopt(inner(key, left, right, 0, 0, 0), left, right);
+export function join(key: string, left: TreeNode, right: TreeNode): TreeNode {
+  return setChildren(inner(key, left, right, 0, 0, 0), left, right);
 }
 
 /** Gives an unsaved inner node these children. */
-export function adopt(node: Node, left: Node, right: Node): Node {
+export function setChildren(node: TreeNode, left: TreeNode, right: TreeNode): TreeNode {
   node.left = left;
   node.right = right;
   node.height = 1 + Math.max(left.height, right.height);
@@ -72,7 +79,7 @@ const BODY_AT = 1 + HASH_BYTES;
 const LEAF_KEY_AT = BODY_AT + 2;
 const INNER_KEY_AT = BODY_AT + 4 * NUMBER_BYTES;
 
-export function encodeNode(node: Node): Buffer {
+export function encodeNode(node: TreeNode): Buffer {
   const keyAt = node.height === 0 ? LEAF_KEY_AT : INNER_KEY_AT;
   const record = Buffer.allocUnsafe(keyAt + node.key.length + node.value.length);
   record[0] = node.height;
@@ -90,9 +97,9 @@ export function encodeNode(node: Node): Buffer {
   return record;
 }
 
-export function decodeNode(id: number, record: Buffer): Node {
+export function decodeNode(id: number, record: Buffer): TreeNode {
   const height = record[0]!;
-  let node: Node;
+  let node: TreeNode;
   if (height === 0) {
     const valueAt = LEAF_KEY_AT + record.readUInt16BE(BODY_AT);
     node = leaf(record.toString('latin1', LEAF_KEY_AT, valueAt), record.toString('latin1', valueAt, record.length));

@@ -1,6 +1,6 @@
 import { EMPTY, ics23, type ProofOp } from '@encke/proto';
-import { CHILD_MARK, prefixOf } from './hashes.ts';
-import { type Node, toBytes, toText } from './node.ts';
+import { HASH_LENGTH_PREFIX, prefixOf } from './hashes.ts';
+import { type TreeNode, toBytes, toText } from './node.ts';
 import { leavesIn, type Tree } from './reads.ts';
 
 const { sha256, none } = ics23.HashOp;
@@ -12,13 +12,13 @@ const LEAF: ics23.LeafOp = {
   prefix: prefixOf(0, 1),
 };
 
-function existence({ root, children }: Tree, { key, value }: Node): ics23.ExistenceProof {
+function existence({ root, children }: Tree, { key, value }: TreeNode): ics23.ExistenceProof {
   const path: ics23.InnerOp[] = [];
   for (let node = root; node && node.height > 0;) {
     const [left, right] = [children.left(node), children.right(node)];
     const isLeft = key < node.key;
-    const sibling = Buffer.concat([CHILD_MARK, toBytes((isLeft ? right : left).hash)]);
-    const prefix = Buffer.concat([prefixOf(node.height, node.size), isLeft ? EMPTY : sibling, CHILD_MARK]);
+    const sibling = Buffer.concat([HASH_LENGTH_PREFIX, toBytes((isLeft ? right : left).hash)]);
+    const prefix = Buffer.concat([prefixOf(node.height, node.size), isLeft ? EMPTY : sibling, HASH_LENGTH_PREFIX]);
     path.unshift({ hash: sha256, prefix, suffix: isLeft ? sibling : EMPTY });
     node = isLeft ? left : right;
   }

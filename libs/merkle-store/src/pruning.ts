@@ -2,14 +2,14 @@
 // off after any of them. Since no id is used twice, removing a node again is harmless.
 import { type Change, heightKey, type Table } from '@encke/store';
 import { NUMBER_BYTES } from './node.ts';
-import { idAt, idKey, type Tables } from './tables.ts';
+import { idAt, idKey, type TreeTables } from './tables.ts';
 
 const REMOVALS_PER_WRITE = 8192;
 /** The orphans of many versions are removed in the order of their ids, so that a page is rewritten once for many. */
 const LISTS_PER_PASS = 1024;
 const IDS_PER_PASS = 1_000_000;
 
-export function saveOrphans(tables: Tables, version: number, ids: readonly number[]): Change[] {
+export function saveOrphans(tables: TreeTables, version: number, ids: readonly number[]): Change[] {
   if (ids.length === 0) return [];
   const list = Buffer.allocUnsafe(ids.length * NUMBER_BYTES);
   ids.forEach((id, index) => list.writeUIntBE(id, index * NUMBER_BYTES, NUMBER_BYTES));
@@ -18,7 +18,12 @@ export function saveOrphans(tables: Tables, version: number, ids: readonly numbe
 
 export const removalsOf = (table: Table, keys: Iterable<Buffer>): Change[] => Array.from(keys, (key) => [table, key]);
 
-async function removeRange(tables: Tables, table: Table, range: { start?: Buffer; end: Buffer }, signal: AbortSignal) {
+async function removeRange(
+  tables: TreeTables,
+  table: Table,
+  range: { start?: Buffer; end: Buffer },
+  signal: AbortSignal,
+) {
   while (!signal.aborted) {
     const removals = removalsOf(table, table.getKeys({ ...range, limit: REMOVALS_PER_WRITE }));
     if (removals.length === 0) return;
@@ -27,7 +32,7 @@ async function removeRange(tables: Tables, table: Table, range: { start?: Buffer
 }
 
 /** The earliest lists of orphans, up to that of `version`. */
-function nextOrphans({ orphans }: Tables, version: number): { keys: Buffer[]; ids: Float64Array } {
+function nextOrphans({ orphans }: TreeTables, version: number): { keys: Buffer[]; ids: Float64Array } {
   const keys: Buffer[] = [];
   const ids: number[] = [];
   for (const { key, value } of orphans.getRange({ end: heightKey(version + 1), limit: LISTS_PER_PASS })) {
@@ -39,7 +44,7 @@ function nextOrphans({ orphans }: Tables, version: number): { keys: Buffer[]; id
 }
 
 /** Removes the versions below `earliest`, and only then the nodes that they alone had. */
-export async function removeVersions(tables: Tables, earliest: number, signal: AbortSignal): Promise<void> {
+export async function removeVersions(tables: TreeTables, earliest: number, signal: AbortSignal): Promise<void> {
   await removeRange(tables, tables.versions, { end: heightKey(earliest) }, signal);
   while (!signal.aborted) {
     const { keys, ids } = nextOrphans(tables, earliest);
@@ -54,7 +59,7 @@ export async function removeVersions(tables: Tables, earliest: number, signal: A
 }
 
 /** Removes the nodes of restores that were given up, and those that a finished restore has replaced. */
-export async function removeGarbage(tables: Tables, signal: AbortSignal): Promise<void> {
+export async function removeGarbage(tables: TreeTables, signal: AbortSignal): Promise<void> {
   for (const { key, value } of [...tables.garbage.getRange()]) {
     await removeRange(tables, tables.nodes, { start: key, end: value }, signal);
     if (signal.aborted) return;

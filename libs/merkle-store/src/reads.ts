@@ -1,28 +1,28 @@
-import { type Node, toBytes, toText } from './node.ts';
-import type { Children } from './node-cache.ts';
+import { type TreeNode, toBytes, toText } from './node.ts';
+import type { ChildLoader } from './node-cache.ts';
 
 /** The keys from `start` up to, but without, `end`. With `reverse`, the same keys from the last to the first. */
-export interface KeyRange {
+export interface TreeRange {
   start?: Uint8Array;
   end?: Uint8Array;
   reverse?: boolean;
 }
 
-export type Entry = [key: Buffer, value: Buffer];
+export type KeyValue = [key: Buffer, value: Buffer];
 
 /** A tree as it is now. Any change to its contents, or to where they are kept, gives a new object. */
 export interface Tree {
-  root: Node | undefined;
-  children: Children;
+  root: TreeNode | undefined;
+  children: ChildLoader;
 }
 
 /** The keys that start with `prefix`. */
-export function prefixRange(prefix: Uint8Array): KeyRange {
+export function prefixRange(prefix: Uint8Array): TreeRange {
   const last = prefix.findLastIndex((byte) => byte !== 0xff);
   return { start: prefix, end: last < 0 ? undefined : Buffer.from([...prefix.subarray(0, last), prefix[last]! + 1]) };
 }
 
-export function findLeaf({ root, children }: Tree, key: string): Node | undefined {
+export function findLeaf({ root, children }: Tree, key: string): TreeNode | undefined {
   let node = root;
   while (node && node.height > 0) node = key < node.key ? children.left(node) : children.right(node);
   return node?.key === key ? node : undefined;
@@ -33,7 +33,7 @@ export function valueIn(tree: Tree, key: Uint8Array): Buffer | undefined {
   return found && toBytes(found.value);
 }
 
-export function* leavesIn(tree: Tree, start: string, end: string | undefined, reverse: boolean): Generator<Node> {
+export function* leavesIn(tree: Tree, start: string, end: string | undefined, reverse: boolean): Generator<TreeNode> {
   const pending = tree.root ? [tree.root] : [];
   for (let node = pending.pop(); node; node = pending.pop()) {
     const isBeforeEnd = end === undefined || node.key < end;
@@ -49,7 +49,7 @@ export function* leavesIn(tree: Tree, start: string, end: string | undefined, re
 }
 
 /** Reads a range lazily. If the tree changes between two entries, the read goes on from the last key in the new one. */
-export function* entriesIn(current: () => Tree, range: KeyRange): Generator<Entry> {
+export function* entriesIn(current: () => Tree, range: TreeRange): Generator<KeyValue> {
   let start = range.start ? toText(range.start) : '';
   let end = range.end && toText(range.end);
   let tree: Tree;

@@ -1,16 +1,16 @@
 import type { abci } from '@encke/proto';
 import type { Change } from '@encke/store';
-import { chunkCount, type Item, type Progress, readChunk } from './chunks.ts';
+import { chunkCount, type ChunkItem, type RestoreProgress, readChunk } from './chunks.ts';
 import { EMPTY_ROOT } from './hashes.ts';
-import { join, type Node, toText } from './node.ts';
+import { join, type TreeNode, toText } from './node.ts';
 import { removalsOf } from './pruning.ts';
-import { idKey, type Tables } from './tables.ts';
+import { idKey, type TreeTables } from './tables.ts';
 
 /** After `bad chunk` the restore waits for the same index again. After `bad snapshot` it is over. */
 export type ChunkVerdict = 'accepted' | 'restored' | 'bad chunk' | 'bad snapshot';
 
 interface Subtree {
-  root: Node;
+  root: TreeNode;
   firstKey: string;
 }
 
@@ -18,14 +18,14 @@ interface Subtree {
  * Builds a snapshot's tree beside the store's own, holding only the path to the next leaf. Its nodes count as
  * garbage until the last chunk's write makes them the only version, so a restore that is cut off loses nothing.
  */
-export class Restore {
-  private progress: Progress;
+export class SnapshotRestore {
+  private progress: RestoreProgress;
   private readonly path: { hash: string; left?: Subtree }[] = [];
-  private root: Node | undefined;
+  private root: TreeNode | undefined;
   private readonly firstId: number;
 
   constructor(
-    private readonly tables: Tables,
+    private readonly tables: TreeTables,
     readonly snapshot: abci.Snapshot,
   ) {
     const root = toText(snapshot.hash);
@@ -52,11 +52,11 @@ export class Restore {
     for (const item of contents.items) this.add(item, changes);
     changes.push(tables.saveNextId(), [tables.garbage, idKey(this.firstId), idKey(tables.nextId)]);
     return isLast
-      ? { verdict: 'restored', changes: changes.concat(this.takeOver()) }
+      ? { verdict: 'restored', changes: changes.concat(this.replaceAllVersions()) }
       : { verdict: 'accepted', changes };
   }
 
-  private add(item: Item, changes: Change[]): void {
+  private add(item: ChunkItem, changes: Change[]): void {
     if (typeof item === 'string') return void this.path.push({ hash: item });
     let done: Subtree = { root: item, firstKey: item.key };
     changes.push(this.tables.save(item));
@@ -75,7 +75,7 @@ export class Restore {
     else this.root = done.root;
   }
 
-  private takeOver(): Change[] {
+  private replaceAllVersions(): Change[] {
     const { tables, firstId } = this;
     return [
       ...[tables.versions, tables.orphans].flatMap((table) => removalsOf(table, table.getKeys())),

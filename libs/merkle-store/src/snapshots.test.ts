@@ -2,7 +2,7 @@ import { abci } from '@encke/proto';
 import fc from 'fast-check';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { CHUNK_BYTES } from './chunks.ts';
-import { manageHistory } from './index.ts';
+import { manageVersions } from './index.ts';
 import { bytes, fill, nodesOnDisk, tempDir, tempStore } from './testing.ts';
 
 const ONE = bytes('1');
@@ -114,14 +114,14 @@ test('a chunk is made in steps, is the same after later commits, and is withheld
   expect(await Promise.all([view.chunk(0), store.prune(8)])).toEqual([undefined, undefined]);
 });
 
-describe('managed history', () => {
+describe('managed versions', () => {
   function managed(options) {
     const store = tempStore();
-    const history = manageHistory(store, options);
+    const versions = manageVersions(store, options);
     async function advanceTo(version) {
       while (store.version < version) {
         store.set(ONE, bytes(String(store.version)));
-        await history.commit(store.version + 1);
+        await versions.commit(store.version + 1);
       }
     }
     const reach = (earliest) =>
@@ -129,8 +129,8 @@ describe('managed history', () => {
         await advanceTo(store.version + 1);
         expect(store.earliestVersion).toBeGreaterThan(earliest);
       });
-    const listed = () => history.snapshotCalls.listSnapshots().snapshots.map(({ height }) => height);
-    return { store, advanceTo, reach, listed, ...history.snapshotCalls };
+    const listed = () => versions.snapshotCalls.listSnapshots().snapshots.map(({ height }) => height);
+    return { store, advanceTo, reach, listed, ...versions.snapshotCalls };
   }
 
   test('offers the latest three snapshots, and keeps those and the latest versions', async () => {

@@ -266,12 +266,12 @@ describe('refuses', () => {
 test('belongs to one process, and has a whole version after that one is killed', async () => {
   const dir = tempDir();
   const script = `
-    const { MerkleStore, manageHistory } = await import(${JSON.stringify(fileURLToPath(new URL('index.ts', import.meta.url)))});
+    const { MerkleStore, manageVersions } = await import(${JSON.stringify(fileURLToPath(new URL('index.ts', import.meta.url)))});
     const store = new MerkleStore(process.argv[1]);
-    const history = manageHistory(store, { keepVersions: 2, snapshotInterval: 0 });
+    const versions = manageVersions(store, { keepVersions: 2, snapshotInterval: 0 });
     for (let version = 1; ; version++) {
       for (let key = 0; key < 200; key++) store.set(Buffer.of(key), Buffer.from(String(version)));
-      await history.commit(version);
+      await versions.commit(version);
       if (version === 10) console.log('at 10');
     }`;
   const child = spawn(process.execPath, ['--import', 'tsx', '--input-type=module', '--eval', script, dir], {

@@ -2,15 +2,15 @@ import { resolve } from 'node:path';
 import { type abci, EMPTY, type ProofOp } from '@encke/proto';
 import { type Change, heightKey } from '@encke/store';
 import { chunkCount, SNAPSHOT_FORMAT, writeChunk } from './chunks.ts';
-import { Draft } from './draft.ts';
+import { MutableTree } from './mutable-tree.ts';
 import { EMPTY_ROOT } from './hashes.ts';
 import { MAX_KEY_BYTES, MAX_VALUE_BYTES, toBytes, toText } from './node.ts';
 import { NodeCache, uncached } from './node-cache.ts';
 import { prove } from './proofs.ts';
 import { removeGarbage, removeVersions, saveOrphans } from './pruning.ts';
-import { entriesIn, type Entry, findLeaf, type KeyRange, type Tree, valueIn } from './reads.ts';
-import { type ChunkVerdict, Restore } from './restore.ts';
-import { Tables } from './tables.ts';
+import { entriesIn, type KeyValue, findLeaf, type TreeRange, type Tree, valueIn } from './reads.ts';
+import { type ChunkVerdict, SnapshotRestore } from './restore.ts';
+import { TreeTables } from './tables.ts';
 
 const DEFAULT_CACHE_BYTES = 64 * 1024 * 1024;
 const openPaths = new Set<string>();
@@ -18,7 +18,7 @@ const openPaths = new Set<string>();
 /** The bytes that it returns are the caller's to keep. */
 export interface MerkleReader {
   get(key: Uint8Array): Buffer | undefined;
-  range(range?: KeyRange): Generator<Entry>;
+  range(range?: TreeRange): Generator<KeyValue>;
 }
 
 /** One committed version. Its methods throw once it has been pruned. */
@@ -44,24 +44,24 @@ export function problemWithPair(key: Uint8Array, value: Uint8Array): string | un
 
 /** Its own reads and writes are those of the working tree, which becomes the next version. */
 export class MerkleStore implements MerkleReader {
-  private readonly tables: Tables;
+  private readonly tables: TreeTables;
   private readonly cache: NodeCache;
   private readonly closing = new AbortController();
   private bounds!: { earliest: number; latest: number };
   private committed!: Tree;
   private working!: Tree;
-  private draft!: Draft;
-  private restore: Restore | undefined;
+  private mutableTree!: MutableTree;
+  private restore: SnapshotRestore | undefined;
   /** Counts the restores, each of which ends all earlier versions whatever their numbers. */
-  private era = 0;
+  private loadCount = 0;
   /** Why no change can be made now. After a failed write it stays, as memory is then ahead of the disk. */
-  private obstacle: string | undefined;
+  private readOnlyReason: string | undefined;
   /** Pruning and restoring take turns. Commits don't wait for either. */
-  private upkeep: Promise<unknown> = Promise.resolve();
+  private maintenance: Promise<unknown> = Promise.resolve();
 
   constructor(directory: string, { cacheBytes = DEFAULT_CACHE_BYTES }: { cacheBytes?: number } = {}) {
     if (openPaths.has(resolve(directory))) throw new Error(`the Merkle store at ${resolve(directory)} is already open`);
-    this.tables = new Tables(directory);
+    this.tables = new TreeTables(directory);
     this.cache = new NodeCache(this.tables, cacheBytes);
     const { database } = this.tables;
     try {
@@ -88,7 +88,7 @@ export class MerkleStore implements MerkleReader {
     return valueIn(this.working, key);
   }
 
-  range(range: KeyRange = {}): Generator<Entry> {
+  range(range: TreeRange = {}): Generator<KeyValue> {
     return entriesIn(() => this.working, range);
   }
 
@@ -96,8 +96,8 @@ export class MerkleStore implements MerkleReader {
     this.ensureWritable();
     const problem = problemWithPair(key, value);
     if (problem) throw new RangeError(problem);
-    this.draft.set(toText(key), toText(value));
-    this.showDraft();
+    this.mutableTree.set(toText(key), toText(value));
+    this.updateWorkingRoot();
   }
 
   /** Tells whether the key was there. */
@@ -105,20 +105,20 @@ export class MerkleStore implements MerkleReader {
     this.ensureWritable();
     const found = findLeaf(this.working, toText(key));
     if (!found) return false;
-    this.draft.delete(found.key);
-    this.showDraft();
+    this.mutableTree.delete(found.key);
+    this.updateWorkingRoot();
     return true;
   }
 
   /** The root that a commit would give now. The commit doesn't hash again what this has hashed. */
   workingRoot(): Buffer {
-    return toBytes(this.draft.rootHash());
+    return toBytes(this.mutableTree.rootHash());
   }
 
   /** Drops all changes since the last commit. */
   discard(): void {
     this.ensureWritable();
-    this.startDraft();
+    this.resetWorkingTree();
   }
 
   /** Saves the working tree as a version, and gives its root once it is on disk. Reads may go on meanwhile. */
@@ -127,15 +127,15 @@ export class MerkleStore implements MerkleReader {
     if (!Number.isSafeInteger(version) || version <= this.version) {
       throw new RangeError(`version ${version} can't follow version ${this.version}`);
     }
-    const { tables, draft } = this;
+    const { tables, mutableTree } = this;
     const root = this.workingRoot();
     this.restore = undefined;
-    const changes = draft.save(tables);
-    changes.push(...saveOrphans(tables, version, draft.orphans), tables.saveVersion(version, draft.root));
+    const changes = mutableTree.save(tables);
+    changes.push(...saveOrphans(tables, version, mutableTree.orphans), tables.saveVersion(version, mutableTree.root));
     changes.push(tables.saveNextId());
-    await this.writeAlone(changes, () => {
+    await this.writeExclusively(changes, () => {
       this.bounds = { earliest: this.bounds.earliest || version, latest: version };
-      this.committed = { root: draft.root, children: this.cache };
+      this.committed = { root: mutableTree.root, children: this.cache };
     });
     return root;
   }
@@ -147,8 +147,9 @@ export class MerkleStore implements MerkleReader {
 
   /** A committed version, by default the latest. */
   at(version = this.version): MerkleView {
-    const { tables, era } = this;
-    const isKept = () => era === this.era && version >= this.bounds.earliest && !this.closing.signal.aborted;
+    const { tables, loadCount } = this;
+    const isKept = () =>
+      loadCount === this.loadCount && version >= this.bounds.earliest && !this.closing.signal.aborted;
     const gone = () =>
       new RangeError(`version ${version} is not in the store, which has ${this.earliestVersion} to ${this.version}`);
     if (!this.hasVersion(version)) throw gone();
@@ -175,33 +176,33 @@ export class MerkleStore implements MerkleReader {
 
   /** Ends the versions below `earliest` at once, and frees their space while commits go on. The latest always stays. */
   prune(earliest: number): Promise<void> {
-    const { tables, bounds, era } = this;
+    const { tables, bounds, loadCount } = this;
     const { signal } = this.closing;
     if (!Number.isSafeInteger(earliest)) throw new RangeError(`${earliest} is not a version`);
     if (earliest > bounds.earliest) {
       bounds.earliest = tables.findVersion({ start: heightKey(Math.min(earliest, bounds.latest)) });
     }
-    return this.inTurn(async () => {
-      if (era === this.era) await removeVersions(tables, bounds.earliest, signal);
+    return this.enqueueMaintenance(async () => {
+      if (loadCount === this.loadCount) await removeVersions(tables, bounds.earliest, signal);
       if (!this.restore) await removeGarbage(tables, signal);
     });
   }
 
   /** Starts to replace all versions with a snapshot whose `hash` the caller trusts. A commit calls that off. */
   startRestore(snapshot: abci.Snapshot): Promise<void> {
-    return this.inTurn(async () => {
+    return this.enqueueMaintenance(async () => {
       if (snapshot.format !== SNAPSHOT_FORMAT || snapshot.height < 1) {
         throw new RangeError(`can't restore a snapshot of format ${snapshot.format} and height ${snapshot.height}`);
       }
       this.restore = undefined;
       await removeGarbage(this.tables, this.closing.signal);
-      this.restore = new Restore(this.tables, { ...snapshot, hash: Buffer.from(snapshot.hash) });
+      this.restore = new SnapshotRestore(this.tables, { ...snapshot, hash: Buffer.from(snapshot.hash) });
     });
   }
 
   /** Checks and saves the next chunk. The last one makes the snapshot the store's only version. */
   restoreChunk(index: number, chunk: Buffer): Promise<ChunkVerdict> {
-    return this.inTurn(async () => {
+    return this.enqueueMaintenance(async () => {
       const { restore } = this;
       if (!restore) throw new Error('no snapshot is being restored');
       if (index !== restore.nextIndex) throw new RangeError(`chunk ${index} came before chunk ${restore.nextIndex}`);
@@ -209,8 +210,8 @@ export class MerkleStore implements MerkleReader {
       const { verdict, changes } = restore.read(chunk);
       if (verdict === 'bad chunk') return verdict;
       if (verdict !== 'accepted') this.restore = undefined;
-      if (verdict === 'accepted') await this.writeAlone(changes, () => undefined);
-      if (verdict === 'restored') await this.writeAlone(changes, () => this.loadLatest());
+      if (verdict === 'accepted') await this.writeExclusively(changes, () => undefined);
+      if (verdict === 'restored') await this.writeExclusively(changes, () => this.loadLatest());
       return verdict;
     });
   }
@@ -219,46 +220,47 @@ export class MerkleStore implements MerkleReader {
   async close(): Promise<void> {
     if (this.closing.signal.aborted) return this.tables.database.close();
     this.closing.abort();
-    await this.upkeep;
+    await this.maintenance;
     await this.tables.database.close();
     openPaths.delete(this.tables.database.path);
   }
 
   private loadLatest(): void {
     const latest = this.tables.findVersion({ reverse: true });
-    this.era++;
+    this.loadCount++;
     this.bounds = { earliest: this.tables.findVersion({ start: heightKey(0) }), latest };
     this.committed = { root: this.tables.loadRoot(latest), children: this.cache };
-    this.startDraft();
+    this.resetWorkingTree();
   }
 
-  private startDraft(): void {
+  private resetWorkingTree(): void {
     this.cache.trim(this.committed.root);
-    this.draft = new Draft(this.cache, this.committed.root);
-    this.showDraft();
+    this.mutableTree = new MutableTree(this.cache, this.committed.root);
+    this.updateWorkingRoot();
   }
 
-  private showDraft(): void {
-    this.working = { root: this.draft.root, children: this.cache };
+  private updateWorkingRoot(): void {
+    this.working = { root: this.mutableTree.root, children: this.cache };
   }
 
   private ensureWritable(): void {
-    const obstacle = this.closing.signal.aborted ? 'it is closed' : this.obstacle;
-    if (obstacle) throw new Error(`can't change the Merkle store at ${this.tables.database.path}: ${obstacle}`);
+    const readOnlyReason = this.closing.signal.aborted ? 'it is closed' : this.readOnlyReason;
+    if (readOnlyReason)
+      throw new Error(`can't change the Merkle store at ${this.tables.database.path}: ${readOnlyReason}`);
   }
 
-  private async writeAlone(changes: Change[], afterwards: () => void): Promise<void> {
-    this.obstacle = 'a write is under way or has failed';
+  private async writeExclusively(changes: Change[], afterwards: () => void): Promise<void> {
+    this.readOnlyReason = 'a write is under way or has failed';
     await this.tables.database.write(changes);
-    this.obstacle = undefined;
+    this.readOnlyReason = undefined;
     afterwards();
-    this.startDraft();
+    this.resetWorkingTree();
   }
 
-  private inTurn<T>(work: () => Promise<T>): Promise<T> {
-    const done = this.upkeep.then(work);
+  private enqueueMaintenance<T>(work: () => Promise<T>): Promise<T> {
+    const done = this.maintenance.then(work);
     // Whoever asked for the work gets its error.
-    this.upkeep = done.catch(() => undefined);
+    this.maintenance = done.catch(() => undefined);
     return done;
   }
 }

@@ -1,5 +1,5 @@
 import { type Change, type Database, heightKey, heightOfKey, openDatabase, type Table } from '@encke/store';
-import { decodeNode, encodeNode, type Node, NUMBER_BYTES } from './node.ts';
+import { decodeNode, encodeNode, type TreeNode, NUMBER_BYTES } from './node.ts';
 
 const NEXT_ID = Buffer.from('next id');
 
@@ -12,7 +12,7 @@ export function idKey(id: number): Buffer {
 export const idAt = (bytes: Buffer, at = 0): number => bytes.readUIntBE(at, NUMBER_BYTES);
 
 /** The store's records. Each table grows at its end, so a commit touches few pages however large the store is. */
-export class Tables {
+export class TreeTables {
   readonly database: Database;
   /** By id. */
   readonly nodes: Table;
@@ -35,14 +35,14 @@ export class Tables {
     this.nextId = idAt(this.counters.get(NEXT_ID) ?? idKey(1));
   }
 
-  load(id: number): Node {
+  load(id: number): TreeNode {
     const record = this.nodes.getBinaryFast(idKey(id));
     if (!record) throw new Error(`the Merkle store at ${this.database.path} is damaged: it lacks node ${id}`);
     return decodeNode(id, record);
   }
 
   /** Gives an id to a hashed node whose children have theirs, and returns the change that saves it. */
-  save(node: Node): Change {
+  save(node: TreeNode): Change {
     node.id = this.nextId++;
     return [this.nodes, idKey(node.id), encodeNode(node)];
   }
@@ -52,7 +52,7 @@ export class Tables {
     return [this.counters, NEXT_ID, idKey(this.nextId)];
   }
 
-  saveVersion(version: number, root: Node | undefined): Change {
+  saveVersion(version: number, root: TreeNode | undefined): Change {
     return [this.versions, heightKey(version), idKey(root?.id ?? 0)];
   }
 
@@ -60,7 +60,7 @@ export class Tables {
     return this.versions.doesExist(heightKey(version));
   }
 
-  loadRoot(version: number): Node | undefined {
+  loadRoot(version: number): TreeNode | undefined {
     const id = idAt(this.versions.get(heightKey(version)) ?? idKey(0));
     return id === 0 ? undefined : this.load(id);
   }

@@ -4,7 +4,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { onTestFinished } from 'vitest';
 import { MerkleStore } from './store.ts';
-import { Tables } from './tables.ts';
+import { TreeTables } from './tables.ts';
 
 export const bytes = (text: string): Buffer => Buffer.from(text, 'latin1');
 
@@ -25,7 +25,7 @@ export function fill(store: MerkleStore, count: number, value: Buffer): void {
 }
 
 export async function nodesOnDisk(dir: string): Promise<number> {
-  const tables = new Tables(dir);
+  const tables = new TreeTables(dir);
   const count = tables.nodes.getKeysCount();
   await tables.database.close();
   return count;

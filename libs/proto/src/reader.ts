@@ -12,7 +12,7 @@ const MAX_VARINT_BYTES = 10;
 const View = Reflect.get(Buffer, Symbol.species) as new (memory: ArrayBufferLike, at: number, size: number) => Buffer;
 
 /** Holds the place of a value that has no default and was not found, or of a list that broke its bounds. */
-class Gap {
+class InvalidField {
   constructor(readonly problem: string) {}
 }
 
@@ -27,7 +27,7 @@ export class Reader {
   /** The upper half of the varint that was read last. */
   private high = 0;
   /** Whether a gap or an inexact number was handed out. A later occurrence of its field may still replace it. */
-  private doubtful = false;
+  private mayBeInvalid = false;
   private readonly offset: number;
   private memory: ArrayBufferLike | undefined;
 
@@ -39,12 +39,12 @@ export class Reader {
   /** Reads the whole input as one message. */
   whole<T>(read: (reader: Reader) => T): T {
     const message = read(this);
-    if (this.doubtful) refuseDoubtful(message);
+    if (this.mayBeInvalid) refuseInvalidFields(message);
     return message;
   }
 
   missing<T>(what: string): T {
-    return this.gap(`${what} is missing`);
+    return this.invalidField(`${what} is missing`);
   }
 
   /**
@@ -52,10 +52,10 @@ export class Reader {
    * message only at the end, since a later member of a oneof may still replace what holds it.
    */
   keep<T>(list: T[], start: number, item: T, name: string, maxItems: number, minItemBytes: number): void {
-    if (list[0] instanceof Gap) return;
+    if (list[0] instanceof InvalidField) return;
     if (list.length < maxItems && this.at - start > minItemBytes) return void list.push(item);
     const problem = list.length < maxItems ? `an item of under ${minItemBytes} bytes` : `over ${maxItems} items`;
-    list.splice(0, list.length, this.gap(`the list ${name} has ${problem}`));
+    list.splice(0, list.length, this.invalidField(`the list ${name} has ${problem}`));
   }
 
   /** Reads a varint of any width and returns its lower 32 bits. */
@@ -163,9 +163,9 @@ export class Reader {
     }
   }
 
-  private gap<T>(problem: string): T {
-    this.doubtful = true;
-    return new Gap(problem) as T;
+  private invalidField<T>(problem: string): T {
+    this.mayBeInvalid = true;
+    return new InvalidField(problem) as T;
   }
 
   private length(): number {
@@ -174,7 +174,7 @@ export class Reader {
   }
 
   private exact(value: number): number {
-    if (!Number.isSafeInteger(value)) this.doubtful = true;
+    if (!Number.isSafeInteger(value)) this.mayBeInvalid = true;
     return value;
   }
 
@@ -187,10 +187,10 @@ export class Reader {
   }
 }
 
-function refuseDoubtful(value: unknown): void {
-  if (value instanceof Gap) throw new DecodeError(value.problem);
+function refuseInvalidFields(value: unknown): void {
+  if (value instanceof InvalidField) throw new DecodeError(value.problem);
   if (typeof value === 'number' && !Number.isSafeInteger(value)) {
     throw new DecodeError(`the number ${value} is too large`);
   }
-  if (typeof value === 'object' && value && !Buffer.isBuffer(value)) Object.values(value).forEach(refuseDoubtful);
+  if (typeof value === 'object' && value && !Buffer.isBuffer(value)) Object.values(value).forEach(refuseInvalidFields);
 }

@@ -3,7 +3,7 @@ import fs from 'node:fs/promises';
 import http from 'node:http';
 import { Refusal } from '@encke/actors';
 import { debugSocketPath } from '@encke/config';
-import { debugPages, metricsPage, type Monitor, type Page } from '@encke/dashboard';
+import { debugPages, metricsPage, type Monitor, type PageHandler } from '@encke/dashboard';
 import type { NodeContext } from '@encke/messages';
 import { type Logger, openMetrics } from '@encke/telemetry';
 import { STALL_MS } from './server/connection.ts';
@@ -15,7 +15,7 @@ const READ_TIMEOUT_MS = 10_000;
 /** The shortest limit among the systems that Node runs on. Some cut a longer path short without a word. */
 const MAX_SOCKET_PATH_BYTES = 103;
 
-function servePages(pages: Record<string, Page>, options: ListenOptions): Promise<Listener> {
+function servePages(pages: Record<string, PageHandler>, options: ListenOptions): Promise<Listener> {
   const timeouts = { requestTimeout: READ_TIMEOUT_MS, connectionsCheckingInterval: READ_TIMEOUT_MS };
   const server = http.createServer(timeouts, (request, response) => {
     const [path = ''] = (request.url ?? '').split('?', 1);
@@ -40,7 +40,7 @@ function servePages(pages: Record<string, Page>, options: ListenOptions): Promis
 
 /** The node runs without it, since some file systems have no sockets. */
 async function serveDebugSocket(
-  pages: Record<string, Page>,
+  pages: Record<string, PageHandler>,
   path: string,
   connections: ConnectionLimit,
   log: Logger,
@@ -83,7 +83,11 @@ export async function serveMonitoring(
   if (socket) own(socket);
 
   // CometBFT runs on without these too, and every home that the Cosmos SDK makes names the same port for profiles.
-  const serve = (what: string, pages: Record<string, Page>, options: Omit<ListenOptions, 'connections' | 'log'>) =>
+  const serve = (
+    what: string,
+    pages: Record<string, PageHandler>,
+    options: Omit<ListenOptions, 'connections' | 'log'>,
+  ) =>
     servePages(pages, { ...options, connections, log }).then(
       (listener) => log.info(`Serving ${what}`, { address: own(listener).address }),
       (err: unknown) => log.error(`Running without ${what}`, { err }),

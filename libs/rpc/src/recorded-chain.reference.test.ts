@@ -1,4 +1,4 @@
-import { genesisState, openBlock, partSetHeaderOf, stateAfter } from '@encke/chain';
+import { genesisState, decodeBlock, partSetHeaderOf, stateAfter } from '@encke/chain';
 import * as json from '@encke/chain-json';
 import { loadGenesis } from '@encke/config';
 import { testConfig } from '@encke/config/testing';
@@ -29,7 +29,7 @@ function recordedChain(config) {
   const [[info], [init], responses] = ['info', 'init_chain', 'finalize_block'].map(appAnswers);
   let state = genesisState({ ...genesis, appHash: init.appHash }, info.appVersion);
   const blocks = lines('chain/blocks.jsonl').map((line, index) => {
-    const [before, block, response] = [state, openBlock(bytes(line.block)), responses[index]];
+    const [before, block, response] = [state, decodeBlock(bytes(line.block)), responses[index]];
     const blockId = { hash: block.hash, partSetHeader: partSetHeaderOf(block.bytes) };
     const seenCommit = ExtendedCommit.decode(bytes(line.extended_commit ?? line.seen_commit));
     state = stateAfter(before, blockId, block.header, response);

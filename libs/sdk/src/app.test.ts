@@ -6,14 +6,14 @@ import { pubKeyOf } from './auth/signatures.ts';
 import { parseCoins } from './coins.ts';
 import { defineModule } from './module.ts';
 import { SIMULATE_PATH } from './registry.ts';
-import { draftTx } from './sign-tx.ts';
-import { alice, bob, CHAIN_ID, dave, send, TestChain, verdictOf } from './testing.ts';
+import { txForSimulation } from './sign-tx.ts';
+import { alice, bob, CHAIN_ID, dave, send, TestApp, verdictOf } from './testing.ts';
 
 const fee = parseCoins('2btc');
 
 describe('transactions', () => {
   test('one whose message fails is rolled back, and still pays its fee and uses its sequence', async () => {
-    const chain = new TestChain().init();
+    const chain = new TestApp().init();
     const result = await chain.run([alice], [send(alice, dave, '5btc'), send(alice, dave, '101gold')], { fee });
     expect(verdictOf(result)).toBe('sdk 5');
     expect([chain.coins(alice), chain.coins(dave), chain.account(alice).sequence]).toEqual(['998btc,100gold', '', 1n]);
@@ -21,7 +21,7 @@ describe('transactions', () => {
   });
 
   test('CheckTx runs only the middleware, on a state of its own that a commit resets', async () => {
-    const chain = new TestChain().init();
+    const chain = new TestApp().init();
     const [first, second] = [0n, 1n].map((ahead) =>
       chain.sign([alice], [send(alice, dave, '9999btc')], { ahead, fee }),
     );
@@ -38,7 +38,7 @@ describe('transactions', () => {
 
   test('a check that fails after the checkpoint uses no sequence', () => {
     const picky = (context, tx, next) => next(tx.memo ? undefined : context);
-    const chain = new TestChain({ middleware: (standard) => [...standard, picky] }).init();
+    const chain = new TestApp({ middleware: (standard) => [...standard, picky] }).init();
     const verdicts = ['no', ''].map((memo) =>
       verdictOf(chain.check(chain.sign([bob], [send(bob, dave, '1btc')], { memo }))),
     );
@@ -46,13 +46,13 @@ describe('transactions', () => {
   });
 
   test('one runs up to its timeout height', async () => {
-    const chain = new TestChain().init();
+    const chain = new TestApp().init();
     const run = async () => verdictOf(await chain.run([alice], [send(alice, bob, '1btc')], { timeoutHeight: 1n }));
     expect([await run(), await run()]).toEqual(['ok', 'sdk 30']);
   });
 
   test("a gas price guards the mempool and doesn't bind a block", async () => {
-    const chain = new TestChain({ minGasPrices: '0.0000101btc,1gold' }).init();
+    const chain = new TestApp({ minGasPrices: '0.0000101btc,1gold' }).init();
     const paying = (coins) => chain.sign([alice], [send(alice, bob, '1btc')], { fee: parseCoins(coins) });
     expect(['', '2btc', '3btc'].map((coins) => verdictOf(chain.check(paying(coins))))).toEqual([
       'sdk 13',
@@ -63,17 +63,17 @@ describe('transactions', () => {
   });
 
   test('the gas that a simulation finds is enough, and one less than the gas used is not', async () => {
-    const chain = new TestChain().init();
+    const chain = new TestApp().init();
     const messages = [send(alice, dave, '1btc')];
     const signers = [{ key: alice.key, accountNumber: 0n, sequence: 0n }];
-    const txBytes = draftTx({ chainId: CHAIN_ID, messages, signers, gasLimit: 0n });
+    const txBytes = txForSimulation({ chainId: CHAIN_ID, messages, signers, gasLimit: 0n });
     const answer = chain.query(
       SIMULATE_PATH,
       cosmos.SimulateRequest.encode(cosmos.SimulateRequest.create({ txBytes })),
     );
     const gasLimit = cosmos.SimulateResponse.decode(answer.value).gasInfo.gasUsed;
     expect(chain.check(txBytes).code).not.toBe(0);
-    const { code, gasUsed } = await new TestChain().init().run([alice], messages, { gasLimit, fee });
+    const { code, gasUsed } = await new TestApp().init().run([alice], messages, { gasLimit, fee });
     expect(code).toBe(0);
     const starved = await chain.run([alice], messages, { gasLimit: gasUsed - 1n, fee });
     expect([verdictOf(starved), starved.gasUsed, chain.coins(alice)]).toEqual([
@@ -84,7 +84,7 @@ describe('transactions', () => {
   });
 
   test('a block gives no more than its max_gas', async () => {
-    const chain = new TestChain().init(undefined, { consensusParams: { block: { maxGas: 210_000n } } });
+    const chain = new TestApp().init(undefined, { consensusParams: { block: { maxGas: 210_000n } } });
     const txs = [alice, bob].map((from) => chain.sign([from], [send(from, dave, '1btc')]));
     expect(verdictOf(chain.check(chain.sign([bob], [send(bob, dave, '1btc')], { gasLimit: 210_001n })))).toBe('sdk 41');
     expect((await chain.block(...txs)).txResults.map(verdictOf)).toEqual(['ok', 'sdk 41']);
@@ -119,7 +119,7 @@ describe('transactions', () => {
     ['Amino signing', 'sdk 37', info((value) => (value.signerInfos[0].modeInfo.single.mode = 127))],
     ['no public key', 'sdk 8', info((value) => (value.signerInfos[0].publicKey = undefined))],
   ])('one with %s gets %s', (_, verdict, spoil) => {
-    const chain = new TestChain().init();
+    const chain = new TestApp().init();
     expect(verdictOf(chain.check(spoil(chain.sign([alice], [send(alice, bob, '1btc')]))))).toBe(verdict);
   });
 });
@@ -134,7 +134,7 @@ describe('the state', () => {
         beginBlock: (context) => context.emit('begin', { name, height: context.height }),
         endBlock: () => [{ pubKey, power }],
       });
-    const chain = new TestChain({ modules: () => [staking('first', 1n), staking('second', 2n)] });
+    const chain = new TestApp({ modules: () => [staking('first', 1n), staking('second', 2n)] });
     const request = abci.RequestInitChain.create({ appStateBytes: Buffer.from('{"second":7}') });
     expect(chain.app.initChain(request).validators).toEqual([{ pubKey, power: 7n }]);
     const { events, validatorUpdates } = await chain.block();
@@ -153,11 +153,11 @@ describe('the state', () => {
     [{ bank: { balances: [1, 2].map(() => ({ address: bob.address, coins: '1btc' })) } }, 'listed twice'],
     [{ roles: { roles: [{ threshold: 2, members: [bob.address] }] } }, 'app_state.roles: roles[0]: the threshold'],
   ])('the genesis %j is refused', (appState, message) => {
-    expect(() => new TestChain().init(appState)).toThrow(message);
+    expect(() => new TestApp().init(appState)).toThrow(message);
   });
 
   test('past values and absences have proofs, until they are pruned', async () => {
-    const chain = new TestChain({ keepVersions: 2, snapshotInterval: 0 }).init();
+    const chain = new TestApp({ keepVersions: 2, snapshotInterval: 0 }).init();
     const before = await chain.block();
     const after = await chain.block(chain.sign([alice], [send(alice, dave, '7btc')]));
     const query = { path: '/store', data: Buffer.from(`bank/balance/${dave.address}`) };
@@ -171,7 +171,7 @@ describe('the state', () => {
   });
 
   test('an app restored from a snapshot knows its chain and goes on alike', async () => {
-    const [source, joiner] = [new TestChain({ snapshotInterval: 1 }).init(), new TestChain()];
+    const [source, joiner] = [new TestApp({ snapshotInterval: 1 }).init(), new TestApp()];
     const { appHash } = await source.block(source.sign([alice], [send(alice, dave, '7btc')]));
     const tx = source.sign([dave], [send(dave, bob, '3btc')]);
     expect(verdictOf(joiner.check(tx))).toBe('sdk 26');
@@ -192,20 +192,20 @@ describe('the state', () => {
       return { ...view, get: (key) => (key.includes('bank/') ? expect.fail('the disk failed') : view.get(key)) };
     });
     onTestFinished(() => spy.mockRestore());
-    const chain = new TestChain().init();
+    const chain = new TestApp().init();
     await chain.block();
     const tx = chain.sign([alice], [send(alice, dave, '7btc')]);
     await expect(chain.block(tx)).rejects.toThrow('the disk failed');
   });
 
   test('an app refuses a chain whose modules it lacks, and a newer format', async () => {
-    const chain = new TestChain({ modules: () => [defineModule({ name: 'extra' })] }).init();
+    const chain = new TestApp({ modules: () => [defineModule({ name: 'extra' })] }).init();
     await chain.block();
     await chain.app.close();
-    expect(() => new TestChain({ dir: chain.dir })).toThrow('has modules that this app lacks: extra');
+    expect(() => new TestApp({ dir: chain.dir })).toThrow('has modules that this app lacks: extra');
     const store = await vi.waitFor(() => new MerkleStore(chain.dir));
     store.set(Buffer.from('app/chain'), Buffer.from('{"format":2}'));
     await store.commit().then(() => store.close());
-    expect(() => new TestChain({ dir: chain.dir })).toThrow('has the format 2');
+    expect(() => new TestApp({ dir: chain.dir })).toThrow('has the format 2');
   });
 });

@@ -4,12 +4,12 @@ import { abci } from '@encke/proto';
 import { DEFAULT_PREFIX } from './addresses.ts';
 import { sdkErrors } from './errors.ts';
 import { runGenesis, runHooks } from './hooks.ts';
-import { Ledger } from './ledger.ts';
+import { StateManager } from './state-manager.ts';
 import type { Middleware } from './middleware.ts';
 import { ensureSynchronous, type Module, type ValidatorUpdate } from './module.ts';
-import { Queries } from './queries.ts';
-import { Registry } from './registry.ts';
-import { type Decoded, prefetch, runTx, tryDecode, type TxResult } from './tx-runner.ts';
+import { QueryRouter } from './queries.ts';
+import { ModuleRegistry } from './registry.ts';
+import { type DecodedTx, prefetch, runTx, tryDecode, type TxResult } from './tx-runner.ts';
 
 export interface AppOptions {
   /** The folder of the app's state. */
@@ -27,22 +27,22 @@ export interface AppOptions {
 }
 
 /** A block is prefetched and run in parts, so that what a module keeps in between is little and dies young. */
-const TXS_PER_PART = 200;
+const TXS_PER_BATCH = 200;
 
 /** Turns modules into an ABCI app. Throws if two of them claim the same name, codespace, message type or query path. */
 export function createApp(options: AppOptions): Application {
   const { dir, modules, addressPrefix = DEFAULT_PREFIX, snapshotInterval, keepVersions } = options;
   const stack = [...options.middleware];
   ensureSynchronous('the middleware', Object.fromEntries(stack.map((step, index) => [`step ${index + 1}`, step])));
-  const registry = new Registry(modules, addressPrefix);
-  const ledger = new Ledger(dir, registry, { snapshotInterval, keepVersions });
-  const queries = new Queries(ledger, registry, stack);
+  const registry = new ModuleRegistry(modules, addressPrefix);
+  const states = new StateManager(dir, registry, { snapshotInterval, keepVersions });
+  const queries = new QueryRouter(states, registry, stack);
   /** What was decoded for a prefetch, until its check. */
-  const prefetched = new WeakMap<Buffer, Decoded>();
+  const prefetched = new WeakMap<Buffer, DecodedTx>();
 
   return {
     info() {
-      const { version, root } = ledger.store.at();
+      const { version, root } = states.store.at();
       return { data: 'encke/sdk', version: ABCI_VERSION, lastBlockHeight: version, lastBlockAppHash: root };
     },
 
@@ -50,54 +50,54 @@ export function createApp(options: AppOptions): Application {
 
     initChain(request) {
       let validators: ValidatorUpdate[] = [];
-      const appHash = ledger.startChain(request, (stage) => (validators = runGenesis(stage, request)));
+      const appHash = states.startChain(request, (branch) => (validators = runGenesis(branch, request)));
       return { appHash, validators };
     },
 
     prefetchTxs({ txs }) {
       const batch = txs.map((bytes) => tryDecode(registry, bytes));
       txs.forEach((bytes, index) => prefetched.set(bytes, batch[index]!));
-      return ledger.hasChain ? prefetch(ledger.checkStage(), batch) : undefined;
+      return states.hasChain ? prefetch(states.checkBranch(), batch) : undefined;
     },
 
     checkTx({ tx: bytes, type }) {
       const tx = prefetched.get(bytes) ?? tryDecode(registry, bytes);
       prefetched.delete(bytes);
       // A node that waits for state sync already takes transactions.
-      if (!ledger.hasChain) return registry.failureOf(sdkErrors.invalidHeight('the app has no state yet'));
+      if (!states.hasChain) return registry.failureOf(sdkErrors.invalidHeight('the app has no state yet'));
       const mode = type === abci.CheckTxType.recheck ? 'recheck' : 'check';
-      const { events: _events, ...result } = runTx(ledger.checkStage(), stack, mode, tx, ledger.maxBlockGas);
+      const { events: _events, ...result } = runTx(states.checkBranch(), stack, mode, tx, states.maxBlockGas);
       return result;
     },
 
     async finalizeBlock({ txs, ...block }) {
-      const stage = ledger.startBlock(block.height, block.time);
-      const begun = runHooks(stage, 'beginBlock', (module, context) => void module.beginBlock?.(context, block));
+      const branch = states.startBlock(block.height, block.time);
+      const begun = runHooks(branch, 'beginBlock', (module, context) => void module.beginBlock?.(context, block));
       const txResults: TxResult[] = [];
-      let gasRoom = ledger.maxBlockGas;
-      for (let at = 0; at < txs.length; at += TXS_PER_PART) {
-        const part = txs.slice(at, at + TXS_PER_PART).map((bytes) => tryDecode(registry, bytes));
-        await prefetch(stage, part);
-        for (const tx of part) {
-          const result = runTx(stage, stack, 'block', tx, gasRoom);
-          gasRoom -= Number(result.gasUsed);
+      let blockGasLeft = states.maxBlockGas;
+      for (let at = 0; at < txs.length; at += TXS_PER_BATCH) {
+        const batch = txs.slice(at, at + TXS_PER_BATCH).map((bytes) => tryDecode(registry, bytes));
+        await prefetch(branch, batch);
+        for (const tx of batch) {
+          const result = runTx(branch, stack, 'block', tx, blockGasLeft);
+          blockGasLeft -= Number(result.gasUsed);
           txResults.push(result);
         }
       }
-      const ended = runHooks(stage, 'endBlock', (module, context) => module.endBlock?.(context));
+      const ended = runHooks(branch, 'endBlock', (module, context) => module.endBlock?.(context));
       const events = [...begun.events, ...ended.events];
-      return { txResults, events, validatorUpdates: ended.validators, appHash: ledger.endBlock(stage) };
+      return { txResults, events, validatorUpdates: ended.validators, appHash: states.endBlock(branch) };
     },
 
-    commit: () => ledger.commit(),
+    commit: () => states.commit(),
 
-    ...ledger.history.snapshotCalls,
+    ...states.versions.snapshotCalls,
 
     async close() {
       try {
         for (const module of registry.definitions) await module.close?.();
       } finally {
-        await ledger.history.close();
+        await states.versions.close();
       }
     },
   };

@@ -3,9 +3,9 @@ import { accountOf, type Actor, checkAddress } from './addresses.ts';
 import { quote, sdkErrors } from './errors.ts';
 import { GAS } from './gas.ts';
 import type { PackedMessage } from './message.ts';
-import { ModuleStore, type Store } from './module-store.ts';
+import { ModuleStore, type KVStore } from './module-store.ts';
 import type { RoutedMessage } from './registry.ts';
-import type { Mode, Run } from './run.ts';
+import type { ExecMode, Invocation } from './invocation.ts';
 
 /** What a module may see and do during one call. */
 export interface Context {
@@ -15,8 +15,8 @@ export interface Context {
   readonly height: number;
   /** The block's time in nanoseconds from the Unix epoch. Outside a block, it is the latest block's. */
   readonly time: bigint;
-  readonly mode: Mode;
-  readonly store: Store;
+  readonly mode: ExecMode;
+  readonly store: KVStore;
   /** Those on whose behalf this call runs. */
   readonly actors: readonly Actor[];
   /** This module's own actor of that name. */
@@ -36,8 +36,8 @@ export interface Context {
 }
 
 /** What stands behind a context, out of the modules' reach. */
-export interface Frame {
-  readonly run: Run;
+export interface ContextInternals {
+  readonly invocation: Invocation;
   /** Undefined for middleware that belongs to no module. */
   readonly module: string | undefined;
   readonly permissions: readonly { actor: Actor; account: string }[];
@@ -51,50 +51,50 @@ const MAX_DEPTH = 8;
 const SEAL = Symbol('seal');
 const forged = () => sdkErrors.unauthorized('this context was not made by the app');
 
-let readFrame: (context: object) => Frame | undefined;
+let readInternals: (context: object) => ContextInternals | undefined;
 
 class SealedContext implements Context {
-  readonly #frame: Frame;
+  readonly #internals: ContextInternals;
 
   static {
-    readFrame = (context) => (#frame in context ? context.#frame : undefined);
+    readInternals = (context) => (#internals in context ? context.#internals : undefined);
   }
 
-  constructor(seal: symbol, frame: Frame) {
+  constructor(seal: symbol, internals: ContextInternals) {
     if (seal !== SEAL) throw forged();
-    this.#frame = frame;
+    this.#internals = internals;
   }
 
   get chainId() {
-    return this.#frame.run.stage.chainId;
+    return this.#internals.invocation.branch.chainId;
   }
 
   get addressPrefix() {
-    return this.#frame.run.stage.registry.addressPrefix;
+    return this.#internals.invocation.branch.registry.addressPrefix;
   }
 
   get height() {
-    return this.#frame.run.stage.height;
+    return this.#internals.invocation.branch.height;
   }
 
   get time() {
-    return this.#frame.run.stage.time;
+    return this.#internals.invocation.branch.time;
   }
 
   get mode() {
-    return this.#frame.run.mode;
+    return this.#internals.invocation.mode;
   }
 
-  get store(): Store {
-    return new ModuleStore(this.#frame.run, this.#module);
+  get store(): KVStore {
+    return new ModuleStore(this.#internals.invocation, this.#module);
   }
 
   get actors() {
-    return this.#frame.permissions.map(({ actor }) => actor);
+    return this.#internals.permissions.map(({ actor }) => actor);
   }
 
   get #module(): string {
-    const { module } = this.#frame;
+    const { module } = this.#internals;
     if (module === undefined) throw new Error('only the middleware of a module has a store and actors of its own');
     return module;
   }
@@ -109,17 +109,17 @@ class SealedContext implements Context {
 
   // It reads nothing through `this` that the caller could have replaced, and each of the actor's fields once.
   grant({ chain, module, address }: Actor): Context {
-    const { run, permissions, depth } = this.#frame;
-    if (module !== this.#module || chain !== run.stage.chainId) {
+    const { invocation, permissions, depth } = this.#internals;
+    if (module !== this.#module || chain !== invocation.branch.chainId) {
       throw sdkErrors.unauthorized(`${this.#module} can't grant an actor of ${quote(module)} on ${quote(chain)}`);
     }
     const actor = Object.freeze({ chain, module, address: String(address) });
-    const account = accountOf(run.stage.registry.addressPrefix, actor);
-    return contextOf({ run, module, permissions: [...permissions, { actor, account }], depth });
+    const account = accountOf(invocation.branch.registry.addressPrefix, actor);
+    return contextOf({ invocation, module, permissions: [...permissions, { actor, account }], depth });
   }
 
   requirePermission(account: string): void {
-    permissionFor(this.#frame, account);
+    permissionFor(this.#internals, account);
   }
 
   checkAddress(text: string): string {
@@ -127,13 +127,13 @@ class SealedContext implements Context {
   }
 
   dispatch(message: PackedMessage): Buffer {
-    const frame = frameOf(this);
-    frame.run.gas.consume(GAS.subMessage);
-    return deliver(frame, frame.run.stage.registry.route(message));
+    const internals = internalsOf(this);
+    internals.invocation.gas.consume(GAS.subMessage);
+    return deliver(internals, internals.invocation.branch.registry.route(message));
   }
 
   emit(type: string, attributes: Record<string, string | number | bigint | boolean>): void {
-    const { mode, events } = frameOf(this).run;
+    const { mode, events } = internalsOf(this).invocation;
     // The answer to a check has no events.
     if (mode === 'check' || mode === 'recheck') return;
     events.push({
@@ -145,37 +145,37 @@ class SealedContext implements Context {
   consumeGas(amount: number | bigint): void {
     const gas = Number(amount);
     if (!Number.isInteger(gas) || gas < 0) throw new RangeError(`${amount} is not an amount of gas`);
-    frameOf(this).run.gas.consume(gas);
+    internalsOf(this).invocation.gas.consume(gas);
   }
 }
 Object.freeze(SealedContext.prototype);
 
-export const contextOf = (frame: Frame): Context => new SealedContext(SEAL, frame);
+export const contextOf = (internals: ContextInternals): Context => new SealedContext(SEAL, internals);
 
 /** A context without permissions. */
-export const firstContext = (run: Run, module?: string): Context =>
-  contextOf({ run, module, permissions: [], depth: 0 });
+export const rootContext = (invocation: Invocation, module?: string): Context =>
+  contextOf({ invocation, module, permissions: [], depth: 0 });
 
-export function frameOf(context: Context): Frame {
-  const frame = readFrame(Object(context) as object);
-  if (!frame) throw forged();
-  frame.run.ensureLive();
-  return frame;
+export function internalsOf(context: Context): ContextInternals {
+  const internals = readInternals(Object(context) as object);
+  if (!internals) throw forged();
+  internals.invocation.ensureLive();
+  return internals;
 }
 
-function permissionFor({ permissions }: Frame, account: string): Frame['permissions'][number] {
+function permissionFor({ permissions }: ContextInternals, account: string): ContextInternals['permissions'][number] {
   const found = permissions.find((permission) => permission.account === account);
   if (!found) throw sdkErrors.unauthorized(`there is no permission to act for ${quote(account)}`);
   return found;
 }
 
 /** Runs a message with the permissions of its own signers, all of which the caller must hold, and no others. */
-export function deliver(caller: Frame, { typeUrl, value, signers, module, route }: RoutedMessage): Buffer {
-  const { run, depth } = caller;
+export function deliver(caller: ContextInternals, { typeUrl, value, signers, module, route }: RoutedMessage): Buffer {
+  const { invocation, depth } = caller;
   if (depth >= MAX_DEPTH) throw sdkErrors.invalidRequest(`messages are nested more than ${MAX_DEPTH} deep`);
   const permissions = signers.map((signer) => permissionFor(caller, signer));
-  const context = contextOf({ run, module, permissions, depth: depth + 1 });
-  return run.atomically(() => {
+  const context = contextOf({ invocation, module, permissions, depth: depth + 1 });
+  return invocation.atomically(() => {
     context.emit('message', { action: typeUrl, sender: signers[0]!, module });
     const response = route.run(context, value);
     if (response === undefined) return EMPTY;

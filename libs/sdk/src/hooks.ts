@@ -1,10 +1,10 @@
 import { isJsonObject } from '@encke/chain-json';
 import type { abci } from '@encke/proto';
-import { type Context, firstContext } from './context.ts';
+import { type Context, rootContext } from './context.ts';
 import { messageOf, quote } from './errors.ts';
 import { GasMeter } from './gas.ts';
 import type { ModuleDefinition, ValidatorUpdate } from './module.ts';
-import { Run, type Stage } from './run.ts';
+import { Invocation, type StateBranch } from './invocation.ts';
 
 export interface HookResults {
   events: abci.Event[];
@@ -13,22 +13,22 @@ export interface HookResults {
 
 /** Calls a hook of each module in turn. No transaction can be blamed for an error here, so it stops the node. */
 export function runHooks(
-  stage: Stage,
+  branch: StateBranch,
   hook: 'genesis' | 'beginBlock' | 'endBlock',
   call: (module: ModuleDefinition, context: Context) => ValidatorUpdate[] | void,
 ): HookResults {
   // A node refuses two updates of one validator, so the last one wins.
   const validators = new Map<string, ValidatorUpdate>();
-  const events = stage.registry.definitions.flatMap((module) => {
-    const run = new Run(stage, hook === 'genesis' ? hook : 'block', new GasMeter(Infinity));
+  const events = branch.registry.definitions.flatMap((module) => {
+    const invocation = new Invocation(branch, hook === 'genesis' ? hook : 'block', new GasMeter(Infinity));
     try {
-      const updates = run.complete(() => call(module, firstContext(run, module.name))) ?? [];
+      const updates = invocation.complete(() => call(module, rootContext(invocation, module.name))) ?? [];
       for (const update of updates) validators.set(Buffer.from(update.pubKey.value).toString('hex'), update);
     } catch (cause) {
       const where = hook === 'genesis' ? `app_state.${module.name}` : `${hook} of the module ${module.name}`;
       throw new Error(`${where}: ${messageOf(cause)}`, { cause });
     }
-    return run.events;
+    return invocation.events;
   });
   return { events, validators: [...validators.values()] };
 }
@@ -44,13 +44,20 @@ function parseAppState(bytes: Buffer): Record<string, unknown> {
   return appState;
 }
 
-export function runGenesis(stage: Stage, { appStateBytes, validators }: abci.RequestInitChain): ValidatorUpdate[] {
+export function runGenesis(
+  branch: StateBranch,
+  { appStateBytes, validators }: abci.RequestInitChain,
+): ValidatorUpdate[] {
   const parts = new Map(Object.entries(parseAppState(appStateBytes)));
-  const takers = stage.registry.definitions.filter((module) => module.genesis !== undefined).map(({ name }) => name);
-  const stray = [...parts.keys()].find((name) => !takers.includes(name));
+  const genesisModules = branch.registry.definitions
+    .filter((module) => module.genesis !== undefined)
+    .map(({ name }) => name);
+  const stray = [...parts.keys()].find((name) => !genesisModules.includes(name));
   if (stray !== undefined) {
-    throw new Error(`app_state has ${quote(stray)}, and the modules that take a genesis are: ${takers.join(', ')}`);
+    throw new Error(
+      `app_state has ${quote(stray)}, and the modules that take a genesis are: ${genesisModules.join(', ')}`,
+    );
   }
-  return runHooks(stage, 'genesis', (module, context) => module.genesis?.(context, parts.get(module.name), validators))
+  return runHooks(branch, 'genesis', (module, context) => module.genesis?.(context, parts.get(module.name), validators))
     .validators;
 }

@@ -20,5 +20,5 @@ export { storeKey } from './module-store.ts';
 export { defineModule, type Module } from './module.ts';
 export { SIMULATE_PATH, STORE_PATH } from './registry.ts';
 export { MsgActAsRole, MsgCreateRole, roleKey, rolesModule } from './roles.ts';
-export { DEFAULT_GAS_LIMIT, draftTx, signTx, type UnsignedTx } from './sign-tx.ts';
+export { DEFAULT_GAS_LIMIT, txForSimulation, signTx, type UnsignedTx } from './sign-tx.ts';
 export type { Tx } from './tx.ts';

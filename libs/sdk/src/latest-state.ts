@@ -1,6 +1,6 @@
 import type { MerkleStore } from '@encke/merkle-store';
 import { RecentMap } from './recent-map.ts';
-import { type Bounds, readerOf, type State, type StateReader } from './state.ts';
+import { type KeyBounds, readerOf, type CacheStore, type StateReader } from './cache-store.ts';
 
 const CACHED_ENTRIES = 32_768;
 const MAX_CACHED_CHARACTERS = 256;
@@ -24,12 +24,12 @@ export class LatestState implements StateReader {
     return value;
   }
 
-  keys(bounds: Bounds): Iterable<string> {
+  keys(bounds: KeyBounds): Iterable<string> {
     return this.tree.keys(bounds);
   }
 
   /** Moves on to the version that the store has just made of these changes. */
-  advance(committed: State): void {
+  advance(committed: CacheStore): void {
     for (const key of committed.changedKeys) this.cache.delete(key);
     this.version = this.store.version;
     this.tree = readerOf(this.store.at());

@@ -41,28 +41,28 @@ export interface MessageType<T> {
 }
 
 /** On the wire a value is a varint or bytes, and a field is a list of those. */
-type Wire = bigint | Buffer;
+type WireValue = bigint | Buffer;
 
-interface FieldCode<T> {
+interface FieldCodec<T> {
   isVarint?: true;
-  toWire(value: T): Wire[];
-  fromWire(values: Wire[]): T;
+  toWire(value: T): WireValue[];
+  fromWire(values: WireValue[]): T;
 }
 
-const lastBytes = (values: Wire[]) => (values.at(-1) ?? EMPTY) as Buffer;
-const lastVarint = (values: Wire[]) => (values.at(-1) ?? 0n) as bigint;
+const lastBytes = (values: WireValue[]) => (values.at(-1) ?? EMPTY) as Buffer;
+const lastVarint = (values: WireValue[]) => (values.at(-1) ?? 0n) as bigint;
 
 export const anyOf = ({ typeUrl, value }: PackedMessage): cosmos.Any => ({ typeUrl, value: Buffer.from(value) });
 
-const TEXT: FieldCode<string> = {
+const TEXT: FieldCodec<string> = {
   toWire: (text) => (text === '' ? [] : [Buffer.from(text)]),
   fromWire: (values) => lastBytes(values).toString(),
 };
-const TEXTS: FieldCode<readonly string[]> = {
+const TEXTS: FieldCodec<readonly string[]> = {
   toWire: (texts) => texts.map((text) => Buffer.from(text)),
   fromWire: (values) => values.map(String),
 };
-const FIELD_CODES: { [Kind in keyof FieldTypes]: FieldCode<FieldTypes[Kind]> } = {
+const FIELD_CODECS: { [Kind in keyof FieldTypes]: FieldCodec<FieldTypes[Kind]> } = {
   signer: TEXT,
   signers: TEXTS,
   string: TEXT,
@@ -90,7 +90,7 @@ const FIELD_CODES: { [Kind in keyof FieldTypes]: FieldCode<FieldTypes[Kind]> } =
 /** Reads and writes the values of the fields with these tags. */
 function wireFormat(name: string, tags: number[]) {
   const numbers = tags.map((tag) => tag >> 3);
-  return codec<Wire[][]>(
+  return codec<WireValue[][]>(
     name,
     // The writer goes from back to front.
     (writer, fields) => {
@@ -101,7 +101,7 @@ function wireFormat(name: string, tags: number[]) {
       }
     },
     (reader) => {
-      const fields = tags.map((): Wire[] => []);
+      const fields = tags.map((): WireValue[] => []);
       while (reader.at < reader.end) {
         const tag = reader.tag();
         const values = fields[tags.indexOf(tag)];
@@ -118,12 +118,14 @@ export function defineMessage<const Fields extends Record<string, keyof FieldTyp
   typeUrl: string,
   kinds: Fields,
 ): MessageType<{ [Name in keyof Fields]: FieldTypes[Fields[Name]] }> {
-  const fields = Object.entries(kinds).map(([name, kind]): { name: string; kind: string; code: FieldCode<unknown> } => {
-    if (Object.hasOwn(FIELD_CODES, kind)) return { name, kind, code: FIELD_CODES[kind] };
-    throw new TypeError(
-      `${name} of ${typeUrl} is a ${kind}, and must be one of ${Object.keys(FIELD_CODES).join(', ')}`,
-    );
-  });
+  const fields = Object.entries(kinds).map(
+    ([name, kind]): { name: string; kind: string; code: FieldCodec<unknown> } => {
+      if (Object.hasOwn(FIELD_CODECS, kind)) return { name, kind, code: FIELD_CODECS[kind] };
+      throw new TypeError(
+        `${name} of ${typeUrl} is a ${kind}, and must be one of ${Object.keys(FIELD_CODECS).join(', ')}`,
+      );
+    },
+  );
   const signing = fields.filter(({ kind }) => kind === 'signer' || kind === 'signers');
   if (signing.length === 0) throw new TypeError(`${typeUrl} needs a field that is a signer`);
   const tags = fields.map(({ code }, index) => (index + 1) * 8 + (code.isVarint ? 0 : 2));

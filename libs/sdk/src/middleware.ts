@@ -1,15 +1,15 @@
 import { sha256 } from '@encke/crypto';
-import { type Context, frameOf } from './context.ts';
+import { type Context, internalsOf } from './context.ts';
 import { messageOf, SdkError, sdkErrors } from './errors.ts';
 import type { Tx } from './tx.ts';
 
 /** One step on a transaction's way to its messages. It refuses by throwing, and goes on by calling `next` once. */
 export type Middleware = (context: Context, tx: Tx, next: (context: Context) => void) => void;
 
-type Log = Record<'debug' | 'error', (message: string, fields: Record<string, unknown>) => void>;
+type MiddlewareLogger = Record<'debug' | 'error', (message: string, fields: Record<string, unknown>) => void>;
 
 /** Logs each refusal at the level debug, and each error that `recovery` caught, with its stack, at the level error. */
-export function logging(log: Log): Middleware {
+export function logging(log: MiddlewareLogger): Middleware {
   return (context, tx, next) => {
     try {
       next(context);
@@ -53,9 +53,9 @@ export const expiry: Middleware = (context, { timeoutHeight }, next) => {
 
 /** Keeps what the steps before it have done, such as taking the fee, even if a later step or a message fails. */
 export const checkpoint: Middleware = (context, _tx, next) => {
-  const { run, module } = frameOf(context);
+  const { invocation, module } = internalsOf(context);
   if (module !== undefined) throw sdkErrors.unauthorized('only the middleware stack can hold a checkpoint');
   // A transaction that stays out of the mempool must leave no trace in the state for checks.
-  if (run.mode === 'block') run.checkpoint();
+  if (invocation.mode === 'block') invocation.checkpoint();
   next(context);
 };

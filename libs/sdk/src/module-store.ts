@@ -1,8 +1,8 @@
 import { GAS } from './gas.ts';
-import type { Run } from './run.ts';
+import type { Invocation } from './invocation.ts';
 
 /** A module's own part of the state. Keys and values are text, and each call costs gas. */
-export interface Store {
+export interface KVStore {
   get(key: string): string | undefined;
   /** The value can't be empty, since that has no proof. */
   set(key: string, value: string): void;
@@ -28,18 +28,18 @@ function sizeOf(what: string, text: string, maxBytes: number): number {
   return size;
 }
 
-export class ModuleStore implements Store {
-  readonly #run: Run;
+export class ModuleStore implements KVStore {
+  readonly #invocation: Invocation;
   readonly #module: string;
 
-  constructor(run: Run, module: string) {
-    this.#run = run;
+  constructor(invocation: Invocation, module: string) {
+    this.#invocation = invocation;
     this.#module = module;
   }
 
   get(key: string): string | undefined {
     const full = this.#fullKey(key);
-    this.#run.gas.consume(GAS.read);
+    this.#invocation.gas.consume(GAS.read);
     return this.#read(full);
   }
 
@@ -55,15 +55,15 @@ export class ModuleStore implements Store {
   }
 
   *list(prefix = '', { from, reverse = false }: { from?: string; reverse?: boolean } = {}) {
-    const { gas, stage } = this.#run;
+    const { gas, branch } = this.#invocation;
     let start = this.#fullKey(prefix);
     let end = start + AFTER_ALL;
     const first = from === undefined ? undefined : this.#fullKey(from);
     if (first && reverse && first < end) end = `${first}\0`;
     if (first && !reverse && first > start) start = first;
     gas.consume(GAS.read);
-    for (const full of stage.state.keys({ start, end, reverse })) {
-      this.#run.ensureLive();
+    for (const full of branch.state.keys({ start, end, reverse })) {
+      this.#invocation.ensureLive();
       gas.consume(GAS.listedEntry);
       const key = Buffer.from(full, 'latin1').toString('utf8', this.#module.length + 1);
       yield [key, this.#read(full)!] satisfies [string, string];
@@ -71,20 +71,20 @@ export class ModuleStore implements Store {
   }
 
   #fullKey(key: string): string {
-    this.#run.ensureLive();
+    this.#invocation.ensureLive();
     const isAscii = sizeOf('key', key, MAX_KEY_BYTES) === key.length;
     return isAscii ? `${this.#module}/${key}` : storeKey(this.#module, key).toString('latin1');
   }
 
   #read(full: string): string | undefined {
-    const value = this.#run.stage.state.get(full);
-    this.#run.gas.consume(GAS.readByte * (full.length + Buffer.byteLength(value ?? '')));
+    const value = this.#invocation.branch.state.get(full);
+    this.#invocation.gas.consume(GAS.readByte * (full.length + Buffer.byteLength(value ?? '')));
     return value;
   }
 
   #write(full: string, value: string | null, cost: number): void {
-    if (this.#run.mode === 'query') throw new Error("a query can't change the state");
-    this.#run.gas.consume(cost);
-    this.#run.stage.state.set(full, value);
+    if (this.#invocation.mode === 'query') throw new Error("a query can't change the state");
+    this.#invocation.gas.consume(cost);
+    this.#invocation.branch.state.set(full, value);
   }
 }

@@ -6,7 +6,7 @@ import { defineErrors } from './errors.ts';
 import { defineMessage } from './message.ts';
 import { checkpoint, logging } from './middleware.ts';
 import { defineModule } from './module.ts';
-import { alice, bob, dave, send, TestChain, verdictOf } from './testing.ts';
+import { alice, bob, dave, send, TestApp, verdictOf } from './testing.ts';
 
 const MsgDo = defineMessage('/probe.MsgDo', { sender: 'signer' });
 const DO = MsgDo.pack({ sender: alice.address });
@@ -15,12 +15,12 @@ const DO = MsgDo.pack({ sender: alice.address });
 function probing(handler, { others = [], fields, ...options } = {}) {
   const probe = (keepers) =>
     defineModule({ name: 'probe', messages: [MsgDo.handle((context) => void handler(context, keepers))], ...fields });
-  return new TestChain({ ...options, modules: (keepers) => [probe(keepers), ...others] }).init();
+  return new TestApp({ ...options, modules: (keepers) => [probe(keepers), ...others] }).init();
 }
 const runDo = (...args) => probing(...args).run([alice], [DO]);
 
 describe('building an app', () => {
-  const build = (...definitions) => new TestChain({ modules: () => definitions.map(defineModule) });
+  const build = (...definitions) => new TestApp({ modules: () => definitions.map(defineModule) });
   const errors = defineErrors('bank', { odd: 1 });
 
   test.each([

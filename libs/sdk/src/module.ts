@@ -1,6 +1,6 @@
 import { types } from 'node:util';
 import type { abci } from '@encke/proto';
-import { type Context, contextOf, frameOf } from './context.ts';
+import { type Context, contextOf, internalsOf } from './context.ts';
 import { checkName, type ErrorKind, sdkErrors } from './errors.ts';
 import type { Route } from './message.ts';
 import type { Middleware } from './middleware.ts';
@@ -67,20 +67,25 @@ export function defineModule<K extends Keeper, M extends Record<string, Middlewa
     ensureSynchronous(`the module ${name}`, functions ?? {});
 
   /** Gives each function this module's store in place of its caller's, and undoes its changes if it throws. */
-  function enclose<F extends Keeper>(functions: F | undefined): F {
+  function bindToModule<F extends Keeper>(functions: F | undefined): F {
     const entries = Object.entries(functions ?? {}).map(([key, inner]) => [
       key,
       (caller: Context, ...args: never[]) => {
-        const { run, permissions, depth } = frameOf(caller);
+        const { invocation, permissions, depth } = internalsOf(caller);
         // Otherwise a second module of the same name would open this one's store.
-        if (!run.stage.registry.has(module)) throw sdkErrors.unauthorized(`this ${name} is not a module of the app`);
-        return run.atomically(() => inner(contextOf({ run, module: name, permissions, depth }), ...args));
+        if (!invocation.branch.registry.has(module))
+          throw sdkErrors.unauthorized(`this ${name} is not a module of the app`);
+        return invocation.atomically(() => inner(contextOf({ invocation, module: name, permissions, depth }), ...args));
       },
     ]);
     return Object.freeze(Object.fromEntries(entries) as F);
   }
 
-  const module: Module<K, M> = Object.freeze({ name, keeper: enclose(keeper), middleware: enclose(middleware) });
+  const module: Module<K, M> = Object.freeze({
+    name,
+    keeper: bindToModule(keeper),
+    middleware: bindToModule(middleware),
+  });
   definitions.set(module, { ...definition });
   return module;
 }

@@ -5,7 +5,7 @@ import { MsgIssue, MsgMultiSend } from './bank/messages.ts';
 import { formatCoins, parseCoins, sumCoins } from './coins.ts';
 import { defineMessage } from './message.ts';
 import { defineModule } from './module.ts';
-import { alice, bob, carol, dave, send, TestChain, verdictOf } from './testing.ts';
+import { alice, bob, carol, dave, send, TestApp, verdictOf } from './testing.ts';
 
 const RUNS = { seed: 9, numRuns: 25 };
 const funded = fc.constantFrom(alice, bob, carol);
@@ -49,7 +49,7 @@ test('supply is conserved, and only the issuer adds to it, up to the cap', async
   const seen = new Set();
   const property = fc.asyncProperty(blocks, async (history) => {
     const census = ({ fees }) => [defineModule({ name: 'census', queries: { '/till': fees.collector } })];
-    const chain = new TestChain({ modules: census }).init();
+    const chain = new TestApp({ modules: census }).init();
     const holders = [alice, bob, carol, dave, { address: chain.query('/till').value.toString() }];
     let gold = 300n;
     for (const plans of history) {
@@ -70,8 +70,8 @@ test('supply is conserved, and only the issuer adds to it, up to the cap', async
 
 test('two instances agree, though one also checks, simulates, restarts and executes blocks twice', async () => {
   const property = fc.asyncProperty(blocks, async (history) => {
-    const quiet = new TestChain().init();
-    let busy = new TestChain({ minGasPrices: '1gold' }).init().init();
+    const quiet = new TestApp().init();
+    let busy = new TestApp({ minGasPrices: '1gold' }).init().init();
     for (const plans of history) {
       const txs = signAll(quiet, plans);
       await busy.app.prefetchTxs({ txs });
@@ -82,7 +82,7 @@ test('two instances agree, though one also checks, simulates, restarts and execu
       await busy.execute(txs.slice(0, 2));
       expect(await busy.block(...txs)).toEqual(await quiet.block(...txs));
       await busy.app.close();
-      busy = Object.assign(new TestChain({ dir: busy.dir }), { height: busy.height });
+      busy = Object.assign(new TestApp({ dir: busy.dir }), { height: busy.height });
     }
     expect(busy.app.info()).toEqual(quiet.app.info());
   });
@@ -91,7 +91,7 @@ test('two instances agree, though one also checks, simulates, restarts and execu
 
 /** Each is refused by CheckTx and in a block, and leaves the app hash as it was. */
 async function expectRefusals(arbitrary, verdict, makeTx) {
-  const chain = new TestChain().init();
+  const chain = new TestApp().init();
   const property = fc.asyncProperty(funded, arbitrary, async (from, value) => {
     const tx = await makeTx(chain, from, value);
     const { appHash } = await chain.block();
@@ -142,7 +142,7 @@ test('a fee over the balance is refused', () =>
   ));
 
 test('an overdraft moves nothing', async () => {
-  const chain = new TestChain().init();
+  const chain = new TestApp().init();
   const property = fc.asyncProperty(funded, fc.bigInt(101n, 2n ** 256n - 1n), async (from, gold) => {
     expect(verdictOf(await chain.run([from], [send(from, dave, `1btc,${gold}gold`)]))).toBe('sdk 5');
     expect([chain.coins(from), chain.coins(dave)]).toEqual(['1000btc,100gold', '']);
@@ -180,7 +180,7 @@ test("no forged permission moves another's coins", async () => {
         }),
       ],
     });
-  const chain = new TestChain({ modules: (keepers) => [thief(keepers)] }).init();
+  const chain = new TestApp({ modules: (keepers) => [thief(keepers)] }).init();
   for (const way of ['dispatches', ...Object.keys(ways)]) {
     // Signing another message of the same transaction lends this one nothing.
     const property = fc.asyncProperty(fc.constantFrom(bob, carol), fc.boolean(), async (victim, alsoSigns) => {

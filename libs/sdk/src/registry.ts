@@ -17,14 +17,14 @@ export interface RoutedMessage {
   readonly route: Route;
 }
 
-export interface Failure {
+export interface AbciFailure {
   codespace: string;
   code: number;
   log: string;
 }
 
 /** Who owns each name of one kind. */
-class Claims extends Map<string, string> {
+class NameOwners extends Map<string, string> {
   constructor(
     private readonly kind: string,
     reserved: string[],
@@ -40,12 +40,12 @@ class Claims extends Map<string, string> {
 }
 
 /** An app's modules, and which of them has each message type, query path and codespace. */
-export class Registry {
+export class ModuleRegistry {
   readonly definitions: readonly ModuleDefinition[];
   readonly queries = new Map<string, { module: string; answer: NonNullable<ModuleDefinition['queries']>[string] }>();
   private readonly modules: ReadonlySet<Module>;
   private readonly routes = new Map<string, { module: string; route: Route }>();
-  private readonly codespaces = new Claims('codespace', [sdkErrors.internal.codespace]);
+  private readonly codespaces = new NameOwners('codespace', [sdkErrors.internal.codespace]);
 
   constructor(
     modules: readonly Module[],
@@ -54,9 +54,9 @@ export class Registry {
     checkPrefix(addressPrefix);
     this.modules = new Set(modules);
     this.definitions = modules.map(definitionOf);
-    const names = new Claims('name', [BASE_APP]);
-    const types = new Claims('message type', []);
-    const paths = new Claims('query path', [STORE_PATH, SIMULATE_PATH]);
+    const names = new NameOwners('name', [BASE_APP]);
+    const types = new NameOwners('message type', []);
+    const paths = new NameOwners('query path', [STORE_PATH, SIMULATE_PATH]);
     for (const definition of this.definitions) {
       const { name: module, messages = [], queries = {} } = definition;
       names.claim(module, module);
@@ -92,7 +92,7 @@ export class Registry {
   }
 
   /** A refusal as ABCI has it. Any other error is thrown on. */
-  failureOf(error: unknown): Failure {
+  failureOf(error: unknown): AbciFailure {
     if (!(error instanceof SdkError)) throw error;
     const { codespace, code, message } = error;
     if (this.codespaces.has(codespace)) return { codespace, code, log: message };

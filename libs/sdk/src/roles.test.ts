@@ -1,7 +1,7 @@
 import { cosmos } from '@encke/proto';
 import { expect, test } from 'vitest';
 import { MsgActAsRole, MsgCreateRole } from './roles.ts';
-import { alice, bob, carol, dave, send, TestChain, verdictOf } from './testing.ts';
+import { alice, bob, carol, dave, send, TestApp, verdictOf } from './testing.ts';
 
 const addresses = (users) => users.map(({ address }) => address);
 const create = (threshold, members) =>
@@ -17,7 +17,7 @@ async function fundedRole(chain, threshold, members) {
 }
 
 test('a role spends only with enough of its own members', async () => {
-  const chain = new TestChain().init();
+  const chain = new TestApp().init();
   const role = await fundedRole(chain, 2n, [alice, bob, dave]);
   const pay = send(role, carol, '10btc');
   const attempt = async (signers, message) => verdictOf(await chain.run(signers, [message]));
@@ -34,7 +34,7 @@ test('a role spends only with enough of its own members', async () => {
 });
 
 test('a role can be a member of another', async () => {
-  const chain = new TestChain().init();
+  const chain = new TestApp().init();
   const inner = await fundedRole(chain, 1n, [bob]);
   const top = await fundedRole(chain, 1n, [inner]);
   await chain.run([bob], [actAs(inner, [bob], actAs(top, [inner], send(top, dave, '1btc')))]);
@@ -42,7 +42,7 @@ test('a role can be a member of another', async () => {
 });
 
 test('bad terms and a repeat are refused', async () => {
-  const chain = new TestChain().init();
+  const chain = new TestApp().init();
   await fundedRole(chain, 1n, [alice, bob]);
   for (const [threshold, members, verdict] of [
     [0n, [alice], 'roles 2'],

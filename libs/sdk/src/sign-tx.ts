@@ -43,4 +43,4 @@ function encode(tx: UnsignedTx, sign: (key: PrivateKey, signDoc: Buffer) => Buff
 export const signTx = (tx: UnsignedTx): Buffer => encode(tx, signMessage);
 
 /** The bytes to simulate. They are unsigned, so that the node can't broadcast them. */
-export const draftTx = (tx: UnsignedTx): Buffer => encode(tx, () => EMPTY);
+export const txForSimulation = (tx: UnsignedTx): Buffer => encode(tx, () => EMPTY);

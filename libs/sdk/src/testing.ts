@@ -53,7 +53,7 @@ interface TestOptions extends Partial<Pick<AppOptions, 'dir' | 'snapshotInterval
   minGasPrices?: string;
 }
 
-export class TestChain {
+export class TestApp {
   readonly app: Required<Application>;
   readonly dir: string;
   height = 0;
@@ -123,7 +123,7 @@ export class TestChain {
   }
 
   /** Signs a transaction and commits it in a block of its own. */
-  async run(...args: Parameters<TestChain['sign']>): Promise<abci.ExecTxResult> {
+  async run(...args: Parameters<TestApp['sign']>): Promise<abci.ExecTxResult> {
     return (await this.block(this.sign(...args))).txResults[0]!;
   }
 }

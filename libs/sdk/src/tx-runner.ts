@@ -1,19 +1,19 @@
 import { type abci, cosmos, EMPTY } from '@encke/proto';
-import { type Context, contextOf, deliver, firstContext, type Frame, frameOf } from './context.ts';
+import { type Context, contextOf, deliver, rootContext, type ContextInternals, internalsOf } from './context.ts';
 import { SdkError, sdkErrors } from './errors.ts';
 import { GAS, GasMeter, MAX_FREE_GAS } from './gas.ts';
 import type { Middleware } from './middleware.ts';
-import type { Registry } from './registry.ts';
-import { type Mode, Run, type Stage } from './run.ts';
+import type { ModuleRegistry } from './registry.ts';
+import { type ExecMode, Invocation, type StateBranch } from './invocation.ts';
 import { decodeTx, type RoutedTx } from './tx.ts';
 
 /** What signing adds to a draft, for each signer: the signature, a public key, and room for the fee. */
 const SIMULATED_SIGNER_BYTES = 200;
 
-export type Decoded = RoutedTx | SdkError;
+export type DecodedTx = RoutedTx | SdkError;
 export type TxResult = Omit<abci.ExecTxResult, 'info'>;
 
-export function tryDecode(registry: Registry, bytes: Buffer): Decoded {
+export function tryDecode(registry: ModuleRegistry, bytes: Buffer): DecodedTx {
   try {
     return decodeTx(registry, bytes);
   } catch (error) {
@@ -23,59 +23,66 @@ export function tryDecode(registry: Registry, bytes: Buffer): Decoded {
 }
 
 /** Lets the modules work ahead on transactions that are about to run. They can read the state, but not change it. */
-export async function prefetch(stage: Stage, decoded: Decoded[]): Promise<void> {
+export async function prefetch(branch: StateBranch, decoded: DecodedTx[]): Promise<void> {
   const txs = decoded.filter((tx): tx is RoutedTx => !(tx instanceof SdkError));
-  for (const module of stage.registry.definitions) {
-    const run = new Run(stage, 'query', new GasMeter(Infinity));
-    await run.complete(() => module.prefetch?.(firstContext(run, module.name), txs));
+  for (const module of branch.registry.definitions) {
+    const invocation = new Invocation(branch, 'query', new GasMeter(Infinity));
+    await invocation.complete(() => module.prefetch?.(rootContext(invocation, module.name), txs));
   }
 }
 
-function runMessages(frame: Frame, { messages }: RoutedTx): Buffer {
-  return frame.run.atomically(() => {
+function runMessages(internals: ContextInternals, { messages }: RoutedTx): Buffer {
+  return internals.invocation.atomically(() => {
     const msgResponses = messages.map((message) => ({
       typeUrl: `${message.typeUrl}Response`,
-      value: deliver(frame, message),
+      value: deliver(internals, message),
     }));
     // A handler may have caught the meter's error.
-    frame.run.gas.consume(0);
+    internals.invocation.gas.consume(0);
     return cosmos.TxMsgData.encode({ msgResponses });
   });
 }
 
 /** Takes a transaction through the middleware and, unless it is only being checked, its messages. */
-function runStack(run: Run, stack: readonly Middleware[], tx: RoutedTx): Buffer {
+function runStack(invocation: Invocation, stack: readonly Middleware[], tx: RoutedTx): Buffer {
   let data = EMPTY;
   let reached = -1;
   const step = (index: number, context: Context): void => {
     if (index <= reached) throw new Error('a middleware called next twice');
     reached = index;
     // The permissions go on to the next step, and the store of the last one's module does not.
-    const frame = { run, module: undefined, permissions: frameOf(context).permissions, depth: 0 };
+    const internals = { invocation, module: undefined, permissions: internalsOf(context).permissions, depth: 0 };
     const middleware = stack[index];
-    if (middleware) middleware(contextOf(frame), tx, (next) => step(index + 1, next));
-    else if (run.mode === 'block' || run.mode === 'simulate') data = runMessages(frame, tx);
+    if (middleware) middleware(contextOf(internals), tx, (next) => step(index + 1, next));
+    else if (invocation.mode === 'block' || invocation.mode === 'simulate') data = runMessages(internals, tx);
   };
-  step(0, firstContext(run));
+  step(0, rootContext(invocation));
   if (reached < stack.length) throw sdkErrors.internal('a middleware neither called next nor threw');
   return data;
 }
 
 /** `gasRoom` is how much gas the block has left. */
-export function runTx(stage: Stage, stack: readonly Middleware[], mode: Mode, tx: Decoded, gasRoom: number): TxResult {
-  const isDraft = mode === 'simulate';
+export function runTx(
+  branch: StateBranch,
+  stack: readonly Middleware[],
+  mode: ExecMode,
+  tx: DecodedTx,
+  blockGasLeft: number,
+): TxResult {
+  const isSimulation = mode === 'simulate';
   const gasWanted = tx instanceof SdkError ? 0n : tx.gasLimit;
-  const run = new Run(stage, mode, new GasMeter(isDraft ? MAX_FREE_GAS : Number(gasWanted)));
-  const { events, gas } = run;
+  const invocation = new Invocation(branch, mode, new GasMeter(isSimulation ? MAX_FREE_GAS : Number(gasWanted)));
+  const { events, gas } = invocation;
   try {
-    const data = run.complete(() => {
+    const data = invocation.complete(() => {
       if (tx instanceof SdkError) throw tx;
-      if (gasWanted > gasRoom) throw sdkErrors.invalidGasLimit(`the gas limit is over the block's ${gasRoom}`);
-      gas.consume(GAS.txByte * (tx.bytes.length + (isDraft ? SIMULATED_SIGNER_BYTES * tx.signers.length : 0)));
-      return runStack(run, stack, tx);
+      if (gasWanted > blockGasLeft)
+        throw sdkErrors.invalidGasLimit(`the gas limit is over the block's ${blockGasLeft}`);
+      gas.consume(GAS.txByte * (tx.bytes.length + (isSimulation ? SIMULATED_SIGNER_BYTES * tx.signers.length : 0)));
+      return runStack(invocation, stack, tx);
     });
     return { codespace: '', code: 0, log: '', data, gasWanted, gasUsed: gas.used, events };
   } catch (error) {
-    return { ...stage.registry.failureOf(error), data: EMPTY, gasWanted, gasUsed: gas.used, events };
+    return { ...branch.registry.failureOf(error), data: EMPTY, gasWanted, gasUsed: gas.used, events };
   }
 }

@@ -3,7 +3,7 @@ import { checkAddress } from './addresses.ts';
 import { type Coin, coinsFromWire } from './coins.ts';
 import { sdkErrors } from './errors.ts';
 import { type PubKey, unpackPubKey } from './pub-keys.ts';
-import { decoding, type Registry, type RoutedMessage } from './registry.ts';
+import { decoding, type ModuleRegistry, type RoutedMessage } from './registry.ts';
 
 export const MAX_SIGNERS = 20;
 const MAX_MEMO_BYTES = 256;
@@ -62,7 +62,7 @@ function signersOf(addresses: string[], infos: cosmos.SignerInfo[], signatures: 
   }));
 }
 
-export function decodeTx(registry: Registry, bytes: Buffer): RoutedTx {
+export function decodeTx(registry: ModuleRegistry, bytes: Buffer): RoutedTx {
   return decoding(() => {
     const raw = cosmos.TxRaw.decode(bytes);
     // No signature covers this layer. If it had other spellings, anyone could change a transaction's hash and gas.

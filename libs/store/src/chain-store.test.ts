@@ -1,7 +1,7 @@
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { DEFAULT_PARAMS, genesisState, openBlock, partSetHeaderOf, withoutExtensions } from '@encke/chain';
+import { DEFAULT_PARAMS, genesisState, decodeBlock, partSetHeaderOf, withoutExtensions } from '@encke/chain';
 import { TestChain, testGenesis, testKey } from '@encke/chain/testing';
 import { abci } from '@encke/proto';
 import { expect, onTestFinished, test } from 'vitest';
@@ -106,7 +106,7 @@ test('keeps the very bytes of a block with an unknown field', async () => {
   const { writer, reader } = await stored(chain);
   const { block, seenCommit } = chain.extend(txsOf(3));
   const bytes = Buffer.concat([Buffer.from([0x78, 1]), block.bytes]);
-  await writer.saveBlock(openBlock(bytes), { hash: block.hash, partSetHeader: partSetHeaderOf(bytes) }, seenCommit);
+  await writer.saveBlock(decodeBlock(bytes), { hash: block.hash, partSetHeader: partSetHeaderOf(bytes) }, seenCommit);
   expect(reader.blockBytes(1)).toEqual(bytes);
   expect(reader.txs(1)).toEqual({ txs: block.data.txs, results: undefined });
 });

@@ -1,16 +1,16 @@
-import { type ChainState, nextHeight, type OpenedBlock, withEmptyExtensions } from '@encke/chain';
+import { type ChainState, nextHeight, type DecodedBlock, withEmptyExtensions } from '@encke/chain';
 import { crashPoint } from '@encke/crash-points';
 import { abci, Block, type BlockId, ConsensusParams, ExtendedCommit, store, ValidatorSet } from '@encke/proto';
 import type { Change, Table } from './database.ts';
 import { heightKey } from './keys.ts';
 import { pageKey, paginate, putPages } from './pages.ts';
 import { StoredChain } from './stored-chain.ts';
-import { entryAt, firstHeight, Mark, openChainDatabase, type StoreConfig } from './tables.ts';
+import { entryAt, firstHeight, MetadataKey, openChainDatabase, type StoreConfig } from './tables.ts';
 
 /** An unchanged validator set is stored again after this many heights, which bounds the turns that a reader plays. */
 const CHECKPOINT_HEIGHTS = 32;
 
-interface Top {
+interface LastStoredBlock {
   height: number;
   isExtended: boolean;
 }
@@ -22,7 +22,7 @@ const hasExtensions = (commit?: ExtendedCommit) =>
 export async function openChainWriter(config: StoreConfig): Promise<ChainWriter> {
   const writer = new ChainWriter(openChainDatabase(config));
   try {
-    writer.claim();
+    writer.registerAsWriter();
   } catch (error) {
     await writer.close();
     throw error;
@@ -32,30 +32,30 @@ export async function openChainWriter(config: StoreConfig): Promise<ChainWriter>
 
 /** Each write is one transaction, and is on disk when it resolves. */
 export class ChainWriter extends StoredChain {
-  private claimed = false;
+  private isRegistered = false;
   /** The highest block, if this writer has just stored it. */
-  private top?: Top;
+  private lastStored?: LastStoredBlock;
 
   /** The claim of a process that has died is void, since LMDB lists only live ones. */
-  claim(): void {
+  registerAsWriter(): void {
     const { database, tables } = this;
     // LMDB lists this process once it has read.
     this.hasState();
     database.transact(() => {
-      const writer = Number(tables.marks.get(Mark.writer)?.toString());
+      const writer = Number(tables.metadata.get(MetadataKey.writer)?.toString());
       if (database.otherProcesses().includes(writer)) {
         throw new Error(`the chain store at ${database.path} is in use by process ${writer}: stop that one first`);
       }
-      tables.marks.putSync(Mark.writer, Buffer.from(String(process.pid)));
+      tables.metadata.putSync(MetadataKey.writer, Buffer.from(String(process.pid)));
     });
-    this.claimed = true;
+    this.isRegistered = true;
   }
 
   override async close(): Promise<void> {
-    const { claimed } = this;
-    this.claimed = false;
+    const { isRegistered } = this;
+    this.isRegistered = false;
     try {
-      if (claimed) await this.database.write([[this.tables.marks, Mark.writer]]);
+      if (isRegistered) await this.database.write([[this.tables.metadata, MetadataKey.writer]]);
     } finally {
       await super.close();
     }
@@ -86,7 +86,7 @@ export class ChainWriter extends StoredChain {
   }
 
   /** Stores the block that follows the last one. */
-  saveBlock(block: OpenedBlock, blockId: BlockId, seenCommit: ExtendedCommit): Promise<void> {
+  saveBlock(block: DecodedBlock, blockId: BlockId, seenCommit: ExtendedCommit): Promise<void> {
     const { header, data } = block;
     return this.append(block, blockId, seenCommit, (pages) =>
       putPages(this.tables.pendingPages, header.height, pages, data.txs),
@@ -100,7 +100,7 @@ export class ChainWriter extends StoredChain {
 
   /** Does what `saveBlock` and `saveResults` do, in one transaction. */
   saveExecuted(
-    block: OpenedBlock,
+    block: DecodedBlock,
     blockId: BlockId,
     seenCommit: ExtendedCommit,
     response: abci.ResponseFinalizeBlock,
@@ -112,13 +112,13 @@ export class ChainWriter extends StoredChain {
   /** Completes stored results with the state after them, for an app that tells its hash only at Commit. */
   async saveState(state: ChainState): Promise<void> {
     const height = state.lastBlockHeight;
-    const bytes = entryAt(this.tables.outcomes, height);
+    const bytes = entryAt(this.tables.blockResults, height);
     if (!bytes) throw new Error(`the state after block ${height} can't be stored before its results`);
-    const outcome = store.Outcome.decode(bytes);
-    const response = { ...abci.ResponseFinalizeBlock.decode(outcome.response), appHash: state.appHash };
+    const record = store.ResultsRecord.decode(bytes);
+    const response = { ...abci.ResponseFinalizeBlock.decode(record.response), appHash: state.appHash };
     await this.database.write([
-      this.putOutcome(height, response, outcome.resultsBytes - outcome.response.length),
-      ...this.advance(state, response),
+      this.putBlockResults(height, response, record.resultsBytes - record.response.length),
+      ...this.putNextState(state, response),
     ]);
   }
 
@@ -127,7 +127,7 @@ export class ChainWriter extends StoredChain {
     const { base } = this.range();
     if (base === 0 || height <= base) return;
     this.ensureExecuted(height);
-    const changes: Change[] = [[this.tables.marks, Mark.base, heightKey(height)]];
+    const changes: Change[] = [[this.tables.metadata, MetadataKey.base, heightKey(height)]];
     for (let at = base; at < height; at++) changes.push(...this.removeContents(at));
     // LMDB writes on another thread, so this kill lands somewhere in the transaction.
     TEST: setImmediate(() => crashPoint('pruning blocks'));
@@ -137,7 +137,7 @@ export class ChainWriter extends StoredChain {
 
   /** The lowest height that has a header, or 0. */
   headerBase(): number {
-    return firstHeight(this.tables.summaries) ?? 0;
+    return firstHeight(this.tables.blockMetas) ?? 0;
   }
 
   /** Removes the headers, commits, validators and parameters below `height`, which is at most the base. */
@@ -145,7 +145,7 @@ export class ChainWriter extends StoredChain {
     const { tables } = this;
     const [validators, params] = [this.validators(height), this.params(height)];
     if (height > this.range().base || !validators || !params) throw new Error(`can't prune headers up to ${height}`);
-    const pruned = [tables.summaries, tables.trailers, tables.validators, tables.params];
+    const pruned = [tables.blockMetas, tables.commitsAndEvidence, tables.validators, tables.params];
     await this.database.write([
       ...pruned.flatMap((table) => this.removeRange(table, 0, height)),
       this.putValidators(height, validators),
@@ -156,13 +156,13 @@ export class ChainWriter extends StoredChain {
 
   /** The lowest height that has results, or 0. */
   resultsBase(): number {
-    return firstHeight(this.tables.outcomes) ?? 0;
+    return firstHeight(this.tables.blockResults) ?? 0;
   }
 
   /** Removes the results below `height`. */
   async discardResults(height: number): Promise<void> {
     this.ensureExecuted(height);
-    const changes = this.removeRange(this.tables.outcomes, 0, height);
+    const changes = this.removeRange(this.tables.blockResults, 0, height);
     for (let at = this.resultsBase() || height; at < height; at++) {
       const txs = this.txs(at)?.txs ?? [];
       changes.push(...putPages(this.tables.pages, at, paginate(txs), txs));
@@ -176,7 +176,7 @@ export class ChainWriter extends StoredChain {
    */
   async rollBack(removeBlock: boolean): Promise<ChainState> {
     const { tables } = this;
-    this.top = undefined;
+    this.lastStored = undefined;
     const current = this.state();
     const { base, height } = this.range();
     if (height === 0) throw new Error(`the chain store at ${this.database.path} has no block to roll back`);
@@ -192,42 +192,43 @@ export class ChainWriter extends StoredChain {
       if (base === height && !seen && commit) {
         throw new Error(`can't remove block ${height}: the block before it is pruned`);
       }
-      changes.push(...this.removeContents(height), [tables.summaries, key], [tables.trailers, key]);
+      changes.push(...this.removeContents(height), [tables.blockMetas, key], [tables.commitsAndEvidence, key]);
       changes.push([tables.seenCommits, key]);
       if (!seen && commit) changes.push(this.putSeenCommit(withEmptyExtensions(commit)));
-      if (base === height) changes.push([tables.marks, Mark.base]);
+      if (base === height) changes.push([tables.metadata, MetadataKey.base]);
     }
     await this.database.write(changes);
     return state;
   }
 
   private async append(
-    block: OpenedBlock,
+    block: DecodedBlock,
     blockId: BlockId,
     seenCommit: ExtendedCommit,
     putContents: (pages: store.PageStart[]) => Change[],
   ): Promise<void> {
     const { tables } = this;
     const { header, data, evidence, lastCommit, bytes } = block;
-    const { height: top, isExtended } = this.top ?? this.readTop();
-    this.top = undefined;
-    if (top > 0 && header.height !== top + 1) throw new Error(`block ${header.height} can't be stored after ${top}`);
+    const { height: lastHeight, isExtended } = this.lastStored ?? this.readLastStored();
+    this.lastStored = undefined;
+    if (lastHeight > 0 && header.height !== lastHeight + 1)
+      throw new Error(`block ${header.height} can't be stored after ${lastHeight}`);
     const key = heightKey(header.height);
     const pages = paginate(data.txs);
     const meta = { blockId, blockSize: bytes.length, header, numTxs: data.txs.length };
     const changes: Change[] = [
-      [tables.summaries, key, store.Summary.encode({ meta, pages })],
-      [tables.trailers, key, store.Trailer.encode({ evidence, lastCommit })],
-      [tables.heights, blockId.hash, key],
+      [tables.blockMetas, key, store.MetaRecord.encode({ meta, pages })],
+      [tables.commitsAndEvidence, key, store.CommitAndEvidence.encode({ evidence, lastCommit })],
+      [tables.heightsByHash, blockId.hash, key],
       this.putSeenCommit(seenCommit),
       ...putContents(pages),
     ];
     // The block's id covers its very bytes, so peers must get those back.
-    if (!Block.encode(block).equals(bytes)) changes.push([tables.verbatim, key, bytes]);
-    if (top === 0) changes.push([tables.marks, Mark.base, key]);
-    else if (!isExtended) changes.push([tables.seenCommits, heightKey(top)]);
+    if (!Block.encode(block).equals(bytes)) changes.push([tables.rawBlocks, key, bytes]);
+    if (lastHeight === 0) changes.push([tables.metadata, MetadataKey.base, key]);
+    else if (!isExtended) changes.push([tables.seenCommits, heightKey(lastHeight)]);
     await this.database.write(changes);
-    this.top = { height: header.height, isExtended: hasExtensions(seenCommit) };
+    this.lastStored = { height: header.height, isExtended: hasExtensions(seenCommit) };
   }
 
   private putResults(
@@ -241,12 +242,12 @@ export class ChainWriter extends StoredChain {
     const txResultsBytes = results.reduce((sum, { length }) => sum + length, 0);
     return [
       ...putPages(this.tables.pages, height, pages, block.data.txs, results),
-      this.putOutcome(height, response, txResultsBytes),
-      ...(state ? this.advance(state, response) : []),
+      this.putBlockResults(height, response, txResultsBytes),
+      ...(state ? this.putNextState(state, response) : []),
     ];
   }
 
-  private readTop(): Top {
+  private readLastStored(): LastStoredBlock {
     const { height } = this.range();
     return { height, isExtended: hasExtensions(this.seenCommit(height)) };
   }
@@ -278,7 +279,7 @@ export class ChainWriter extends StoredChain {
     if (height > last) throw new Error(`can't prune up to height ${height}: the last executed block is ${last}`);
   }
 
-  private advance(state: ChainState, response: abci.ResponseFinalizeBlock): Change[] {
+  private putNextState(state: ChainState, response: abci.ResponseFinalizeBlock): Change[] {
     const next = nextHeight(state);
     const changes = [this.putState(state)];
     if (response.validatorUpdates.length > 0 || (next + 1) % CHECKPOINT_HEIGHTS === 0) {
@@ -294,7 +295,7 @@ export class ChainWriter extends StoredChain {
   }
 
   private putState(state: ChainState): Change {
-    return [this.tables.marks, Mark.state, store.State.encode(state)];
+    return [this.tables.metadata, MetadataKey.state, store.State.encode(state)];
   }
 
   private putValidators(height: number, set: ValidatorSet): Change {
@@ -305,21 +306,21 @@ export class ChainWriter extends StoredChain {
     return [this.tables.seenCommits, heightKey(commit.height), ExtendedCommit.encode(commit)];
   }
 
-  private putOutcome(height: number, whole: abci.ResponseFinalizeBlock, txResultsBytes: number): Change {
+  private putBlockResults(height: number, whole: abci.ResponseFinalizeBlock, txResultsBytes: number): Change {
     const response = abci.ResponseFinalizeBlock.encode({ ...whole, txResults: [] });
-    const outcome = { response, resultsBytes: response.length + txResultsBytes };
-    return [this.tables.outcomes, heightKey(height), store.Outcome.encode(outcome)];
+    const record = { response, resultsBytes: response.length + txResultsBytes };
+    return [this.tables.blockResults, heightKey(height), store.ResultsRecord.encode(record)];
   }
 
   private removeContents(height: number): Change[] {
     const { tables } = this;
-    const summary = this.summary(height);
-    if (!summary) throw new Error(`the chain store at ${this.database.path} is damaged: it lacks block ${height}`);
+    const record = this.metaRecord(height);
+    if (!record) throw new Error(`the chain store at ${this.database.path} is damaged: it lacks block ${height}`);
     return [
-      ...summary.pages.map((start): Change => [tables.pages, pageKey(height, start)]),
-      [tables.heights, summary.meta.blockId.hash],
-      [tables.verbatim, heightKey(height)],
-      [tables.outcomes, heightKey(height)],
+      ...record.pages.map((start): Change => [tables.pages, pageKey(height, start)]),
+      [tables.heightsByHash, record.meta.blockId.hash],
+      [tables.rawBlocks, heightKey(height)],
+      [tables.blockResults, heightKey(height)],
     ];
   }
 

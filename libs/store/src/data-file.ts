@@ -19,21 +19,21 @@ const KNOWS_LAYOUT = os.endianness() === 'LE' && process.arch.endsWith('64');
 const MIN_FREE_BYTES = 256 * 1024;
 const RESTORE = 'Check the disk, then restore the folder from a copy or sync the node anew';
 
-class Damage extends Error {}
+class CorruptFile extends Error {}
 
 const numberAt = (bytes: Buffer, offset: number) => bytes.readUIntLE(offset, 6);
 
 function read(descriptor: number, offset: number, length: number): Buffer {
   const bytes = Buffer.allocUnsafe(length);
-  if (fs.readSync(descriptor, bytes, 0, length, offset) < length) throw new Damage('it has been cut short');
+  if (fs.readSync(descriptor, bytes, 0, length, offset) < length) throw new CorruptFile('it has been cut short');
   return bytes;
 }
 
 function latestMeta(descriptor: number): Buffer {
   const first = read(descriptor, 0, Meta.end);
-  if (first.readUInt32LE(Meta.magic) !== MAGIC) throw new Damage('it has no header');
+  if (first.readUInt32LE(Meta.magic) !== MAGIC) throw new CorruptFile('it has no header');
   const second = read(descriptor, first.readUInt32LE(Meta.pageBytes), Meta.end);
-  if (second.readUInt32LE(Meta.magic) !== MAGIC) throw new Damage('it lacks its second header');
+  if (second.readUInt32LE(Meta.magic) !== MAGIC) throw new CorruptFile('it lacks its second header');
   return numberAt(second, Meta.transaction) > numberAt(first, Meta.transaction) ? second : first;
 }
 
@@ -43,7 +43,7 @@ function checkTrees(descriptor: number, meta: Buffer): void {
   const pageCount = Math.floor(fs.fstatSync(descriptor).size / pageBytes);
   const isShort = pageCount <= numberAt(meta, Meta.lastPage);
   const ensureHeld = (number: number) => {
-    if (number >= pageCount) throw new Damage('it has been cut short');
+    if (number >= pageCount) throw new CorruptFile('it has been cut short');
   };
 
   function visit(number: number, descends: boolean, depth: number): void {
@@ -52,7 +52,7 @@ function checkTrees(descriptor: number, meta: Buffer): void {
     const page = read(descriptor, number * pageBytes, pageBytes);
     const kind = page.readUInt16LE(Page.flags) & (BRANCH | LEAF);
     if (numberAt(page, Page.number) !== number || !kind || depth > MAX_DEPTH) {
-      throw new Damage(`page ${number} has been overwritten`);
+      throw new CorruptFile(`page ${number} has been overwritten`);
     }
     for (let at = 0; descends && at < page.readUInt16LE(Page.pointerBytes); at += 2) {
       const entry = Page.body + page.readUInt16LE(Page.body + at);
@@ -101,9 +101,9 @@ export function checkDataFile(directory: string, isLazy: boolean, remedy = RESTO
   try {
     checkContents(descriptor, isLazy);
   } catch (error) {
-    if (!(error instanceof Damage || error instanceof RangeError)) throw error;
-    const damage = error instanceof Damage ? error.message : 'a page has been overwritten';
-    throw new Error(`data.mdb is damaged: ${damage}. ${remedy}`, error instanceof Damage ? {} : { cause: error });
+    if (!(error instanceof CorruptFile || error instanceof RangeError)) throw error;
+    const problem = error instanceof CorruptFile ? error.message : 'a page has been overwritten';
+    throw new Error(`data.mdb is damaged: ${problem}. ${remedy}`, error instanceof CorruptFile ? {} : { cause: error });
   } finally {
     fs.closeSync(descriptor);
   }

@@ -43,7 +43,7 @@ export interface Database {
   close(): Promise<void>;
 }
 
-interface Environment {
+interface LmdbEnvironment {
   root: RootDatabase<Buffer, Buffer>;
   tables: Map<string, Table>;
   users: number;
@@ -63,7 +63,7 @@ const COMPRESS_FROM_BYTES = 256;
 const SMALL_WRITE = { changes: 16, bytes: 64 * 1024 };
 
 /** One handle for each path in a thread: opening a second takes the write lock, which the first may be holding. */
-const environments = new Map<string, Environment>();
+const environments = new Map<string, LmdbEnvironment>();
 
 /** The directory of one of a node's databases. */
 export function databasePath(config: { dbDir: string }, name: string): string {
@@ -83,7 +83,7 @@ function openEnvironment(
   path: string,
   { name, commits }: Omit<DatabaseOptions, 'formatVersion'>,
   remedy?: string,
-): Environment {
+): LmdbEnvironment {
   try {
     const firstMade = mkdirSync(path, { recursive: true });
     checkDataFile(path, commits === 'lazy', remedy);

@@ -16,7 +16,7 @@ test('one process at a time has a home, also one without stores, and a kill free
   onTestFinished(() => void child.kill('SIGKILL'));
   await once(child.stdout, 'data');
   const work = vi.fn();
-  for (const options of [{}, { onDamage() {} }]) {
+  for (const options of [{}, { onOpenError() {} }]) {
     await expect(withHomeLock(config, work, options)).rejects.toThrow(`is in use by process ${child.pid}: stop`);
   }
   expect(work).not.toHaveBeenCalled();
@@ -42,7 +42,7 @@ test('a lock that does not open stops a reset too, and is made anew by deleting 
   await withHomeLock(config, () => {});
   fs.writeFileSync(join(config.dbDir, 'encke.lock/data.mdb'), 'torn');
   await expect(lockHome(config)).rejects.toThrow('It holds no data: delete that folder');
-  await expect(withHomeLock(config, () => 'reset', { onDamage() {} })).rejects.toThrow('delete that folder');
+  await expect(withHomeLock(config, () => 'reset', { onOpenError() {} })).rejects.toThrow('delete that folder');
   fs.rmSync(join(config.dbDir, 'encke.lock'), { recursive: true });
   expect(await withHomeLock(config, () => 'free')).toBe('free');
 });

@@ -14,7 +14,7 @@ export interface HomeLock {
 
 export interface LockOptions {
   /** Hears that the chain store doesn't open, which is otherwise thrown. No node can be running then. */
-  onDamage?(error: unknown): void;
+  onOpenError?(error: unknown): void;
 }
 
 /** Beside the folder of the databases, so that it holds while a reset removes that. */
@@ -37,12 +37,12 @@ export async function lockHome(config: Config, options: LockOptions = {}): Promi
     await reader?.close();
     foldersLockedHere.delete(folder);
   }
-  async function unlessDamaged<T>(work: () => Promise<T>): Promise<T | undefined> {
+  async function reportingOpenError<T>(work: () => Promise<T>): Promise<T | undefined> {
     try {
       return await work();
     } catch (error) {
-      if (error instanceof InUse || !options.onDamage) throw error;
-      return void options.onDamage(error);
+      if (error instanceof InUse || !options.onOpenError) throw error;
+      return void options.onOpenError(error);
     }
   }
 
@@ -50,7 +50,7 @@ export async function lockHome(config: Config, options: LockOptions = {}): Promi
     const refusal = (pid: number) => new InUse(dbDir, describeProcess(pid));
     reader = await openSoleReader(join(folder, LOCK_FOLDER), refusal);
     // Release 0.1.0 takes no lock, and shows only as the writer of the chain store.
-    const writer = await unlessDamaged(() => findChainWriter(config));
+    const writer = await reportingOpenError(() => findChainWriter(config));
     if (writer !== undefined) throw refusal(writer);
     removeCompactionCopies(config);
   } catch (error) {

@@ -5,7 +5,7 @@ import type { ChainState } from '@encke/chain';
 import type { ExtendedCommit } from '@encke/proto';
 import { type ChainWriter, openChainWriter } from './chain-writer.ts';
 import { databasePath, openAnyFormat, syncPath } from './database.ts';
-import { CHAIN_DATABASE, Mark, type StoreConfig } from './tables.ts';
+import { CHAIN_DATABASE, MetadataKey, type StoreConfig } from './tables.ts';
 
 export interface Compacted {
   name: string;
@@ -39,7 +39,7 @@ export async function findChainWriter(config: StoreConfig): Promise<number | und
   if (!hasChainStore(config)) return undefined;
   const database = openAnyFormat(databasePath(config, CHAIN_DATABASE), { name: 'chain store' });
   try {
-    const writer = Number(database.table('marks').get(Mark.writer)?.toString());
+    const writer = Number(database.table('marks').get(MetadataKey.writer)?.toString());
     return database.otherProcesses().includes(writer) ? writer : undefined;
   } finally {
     await database.close();

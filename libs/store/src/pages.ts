@@ -4,7 +4,7 @@
 import { store } from '@encke/proto';
 import type { Change, Table } from './database.ts';
 import { heightKey } from './keys.ts';
-import type { Tables } from './tables.ts';
+import type { ChainTables } from './tables.ts';
 
 /** LZ4 looks back 64 KiB, which has to reach from a result to its transaction. */
 const PAGE_TX_BYTES = 24_576;
@@ -45,7 +45,7 @@ export function putPages(
   });
 }
 
-export function readPage(tables: Tables, height: number, start: store.PageStart): store.Page {
+export function readPage(tables: ChainTables, height: number, start: store.PageStart): store.Page {
   const bytes = tables.pages.get(pageKey(height, start));
   if (!bytes) throw new Error(`the chain store is damaged: block ${height} lacks transaction ${start.txIndex}`);
   return store.Page.decode(bytes);

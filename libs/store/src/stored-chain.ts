@@ -27,11 +27,11 @@ import {
   entryAt,
   entryUpTo,
   lastHeight,
-  Mark,
+  MetadataKey,
   openChainDatabase,
   openTables,
   type StoreConfig,
-  type Tables,
+  type ChainTables,
 } from './tables.ts';
 
 export function openChain(config: StoreConfig): ChainReader {
@@ -40,7 +40,7 @@ export function openChain(config: StoreConfig): ChainReader {
 
 /** Each method reads from one snapshot, because lmdb moves a thread's snapshot only between turns of its event loop. */
 export class StoredChain implements ChainReader {
-  protected readonly tables: Tables;
+  protected readonly tables: ChainTables;
   private lastState?: { bytes: Buffer; state: ChainState };
 
   constructor(protected readonly database: Database) {
@@ -54,15 +54,15 @@ export class StoredChain implements ChainReader {
 
   range(): { base: number; height: number } {
     const base = this.base();
-    return { base, height: base && (lastHeight(this.tables.summaries) ?? 0) };
+    return { base, height: base && (lastHeight(this.tables.blockMetas) ?? 0) };
   }
 
   hasState(): boolean {
-    return this.tables.marks.doesExist(Mark.state);
+    return this.tables.metadata.doesExist(MetadataKey.state);
   }
 
   state(): ChainState {
-    const bytes = this.tables.marks.get(Mark.state);
+    const bytes = this.tables.metadata.get(MetadataKey.state);
     if (!bytes) throw new Error(`the chain store at ${this.database.path} is empty: the node has never started`);
     if (this.lastState?.bytes.equals(bytes)) return this.lastState.state;
     const state = this.completeState(store.State.decode(bytes));
@@ -72,33 +72,33 @@ export class StoredChain implements ChainReader {
   }
 
   blockMeta(height: number): BlockMeta | undefined {
-    return this.summary(height)?.meta;
+    return this.metaRecord(height)?.meta;
   }
 
   blockBytes(height: number): Buffer | undefined {
-    const verbatim = entryAt(this.tables.verbatim, height);
-    if (verbatim) return verbatim;
+    const raw = entryAt(this.tables.rawBlocks, height);
+    if (raw) return raw;
     const block = this.block(height);
     return block && Block.encode(block);
   }
 
   block(height: number): Block | undefined {
-    const [summary, trailer] = [this.unprunedSummary(height), this.trailer(height)];
-    if (!summary || !trailer) return undefined;
-    return { header: summary.meta.header, data: { txs: this.allPages(height, summary).txs }, ...trailer };
+    const [record, rest] = [this.unprunedMetaRecord(height), this.commitAndEvidence(height)];
+    if (!record || !rest) return undefined;
+    return { header: record.meta.header, data: { txs: this.allPages(height, record).txs }, ...rest };
   }
 
   heightOf(blockHash: Buffer): number | undefined {
-    const key = blockHash.length === HASH_BYTES ? this.tables.heights.get(blockHash) : undefined;
+    const key = blockHash.length === HASH_BYTES ? this.tables.heightsByHash.get(blockHash) : undefined;
     return key && heightOfKey(key);
   }
 
   evidence(height: number): Evidence[] | undefined {
-    return this.trailer(height)?.evidence.evidence;
+    return this.commitAndEvidence(height)?.evidence.evidence;
   }
 
   commit(height: number): Commit | undefined {
-    const commit = this.trailer(height + 1)?.lastCommit;
+    const commit = this.commitAndEvidence(height + 1)?.lastCommit;
     return commit?.signatures.length ? commit : undefined;
   }
 
@@ -130,27 +130,27 @@ export class StoredChain implements ChainReader {
   }
 
   blockResults(height: number): abci.ResponseFinalizeBlock | undefined {
-    const outcome = this.outcome(height);
-    return outcome && abci.ResponseFinalizeBlock.decode(outcome.response);
+    const record = this.resultsRecord(height);
+    return record && abci.ResponseFinalizeBlock.decode(record.response);
   }
 
   txPage(height: number, index: number): TxPage | undefined {
-    const start = this.unprunedSummary(height)?.pages.findLast(({ txIndex }) => txIndex <= index);
+    const start = this.unprunedMetaRecord(height)?.pages.findLast(({ txIndex }) => txIndex <= index);
     if (!start) return undefined;
     const { txs, results } = readPage(this.tables, height, start);
     return index - start.txIndex < txs.length ? { firstIndex: start.txIndex, txs, results } : undefined;
   }
 
   txs(height: number): { txs: Buffer[]; results?: Buffer[] } | undefined {
-    const summary = this.unprunedSummary(height);
-    if (!summary) return undefined;
-    const { txs, results } = this.allPages(height, summary);
-    return { txs, results: this.outcome(height) && results };
+    const record = this.unprunedMetaRecord(height);
+    if (!record) return undefined;
+    const { txs, results } = this.allPages(height, record);
+    return { txs, results: this.resultsRecord(height) && results };
   }
 
   sizes(height: number): { txCount: number; blockBytes: number; resultsBytes: number } | undefined {
-    const meta = this.unprunedSummary(height)?.meta;
-    const resultsBytes = this.outcome(height)?.resultsBytes ?? 0;
+    const meta = this.unprunedMetaRecord(height)?.meta;
+    const resultsBytes = this.resultsRecord(height)?.resultsBytes ?? 0;
     return meta && { txCount: meta.numTxs, blockBytes: meta.blockSize, resultsBytes };
   }
 
@@ -158,9 +158,9 @@ export class StoredChain implements ChainReader {
     return this.database.close();
   }
 
-  protected summary(height: number): store.Summary | undefined {
-    const bytes = entryAt(this.tables.summaries, height);
-    return bytes && store.Summary.decode(bytes);
+  protected metaRecord(height: number): store.MetaRecord | undefined {
+    const bytes = entryAt(this.tables.blockMetas, height);
+    return bytes && store.MetaRecord.decode(bytes);
   }
 
   protected completeState(record: store.State): ChainState {
@@ -174,32 +174,32 @@ export class StoredChain implements ChainReader {
   }
 
   private base(): number {
-    const key = this.tables.marks.get(Mark.base);
+    const key = this.tables.metadata.get(MetadataKey.base);
     return key ? heightOfKey(key) : 0;
   }
 
   private nextHeight(): number {
-    const bytes = this.tables.marks.get(Mark.state);
+    const bytes = this.tables.metadata.get(MetadataKey.state);
     return bytes ? heightAfter(store.State.decode(bytes)) : 0;
   }
 
-  private unprunedSummary(height: number): store.Summary | undefined {
-    return height >= this.base() ? this.summary(height) : undefined;
+  private unprunedMetaRecord(height: number): store.MetaRecord | undefined {
+    return height >= this.base() ? this.metaRecord(height) : undefined;
   }
 
-  private trailer(height: number): store.Trailer | undefined {
-    const bytes = entryAt(this.tables.trailers, height);
-    return bytes && store.Trailer.decode(bytes);
+  private commitAndEvidence(height: number): store.CommitAndEvidence | undefined {
+    const bytes = entryAt(this.tables.commitsAndEvidence, height);
+    return bytes && store.CommitAndEvidence.decode(bytes);
   }
 
-  private outcome(height: number): store.Outcome | undefined {
-    const bytes = entryAt(this.tables.outcomes, height);
-    return bytes && store.Outcome.decode(bytes);
+  private resultsRecord(height: number): store.ResultsRecord | undefined {
+    const bytes = entryAt(this.tables.blockResults, height);
+    return bytes && store.ResultsRecord.decode(bytes);
   }
 
-  private allPages(height: number, summary: store.Summary): store.Page {
+  private allPages(height: number, record: store.MetaRecord): store.Page {
     const all: store.Page = { txs: [], results: [] };
-    for (const start of summary.pages) {
+    for (const start of record.pages) {
       const { txs, results } = readPage(this.tables, height, start);
       all.txs.push(...txs);
       all.results.push(...results);

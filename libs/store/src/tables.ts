@@ -10,7 +10,7 @@ export const CHAIN_DATABASE = 'chain';
 const FORMAT_VERSION = 1;
 
 /** The keys of the table `marks`. */
-export const Mark = {
+export const MetadataKey = {
   state: Buffer.from('state'),
   /** The lowest block that has its transactions. */
   base: Buffer.from('base'),
@@ -25,9 +25,9 @@ export function openChainDatabase(config: StoreConfig): Database {
 /** Keys are heights, unless a comment says otherwise. */
 export function openTables(database: Database) {
   return {
-    marks: database.table('marks'),
-    summaries: database.table('summaries'),
-    trailers: database.table('trailers'),
+    metadata: database.table('marks'),
+    blockMetas: database.table('summaries'),
+    commitsAndEvidence: database.table('trailers'),
     /** By height and the index of the page's first transaction. */
     pages: database.table('pages', { compress: true }),
     /**
@@ -36,11 +36,11 @@ export function openTables(database: Database) {
      */
     pendingPages: database.table('pages'),
     /** The bytes of a block that its proposer encoded in another way than we would. */
-    verbatim: database.table('verbatim'),
+    rawBlocks: database.table('verbatim'),
     /** By block hash. */
-    heights: database.table('heights'),
+    heightsByHash: database.table('heights'),
     seenCommits: database.table('seenCommits'),
-    outcomes: database.table('outcomes', { compress: true }),
+    blockResults: database.table('outcomes', { compress: true }),
     /** A height without an entry has the set of the height before, a turn further. */
     validators: database.table('validators'),
     /** A height without an entry has the parameters of the height before. */
@@ -48,7 +48,7 @@ export function openTables(database: Database) {
   };
 }
 
-export type Tables = ReturnType<typeof openTables>;
+export type ChainTables = ReturnType<typeof openTables>;
 
 /** Heights come from peers and clients, and one that no block can have is simply not found. */
 const isHeight = (height: number) => Number.isSafeInteger(height) && height > 0;

@@ -5,8 +5,8 @@ import {
   isNil,
   NANOS_PER_MS,
   NIL_BLOCK_ID,
-  openBlock,
-  type OpenedBlock,
+  decodeBlock,
+  type DecodedBlock,
   splitIntoParts,
 } from '@encke/chain';
 import { HASH_BYTES, merkleRootOfHashes, sha256 } from '@encke/crypto';
@@ -29,14 +29,14 @@ function equivocator(node: Node): Conduct {
   const { world, plan, referee, disk } = node;
   const { random } = world;
   const misled = new Map<PeerId, boolean>();
-  const doubles = new Map<string, OpenedBlock>();
+  const doubles = new Map<string, DecodedBlock>();
   const otherVotes = new Map<string, Vote>();
   const otherVote = (vote: Vote) => {
     const double = doubles.get(hex(vote.blockId.hash));
     const blockId = double ? idOf(double) : isNil(vote.blockId) ? madeUpId(random) : NIL_BLOCK_ID;
     return signVote(node, { ...vote, blockId });
   };
-  const otherProposal = (first: Proposal, double: OpenedBlock): consensus.Message[] => {
+  const otherProposal = (first: Proposal, double: DecodedBlock): consensus.Message[] => {
     const { signed: proposal } = guardProposal(keyOf(plan.key), NOTHING_SIGNED, { ...first, blockId: idOf(double) });
     referee.signed(plan, proposal);
     const { parts } = splitIntoParts(double.bytes);
@@ -47,7 +47,7 @@ function equivocator(node: Node): Conduct {
   };
   return {
     builds(bytes) {
-      const block = openBlock(bytes);
+      const block = decodeBlock(bytes);
       doubles.set(
         hex(block.hash),
         rebuild(disk.chain.state(), block, { txs: [makeTx(`double ${world.clock.nowMs}`)] }),
@@ -143,7 +143,7 @@ function badProposer({ world, referee, disk, plan }: Node): Conduct {
   return {
     builds(bytes) {
       if (random.chance(0.3)) return undefined;
-      const spoiled = spoil(random, disk.chain, openBlock(bytes));
+      const spoiled = spoil(random, disk.chain, decodeBlock(bytes));
       referee.spoiled(spoiled.hash, spoiled.flaw);
       world.note(plan.name, `builds a block with ${spoiled.flaw}`, { hash: spoiled.hash });
       world.count('flawed blocks');

@@ -5,7 +5,7 @@ import {
   duplicateVoteEvidence,
   hashHeader,
   makeBlock,
-  type OpenedBlock,
+  type DecodedBlock,
   partSetHeaderOf,
   votesOfCommit,
 } from '@encke/chain';
@@ -14,7 +14,7 @@ import type { MemoryChain } from './memory-chain.ts';
 import type { Random } from './random.ts';
 import { FORBIDDEN_TX } from './transactions.ts';
 
-export type Built = Pick<OpenedBlock, 'hash' | 'bytes'>;
+export type Built = Pick<DecodedBlock, 'hash' | 'bytes'>;
 
 export const idOf = ({ hash, bytes }: Built): BlockId => ({ hash, partSetHeader: partSetHeaderOf(bytes) });
 
@@ -23,7 +23,7 @@ export function madeUpId(random: Random): BlockId {
 }
 
 /** The block with other contents, and a header that matches them. */
-export function rebuild(state: ChainState, block: OpenedBlock, changes: Partial<BlockContents>): OpenedBlock {
+export function rebuild(state: ChainState, block: DecodedBlock, changes: Partial<BlockContents>): DecodedBlock {
   const { data, evidence, lastCommit, header } = block;
   const { proposerAddress } = header;
   return makeBlock(state, { txs: data.txs, evidence: evidence.evidence, lastCommit, proposerAddress, ...changes });
@@ -48,7 +48,7 @@ export function falseCompactBlock(random: Random, compactBlock: compact.CompactB
 }
 
 /** Gives a good block one flaw, and names it. */
-export function spoil(random: Random, chain: MemoryChain, block: OpenedBlock): Built & { flaw: string } {
+export function spoil(random: Random, chain: MemoryChain, block: DecodedBlock): Built & { flaw: string } {
   const state = chain.state();
   const { lastCommit } = block;
   const withSignatures = (change: (sig: CommitSig, index: number) => CommitSig) =>

@@ -1,8 +1,8 @@
-import { type ChainState, nextHeight, type OpenedBlock, type Params, withEmptyExtensions } from '@encke/chain';
+import { type ChainState, nextHeight, type DecodedBlock, type Params, withEmptyExtensions } from '@encke/chain';
 import type { abci, BlockId, BlockMeta, Commit, Evidence, ExtendedCommit, ValidatorSet } from '@encke/proto';
 
 interface Stored {
-  block: OpenedBlock;
+  block: DecodedBlock;
   meta: BlockMeta;
   seenCommit: ExtendedCommit;
   results?: abci.ResponseFinalizeBlock;
@@ -16,7 +16,7 @@ export class MemoryChain {
   private latest?: ChainState;
   private span = { base: 0, height: 0 };
 
-  putBlock(block: OpenedBlock, blockId: BlockId, seenCommit: ExtendedCommit): void {
+  putBlock(block: DecodedBlock, blockId: BlockId, seenCommit: ExtendedCommit): void {
     const { header, bytes, data } = block;
     const { base, height } = this.span;
     if (height > 0 && header.height !== height + 1)
@@ -43,7 +43,7 @@ export class MemoryChain {
   readonly close = (): Promise<void> => Promise.resolve();
   readonly range = (): { base: number; height: number } => this.span;
   readonly hasState = (): boolean => this.latest !== undefined;
-  readonly block = (height: number): OpenedBlock | undefined => this.blocks.get(height)?.block;
+  readonly block = (height: number): DecodedBlock | undefined => this.blocks.get(height)?.block;
   readonly blockMeta = (height: number): BlockMeta | undefined => this.blocks.get(height)?.meta;
   readonly blockBytes = (height: number): Buffer | undefined => this.block(height)?.bytes;
   readonly evidence = (height: number): Evidence[] | undefined => this.block(height)?.evidence.evidence;

@@ -1,4 +1,4 @@
-import { createValidators, hashValidators, hex, type OpenedBlock, sameBlockId } from '@encke/chain';
+import { createValidators, hashValidators, hex, type DecodedBlock, sameBlockId } from '@encke/chain';
 import {
   type BlockId,
   BlockIdFlag,
@@ -18,7 +18,7 @@ import type { World } from './world.ts';
 
 interface Decision {
   by: string;
-  block: OpenedBlock;
+  block: DecodedBlock;
   commit: ExtendedCommit;
   appHash?: Buffer;
 }
@@ -91,7 +91,7 @@ export class Referee {
   }
 
   /** A node is about to store a block. */
-  decided({ name, tactic }: NodePlan, block: OpenedBlock, commit: ExtendedCommit): void {
+  decided({ name, tactic }: NodePlan, block: DecodedBlock, commit: ExtendedCommit): void {
     const { world } = this;
     const { height, round, blockId } = commit;
     const deed = `${blockName(blockId)} at height ${height}`;
@@ -136,7 +136,7 @@ export class Referee {
     return this.ledger.areOverTwoThirds(listed, commit.height) ? undefined : 'its commit has at most two thirds';
   }
 
-  private problemOfBlock({ hash, header }: OpenedBlock, { partSetHeader }: BlockId): string | undefined {
+  private problemOfBlock({ hash, header }: DecodedBlock, { partSetHeader }: BlockId): string | undefined {
     const { scenario } = this.world;
     const before = this.decisions.get(header.height - 1)?.block;
     const validators = createValidators(updatesBetween([], powersAt(scenario, header.height)));

@@ -22,14 +22,14 @@ async function saveArchive(config: Config, sources: DebugSources, file: string):
 }
 
 /** Each archive has a new name, so no later one replaces the draft that a killed dump was writing. */
-function removeDrafts(folder: string): void {
+function removePartialArchives(folder: string): void {
   for (const name of fs.existsSync(folder) ? fs.readdirSync(folder) : []) {
     if (/^[\d-]{10}T[\d:.]{12}Z\.zip\.new$/.test(name)) fs.rmSync(path.join(folder, name), { force: true });
   }
 }
 
 async function dump(config: Config, folder: string, flags: DebugSources & { frequency: number; once?: true }) {
-  removeDrafts(folder);
+  removePartialArchives(folder);
   const save = () => saveArchive(config, flags, path.join(folder, `${new Date().toISOString()}.zip`));
   if (flags.once) return save();
   const stopRequested = stopSignal().then(() => true);

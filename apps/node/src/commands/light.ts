@@ -9,7 +9,7 @@ import { wholeNumber } from '../flag-values.ts';
 import { flagsOf, warn } from '../settings.ts';
 import { stopSignal } from '../stop-signal.ts';
 
-interface Flags {
+interface LightFlags {
   laddr: string;
   primary?: string;
   witnesses?: string;
@@ -39,7 +39,7 @@ function durationMs(text: string): number {
 }
 
 /** The sources that were given, or else those of the last run. */
-function sourcesOf({ primary, witnesses }: Flags, file: string): string[] {
+function providersOf({ primary, witnesses }: LightFlags, file: string): string[] {
   const given = witnesses
     ?.split(',')
     .map((each) => each.trim())
@@ -50,7 +50,7 @@ function sourcesOf({ primary, witnesses }: Flags, file: string): string[] {
   return [saved, ...(given ?? savedWitnesses)];
 }
 
-async function runProxy(chainId: string, flags: Flags, command: Command): Promise<void> {
+async function runProxy(chainId: string, flags: LightFlags, command: Command): Promise<void> {
   const stopping = new AbortController();
   const stopRequested = stopSignal().then(() => stopping.abort(new Error('stopped by a signal')));
   const [{ LightClient }, { serveProxy }] = await Promise.all([import('@encke/light'), import('@encke/light-proxy')]);
@@ -60,8 +60,8 @@ async function runProxy(chainId: string, flags: Flags, command: Command): Promis
     warn,
   });
   const log = createLogger(config, 'light');
-  const sourcesFile = path.join(folder, 'sources.txt');
-  const [primary = '', ...witnesses] = sourcesOf(flags, sourcesFile);
+  const providersFile = path.join(folder, 'sources.txt');
+  const [primary = '', ...witnesses] = providersOf(flags, providersFile);
   if (witnesses.length === 0) log.warn('No --witnesses are given, so nothing cross-checks the primary');
   const client = await LightClient.open({
     chainId,
@@ -77,7 +77,7 @@ async function runProxy(chainId: string, flags: Flags, command: Command): Promis
   });
   try {
     // An address may hold a password.
-    writeDurably(sourcesFile, `${[primary, ...witnesses].join('\n')}\n`, OWNER_ONLY);
+    writeDurably(providersFile, `${[primary, ...witnesses].join('\n')}\n`, OWNER_ONLY);
     const settings = { ...config.rpc, laddr: flags.laddr, maxOpenConnections: flags.maxOpenConnections };
     const proxy = await serveProxy({ client, primary, settings, log });
     log.info('Serving the verifying proxy', {
@@ -110,5 +110,5 @@ export function define(command: Command): void {
     .option('--home-dir <folder>', 'where verified blocks are kept', path.join(os.homedir(), '.cometbft-light'))
     .option('--max-open-connections <count>', 'most connections at once', wholeNumber(0), 900)
     .option('--verbose', 'log at the debug level')
-    .action((chainId: string, flags: Flags) => runProxy(chainId, flags, command));
+    .action((chainId: string, flags: LightFlags) => runProxy(chainId, flags, command));
 }

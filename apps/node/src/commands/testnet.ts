@@ -20,7 +20,7 @@ import { trueOrFalse, wholeNumber } from '../flag-values.ts';
 import { keyTypeOption, newGenesis } from '../new-chain.ts';
 import { flagsOf, warn } from '../settings.ts';
 
-interface Options {
+interface TestnetFlags {
   v: number;
   n: number;
   o: string;
@@ -39,7 +39,7 @@ interface Options {
 
 const MAX_NODES = 10_000;
 
-function hostsOf({ v, n, hostname, hostnamePrefix, hostnameSuffix, startingIpAddress }: Options): string[] {
+function hostsOf({ v, n, hostname, hostnamePrefix, hostnameSuffix, startingIpAddress }: TestnetFlags): string[] {
   const length = v + n;
   if (hostname) {
     if (hostname.length === length) return hostname;
@@ -62,7 +62,7 @@ function checkFiles(configs: Config[]): void {
   if (used) throw new Error(`${used.home} holds a chain, which a new genesis would orphan; remove it or change --o`);
 }
 
-function writeTestnet(options: Options, flags: Record<string, string>): void {
+function writeTestnet(options: TestnetFlags, flags: Record<string, string>): void {
   const hosts = hostsOf(options);
   const nodes = hosts.map((host, index) => {
     const home = path.resolve(options.o, `${options.nodeDirPrefix}${index}`);
@@ -120,5 +120,5 @@ export function define(command: Command): void {
     .option('--random-monikers [boolean]', 'name nodes at random, not after their hosts', trueOrFalse)
     .addOption(keyTypeOption())
     .addHelpText('after', '\nExample:\n  encke testnet --v 4 --o ./net --starting-ip-address 192.168.10.2')
-    .action((options: Options) => writeTestnet(options, flagsOf(command)));
+    .action((options: TestnetFlags) => writeTestnet(options, flagsOf(command)));
 }

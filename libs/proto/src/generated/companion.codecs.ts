@@ -38,7 +38,7 @@ export function readBlockCommittedRequest(r: Reader, m?: BlockCommittedRequest):
 export const BlockCommittedRequest = /* @__PURE__ */ messageCodec<BlockCommittedRequest>('BlockCommittedRequest', writeBlockCommittedRequest, readBlockCommittedRequest, createBlockCommittedRequest);
 
 export interface BlockCommittedResponse {
-  errors: Objection[];
+  errors: CompanionError[];
 }
 export function createBlockCommittedResponse(m?: Partial<BlockCommittedResponse>): BlockCommittedResponse {
   return {
@@ -46,14 +46,14 @@ export function createBlockCommittedResponse(m?: Partial<BlockCommittedResponse>
   };
 }
 export function writeBlockCommittedResponse(w: Writer, m: BlockCommittedResponse): void {
-  for (let i = m.errors.length - 1; i >= 0; i--) w.nested(writeObjection, m.errors[i]!).uint32(10);
+  for (let i = m.errors.length - 1; i >= 0; i--) w.nested(writeCompanionError, m.errors[i]!).uint32(10);
 }
 export function readBlockCommittedResponse(r: Reader, m?: BlockCommittedResponse): BlockCommittedResponse {
   let $errors = m?.errors;
   while (r.at < r.end) {
     const tag = r.tag();
     switch (tag) {
-      case 10: ($errors ??= []).push(r.nested(readObjection)); break;
+      case 10: ($errors ??= []).push(r.nested(readCompanionError)); break;
       default: r.skip(tag, [1]);
     }
   }
@@ -63,24 +63,24 @@ export function readBlockCommittedResponse(r: Reader, m?: BlockCommittedResponse
 }
 export const BlockCommittedResponse = /* @__PURE__ */ messageCodec<BlockCommittedResponse>('BlockCommittedResponse', writeBlockCommittedResponse, readBlockCommittedResponse, createBlockCommittedResponse);
 
-export interface Objection {
+export interface CompanionError {
   unexpectedBlockErr?: UnexpectedBlock;
   unexpectedFieldErr?: FieldProblem;
   expectedFieldErr?: FieldProblem;
 }
-export function createObjection(m?: Partial<Objection>): Objection {
+export function createCompanionError(m?: Partial<CompanionError>): CompanionError {
   return {
     unexpectedBlockErr: m?.unexpectedBlockErr,
     unexpectedFieldErr: m?.unexpectedFieldErr,
     expectedFieldErr: m?.expectedFieldErr,
   };
 }
-export function writeObjection(w: Writer, m: Objection): void {
+export function writeCompanionError(w: Writer, m: CompanionError): void {
   if (m.expectedFieldErr !== undefined) w.nested(writeFieldProblem, m.expectedFieldErr).uint32(26);
   if (m.unexpectedFieldErr !== undefined) w.nested(writeFieldProblem, m.unexpectedFieldErr).uint32(18);
   if (m.unexpectedBlockErr !== undefined) w.nested(writeUnexpectedBlock, m.unexpectedBlockErr).uint32(10);
 }
-export function readObjection(r: Reader, m?: Objection): Objection {
+export function readCompanionError(r: Reader, m?: CompanionError): CompanionError {
   let $unexpectedBlockErr = m?.unexpectedBlockErr;
   let $unexpectedFieldErr = m?.unexpectedFieldErr;
   let $expectedFieldErr = m?.expectedFieldErr;
@@ -99,7 +99,7 @@ export function readObjection(r: Reader, m?: Objection): Objection {
     expectedFieldErr: $expectedFieldErr,
   };
 }
-export const Objection = /* @__PURE__ */ messageCodec<Objection>('Objection', writeObjection, readObjection, createObjection);
+export const CompanionError = /* @__PURE__ */ messageCodec<CompanionError>('CompanionError', writeCompanionError, readCompanionError, createCompanionError);
 
 export interface UnexpectedBlock {
   expectedHeight: bigint;

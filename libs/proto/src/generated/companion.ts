@@ -2,7 +2,7 @@
 export {
   BlockCommittedRequest,
   BlockCommittedResponse,
-  Objection,
+  CompanionError,
   UnexpectedBlock,
   FieldProblem,
 } from './companion.codecs.ts';

@@ -663,21 +663,21 @@ export function readAccountResponse(r: Reader, m?: AccountResponse): AccountResp
 }
 export const AccountResponse = /* @__PURE__ */ messageCodec<AccountResponse>('AccountResponse', writeAccountResponse, readAccountResponse, createAccountResponse);
 
-export interface Leg {
+export interface MultiSendEntry {
   address: string;
   coins: Coin[];
 }
-export function createLeg(m?: Partial<Leg>): Leg {
+export function createMultiSendEntry(m?: Partial<MultiSendEntry>): MultiSendEntry {
   return {
     address: m?.address ?? '',
     coins: m?.coins ?? [],
   };
 }
-export function writeLeg(w: Writer, m: Leg): void {
+export function writeMultiSendEntry(w: Writer, m: MultiSendEntry): void {
   for (let i = m.coins.length - 1; i >= 0; i--) w.nested(writeCoin, m.coins[i]!).uint32(18);
   if (m.address !== '') w.string(m.address).uint32(10);
 }
-export function readLeg(r: Reader, m?: Leg): Leg {
+export function readMultiSendEntry(r: Reader, m?: MultiSendEntry): MultiSendEntry {
   let $address = m?.address;
   let $coins = m?.coins;
   while (r.at < r.end) {
@@ -693,11 +693,11 @@ export function readLeg(r: Reader, m?: Leg): Leg {
     coins: $coins ?? [],
   };
 }
-export const Leg = /* @__PURE__ */ messageCodec<Leg>('Leg', writeLeg, readLeg, createLeg);
+export const MultiSendEntry = /* @__PURE__ */ messageCodec<MultiSendEntry>('MultiSendEntry', writeMultiSendEntry, readMultiSendEntry, createMultiSendEntry);
 
 export interface MsgMultiSend {
-  inputs: Leg[];
-  outputs: Leg[];
+  inputs: MultiSendEntry[];
+  outputs: MultiSendEntry[];
 }
 export function createMsgMultiSend(m?: Partial<MsgMultiSend>): MsgMultiSend {
   return {
@@ -706,8 +706,8 @@ export function createMsgMultiSend(m?: Partial<MsgMultiSend>): MsgMultiSend {
   };
 }
 export function writeMsgMultiSend(w: Writer, m: MsgMultiSend): void {
-  for (let i = m.outputs.length - 1; i >= 0; i--) w.nested(writeLeg, m.outputs[i]!).uint32(18);
-  for (let i = m.inputs.length - 1; i >= 0; i--) w.nested(writeLeg, m.inputs[i]!).uint32(10);
+  for (let i = m.outputs.length - 1; i >= 0; i--) w.nested(writeMultiSendEntry, m.outputs[i]!).uint32(18);
+  for (let i = m.inputs.length - 1; i >= 0; i--) w.nested(writeMultiSendEntry, m.inputs[i]!).uint32(10);
 }
 export function readMsgMultiSend(r: Reader, m?: MsgMultiSend): MsgMultiSend {
   let $inputs = m?.inputs;
@@ -715,8 +715,8 @@ export function readMsgMultiSend(r: Reader, m?: MsgMultiSend): MsgMultiSend {
   while (r.at < r.end) {
     const tag = r.tag();
     switch (tag) {
-      case 10: r.keep($inputs ??= [], r.at, r.nested(readLeg), 'inputs', 16384, 0); break;
-      case 18: r.keep($outputs ??= [], r.at, r.nested(readLeg), 'outputs', 16384, 0); break;
+      case 10: r.keep($inputs ??= [], r.at, r.nested(readMultiSendEntry), 'inputs', 16384, 0); break;
+      case 18: r.keep($outputs ??= [], r.at, r.nested(readMultiSendEntry), 'outputs', 16384, 0); break;
       default: r.skip(tag, [1, 2]);
     }
   }

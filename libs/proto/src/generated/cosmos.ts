@@ -20,7 +20,7 @@ export {
   BaseAccount,
   AccountRequest,
   AccountResponse,
-  Leg,
+  MultiSendEntry,
   MsgMultiSend,
   PageRequest,
   PageResponse,

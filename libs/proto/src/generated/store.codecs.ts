@@ -5,21 +5,21 @@ import { readDuration, readTimestamp, writeDuration, writeTimestamp, ZERO_TIME }
 import type { Writer } from '../writer.ts';
 import * as chain from './chain.codecs.ts';
 
-export interface Summary {
+export interface MetaRecord {
   meta: chain.BlockMeta;
   pages: PageStart[];
 }
-export function createSummary(m?: Partial<Summary>): Summary {
+export function createMetaRecord(m?: Partial<MetaRecord>): MetaRecord {
   return {
     meta: m?.meta ?? chain.createBlockMeta(),
     pages: m?.pages ?? [],
   };
 }
-export function writeSummary(w: Writer, m: Summary): void {
+export function writeMetaRecord(w: Writer, m: MetaRecord): void {
   for (let i = m.pages.length - 1; i >= 0; i--) w.nested(writePageStart, m.pages[i]!).uint32(18);
   w.nested(chain.writeBlockMeta, m.meta).uint32(10);
 }
-export function readSummary(r: Reader, m?: Summary): Summary {
+export function readMetaRecord(r: Reader, m?: MetaRecord): MetaRecord {
   let $meta = m?.meta;
   let $pages = m?.pages;
   while (r.at < r.end) {
@@ -35,7 +35,7 @@ export function readSummary(r: Reader, m?: Summary): Summary {
     pages: $pages ?? [],
   };
 }
-export const Summary = /* @__PURE__ */ messageCodec<Summary>('Summary', writeSummary, readSummary, createSummary);
+export const MetaRecord = /* @__PURE__ */ messageCodec<MetaRecord>('MetaRecord', writeMetaRecord, readMetaRecord, createMetaRecord);
 
 export interface PageStart {
   txIndex: number;
@@ -63,21 +63,21 @@ export function readPageStart(r: Reader, m?: PageStart): PageStart {
 }
 export const PageStart = /* @__PURE__ */ messageCodec<PageStart>('PageStart', writePageStart, readPageStart, createPageStart);
 
-export interface Trailer {
+export interface CommitAndEvidence {
   evidence: chain.EvidenceList;
   lastCommit: chain.Commit;
 }
-export function createTrailer(m?: Partial<Trailer>): Trailer {
+export function createCommitAndEvidence(m?: Partial<CommitAndEvidence>): CommitAndEvidence {
   return {
     evidence: m?.evidence ?? chain.createEvidenceList(),
     lastCommit: m?.lastCommit ?? chain.createCommit(),
   };
 }
-export function writeTrailer(w: Writer, m: Trailer): void {
+export function writeCommitAndEvidence(w: Writer, m: CommitAndEvidence): void {
   w.nested(chain.writeCommit, m.lastCommit).uint32(18);
   w.nested(chain.writeEvidenceList, m.evidence).uint32(10);
 }
-export function readTrailer(r: Reader, m?: Trailer): Trailer {
+export function readCommitAndEvidence(r: Reader, m?: CommitAndEvidence): CommitAndEvidence {
   let $evidence = m?.evidence;
   let $lastCommit = m?.lastCommit;
   while (r.at < r.end) {
@@ -93,7 +93,7 @@ export function readTrailer(r: Reader, m?: Trailer): Trailer {
     lastCommit: $lastCommit ?? chain.createCommit(),
   };
 }
-export const Trailer = /* @__PURE__ */ messageCodec<Trailer>('Trailer', writeTrailer, readTrailer, createTrailer);
+export const CommitAndEvidence = /* @__PURE__ */ messageCodec<CommitAndEvidence>('CommitAndEvidence', writeCommitAndEvidence, readCommitAndEvidence, createCommitAndEvidence);
 
 export interface Page {
   txs: Buffer[];
@@ -127,21 +127,21 @@ export function readPage(r: Reader, m?: Page): Page {
 }
 export const Page = /* @__PURE__ */ messageCodec<Page>('Page', writePage, readPage, createPage);
 
-export interface Outcome {
+export interface ResultsRecord {
   response: Buffer;
   resultsBytes: number;
 }
-export function createOutcome(m?: Partial<Outcome>): Outcome {
+export function createResultsRecord(m?: Partial<ResultsRecord>): ResultsRecord {
   return {
     response: m?.response ?? EMPTY,
     resultsBytes: m?.resultsBytes ?? 0,
   };
 }
-export function writeOutcome(w: Writer, m: Outcome): void {
+export function writeResultsRecord(w: Writer, m: ResultsRecord): void {
   if (m.resultsBytes !== 0) w.int64Number(m.resultsBytes).uint32(16);
   if (m.response.length > 0) w.bytes(m.response).uint32(10);
 }
-export function readOutcome(r: Reader, m?: Outcome): Outcome {
+export function readResultsRecord(r: Reader, m?: ResultsRecord): ResultsRecord {
   let $response = m?.response;
   let $resultsBytes = m?.resultsBytes;
   while (r.at < r.end) {
@@ -157,7 +157,7 @@ export function readOutcome(r: Reader, m?: Outcome): Outcome {
     resultsBytes: $resultsBytes ?? 0,
   };
 }
-export const Outcome = /* @__PURE__ */ messageCodec<Outcome>('Outcome', writeOutcome, readOutcome, createOutcome);
+export const ResultsRecord = /* @__PURE__ */ messageCodec<ResultsRecord>('ResultsRecord', writeResultsRecord, readResultsRecord, createResultsRecord);
 
 export interface State {
   chainId: string;

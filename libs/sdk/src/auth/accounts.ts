@@ -1,4 +1,4 @@
-import type { Store } from '../module-store.ts';
+import type { KVStore } from '../module-store.ts';
 import type { PubKey } from '../pub-keys.ts';
 
 export interface Account {
@@ -21,17 +21,17 @@ export function parseAccount(text: string): Account {
   return { number: BigInt(number), sequence: BigInt(sequence), pubKey };
 }
 
-export function loadAccount(store: Store, address: string): Account | undefined {
+export function loadAccount(store: KVStore, address: string): Account | undefined {
   const text = store.get(accountKey(address));
   return text === undefined ? undefined : parseAccount(text);
 }
 
-export function saveAccount(store: Store, address: string, { number, sequence, pubKey }: Account): void {
+export function saveAccount(store: KVStore, address: string, { number, sequence, pubKey }: Account): void {
   const key = pubKey ? `,${pubKey.kind},${pubKey.value.toString('base64')}` : '';
   store.set(accountKey(address), `${number},${sequence}${key}`);
 }
 
-export function openAccount(store: Store, address: string): void {
+export function openAccount(store: KVStore, address: string): void {
   if (store.get(accountKey(address)) !== undefined) return;
   const number = BigInt(store.get(COUNT_KEY) ?? 0);
   store.set(COUNT_KEY, String(number + 1n));

@@ -10,7 +10,7 @@ import { defineModule, type Module } from '../module.ts';
 import { packPubKey, type PubKey } from '../pub-keys.ts';
 import type { Tx, TxSigner } from '../tx.ts';
 import { type Account, loadAccount, openAccount, saveAccount } from './accounts.ts';
-import { Verifier } from './verifier.ts';
+import { TxSignatureVerifier } from './verifier.ts';
 
 export type AuthKeeper = {
   account(context: Context, address: string): Account | undefined;
@@ -43,7 +43,7 @@ function keyOf(context: Context, { address, pubKey }: TxSigner, account: Account
   return pubKey;
 }
 
-function authenticate(context: Context, verifier: Verifier, tx: Tx, signer: TxSigner): void {
+function authenticate(context: Context, verifier: TxSignatureVerifier, tx: Tx, signer: TxSigner): void {
   const { chainId, mode } = context;
   const account = signersAccount(context, signer.address);
   const pubKey = keyOf(context, signer, account);
@@ -89,7 +89,7 @@ export function authModule({ threads }: { threads?: number } = {}): Module<
   AuthKeeper,
   Record<'signatures' | 'sequences', Middleware>
 > {
-  const verifier = new Verifier(threads);
+  const verifier = new TxSignatureVerifier(threads);
   const open = (context: Context, address: string) => openAccount(context.store, context.checkAddress(address));
   const signatures: Middleware = (context, tx, next) => {
     for (const signer of tx.signers) authenticate(context, verifier, tx, signer);

@@ -5,9 +5,9 @@ import { publicKeyOf, sign } from '@encke/crypto';
 import { build } from 'esbuild';
 import fc from 'fast-check';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { alice, bob, dave, send, TestChain } from '../testing.ts';
+import { alice, bob, dave, send, TestApp } from '../testing.ts';
 import { pubKeyOf, signMessage, verifyPortably, verifySignature } from './signatures.ts';
-import { Verifier } from './verifier.ts';
+import { TxSignatureVerifier } from './verifier.ts';
 
 vi.mock('./signatures.ts', { spy: true });
 
@@ -43,7 +43,7 @@ test('libsecp256k1 and the portable code give the same keys, signatures and verd
 });
 
 test('a signature is verified once from check through recheck to block', async () => {
-  const chain = new TestChain().init();
+  const chain = new TestApp().init();
   const tx = chain.sign([alice], [send(alice, dave, '1btc')]);
   verifySignature.mockClear();
   expect(chain.check(tx).code).toBe(0);
@@ -60,7 +60,7 @@ test('threads give each signature of a batch its own verdict, and leave none to 
   const outfile = path.join(dir, 'task.mjs');
   const entryPoints = [path.join(import.meta.dirname, 'signature-task.ts')];
   await build({ entryPoints, outfile, bundle: true, format: 'esm', platform: 'node', packages: 'external' });
-  const verifier = new Verifier(2, pathToFileURL(outfile));
+  const verifier = new TxSignatureVerifier(2, pathToFileURL(outfile));
   onTestFinished(() => verifier.close().then(() => fs.rmSync(dir, { recursive: true })));
 
   const isGood = Array.from({ length: 40 }, (_, index) => index % 7 !== 0);

@@ -19,7 +19,7 @@ const keyOf = ({ pubKey, signature, message }: SignatureCheck) =>
   sha256Key(Buffer.concat([Buffer.of(pubKey.value.length), pubKey.value, signature, message]));
 
 /** Verifies batches of signatures in threads, and remembers the latest verdicts, good and bad. */
-export class Verifier {
+export class TxSignatureVerifier {
   private readonly verdicts = new RecentMap<boolean>(CACHED_VERDICTS);
   private pool: Promise<Piscina<Uint8Array, boolean[]>> | undefined;
 

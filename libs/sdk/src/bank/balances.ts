@@ -1,6 +1,6 @@
 import { type Coin, formatCoins, MAX_AMOUNT } from '../coins.ts';
 import { sdkErrors } from '../errors.ts';
-import type { Store } from '../module-store.ts';
+import type { KVStore } from '../module-store.ts';
 
 export const BANK = 'bank';
 export const SUPPLY_PREFIX = 'supply/';
@@ -9,7 +9,7 @@ export const SUPPLY_PREFIX = 'supply/';
 export const balanceKey = (address: string): string => `balance/${address}`;
 export const supplyKey = (denom: string): string => SUPPLY_PREFIX + denom;
 
-export const supplyOf = (store: Store, denom: string): bigint => BigInt(store.get(supplyKey(denom)) ?? 0);
+export const supplyOf = (store: KVStore, denom: string): bigint => BigInt(store.get(supplyKey(denom)) ?? 0);
 
 function coinOf(text: string): Coin {
   const at = text.search(/\D/);
@@ -17,14 +17,14 @@ function coinOf(text: string): Coin {
 }
 
 /** What it wrote itself needs none of the checks of `parseCoins`. */
-export function balanceOf(store: Store, address: string): Coin[] {
+export function balanceOf(store: KVStore, address: string): Coin[] {
   const text = store.get(balanceKey(address));
   if (text === undefined) return [];
   return text.includes(',') ? text.split(',').map(coinOf) : [coinOf(text)];
 }
 
 /** Adds or takes coins that have been checked, and tells whether the address had none before. */
-function adjust(store: Store, address: string, coins: readonly Coin[], sign: 1n | -1n): boolean {
+function adjust(store: KVStore, address: string, coins: readonly Coin[], sign: 1n | -1n): boolean {
   const held = balanceOf(store, address);
   const wasEmpty = held.length === 0;
   for (const { denom, amount } of coins) {
@@ -41,13 +41,13 @@ function adjust(store: Store, address: string, coins: readonly Coin[], sign: 1n 
   return wasEmpty;
 }
 
-export const debit = (store: Store, address: string, coins: readonly Coin[]): void =>
+export const debit = (store: KVStore, address: string, coins: readonly Coin[]): void =>
   void adjust(store, address, coins, -1n);
-export const credit = (store: Store, address: string, coins: readonly Coin[]): boolean =>
+export const credit = (store: KVStore, address: string, coins: readonly Coin[]): boolean =>
   adjust(store, address, coins, 1n);
 
 /** Gives the new supply. No balance can overflow while that fits. */
-export function addSupply(store: Store, { denom, amount }: Coin): bigint {
+export function addSupply(store: KVStore, { denom, amount }: Coin): bigint {
   const supply = supplyOf(store, denom) + amount;
   if (supply > MAX_AMOUNT) throw sdkErrors.invalidCoins(`the supply of ${denom} would be over 2^256 - 1`);
   store.set(supplyKey(denom), String(supply));

@@ -1,13 +1,13 @@
 import { cosmos } from '@encke/proto';
 import { expect, test } from 'vitest';
 import { formatCoins, parseCoins } from '../coins.ts';
-import { alice, bob, dave, TestChain, verdictOf } from '../testing.ts';
+import { alice, bob, dave, TestApp, verdictOf } from '../testing.ts';
 import { MsgIssue, MsgMultiSend } from './messages.ts';
 
 const leg = ({ address }, coins) => ({ address, coins: parseCoins(coins) });
 
 test('only the issuer issues, and only up to the cap', async () => {
-  const chain = new TestChain().init();
+  const chain = new TestApp().init();
   const issue = async (from, coins) =>
     verdictOf(
       await chain.run(
@@ -25,7 +25,7 @@ test('only the issuer issues, and only up to the cap', async () => {
 });
 
 test('a multi-send needs the signature of each input', async () => {
-  const chain = new TestChain().init();
+  const chain = new TestApp().init();
   const swap = MsgMultiSend.pack({
     inputs: [leg(alice, '10btc'), leg(bob, '1gold')],
     outputs: [leg(alice, '1gold'), leg(bob, '10btc')],
@@ -36,7 +36,7 @@ test('a multi-send needs the signature of each input', async () => {
 });
 
 test('the supply comes in pages', () => {
-  const chain = new TestChain().init();
+  const chain = new TestApp().init();
   const page = (fields) => {
     const request = cosmos.TotalSupplyRequest.encode({ pagination: cosmos.PageRequest.create(fields) });
     const { coins, pagination } = cosmos.CoinsResponse.decode(

@@ -6,7 +6,7 @@ import { defineErrors, sdkErrors } from '../errors.ts';
 import { eachOf, fieldsOf } from '../genesis-json.ts';
 import { defineModule, type Module } from '../module.ts';
 import { addSupply, balanceOf, BANK, credit, debit, supplyOf } from './balances.ts';
-import { type Leg, MsgIssue, MsgMultiSend, MsgSend } from './messages.ts';
+import { type MultiSendEntry, MsgIssue, MsgMultiSend, MsgSend } from './messages.ts';
 import { BANK_QUERIES } from './queries.ts';
 
 export type BankKeeper = {
@@ -20,7 +20,7 @@ const errors = defineErrors(BANK, { unbalanced: 4, notIssuer: 100, overCap: 101 
 
 const issuerKey = (denom: string) => `issuer/${denom}`;
 
-function someCoins(coins: readonly Coin[]): Coin[] {
+function nonEmptyCoins(coins: readonly Coin[]): Coin[] {
   const checked = checkCoins(coins);
   if (checked.length === 0) throw sdkErrors.invalidCoins('the amount is no coins');
   return checked;
@@ -28,30 +28,33 @@ function someCoins(coins: readonly Coin[]): Coin[] {
 
 /** As text, or as Cosmos genesis files have them. */
 function genesisCoins(json: unknown): Coin[] {
-  if (typeof json === 'string') return someCoins(parseCoins(json));
-  return someCoins(coinsFromWire(eachOf('coins', json, (coin) => fieldsOf(coin, 'denom', 'amount') as cosmos.Coin)));
+  if (typeof json === 'string') return nonEmptyCoins(parseCoins(json));
+  return nonEmptyCoins(
+    coinsFromWire(eachOf('coins', json, (coin) => fieldsOf(coin, 'denom', 'amount') as cosmos.Coin)),
+  );
 }
 
 /** Balances in many denominations. Coins come only from the genesis, and from the issuers that it names. */
 export function bankModule(auth: AuthKeeper): Module<BankKeeper> {
-  function take(context: Context, { address, coins }: Leg): void {
+  function take(context: Context, { address, coins }: MultiSendEntry): void {
     context.requirePermission(address);
     debit(context.store, address, coins);
   }
 
-  function give(context: Context, { address, coins }: Leg): void {
+  function give(context: Context, { address, coins }: MultiSendEntry): void {
     if (credit(context.store, context.checkAddress(address), coins)) auth.open(context, address);
   }
 
   function send(context: Context, from: string, to: string, amount: readonly Coin[]): void {
-    const coins = someCoins(amount);
+    const coins = nonEmptyCoins(amount);
     take(context, { address: from, coins });
     give(context, { address: to, coins });
     context.emit('transfer', { recipient: to, sender: from, amount: formatCoins(coins) });
   }
 
   const multiSend = MsgMultiSend.handle((context, { inputs, outputs }) => {
-    const total = (legs: readonly Leg[]) => formatCoins(sumCoins(legs.map(({ coins }) => someCoins(coins))));
+    const total = (entries: readonly MultiSendEntry[]) =>
+      formatCoins(sumCoins(entries.map(({ coins }) => nonEmptyCoins(coins))));
     if (total(inputs) !== total(outputs)) throw errors.unbalanced('the inputs and the outputs have different sums');
     for (const input of inputs) {
       take(context, input);
@@ -65,7 +68,7 @@ export function bankModule(auth: AuthKeeper): Module<BankKeeper> {
   });
 
   const issue = MsgIssue.handle((context, { issuer, toAddress, amount }) => {
-    for (const coin of someCoins(amount)) {
+    for (const coin of nonEmptyCoins(amount)) {
       const [allowed, cap = ''] = context.store.get(issuerKey(coin.denom))?.split(',') ?? [];
       if (allowed !== issuer) throw errors.notIssuer(`${issuer} is not the issuer of ${coin.denom}`);
       const supply = addSupply(context.store, coin);

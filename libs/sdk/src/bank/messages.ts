@@ -3,7 +3,7 @@ import { type Coin, coinsFromWire, coinToWire } from '../coins.ts';
 import { defineMessage, type MessageType } from '../message.ts';
 
 /** One side of a transfer. */
-export interface Leg {
+export interface MultiSendEntry {
   address: string;
   coins: readonly Coin[];
 }
@@ -21,10 +21,10 @@ export const MsgIssue = defineMessage('/encke.bank.v1.MsgIssue', {
 });
 
 const typeUrl = '/cosmos.bank.v1beta1.MsgMultiSend';
-const toWire = ({ address, coins }: Leg) => ({ address, coins: coins.map(coinToWire) });
-const fromWire = ({ address, coins }: cosmos.Leg) => ({ address, coins: coinsFromWire(coins) });
+const toWire = ({ address, coins }: MultiSendEntry) => ({ address, coins: coins.map(coinToWire) });
+const fromWire = ({ address, coins }: cosmos.MultiSendEntry) => ({ address, coins: coinsFromWire(coins) });
 
-export const MsgMultiSend: MessageType<{ inputs: readonly Leg[]; outputs: readonly Leg[] }> = {
+export const MsgMultiSend: MessageType<{ inputs: readonly MultiSendEntry[]; outputs: readonly MultiSendEntry[] }> = {
   typeUrl,
   pack: ({ inputs = [], outputs = [] }) => ({
     typeUrl,

@@ -3,7 +3,7 @@ import {
   ensure,
   ensureSigned,
   misbehaviorOf,
-  openBlock,
+  decodeBlock,
   validateBlock,
   withoutExtensions,
 } from '@encke/chain';
@@ -52,7 +52,7 @@ export const block: OpenTarget = () => {
     bytesPerByte: 64,
     run: (input) =>
       outcomeOf(() => {
-        const opened = openBlock(input);
+        const opened = decodeBlock(input);
         ensureSigned(validateBlock(chain.state, opened));
         const problem = newPool().verify(opened.evidence.evidence);
         ensure(problem === undefined, problem ?? '');

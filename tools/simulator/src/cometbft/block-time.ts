@@ -1,5 +1,5 @@
 // All that the model knows of time, as CometBFT v0.38 has it. Later versions differ here.
-import { type ChainState, NANOS_PER_MS, type OpenedBlock } from '@encke/chain';
+import { type ChainState, NANOS_PER_MS, type DecodedBlock } from '@encke/chain';
 import { BlockIdFlag } from '@encke/proto';
 import type { RoundState } from './round-state.ts';
 
@@ -11,7 +11,7 @@ export function voteTime({ locked, block }: RoundState, now: bigint): bigint {
 }
 
 /** A block's time is the median, by power, of all precommits in its last commit, nil ones included. */
-export function hasMedianTime({ header, lastCommit }: OpenedBlock, state: ChainState): boolean {
+export function hasMedianTime({ header, lastCommit }: DecodedBlock, state: ChainState): boolean {
   if (state.lastBlockHeight === 0) return header.time === state.lastBlockTime;
   const precommits = state.lastValidators.validators
     .map(({ votingPower }, index) => ({ votingPower, ...lastCommit.signatures[index]! }))

@@ -1,4 +1,4 @@
-import { type ChainState, isBadData, nextHeight, openBlock, type OpenedBlock, sameParts } from '@encke/chain';
+import { type ChainState, isBadData, nextHeight, decodeBlock, type DecodedBlock, sameParts } from '@encke/chain';
 import { verifyProof } from '@encke/crypto';
 import { Step } from '@encke/messages';
 import type { BlockId, Part, PartSetHeader, Proposal, ValidatorSet } from '@encke/proto';
@@ -8,7 +8,7 @@ import { HeightVotes, type VoteSet } from './votes.ts';
 export interface WholeBlock {
   blockId: BlockId;
   bytes: Buffer;
-  opened: OpenedBlock;
+  opened: DecodedBlock;
   parts: PartSet;
   isValid?: boolean;
 }
@@ -33,7 +33,7 @@ export class PartSet {
   toBlock(): WholeBlock | undefined {
     const bytes = Buffer.concat(Array.from({ length: this.header.total }, (_, index) => this.parts.get(index)!.bytes));
     try {
-      const opened = openBlock(bytes);
+      const opened = decodeBlock(bytes);
       return { blockId: { hash: opened.hash, partSetHeader: this.header }, bytes, opened, parts: this };
     } catch (error) {
       if (isBadData(error)) return undefined;

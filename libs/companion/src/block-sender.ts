@@ -1,15 +1,15 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { NodeContext } from '@encke/messages';
 import { createLogger, type Logger } from '@encke/telemetry';
-import type { Backlog } from './backlog.ts';
-import type { Bookmark } from './bookmark.ts';
-import type { CompanionClient, Reply } from './client.ts';
+import type { CompanionBacklog } from './backlog.ts';
+import type { CompanionCursor } from './cursor.ts';
+import type { CompanionClient, CompanionReply } from './client.ts';
 
 const FIRST_RETRY_MS = 100;
 const LAST_RETRY_MS = 5000;
 
 /** Sends the backlog, one block at a time. */
-export class Courier {
+export class BlockSender {
   isBusy = false;
   private retryMs = 0;
   private readonly log: Logger;
@@ -17,15 +17,15 @@ export class Courier {
   constructor(
     private readonly context: NodeContext,
     private readonly client: CompanionClient,
-    private readonly backlog: Backlog,
-    private readonly bookmark: Bookmark,
-    private readonly onTaken?: (bytes: number, seconds: number) => void,
+    private readonly backlog: CompanionBacklog,
+    private readonly cursor: CompanionCursor,
+    private readonly onConfirmed?: (bytes: number, seconds: number) => void,
   ) {
     this.log = createLogger(context.settings, 'companion');
   }
 
   /** Goes on until the backlog is empty, the node stops, or there is an outage and `waitsItOut` says no. */
-  async deliver(waitsItOut: () => boolean): Promise<void> {
+  async deliver(shouldRetry: () => boolean): Promise<void> {
     const { signal, settings } = this.context;
     this.isBusy = true;
     for (let height; (height = this.backlog.head) !== undefined && !signal.aborted;) {
@@ -34,9 +34,14 @@ export class Courier {
         await this.refused(height, reply);
       } else if (reply.kind === 'outage' && !signal.aborted) {
         this.retryMs = Math.min(2 * this.retryMs || FIRST_RETRY_MS, LAST_RETRY_MS);
-        const about = { addr: settings.dataCompanion.addr, height, backlog: this.backlog.requests, err: reply.reason };
+        const about = {
+          addr: settings.dataCompanion.addr,
+          height,
+          backlog: this.backlog.blockCount,
+          err: reply.reason,
+        };
         this.log.error("Can't reach the data companion", about);
-        if (!waitsItOut()) break;
+        if (!shouldRetry()) break;
         // It rejects only on an abort, which ends the loop.
         await sleep(this.retryMs, undefined, { signal }).catch(() => undefined);
       }
@@ -44,27 +49,30 @@ export class Courier {
     this.isBusy = false;
   }
 
-  private async send(height: number): Promise<Reply> {
+  private async send(height: number): Promise<CompanionReply> {
     const request = this.backlog.request(height);
     const startMs = performance.now();
     const reply = await this.client.send(request, this.context.signal);
-    if (reply.kind !== 'taken') return reply;
-    this.onTaken?.(request.length, (performance.now() - startMs) / 1000);
+    if (reply.kind !== 'confirmed') return reply;
+    this.onConfirmed?.(request.length, (performance.now() - startMs) / 1000);
     if (this.retryMs > 0) this.log.info('Reached the data companion again', { height });
     this.retryMs = 0;
     this.backlog.remove(height);
     // Pruning may pass only what a start after a power cut would not send. The next start sends this block again.
-    await this.bookmark.save(height);
+    await this.cursor.save(height);
     this.context.actors.execution.tell({ kind: 'release', cursor: 'companion', height });
     return reply;
   }
 
-  private async refused(height: number, { reason, expectedHeight }: Reply & { kind: 'refused' }): Promise<never> {
+  private async refused(
+    height: number,
+    { reason, expectedHeight }: CompanionReply & { kind: 'refused' },
+  ): Promise<never> {
     let remedy = '';
     // A companion that has lost blocks would otherwise refuse the same one at every start.
     if (expectedHeight !== undefined && expectedHeight < height) {
       const canResend = this.backlog.canSend(expectedHeight);
-      if (canResend) await this.bookmark.save(expectedHeight);
+      if (canResend) await this.cursor.save(expectedHeight);
       remedy = canResend ? '. The next start sends from there' : '. This node no longer has that block';
     }
     const { addr } = this.context.settings.dataCompanion;

@@ -1,11 +1,11 @@
 import { isBadData } from '@encke/chain';
 import type { Logger } from '@encke/telemetry';
 import { Unavailable } from './errors.ts';
-import { isSourceFault, type Provider } from './provider.ts';
-import { FromTheFuture } from './verifier.ts';
+import { isProviderFault, type Provider } from './provider.ts';
+import { HeaderFromFuture } from './verifier.ts';
 
 /** The primary and its witnesses. One that lies is dismissed, and a witness steps in for a primary that fails. */
-export class Sources {
+export class ProviderSet {
   /** The primary comes first. */
   private active: Provider[];
   /** A client that was given witnesses never goes on without one. */
@@ -20,15 +20,15 @@ export class Sources {
   }
 
   /** Gives the work to each source in turn. The first that succeeds is the primary from then on. */
-  async ask<T>(what: string, work: (source: Provider) => Promise<T>): Promise<{ source: Provider; result: T }> {
+  async ask<T>(what: string, work: (provider: Provider) => Promise<T>): Promise<{ provider: Provider; result: T }> {
     const faults: string[] = [];
-    for (const source of this.active) {
+    for (const provider of this.active) {
       try {
-        const result = await work(source);
-        if (faults.length > 0) this.promote(source);
-        return { source, result };
+        const result = await work(provider);
+        if (faults.length > 0) this.promote(provider);
+        return { provider, result };
       } catch (error) {
-        faults.push(this.blame(source, error));
+        faults.push(this.noteFault(provider, error));
       }
     }
     throw new Unavailable(`could not get ${what}: ${faults.join('; ')}`);
@@ -36,29 +36,29 @@ export class Sources {
 
   /** Hears every witness out, since any one of them may hold proof of an attack, and needs one to agree. */
   async confirm(what: string, primary: Provider, check: (witness: Provider) => Promise<void>): Promise<void> {
-    const witnesses = this.active.filter((source) => source !== primary);
+    const witnesses = this.active.filter((provider) => provider !== primary);
     const answers = await Promise.allSettled(witnesses.map(check));
     const faults = answers.flatMap((answer, index) =>
-      answer.status === 'rejected' ? this.blame(witnesses[index]!, answer.reason) : [],
+      answer.status === 'rejected' ? this.noteFault(witnesses[index]!, answer.reason) : [],
     );
     if (this.needsWitness && faults.length === witnesses.length) {
       throw new Unavailable(`no witness confirmed ${what}: ${faults.join('; ') || 'all were dismissed'}`);
     }
   }
 
-  private promote(source: Provider): void {
-    if (!this.active.includes(source)) return;
-    this.active = [source, ...this.active.filter((other) => other !== source)];
-    this.log.warn('Changed the primary', { source: source.name });
+  private promote(provider: Provider): void {
+    if (!this.active.includes(provider)) return;
+    this.active = [provider, ...this.active.filter((other) => other !== provider)];
+    this.log.warn('Changed the primary', { source: provider.name });
   }
 
   /** Describes a source's fault, and throws any other error on. */
-  private blame(source: Provider, error: unknown): string {
-    if (!isSourceFault(error)) throw error;
-    if (isBadData(error) && !(error instanceof FromTheFuture) && this.active.length > 1) {
-      this.active = this.active.filter((other) => other !== source);
-      this.log.warn('Dismissed a source that gave a wrong answer', { source: source.name, error });
+  private noteFault(provider: Provider, error: unknown): string {
+    if (!isProviderFault(error)) throw error;
+    if (isBadData(error) && !(error instanceof HeaderFromFuture) && this.active.length > 1) {
+      this.active = this.active.filter((other) => other !== provider);
+      this.log.warn('Dismissed a source that gave a wrong answer', { source: provider.name, error });
     }
-    return `${source.name}: ${error.message}`;
+    return `${provider.name}: ${error.message}`;
   }
 }

@@ -3,7 +3,7 @@ import { testConfig } from '@encke/config/testing';
 import { openChain } from '@encke/store';
 import { storeTestChain } from '@encke/store/testing';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { History, txRow } from './history.ts';
+import { RecentBlocks, txPreview } from './recent-blocks.ts';
 
 test.each([
   ['text', Buffer.from('a=1\n'), 'a=1\n'],
@@ -11,7 +11,7 @@ test.each([
   ['control characters', Buffer.from('a\u001b'), '0x611B'],
   ['long bytes', Buffer.alloc(5000, 0xff), `0x${'FF'.repeat(48)}`],
 ])('the preview of %s', (_, tx, preview) => {
-  expect(txRow(tx, 3)).toEqual({ height: 3, bytes: tx.length, preview });
+  expect(txPreview(tx, 3)).toEqual({ height: 3, bytes: tx.length, preview });
 });
 
 test('lists the newest transactions first, across pages and blocks', async () => {
@@ -21,10 +21,10 @@ test('lists the newest transactions first, across pages and blocks', async () =>
   await storeTestChain(config, chain);
   const reader = openChain(config);
   onTestFinished(() => reader.close());
-  const history = new History(reader);
-  history.advance(3);
+  const recent = new RecentBlocks(reader);
+  recent.advance(3);
   for (const limit of [1, 10, 300, 1000]) {
-    expect(history.txs(limit).map(({ preview }) => preview)).toEqual(names.toReversed().slice(0, limit));
+    expect(recent.txs(limit).map(({ preview }) => preview)).toEqual(names.toReversed().slice(0, limit));
   }
 });
 
@@ -36,10 +36,10 @@ test("reads a block's transactions once, however often it is looked at", () => {
     seenCommit() {},
     txPage: vi.fn(() => ({ firstIndex: 0, txs: [Buffer.from('a')] })),
   };
-  const history = new History(chain);
+  const recent = new RecentBlocks(chain);
   for (const tip of [1, 1, 2]) {
-    history.advance(tip);
-    expect(history.txs(8)).toHaveLength(tip);
+    recent.advance(tip);
+    expect(recent.txs(8)).toHaveLength(tip);
   }
   expect(chain.txPage.mock.calls.map(([height]) => height)).toEqual([1, 2]);
 });

@@ -2,13 +2,13 @@ import { isUtf8 } from 'node:buffer';
 import { hex, NANOS_PER_MS } from '@encke/chain';
 import { BlockIdFlag } from '@encke/proto';
 import type { ChainReader } from '@encke/store';
-import type { BlockRow, TxRow } from './snapshot.ts';
+import type { BlockRow, TxPreview } from './dashboard-data.ts';
 
 const WINDOW_BLOCKS = 60;
 const PREVIEW_BYTES = 96;
 const MAX_UTF8_BYTES = 4;
 
-export function txRow(tx: Buffer, height?: number): TxRow {
+export function txPreview(tx: Buffer, height?: number): TxPreview {
   // The cut may fall inside a character.
   const cuts = Array.from({ length: MAX_UTF8_BYTES }, (_, extra) => tx.subarray(0, PREVIEW_BYTES + extra));
   const text = cuts.find((cut) => isUtf8(cut))?.toString();
@@ -16,22 +16,22 @@ export function txRow(tx: Buffer, height?: number): TxRow {
   return { height, bytes: tx.length, preview: isText ? text : `0x${hex(tx.subarray(0, PREVIEW_BYTES / 2))}` };
 }
 
-interface Entry {
+interface RecentBlock {
   row: BlockRow;
   /** Whether each validator signed, by address. Known once the next block is stored. */
   signers?: Map<string, boolean>;
 }
 
 /** The latest blocks, each read from the store once and only when somebody looks. */
-export class History {
-  private entries = new Map<number, Entry>();
+export class RecentBlocks {
+  private entries = new Map<number, RecentBlock>();
   /** By height, the newest first. A transaction is stored with its result, which can be very large to read again. */
-  private txRows = new Map<number, TxRow[]>();
+  private txPreviews = new Map<number, TxPreview[]>();
 
   constructor(private readonly chain: ChainReader) {}
 
   advance(tip: number): void {
-    const entries = new Map<number, Entry>();
+    const entries = new Map<number, RecentBlock>();
     for (let height = Math.max(1, tip - WINDOW_BLOCKS + 1); height <= tip; height++) {
       const known = this.entries.get(height);
       const entry = known?.signers ? known : this.read(height);
@@ -50,33 +50,33 @@ export class History {
   }
 
   /** The newest first. */
-  txs(limit: number): TxRow[] {
-    const rows: TxRow[] = [];
-    const kept = new Map<number, TxRow[]>();
+  txs(limit: number): TxPreview[] {
+    const rows: TxPreview[] = [];
+    const kept = new Map<number, TxPreview[]>();
     for (const { height, txs } of this.blocks().reverse()) {
       const wanted = Math.min(txs, limit - rows.length);
       if (wanted <= 0) continue;
-      const known = this.txRows.get(height) ?? [];
+      const known = this.txPreviews.get(height) ?? [];
       const last = known.length >= wanted ? known : this.lastTxs(height, txs, wanted);
       kept.set(height, last);
       rows.push(...last.slice(0, wanted));
     }
-    this.txRows = kept;
+    this.txPreviews = kept;
     return rows;
   }
 
-  private lastTxs(height: number, txCount: number, limit: number): TxRow[] {
-    const rows: TxRow[] = [];
+  private lastTxs(height: number, txCount: number, limit: number): TxPreview[] {
+    const rows: TxPreview[] = [];
     for (let end = txCount; end > 0 && rows.length < limit;) {
       const page = this.chain.txPage(height, end - 1);
       if (!page) break;
-      for (const tx of page.txs.slice(rows.length - limit).reverse()) rows.push(txRow(tx, height));
+      for (const tx of page.txs.slice(rows.length - limit).reverse()) rows.push(txPreview(tx, height));
       end = page.firstIndex;
     }
     return rows;
   }
 
-  private read(height: number): Entry | undefined {
+  private read(height: number): RecentBlock | undefined {
     const { chain } = this;
     const meta = chain.blockMeta(height);
     if (!meta) return undefined;

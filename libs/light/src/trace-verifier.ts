@@ -2,21 +2,21 @@ import { ensure, type WholeLightBlock } from '@encke/chain';
 import type { SignatureCheck } from '@encke/crypto';
 import { fetchBlock, type Provider } from './provider.ts';
 import { NotEnoughTrust } from './trust.ts';
-import { headerOf, heightOf, ownSignatures, type Rules, verifyBackward, verifyForward } from './verifier.ts';
+import { headerOf, heightOf, ownSignatures, type TrustRules, verifyBackward, verifyForward } from './verifier.ts';
 
 /** Says whether all of the signatures hold. */
 export type SignatureVerifier = (checks: SignatureCheck[]) => boolean | Promise<boolean>;
 
 /** A trusted block, then blocks of which each was verified from the one before it. */
-export type Trace = [WholeLightBlock, ...WholeLightBlock[]];
+export type LightTrace = [WholeLightBlock, ...WholeLightBlock[]];
 
 /** A longer way is gone in several traces, so that memory doesn't grow with the distance. */
 export const MAX_TRACE_BLOCKS = 128;
 
-export const endOf = (trace: Trace): WholeLightBlock => trace.at(-1)!;
+export const endOf = (trace: LightTrace): WholeLightBlock => trace.at(-1)!;
 
-export interface TracerOptions {
-  rules: Rules;
+export interface TraceVerifierOptions {
+  rules: TrustRules;
   sequential: boolean;
   now: () => bigint;
   verifySignatures: SignatureVerifier;
@@ -24,33 +24,33 @@ export interface TracerOptions {
 }
 
 /** Finds a way from a trusted block to another, through the blocks of one source. */
-export class Tracer {
-  constructor(private readonly options: TracerOptions) {}
+export class TraceVerifier {
+  constructor(private readonly options: TraceVerifierOptions) {}
 
   /** Goes toward a later block. The trace ends short of `target` if it is full. */
-  async forward(source: Provider, trusted: WholeLightBlock, target: WholeLightBlock): Promise<Trace> {
+  async forward(provider: Provider, trusted: WholeLightBlock, target: WholeLightBlock): Promise<LightTrace> {
     const { sequential, signal } = this.options;
-    const trace: Trace = [trusted];
+    const trace: LightTrace = [trusted];
     // Each is at most half as far as the one before it.
     const goals = [target];
     while (goals.length > 0 && trace.length < MAX_TRACE_BLOCKS) {
       const [from, goal] = [endOf(trace), goals.at(-1)!];
       const gap = heightOf(goal) - heightOf(from);
-      if ((gap <= 1 || !sequential) && (await this.vouches(from, goal))) {
+      if ((gap <= 1 || !sequential) && (await this.verifiesFrom(from, goal))) {
         trace.push(goal);
         goals.pop();
       } else {
-        goals.push(await fetchBlock(source, heightOf(from) + (sequential ? 1 : Math.floor(gap / 2)), signal));
+        goals.push(await fetchBlock(provider, heightOf(from) + (sequential ? 1 : Math.floor(gap / 2)), signal));
       }
     }
     return trace;
   }
 
   /** Follows the hashes down from a trusted block. */
-  async backward(source: Provider, trusted: WholeLightBlock, height: number): Promise<WholeLightBlock> {
+  async backward(provider: Provider, trusted: WholeLightBlock, height: number): Promise<WholeLightBlock> {
     let block = trusted;
     while (heightOf(block) > height) {
-      const earlier = await fetchBlock(source, heightOf(block) - 1, this.options.signal);
+      const earlier = await fetchBlock(provider, heightOf(block) - 1, this.options.signal);
       verifyBackward(headerOf(block), headerOf(earlier));
       block = earlier;
     }
@@ -63,7 +63,7 @@ export class Tracer {
     return this.ensureSigned(block, ownSignatures(block));
   }
 
-  private async vouches(trusted: WholeLightBlock, block: WholeLightBlock): Promise<boolean> {
+  private async verifiesFrom(trusted: WholeLightBlock, block: WholeLightBlock): Promise<boolean> {
     const { rules, now } = this.options;
     // Full nodes judge evidence by the common block's own validators, so trust rests on the same ones.
     const basis = { header: headerOf(trusted), validators: trusted.validatorSet };

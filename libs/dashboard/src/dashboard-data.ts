@@ -1,6 +1,6 @@
 // What the node sends to the page. The page is compiled for browsers, so this file imports nothing.
 
-export interface Verdict {
+export interface HealthVerdict {
   /** Only `halted` fails `/health`. */
   state: 'healthy' | 'waiting' | 'slow' | 'halted';
   headline: string;
@@ -8,7 +8,7 @@ export interface Verdict {
 }
 
 /** Undefined where no vote has come. */
-export type Choice = 'block' | 'nil' | undefined;
+export type VoteChoice = 'block' | 'nil' | undefined;
 
 export interface ValidatorRow {
   address: string;
@@ -19,11 +19,11 @@ export interface ValidatorRow {
   share: number;
   isSelf: boolean;
   isProposer: boolean;
-  prevote: Choice;
-  precommit: Choice;
+  prevote: VoteChoice;
+  precommit: VoteChoice;
 }
 
-export interface Tally {
+export interface VoteShares {
   blockShare: number;
   nilShare: number;
   /** Whether over two thirds voted, for whatever. */
@@ -39,10 +39,10 @@ export interface RoundStatus {
   /** What is left of the pause, or of the wait for the genesis time. */
   startsInMs: number;
   proposal: 'none' | 'partial' | 'whole';
-  prevotes: Tally;
-  precommits: Tally;
+  prevotes: VoteShares;
+  precommits: VoteShares;
   /** The prevotes of the round before. */
-  previous?: Tally;
+  previous?: VoteShares;
 }
 
 export interface SyncStatus {
@@ -74,7 +74,7 @@ export interface ThreadRow {
 }
 
 /** All that a verdict rests on. A part is undefined if its actor has not answered. */
-export interface Situation {
+export interface NodeStatus {
   height: number;
   /** Since the last block or restored chunk, or else since the start. */
   sinceProgressMs: number;
@@ -101,7 +101,7 @@ export interface BlockRow {
   round?: number;
 }
 
-export interface TxRow {
+export interface TxPreview {
   /** Undefined in the mempool. */
   height?: number;
   bytes: number;
@@ -109,14 +109,14 @@ export interface TxRow {
   preview: string;
 }
 
-export interface Snapshot extends Situation {
+export interface DashboardData extends NodeStatus {
   chainId: string;
   moniker: string;
-  verdict: Verdict;
+  verdict: HealthVerdict;
   /** The oldest first. */
   blocks: BlockRow[];
   /** For each validator, a letter for each recent commit: `s` signed, `m` missed, `-` not a validator then. */
   signing: Record<string, string>;
   mempool?: { count: number; bytes: number; capacity: number };
-  txs: TxRow[];
+  txs: TxPreview[];
 }

@@ -5,14 +5,14 @@ const FORMAT_VERSION = 1;
 const RESUME_KEY = Buffer.from('resume');
 
 /** The height with which the next start begins: the last that the companion took, or the one that it asked for. */
-export class Bookmark {
+export class CompanionCursor {
   private readonly database: Database;
-  private readonly marks: Table;
+  private readonly table: Table;
 
   constructor(config: Config) {
     const options = { name: "data companion's cursor", formatVersion: FORMAT_VERSION };
     this.database = openDatabase(databasePath(config, 'companion'), options);
-    this.marks = this.database.table('marks');
+    this.table = this.database.table('marks');
   }
 
   get path(): string {
@@ -20,13 +20,13 @@ export class Bookmark {
   }
 
   read(): number | undefined {
-    const key = this.marks.get(RESUME_KEY);
+    const key = this.table.get(RESUME_KEY);
     return key && heightOfKey(key);
   }
 
   /** It is on disk when this resolves. */
   save(height: number): Promise<void> {
-    return this.database.write([[this.marks, RESUME_KEY, heightKey(height)]]);
+    return this.database.write([[this.table, RESUME_KEY, heightKey(height)]]);
   }
 
   close(): Promise<void> {

@@ -1,11 +1,11 @@
 import { currentTime } from '@encke/chain';
-import { type History, type HistoryOptions, manageHistory, MerkleStore } from '@encke/merkle-store';
+import { type VersionManager, type RetentionOptions, manageVersions, MerkleStore } from '@encke/merkle-store';
 import type { abci } from '@encke/proto';
 import { sdkErrors } from './errors.ts';
 import { LatestState } from './latest-state.ts';
-import { BASE_APP, type Registry } from './registry.ts';
-import type { Stage } from './run.ts';
-import { readerOf, State, type StateReader } from './state.ts';
+import { BASE_APP, type ModuleRegistry } from './registry.ts';
+import type { StateBranch } from './invocation.ts';
+import { readerOf, CacheStore, type StateReader } from './cache-store.ts';
 
 const FORMAT = 1;
 /** Holds the whole tree of some 200,000 accounts. */
@@ -23,25 +23,25 @@ interface ChainRecord {
 }
 
 /** The app's states: the committed ones, the block that is being executed, and the one that CheckTx changes. */
-export class Ledger {
+export class StateManager {
   readonly store: MerkleStore;
-  readonly history: History;
+  readonly versions: VersionManager;
   /** The store takes it with the first block. Until then it stands in for the committed state. */
-  private genesis: Stage | undefined;
+  private genesis: StateBranch | undefined;
   private record: ChainRecord | undefined;
-  private checks: { version: number; stage: Stage } | undefined;
-  private executed: Stage | undefined;
+  private checkTxState: { version: number; branch: StateBranch } | undefined;
+  private executed: StateBranch | undefined;
   private latest: LatestState | undefined;
   private latestTime: bigint | undefined;
 
   constructor(
     private readonly dir: string,
-    private readonly registry: Registry,
-    options: HistoryOptions,
+    private readonly registry: ModuleRegistry,
+    options: RetentionOptions,
   ) {
     this.store = new MerkleStore(dir, { cacheBytes: TREE_CACHE_BYTES });
     try {
-      this.history = manageHistory(this.store, options);
+      this.versions = manageVersions(this.store, options);
       if (this.store.version > 0) this.chain();
     } catch (error) {
       void this.store.close();
@@ -55,7 +55,7 @@ export class Ledger {
   }
 
   /** Builds the first state, and gives its root. */
-  startChain(request: abci.RequestInitChain, fill: (stage: Stage) => void): Buffer {
+  startChain(request: abci.RequestInitChain, fill: (branch: StateBranch) => void): Buffer {
     const { registry, store } = this;
     if (store.version > 0) throw new Error(`${this.dir} already holds a chain, at height ${store.version}`);
     this.record = {
@@ -66,23 +66,23 @@ export class Ledger {
       maxBlockGas: Number(request.consensusParams?.block?.maxGas ?? -1),
     };
     this.latestTime = request.time;
-    const stage = this.stageOver(readerOf(store.at()), request.initialHeight || 1);
-    stage.state.set(CHAIN_KEY, JSON.stringify(this.record));
-    fill(stage);
-    this.genesis = stage;
-    this.checks = undefined;
+    const branch = this.branchFrom(readerOf(store.at()), request.initialHeight || 1);
+    branch.state.set(CHAIN_KEY, JSON.stringify(this.record));
+    fill(branch);
+    this.genesis = branch;
+    this.checkTxState = undefined;
     this.dropBlock();
     return store.workingRoot();
   }
 
-  startBlock(height: number, time: bigint): Stage {
+  startBlock(height: number, time: bigint): StateBranch {
     // A node that died before Commit sends the block again.
     if (this.executed) this.dropBlock();
-    return (this.executed = this.stageOver(this.committed(this.store.version), height, time));
+    return (this.executed = this.branchFrom(this.committed(this.store.version), height, time));
   }
 
   /** Gives the block's app hash. */
-  endBlock({ state }: Stage): Buffer {
+  endBlock({ state }: StateBranch): Buffer {
     state.writeTo(this.store);
     return this.store.workingRoot();
   }
@@ -91,7 +91,7 @@ export class Ledger {
     if (!this.executed) throw new Error('there is no block to commit');
     const { height, time, state } = this.executed;
     const { latest } = this;
-    await this.history.commit(height);
+    await this.versions.commit(height);
     // A query may have come first, and made a new one.
     if (latest === this.latest) latest?.advance(state);
     this.latestTime = time;
@@ -99,22 +99,22 @@ export class Ledger {
   }
 
   /** The committed state with the effects of the mempool's transactions. A commit or a snapshot starts it afresh. */
-  checkStage(): Stage {
+  checkBranch(): StateBranch {
     const { version } = this.store;
-    if (this.checks?.version !== version) {
+    if (this.checkTxState?.version !== version) {
       const height = version > 0 ? version + 1 : (this.genesis?.height ?? 1);
-      this.checks = { version, stage: this.stageOver(this.committed(version), height) };
+      this.checkTxState = { version, branch: this.branchFrom(this.committed(version), height) };
     }
-    return this.checks.stage;
+    return this.checkTxState.branch;
   }
 
-  simulationStage(): Stage {
-    const { state, height } = this.checkStage();
-    return this.stageOver(state, height);
+  simulationBranch(): StateBranch {
+    const { state, height } = this.checkBranch();
+    return this.branchFrom(state, height);
   }
 
-  queryStage(height: number): Stage {
-    return this.stageOver(this.committed(height), height);
+  queryBranch(height: number): StateBranch {
+    return this.branchFrom(this.committed(height), height);
   }
 
   get hasChain(): boolean {
@@ -143,8 +143,8 @@ export class Ledger {
   }
 
   /** Only checks and queries ever see the clock, between a restart and the next block. */
-  private stageOver(base: StateReader, height: number, time = this.latestTime ?? currentTime()): Stage {
-    return { registry: this.registry, state: new State(base), chainId: this.chain().chainId, height, time };
+  private branchFrom(base: StateReader, height: number, time = this.latestTime ?? currentTime()): StateBranch {
+    return { registry: this.registry, state: new CacheStore(base), chainId: this.chain().chainId, height, time };
   }
 
   private chain(): ChainRecord {

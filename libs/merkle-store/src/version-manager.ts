@@ -9,7 +9,7 @@ const LEASE_MS = 60_000;
 /** No peer can keep more than this many times the usual history on disk. */
 const MAX_LEASE_FACTOR = 20;
 
-export interface HistoryOptions {
+export interface RetentionOptions {
   /** Each version that is a multiple of this is offered as a snapshot. Zero offers none. */
   snapshotInterval?: number;
   /** At least this many of the latest versions stay readable. `Infinity` keeps all. */
@@ -18,7 +18,7 @@ export interface HistoryOptions {
 
 type SnapshotCall = 'listSnapshots' | 'loadSnapshotChunk' | 'offerSnapshot' | 'applySnapshotChunk';
 
-export interface History {
+export interface VersionManager {
   /** For an app whose hash is the store's root. */
   snapshotCalls: Required<Pick<Application, SnapshotCall>>;
   /** Commits the store, and prunes it in the background. A failure there is thrown by the next commit. */
@@ -27,7 +27,7 @@ export interface History {
   close(): Promise<void>;
 }
 
-export function checkHistoryOptions({ snapshotInterval = 0, keepVersions = 1 }: HistoryOptions): void {
+export function checkRetentionOptions({ snapshotInterval = 0, keepVersions = 1 }: RetentionOptions): void {
   if (!Number.isSafeInteger(snapshotInterval) || snapshotInterval < 0) {
     throw new RangeError(`snapshotInterval is ${snapshotInterval}, and must be a whole number from 0`);
   }
@@ -36,7 +36,9 @@ export function checkHistoryOptions({ snapshotInterval = 0, keepVersions = 1 }: 
   }
 }
 
-function restoreCalls(store: MerkleStore): Pick<History['snapshotCalls'], 'offerSnapshot' | 'applySnapshotChunk'> {
+function restoreCalls(
+  store: MerkleStore,
+): Pick<VersionManager['snapshotCalls'], 'offerSnapshot' | 'applySnapshotChunk'> {
   return {
     async offerSnapshot({ snapshot, appHash }) {
       if (snapshot && snapshot.format !== SNAPSHOT_FORMAT) return { result: abci.OfferResult.rejectFormat };
@@ -57,8 +59,8 @@ function restoreCalls(store: MerkleStore): Pick<History['snapshotCalls'], 'offer
 }
 
 /** Decides which versions an app's store keeps and offers as snapshots, and answers ABCI's calls about those. */
-export function manageHistory(store: MerkleStore, options: HistoryOptions = {}): History {
-  checkHistoryOptions(options);
+export function manageVersions(store: MerkleStore, options: RetentionOptions = {}): VersionManager {
+  checkRetentionOptions(options);
   const { snapshotInterval = 10, keepVersions = 100 } = options;
   /** When each version that is being fetched may go. */
   const leases = new Map<number, number>();

@@ -1,7 +1,7 @@
 import type { MerkleReader, MerkleStore } from '@encke/merkle-store';
 
 /** Keys here are bytes, one to a character, so that they compare as the Merkle store's do. */
-export interface Bounds {
+export interface KeyBounds {
   start: string;
   end: string;
   reverse: boolean;
@@ -9,7 +9,7 @@ export interface Bounds {
 
 export interface StateReader {
   get(key: string): string | undefined;
-  keys(bounds: Bounds): Iterable<string>;
+  keys(bounds: KeyBounds): Iterable<string>;
 }
 
 const bytesOf = (key: string) => Buffer.from(key, 'latin1');
@@ -25,11 +25,11 @@ export function readerOf(tree: MerkleReader): StateReader {
 }
 
 /** Changes in memory over a state that stays as it is, with a journal by which the latest can be undone. */
-export class State implements StateReader {
+export class CacheStore implements StateReader {
   /** Null marks a deleted key. */
   private readonly changes = new Map<string, string | null>();
   private journal: [key: string, before: string | null | undefined][] = [];
-  private fault: Error | undefined;
+  private readError: Error | undefined;
 
   constructor(private readonly base: StateReader) {}
 
@@ -39,12 +39,12 @@ export class State implements StateReader {
     try {
       return this.base.get(key);
     } catch (error) {
-      throw (this.fault ??= error as Error);
+      throw (this.readError ??= error as Error);
     }
   }
 
   /** The keys that there were when the loop began, without those deleted since. */
-  *keys(bounds: Bounds): Generator<string> {
+  *keys(bounds: KeyBounds): Generator<string> {
     const { start, end, reverse } = bounds;
     const waiting: string[] = [];
     for (const key of this.changes.keys()) if (key >= start && key < end) waiting.push(key);
@@ -60,7 +60,7 @@ export class State implements StateReader {
         if (this.changes.get(key) !== null) yield key;
       }
     } catch (error) {
-      throw (this.fault ??= error as Error);
+      throw (this.readError ??= error as Error);
     }
     for (const key of waiting.reverse()) if (this.changes.get(key)) yield key;
   }
@@ -74,12 +74,12 @@ export class State implements StateReader {
     return this.changes.keys();
   }
 
-  get mark(): number {
+  get journalLength(): number {
     return this.journal.length;
   }
 
-  undoTo(mark: number): void {
-    while (this.journal.length > mark) {
+  undoTo(journalLength: number): void {
+    while (this.journal.length > journalLength) {
       const [key, before] = this.journal.pop()!;
       if (before === undefined) this.changes.delete(key);
       else this.changes.set(key, before);
@@ -90,9 +90,9 @@ export class State implements StateReader {
    * Makes the changes so far final. A failed read is thrown again here, whoever caught it: it is this machine's
    * alone, and as the result of a transaction it would fork the chain.
    */
-  settle(): void {
+  clearJournal(): void {
     this.journal = [];
-    if (this.fault) throw this.fault;
+    if (this.readError) throw this.readError;
   }
 
   /** The root depends on the order of writes, which the keys alone decide. */

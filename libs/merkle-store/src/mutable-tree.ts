@@ -1,21 +1,21 @@
 import type { Change } from '@encke/store';
 import { EMPTY_ROOT, hashInner, hashLeaf } from './hashes.ts';
-import { adopt, inner, join, leaf, type Link, type Node, UNSAVED } from './node.ts';
+import { setChildren, inner, join, leaf, type ChildRef, type TreeNode, UNSAVED } from './node.ts';
 import { memoryOf, type NodeCache } from './node-cache.ts';
-import type { Tables } from './tables.ts';
+import type { TreeTables } from './tables.ts';
 
 /**
  * The changes since the last commit. A saved node is copied when it first changes and is then changed in place,
  * and nothing is hashed until the root is asked for. Every choice of shape here is part of the root's definition.
  */
-export class Draft {
+export class MutableTree {
   /** The ids of the saved nodes that the tree no longer has. */
   readonly orphans: number[] = [];
   private orphanBytes = 0;
 
   constructor(
     private readonly cache: NodeCache,
-    public root: Node | undefined,
+    public root: TreeNode | undefined,
   ) {}
 
   set(key: string, value: string): void {
@@ -32,10 +32,10 @@ export class Draft {
   }
 
   /** Gives the new nodes their ids, and returns the changes that save them. */
-  save(tables: Tables): Change[] {
+  save(tables: TreeTables): Change[] {
     this.rootHash();
     const changes: Change[] = [];
-    const visit = (node: Link) => {
+    const visit = (node: ChildRef) => {
       if (typeof node === 'number' || node.id !== UNSAVED) return;
       visit(node.left);
       visit(node.right);
@@ -47,16 +47,16 @@ export class Draft {
     return changes;
   }
 
-  private hash(node: Node): string {
+  private hash(node: TreeNode): string {
     return (node.hash ||=
       node.height === 0
         ? hashLeaf(node.key, node.value)
         : hashInner(node.height, node.size, this.hash(this.cache.left(node)), this.hash(this.cache.right(node))));
   }
 
-  private insert(node: Node, added: Node): Node {
+  private insert(node: TreeNode, added: TreeNode): TreeNode {
     if (node.height > 0) {
-      const parent = this.own(node);
+      const parent = this.mutableNode(node);
       const left = this.cache.left(parent);
       const right = this.cache.right(parent);
       return added.key < parent.key
@@ -65,15 +65,15 @@ export class Draft {
     }
     if (added.key < node.key) return join(node.key, added, node);
     if (added.key > node.key) return join(added.key, node, added);
-    this.drop(node);
+    this.markOrphan(node);
     return added;
   }
 
-  private remove(node: Node, key: string): Node | undefined {
-    if (node.height === 0) return void this.drop(node);
-    const parent = this.own(node);
-    let left: Node | undefined = this.cache.left(parent);
-    let right: Node | undefined = this.cache.right(parent);
+  private remove(node: TreeNode, key: string): TreeNode | undefined {
+    if (node.height === 0) return void this.markOrphan(node);
+    const parent = this.mutableNode(node);
+    let left: TreeNode | undefined = this.cache.left(parent);
+    let right: TreeNode | undefined = this.cache.right(parent);
     if (key < parent.key) left = this.remove(left, key);
     else right = this.remove(right, key);
     if (!left || !right) return left ?? right;
@@ -81,37 +81,45 @@ export class Draft {
     return this.balance(parent, left, right);
   }
 
-  private firstKey(node: Node): string {
+  private firstKey(node: TreeNode): string {
     return node.height === 0 ? node.key : this.firstKey(this.cache.left(node));
   }
 
-  private balance(parent: Node, left: Node, right: Node): Node {
+  private balance(parent: TreeNode, left: TreeNode, right: TreeNode): TreeNode {
     const { cache } = this;
     if (left.height > right.height + 1) {
-      const heavy = this.own(left);
+      const heavy = this.mutableNode(left);
       const [outer, middle] = [cache.left(heavy), cache.right(heavy)];
-      if (outer.height >= middle.height) return adopt(heavy, outer, adopt(parent, middle, right));
-      const top = this.own(middle);
-      return adopt(top, adopt(heavy, outer, cache.left(top)), adopt(parent, cache.right(top), right));
+      if (outer.height >= middle.height) return setChildren(heavy, outer, setChildren(parent, middle, right));
+      const newParent = this.mutableNode(middle);
+      return setChildren(
+        newParent,
+        setChildren(heavy, outer, cache.left(newParent)),
+        setChildren(parent, cache.right(newParent), right),
+      );
     }
     if (right.height > left.height + 1) {
-      const heavy = this.own(right);
+      const heavy = this.mutableNode(right);
       const [middle, outer] = [cache.left(heavy), cache.right(heavy)];
-      if (outer.height >= middle.height) return adopt(heavy, adopt(parent, left, middle), outer);
-      const top = this.own(middle);
-      return adopt(top, adopt(parent, left, cache.left(top)), adopt(heavy, cache.right(top), outer));
+      if (outer.height >= middle.height) return setChildren(heavy, setChildren(parent, left, middle), outer);
+      const newParent = this.mutableNode(middle);
+      return setChildren(
+        newParent,
+        setChildren(parent, left, cache.left(newParent)),
+        setChildren(heavy, cache.right(newParent), outer),
+      );
     }
-    return adopt(parent, left, right);
+    return setChildren(parent, left, right);
   }
 
   /** The inner node in a form that may be changed. */
-  private own(node: Node): Node {
+  private mutableNode(node: TreeNode): TreeNode {
     if (node.id === UNSAVED) return node;
-    this.drop(node);
+    this.markOrphan(node);
     return inner(node.key, node.left, node.right, node.height, node.size, node.snapshotBytes);
   }
 
-  private drop(node: Node): void {
+  private markOrphan(node: TreeNode): void {
     if (node.id === UNSAVED) return;
     this.orphans.push(node.id);
     this.orphanBytes += memoryOf(node);

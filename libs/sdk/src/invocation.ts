@@ -1,29 +1,29 @@
 import type { abci } from '@encke/proto';
 import type { GasMeter } from './gas.ts';
-import type { Registry } from './registry.ts';
-import type { State } from './state.ts';
+import type { ModuleRegistry } from './registry.ts';
+import type { CacheStore } from './cache-store.ts';
 
 /** Why code runs. Only the changes of `genesis` and `block` are committed. */
-export type Mode = 'genesis' | 'block' | 'check' | 'recheck' | 'simulate' | 'query';
+export type ExecMode = 'genesis' | 'block' | 'check' | 'recheck' | 'simulate' | 'query';
 
 /** What all runs in one block, or on one committed state, have in common. */
-export interface Stage {
-  readonly registry: Registry;
-  readonly state: State;
+export interface StateBranch {
+  readonly registry: ModuleRegistry;
+  readonly state: CacheStore;
   readonly chainId: string;
   readonly height: number;
   readonly time: bigint;
 }
 
 /** One transaction, hook or query, with what it has changed and emitted so far. */
-export class Run {
+export class Invocation {
   readonly events: abci.Event[] = [];
-  private kept = { changes: 0, events: 0 };
+  private lastCheckpoint = { changes: 0, events: 0 };
   private isOver = false;
 
   constructor(
-    readonly stage: Stage,
-    readonly mode: Mode,
+    readonly branch: StateBranch,
+    readonly mode: ExecMode,
     readonly gas: GasMeter,
   ) {}
 
@@ -34,20 +34,20 @@ export class Run {
 
   /** If the work throws, its changes and events are undone, back to the latest checkpoint. */
   atomically<T>(work: () => T): T {
-    const { state } = this.stage;
-    const changes = state.mark;
+    const { state } = this.branch;
+    const changes = state.journalLength;
     const events = this.events.length;
     try {
       return work();
     } catch (error) {
-      state.undoTo(Math.max(changes, this.kept.changes));
-      this.events.length = Math.max(events, this.kept.events);
+      state.undoTo(Math.max(changes, this.lastCheckpoint.changes));
+      this.events.length = Math.max(events, this.lastCheckpoint.events);
       throw error;
     }
   }
 
   checkpoint(): void {
-    this.kept = { changes: this.stage.state.mark, events: this.events.length };
+    this.lastCheckpoint = { changes: this.branch.state.journalLength, events: this.events.length };
   }
 
   /** Does all of the run's work, and ends it. */
@@ -56,7 +56,7 @@ export class Run {
       return this.atomically(work);
     } finally {
       this.isOver = true;
-      this.stage.state.settle();
+      this.branch.state.clearJournal();
     }
   }
 }
