@@ -1,32 +1,54 @@
-import { fileURLToPath } from 'node:url';
-import { defineConfig } from 'vitest/config';
+import fs from 'node:fs';
+import os from 'node:os';
+import path from 'node:path';
+import { defineConfig, type TestProjectInlineConfiguration } from 'vitest/config';
 import tsconfig from './tsconfig.base.json' with { type: 'json' };
 
 // nx sets this. Beside NO_COLOR it makes each program that a test starts print a warning into its output.
 delete process.env.FORCE_COLOR;
 
-const alias = Object.entries(tsconfig.compilerOptions.paths).map(([name, [file = '']]) => ({
-  find: new RegExp(`^${name}$`),
-  replacement: fileURLToPath(new URL(file, import.meta.url)),
-}));
+const inWorkspace = (file: string) => path.join(import.meta.dirname, file);
 
-/** Tests named `*.<suite>.test.ts` need something beyond npm, so each suite has a target of its own. */
-export const SUITES = ['reference', 'postgres', 'package', 'browser', 'faults'];
+/** Tests named `*.SUITE.test.ts` are slow or need something beyond npm. They run only with `--project SUITE`. */
+const SUITES = ['reference', 'postgres', 'package', 'browser', 'faults'];
+const SUITE_TESTS = `**/*.{${SUITES.join()}}.test.ts`;
 
-export function configure(include: string[], exclude: string[] = []) {
-  return defineConfig({
-    resolve: { alias },
-    test: {
-      globalSetup: fileURLToPath(new URL('vitest.scratch.ts', import.meta.url)),
-      include,
-      exclude: ['**/node_modules/**', ...exclude],
-      testTimeout: 60_000,
-      hookTimeout: 60_000,
-    },
-  });
-}
+/** These tests replace or reload a module, which needs a process where no other file has imported it. */
+const MOCKING_TESTS = ['libs', 'apps', 'tools']
+  .flatMap((top) =>
+    fs.readdirSync(inWorkspace(top), { recursive: true, encoding: 'utf8' }).map((file) => `${top}/${file}`),
+  )
+  .filter((file) => file.endsWith('.test.ts'))
+  .filter((file) => /\bvi\.(mock|doMock|resetModules)\(/.test(fs.readFileSync(inWorkspace(file), 'utf8')));
 
-export default configure(
-  ['{libs,apps,tools,test}/**/*.test.ts'],
-  SUITES.map((suite) => `**/*.${suite}.test.ts`),
-);
+const project = (name: string, test: TestProjectInlineConfiguration['test']): TestProjectInlineConfiguration => ({
+  resolve: {
+    alias: Object.entries(tsconfig.compilerOptions.paths).map(([alias, [file = '']]) => ({
+      find: new RegExp(`^${alias}$`),
+      replacement: inWorkspace(file),
+    })),
+  },
+  test: { name, testTimeout: 60_000, hookTimeout: 60_000, ...test },
+});
+
+/** Files take turns in one process, since importing the libraries anew for each costs as much as the tests do. */
+const SHARED_PROCESS = { isolate: false, setupFiles: inWorkspace('tools/workspace/src/restore-globals.ts') };
+
+export default defineConfig({
+  test: {
+    globalSetup: inWorkspace('tools/workspace/src/scratch-folder.ts'),
+    // An end-to-end test starts up to five nodes, so more workers would starve them.
+    maxWorkers: Math.max(2, Math.floor(os.availableParallelism() / 4)),
+    project: ['unit', 'mocking', 'e2e'],
+    projects: [
+      project('unit', {
+        include: ['{libs,apps,tools}/**/*.test.ts'],
+        exclude: [SUITE_TESTS, ...MOCKING_TESTS],
+        ...SHARED_PROCESS,
+      }),
+      project('mocking', { include: MOCKING_TESTS, exclude: [SUITE_TESTS] }),
+      project('e2e', { include: ['test/**/*.test.ts'], exclude: [SUITE_TESTS], ...SHARED_PROCESS }),
+      ...SUITES.map((suite) => project(suite, { include: [`{libs,apps,tools,test}/**/*.${suite}.test.ts`] })),
+    ],
+  },
+});
