@@ -4,7 +4,10 @@ import fs from 'node:fs';
 import os from 'node:os';
 import { join } from 'node:path';
 
-/** Offsets in lmdb's 64-bit layout. */
+/**
+ * Offsets in the 64-bit layout of lmdb 3.5.9. The layout is no part of its interface, so package.json pins that exact
+ * version. Before you raise it, check these against its mdb.c, and that the last release's files still open.
+ */
 const Page = { number: 0, flags: 18, pointerBytes: 20, body: 24 };
 const Meta = { magic: 24, pageBytes: 48, freeRoot: 88, mainRoot: 136, lastPage: 144, transaction: 152, end: 160 };
 const Entry = { flags: 4, keyBytes: 6, key: 8 };
