@@ -1,7 +1,7 @@
 import fs from 'node:fs';
 import os from 'node:os';
 import path from 'node:path';
-import { defineConfig, type TestProjectInlineConfiguration } from 'vitest/config';
+import { defineConfig, type TestProjectInlineConfiguration, type TestUserConfig } from 'vitest/config';
 import tsconfig from './tsconfig.base.json' with { type: 'json' };
 
 // nx sets this. Beside NO_COLOR it makes each program that a test starts print a warning into its output.
@@ -34,21 +34,22 @@ const project = (name: string, test: TestProjectInlineConfiguration['test']): Te
 /** Files take turns in one process, since importing the libraries anew for each costs as much as the tests do. */
 const SHARED_PROCESS = { isolate: false, setupFiles: inWorkspace('tools/workspace/src/restore-globals.ts') };
 
-export default defineConfig({
-  test: {
-    globalSetup: inWorkspace('tools/workspace/src/scratch-folder.ts'),
-    // An end-to-end test starts up to five nodes, so more workers would starve them.
-    maxWorkers: Math.max(2, Math.floor(os.availableParallelism() / 4)),
-    project: ['unit', 'mocking', 'e2e'],
-    projects: [
-      project('unit', {
-        include: ['{libs,apps,tools}/**/*.test.ts'],
-        exclude: [SUITE_TESTS, ...MOCKING_TESTS],
-        ...SHARED_PROCESS,
-      }),
-      project('mocking', { include: MOCKING_TESTS, exclude: [SUITE_TESTS] }),
-      project('e2e', { include: ['test/**/*.test.ts'], exclude: [SUITE_TESTS], ...SHARED_PROCESS }),
-      ...SUITES.map((suite) => project(suite, { include: [`{libs,apps,tools,test}/**/*.${suite}.test.ts`] })),
-    ],
-  },
-});
+const test: TestUserConfig = {
+  globalSetup: inWorkspace('tools/workspace/src/scratch-folder.ts'),
+  // An end-to-end test starts up to five nodes, so more workers would starve them.
+  maxWorkers: Math.max(2, Math.floor(os.availableParallelism() / 4)),
+  // What runs unless `--project` says otherwise.
+  project: ['unit', 'mocking', 'e2e'],
+  projects: [
+    project('unit', {
+      include: ['{libs,apps,tools}/**/*.test.ts'],
+      exclude: [SUITE_TESTS, ...MOCKING_TESTS],
+      ...SHARED_PROCESS,
+    }),
+    project('mocking', { include: MOCKING_TESTS, exclude: [SUITE_TESTS] }),
+    project('e2e', { include: ['test/**/*.test.ts'], exclude: [SUITE_TESTS], ...SHARED_PROCESS }),
+    ...SUITES.map((suite) => project(suite, { include: [`{libs,apps,tools,test}/**/*.${suite}.test.ts`] })),
+  ],
+};
+
+export default defineConfig({ test });
