@@ -9,8 +9,6 @@ import type { Heights } from './segments/segment.ts';
 const STEP_HEIGHTS = 1000;
 const STEP_BYTES = 4 * 1024 * 1024;
 const STEP_REMOVALS = 1000;
-/** After this many of a block's results, reading all is likely cheaper than going on one by one. */
-const SINGLE_READS = 4;
 
 function withGap(gaps: Heights[], gap: Heights): Heights[] {
   const apart = gaps.filter(({ from, to }) => to + 1 < gap.from || from > gap.to + 1);
@@ -104,16 +102,6 @@ export class History {
     const result = page?.results[index - page.firstIndex];
     // Copies, so that an answer doesn't keep a page for each of its matches.
     return tx && result && { height, index, tx: Buffer.from(tx), result: Buffer.from(result) };
-  }
-
-  /** Returns a function that reads results, and is quick for many of one block. A lost one is empty. */
-  resultReader(): (at: TxPosition) => Buffer {
-    let block: { height: number; reads: number; results?: Buffer[] } | undefined;
-    return (at) => {
-      if (block?.height !== at.height) block = { height: at.height, reads: 0 };
-      if (++block.reads <= SINGLE_READS) return this.tx(at)?.result ?? EMPTY;
-      return (block.results ??= this.txs(at.height).results)[at.index] ?? EMPTY;
-    };
   }
 
   /** A block's own events, as an encoded result that has nothing else. */

@@ -3,7 +3,6 @@ import { openChain } from '@encke/store';
 import { createLogger } from '@encke/telemetry';
 import { Chore } from './chore.ts';
 import { LocalIndex } from './local-index.ts';
-import { rehearse } from './search/rehearsal.ts';
 import { Searcher } from './search/searcher.ts';
 
 export const localActor: NodeActor<'indexer'> = async (context) => {
@@ -18,7 +17,6 @@ export const localActor: NodeActor<'indexer'> = async (context) => {
   const { history } = index;
   const searcher = new Searcher(index, config.txIndex.searchTimeoutMs, signal);
 
-  let rehearsal: Promise<void> | undefined;
   let [tip, retainHeight, released] = [0, 0, 0];
   const archiving = new Chore(context, async () => {
     do {
@@ -35,7 +33,6 @@ export const localActor: NodeActor<'indexer'> = async (context) => {
         tip = message.height;
         retainHeight = Math.max(retainHeight, message.retainHeight ?? 0);
         index.advance(tip);
-        if (index.sealedTxHeight) rehearsal ??= rehearse(searcher, index.sealedTxHeight);
         if (isFirst || retainHeight > 0 || config.storage.discardAbciResponses) archiving.wake();
       },
       findTx: ({ hash, through, maxBytes }) => searcher.findTx(hash, through, maxBytes),
@@ -45,7 +42,6 @@ export const localActor: NodeActor<'indexer'> = async (context) => {
       searchBlocks: (search) => searcher.searchBlocks(search, search.through),
     },
     async stop() {
-      await rehearsal;
       await archiving.idle();
       await index.close();
       await chain.close();

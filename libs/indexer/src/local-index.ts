@@ -10,9 +10,6 @@ import { inSlices, type Work } from './slices.ts';
 
 /** Follows the chain and keeps its segments in order. */
 export class LocalIndex {
-  /** The last height with a transaction in the segments that this process has written. */
-  sealedTxHeight?: number;
-  private txHeight?: number;
   private tip = 0;
   private batch?: Batch;
   private readonly indexing: Chore;
@@ -106,7 +103,6 @@ export class LocalIndex {
       const { txs, results } = this.history.txs(height);
       const batch = (this.batch ??= new Batch(height));
       batch.add(this.history.blockEvents(height), txs, results);
-      if (txs.length > 0) this.txHeight = height;
       for (const waiter of this.waiters) if (waiter.height <= height) waiter.resolve();
       TEST: crashPoint('block indexed in memory');
       if (batch.isFull) this.seal();
@@ -118,8 +114,7 @@ export class LocalIndex {
     const { batch } = this;
     if (!batch || batch.to < batch.from) return;
     this.folder.add(batch);
-    this.sealedTxHeight = this.txHeight;
-    this.batch = batch.following();
+    this.batch = new Batch(batch.to + 1);
     this.tidying.wake();
   }
 }

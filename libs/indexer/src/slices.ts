@@ -1,35 +1,28 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 
-/** Long work, which yields wherever it can be put aside. */
+/** Long work, written as a generator that yields wherever it can be paused. */
 export type Work<T> = Generator<void, T, void>;
 
-/** Most searches end within the first. Later ones are short, unless a busy thread would leave the work no time. */
-const SLICE_MS = { first: 3, least: 0.5, most: 4 };
+const SLICE_MS = 4;
 
 /**
- * Runs the work, and lets the thread do other things between slices. `mayGoOn` can delay it, or throw. `beforePause`
- * can throw, which frees the work's memory before any other work begins.
+ * Runs the work in slices, and yields to the event loop between them so that the thread can answer queries.
+ * `check` throws to end the work. It is also called before each pause, so that work which ends holds no memory meanwhile.
  */
-export async function inSlices<T>(
-  work: Work<T>,
-  mayGoOn: () => void | Promise<void>,
-  beforePause?: () => void,
-): Promise<T> {
-  let sliceEnd = performance.now() + SLICE_MS.first;
+export async function inSlices<T>(work: Work<T>, check: () => void): Promise<T> {
+  let sliceEnd = performance.now() + SLICE_MS;
   for (let step = work.next(); ; step = work.next()) {
     if (step.done) return step.value;
     if (performance.now() < sliceEnd) continue;
-    let awayMs = -performance.now();
     try {
-      beforePause?.();
+      check();
       await nextTurn();
-      awayMs += performance.now();
-      await mayGoOn();
+      check();
     } catch (error) {
-      // This runs the work's own clean-up.
+      // This runs the generator's `finally` blocks.
       work.throw(error);
       throw error;
     }
-    sliceEnd = performance.now() + Math.min(Math.max(awayMs / 2, SLICE_MS.least), SLICE_MS.most);
+    sliceEnd = performance.now() + SLICE_MS;
   }
 }

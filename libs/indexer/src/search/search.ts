@@ -1,6 +1,6 @@
 import { sha256 } from '@encke/crypto';
 import type { IndexedTx, Search, TxPosition } from '@encke/messages';
-import { abci } from '@encke/proto';
+import { abci, EMPTY } from '@encke/proto';
 import type { History } from '../history.ts';
 import { type EventSpace, hashKey, Space } from '../segments/keys.ts';
 import { Outcome, UNSURE } from '../segments/masks.ts';
@@ -49,25 +49,14 @@ function* walk(
 ): Work<{ count: number; documents: number[] }> {
   let count = 0;
   const kept: number[] = [];
-  const take = (document: number) => {
-    if (count < wanted) kept.push(document);
-    else if (order === 'desc' && wanted > 0) kept[count % wanted] = document;
+  for (let at = cursor.seek(0), seen = 0; at !== END; at = cursor.seek(at + 1)) {
+    const isUnsure = cursor.mask === UNSURE;
+    if (isUnsure || ++seen % STEP_DOCUMENTS === 0) yield;
+    if (isUnsure && !(yield* matches(at))) continue;
+    // A cursor only moves up, so for descending order `kept` is a ring buffer of the last matches.
+    if (count < wanted) kept.push(at);
+    else if (order === 'desc' && wanted > 0) kept[count % wanted] = at;
     count++;
-  };
-  // V8 optimizes a plain function's loop far better than a generator's.
-  const walkSure = (from: number): number => {
-    let at = from;
-    for (let left = STEP_DOCUMENTS; left > 0 && at !== END && cursor.mask !== UNSURE; left--) {
-      take(at);
-      at = cursor.seek(at + 1);
-    }
-    return at;
-  };
-  for (let at = walkSure(cursor.seek(0)); at !== END; at = walkSure(at)) {
-    yield;
-    if (cursor.mask !== UNSURE) continue;
-    if (yield* matches(at)) take(at);
-    at = cursor.seek(at + 1);
   }
   return { count, documents: order === 'asc' ? kept : kept.sort((a, b) => b - a) };
 }
@@ -81,7 +70,8 @@ export function* search(
   { order, offset, limit }: Search,
 ): Work<{ total: number; page: TxPosition[] }> {
   const page: TxPosition[] = [];
-  const resultAt = space === Space.tx ? history.resultReader() : (at: TxPosition) => history.blockEvents(at.height);
+  const resultAt = (at: TxPosition) =>
+    space === Space.tx ? (history.tx(at)?.result ?? EMPTY) : history.blockEvents(at.height);
   const required = requiredKey(plan, space);
   let total = 0;
   for (const segment of order === 'asc' ? segments : segments.toReversed()) {

@@ -156,7 +156,7 @@ export class Searcher {
       if (this.longSearches.size < MAX_LONG_SEARCHES) this.longSearches.add(job);
       if (!this.longSearches.has(job)) throw NO_TURN;
     };
-    const run = () => inSlices(begin(), ensureMayGoOn, ensureMayGoOn);
+    const run = () => inSlices(begin(), ensureMayGoOn);
     try {
       return await run();
     } catch (error) {

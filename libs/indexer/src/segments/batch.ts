@@ -5,7 +5,7 @@ import { ByteWriter, doubled } from './bytes.ts';
 import { DOT, type EventSpace, MAX_TAG_BYTES, Space, writeHashKey, writeTagHeader, writeValue } from './keys.ts';
 import { maskOfEvent, Outcome } from './masks.ts';
 import type { Heights, SegmentWriter } from './segment.ts';
-import { KeySorter } from './sort.ts';
+import { sortKeys } from './sort.ts';
 
 /** A batch is what a crash loses, and what has to be sorted at one go. */
 const FULL_KEY_BYTES = 2 * 1024 * 1024;
@@ -17,13 +17,12 @@ export class Batch implements Heights {
   private readonly txsBefore: number[] = [];
   private readonly scanner = new AttributeScanner();
   private readonly keys = new ByteWriter();
-  private readonly sorter = new KeySorter();
   private keyCount = 0;
   private keyStarts: Int32Array = new Int32Array(256);
   private documents: Int32Array = new Int32Array(256);
   private masks: Int32Array = new Int32Array(256);
 
-  constructor(public from: number) {}
+  constructor(readonly from: number) {}
 
   get to(): number {
     return this.from + this.txsBefore.length - 1;
@@ -48,8 +47,7 @@ export class Batch implements Heights {
   writeTo(writer: SegmentWriter): void {
     const { keyCount, keyStarts, documents, masks } = this;
     for (const count of this.txsBefore) writer.addHeight(count);
-    this.sorter.sort(this.keys.buffer, keyStarts, keyCount);
-    const { order, repeats } = this.sorter;
+    const { order, repeats } = sortKeys(this.keys.buffer, keyStarts, keyCount);
     const body = new ByteWriter();
     const postings = { count: 0, first: 0, last: 0, bytes: 0 };
     for (let at = 0; at < keyCount;) {
@@ -76,14 +74,6 @@ export class Batch implements Heights {
       writer.drain();
     }
     writer.finish(this.txCount);
-  }
-
-  /** Starts again after its last height, with the memory that it has unless an outsize block claimed that. */
-  following(): Batch {
-    if (this.keys.length > 2 * FULL_KEY_BYTES) return new Batch(this.to + 1);
-    this.from = this.to + 1;
-    this.txCount = this.keyCount = this.keys.length = this.txsBefore.length = 0;
-    return this;
   }
 
   private addEvents(space: EventSpace, document: number, result: Buffer): void {

@@ -27,7 +27,7 @@ test('a merge of large segments keeps every key, is small, and outlives pruning 
   const folder = await SegmentFolder.open(directory, 1, Infinity);
   onTestFinished(() => folder.close());
   const valueOf = (n) => `v${n}`.padEnd(250, 'x');
-  for (let batch = new Batch(1); batch.from <= 9; batch = batch.following()) {
+  for (let batch = new Batch(1); batch.from <= 9; batch = new Batch(batch.to + 1)) {
     const numbers = Array.from({ length: TXS }, (_, n) => (batch.from - 1) * TXS + n);
     const results = numbers.map((n) => {
       const events = [event('app', { key: `k${n}`, same: 'a' }), event('app', { key: valueOf(n), same: 'b' })];

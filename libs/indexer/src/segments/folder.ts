@@ -4,7 +4,6 @@ import fs from 'node:fs';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { crashPoint, IS_CRASH_TEST } from '@encke/crash-points';
-import { Courtesy } from '../courtesy.ts';
 import { inSlices } from '../slices.ts';
 import type { Batch } from './batch.ts';
 import { chooseMerge, merge } from './merge.ts';
@@ -30,7 +29,6 @@ function listFiles(directory: string): (Heights & { path: string; isSynced: bool
 /** The segments of an index, oldest first and without gaps. */
 export class SegmentFolder {
   private segments: Segment[] = [];
-  private readonly courtesy = new Courtesy();
 
   private constructor(private readonly directory: string) {}
 
@@ -60,7 +58,6 @@ export class SegmentFolder {
 
   /** The segments as they are now. The caller releases each. */
   retainAll(): Segment[] {
-    this.courtesy.noteQuestion();
     return this.segments.map((segment) => segment.retain());
   }
 
@@ -109,10 +106,7 @@ export class SegmentFolder {
     const path = this.newPath(heights);
     const writer = new SegmentWriter(path);
     try {
-      await inSlices(merge(inputs, writer), () => {
-        signal.throwIfAborted();
-        return this.courtesy.giveWay();
-      });
+      await inSlices(merge(inputs, writer), () => signal.throwIfAborted());
     } finally {
       writer.close();
     }

@@ -1,9 +1,8 @@
 import { sha256 } from '@encke/crypto';
 import { expect, test } from 'vitest';
-import { KeySorter } from './sort.ts';
+import { sortKeys } from './sort.ts';
 
-test('one sorter orders batches of any size as a stable sort does, and marks the repeats', () => {
-  const sorter = new KeySorter();
+test('any number of keys is ordered as by a stable sort, with the repeats marked', () => {
   for (const count of [0, 1, 13, 3000, 40, 5000, 12]) {
     // Few letters and lengths make for repeats, and for keys that start with others.
     const keys = Array.from({ length: count }, (_, number) => {
@@ -12,11 +11,11 @@ test('one sorter orders batches of any size as a stable sort does, and marks the
     });
     const starts = new Int32Array(count + 1);
     keys.forEach((key, number) => (starts[number + 1] = starts[number] + key.length));
-    sorter.sort(Buffer.concat(keys), starts, count);
+    const sorted = sortKeys(Buffer.concat(keys), starts, count);
 
     const order = [...keys.keys()].sort((a, b) => keys[a].compare(keys[b]));
     const repeats = order.map((key, at) => Number(at > 0 && keys[key].equals(keys[order[at - 1]])));
-    expect([...sorter.order.subarray(0, count)]).toEqual(order);
-    expect([...sorter.repeats.subarray(0, count)]).toEqual(repeats);
+    expect([...sorted.order]).toEqual(order);
+    expect([...sorted.repeats]).toEqual(repeats);
   }
 });

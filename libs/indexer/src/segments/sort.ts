@@ -1,53 +1,48 @@
-import { EMPTY } from '@encke/proto';
-
+/** A run of up to this many keys is sorted by insertion. */
 const SMALL_RUN = 12;
-/** One for each byte, after one for keys that have ended. */
+/** Bucket 0 is for keys that have ended, and the others are for the values of the next byte. */
 const BUCKETS = 257;
 
-/**
- * A radix sort, which makes no strings and has no bad case for a sender of transactions to aim at.
- * Keep one for many sorts: V8 drops the code that it optimized for a class once no instance is left.
- */
-export class KeySorter {
-  /** The keys' numbers in order, equal keys in the order given. It may be longer than their count. */
-  order = new Int32Array(0);
-  /** A 1 at each place of `order` where a key repeats the one before it. */
-  repeats = new Uint8Array(0);
-  private bytes = EMPTY;
-  private starts: Int32Array = new Int32Array(0);
-  private moved = new Int32Array(0);
-  private bucketAt = new Uint16Array(0);
-  private readonly bucketEnds = new Int32Array(BUCKETS);
-  /** Of each run that is left to sort: its start, its end, and how far its keys are known to agree. */
-  private readonly runs: number[] = [];
+export interface SortedKeys {
+  /** The keys' numbers in sorted order. Equal keys keep the order in which they were given. */
+  readonly order: Int32Array;
+  /** A 1 at each place of `order` where a key equals the one before it. */
+  readonly repeats: Uint8Array;
+}
 
-  /** Sorts keys that lie end to end in `bytes`: key `n` runs from `starts[n]` to `starts[n + 1]`. */
-  sort(bytes: Buffer, starts: Int32Array, count: number): void {
-    this.bytes = bytes;
-    this.starts = starts;
-    this.prepare(count);
-    const { runs } = this;
-    for (runs.push(0, count, 0); runs.length > 0;) {
-      const depth = runs.pop()!;
-      const to = runs.pop()!;
-      const from = runs.pop()!;
+/** A radix sort makes no strings, and has no bad case that a sender of transactions could provoke. */
+class RadixSort implements SortedKeys {
+  readonly order: Int32Array;
+  readonly repeats: Uint8Array;
+  private readonly moved: Int32Array;
+  private readonly bucketAt: Uint16Array;
+  private readonly bucketEnds = new Int32Array(BUCKETS);
+  /** The parts of `order` that are left to sort. The keys of a run agree in their first `depth` bytes. */
+  private readonly runs: { from: number; to: number; depth: number }[];
+
+  constructor(
+    private readonly bytes: Buffer,
+    private readonly starts: Int32Array,
+    count: number,
+  ) {
+    this.order = new Int32Array(count).map((_, key) => key);
+    this.repeats = new Uint8Array(count);
+    this.moved = new Int32Array(count);
+    this.bucketAt = new Uint16Array(count);
+    this.runs = [{ from: 0, to: count, depth: 0 }];
+  }
+
+  sort(): SortedKeys {
+    for (let run = this.runs.pop(); run; run = this.runs.pop()) {
+      const { from, to, depth } = run;
       if (to - from <= SMALL_RUN) this.insertEach(from, to, depth);
       else this.split(from, to, depth);
     }
+    return this;
   }
 
-  private prepare(count: number): void {
-    if (this.order.length < count) {
-      const room = this.starts.length;
-      [this.order, this.moved] = [new Int32Array(room), new Int32Array(room)];
-      [this.repeats, this.bucketAt] = [new Uint8Array(room), new Uint16Array(room)];
-    }
-    this.repeats.fill(0, 0, count);
-    for (let key = 0; key < count; key++) this.order[key] = key;
-  }
-
-  /** How far two keys agree, given that they do up to `depth`, and at most `limit`. */
-  private agreement(a: number, b: number, depth: number, limit: number): number {
+  /** The length of two keys' common prefix, up to `limit`. It is known to be at least `depth`. */
+  private commonPrefix(a: number, b: number, depth: number, limit: number): number {
     const { bytes, starts } = this;
     const startA = starts[a]!;
     const startB = starts[b]!;
@@ -70,7 +65,7 @@ export class KeySorter {
       let difference = 1;
       for (; place > from; place--) {
         const before = order[place - 1]!;
-        const at = this.agreement(before, key, depth, this.bytes.length);
+        const at = this.commonPrefix(before, key, depth, this.bytes.length);
         difference = this.bucketOf(before, at) - this.bucketOf(key, at);
         if (difference <= 0) break;
         order[place] = before;
@@ -81,7 +76,7 @@ export class KeySorter {
     }
   }
 
-  /** Each loop has a method of its own, or else V8 compiles the whole anew as a long run enters each. */
+  /** Splits a run into buckets, by the first byte in which its keys differ. */
   private split(from: number, to: number, known: number): void {
     const depth = this.sharedBytes(from, to, known);
     this.countBuckets(from, to, depth);
@@ -95,7 +90,7 @@ export class KeySorter {
     const { order } = this;
     let depth = this.bytes.length;
     for (let at = from + 1; at < to && depth > known; at++)
-      depth = this.agreement(order[from]!, order[at]!, known, depth);
+      depth = this.commonPrefix(order[from]!, order[at]!, known, depth);
     return depth;
   }
 
@@ -110,7 +105,7 @@ export class KeySorter {
     const { bucketEnds } = this;
     for (let bucket = 0, start = from; bucket < BUCKETS; bucket++) {
       const size = bucketEnds[bucket]!;
-      if (bucket > 0 && size > 1) this.runs.push(start, start + size, depth + 1);
+      if (bucket > 0 && size > 1) this.runs.push({ from: start, to: start + size, depth: depth + 1 });
       bucketEnds[bucket] = start;
       start += size;
     }
@@ -120,4 +115,9 @@ export class KeySorter {
     const { order, moved, bucketAt, bucketEnds } = this;
     for (let at = from; at < to; at++) moved[bucketEnds[bucketAt[at]!]!++] = order[at]!;
   }
+}
+
+/** Sorts keys that lie end to end in `bytes`: key `n` runs from `starts[n]` to `starts[n + 1]`. */
+export function sortKeys(bytes: Buffer, starts: Int32Array, count: number): SortedKeys {
+  return new RadixSort(bytes, starts, count).sort();
 }
