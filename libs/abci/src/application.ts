@@ -29,7 +29,9 @@ export interface Application {
   query?(request: abci.RequestQuery): MethodResult<abci.ResponseQuery>;
   /** A code other than 0 keeps the transaction out of the mempool. */
   checkTx?(request: abci.RequestCheckTx): MethodResult<abci.ResponseCheckTx>;
-  /** Sees new transactions that arrived together before `checkTx` gets each, so that it can work on them in parallel. */
+  /**
+   * Sees new transactions that arrived together before `checkTx` gets each, so that it can work on them in parallel.
+   */
   prefetchTxs?(request: { txs: Buffer[] }): void | Promise<void>;
 
   initChain?(request: abci.RequestInitChain): MethodResult<abci.ResponseInitChain>;

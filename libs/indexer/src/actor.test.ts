@@ -7,7 +7,7 @@ import { abci } from '@encke/proto';
 import { databasePath } from '@encke/store';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { reindex } from './reindex.ts';
-import { event, Rig } from './test-rig.ts';
+import { event, IndexerRig } from './test-rig.ts';
 
 const pay = (tx, code = 0) => ({ tx, code, events: [event('pay', { to: tx, code: String(code) })] });
 const hashOf = (tx) => sha256(Buffer.from(tx)).toString('hex');
@@ -15,7 +15,7 @@ const folderOf = (rig) => databasePath(rig.config, 'index');
 
 /** One block for each letter, and an indexer that has not started. */
 async function withBlocks(letters, overrides, genesis) {
-  const rig = await Rig.open(testConfig(overrides), genesis);
+  const rig = await IndexerRig.open(testConfig(overrides), genesis);
   onTestFinished(() => rig.close());
   for (const letter of letters) await rig.commit([pay(letter)], [event('tick', { of: letter })]);
   return rig;
@@ -73,7 +73,7 @@ describe('searches', () => {
     expect(await rig.matching(`tx.hash='${hashOf('a').slice(0, 12)}'`)).toEqual([]);
   });
 
-  test('see no further than the asker has', async () => {
+  test('see no block above the height in the request', async () => {
     const rig = await (await withBlocks('ab')).start();
     expect(await rig.matching('pay.to EXISTS')).toEqual(['a', 'b']);
     expect((await rig.searchTxs('pay.to EXISTS', { through: 1 })).total).toBe(1);

@@ -1,5 +1,5 @@
 import type { NodeActor } from '@encke/messages';
-import { localActor } from './local-actor.ts';
+import { localActor } from './local/actor.ts';
 
 export const indexerActor: NodeActor<'indexer'> = async (context) =>
   context.settings.txIndex.indexer === 'psql'

@@ -1,6 +1,6 @@
 /**
  * Finds transactions by hash, and transactions and blocks by their events.
- * It is a cursor over the chain store that writes either sorted files of its own or a PostgreSQL database.
+ * It reads committed blocks from the chain store, and indexes them in sorted files of its own or in PostgreSQL.
  */
 export { indexerActor } from './actor.ts';
 export { reindex } from './reindex.ts';

@@ -3,7 +3,7 @@ import { sha256 } from '@encke/crypto';
 import { evaluate, parseQuery, satisfies } from '@encke/events';
 import fc from 'fast-check';
 import { expect, onTestFinished, test } from 'vitest';
-import { Rig } from './test-rig.ts';
+import { IndexerRig } from './test-rig.ts';
 
 const LONG = 'x'.repeat(60);
 const HUGE = '9'.repeat(100);
@@ -51,7 +51,7 @@ const condition = fc.oneof(
   ),
 );
 const junction = (term) => joined(one(['(']), term, one(['AND', 'OR']), term, one([')']));
-const question = fc.record({
+const request = fc.record({
   query: fc
     .oneof(
       condition,
@@ -120,10 +120,10 @@ test.each([
   { seed: 3, prune: false, discard: true },
   { seed: 4, prune: true, discard: true },
 ])('answers as a naive model does: %o', async ({ seed, prune, discard }) => {
-  const rig = await Rig.open(testConfig({ txIndex: { prune }, storage: { discardAbciResponses: discard } }));
+  const rig = await IndexerRig.open(testConfig({ txIndex: { prune }, storage: { discardAbciResponses: discard } }));
   onTestFinished(() => rig.close());
   await rig.start();
-  const questions = fc.sample(question, { seed, numRuns: 6 * HEIGHTS });
+  const requests = fc.sample(request, { seed, numRuns: 6 * HEIGHTS });
   const shown = ({ height, index, tx }) => `${height}/${index} ${tx}`;
   let [txs, blocks, matched] = [[], [], 0];
 
@@ -144,7 +144,7 @@ test.each([
       if (prune) txs = txs.filter((each) => each.height >= retainHeight);
     }
 
-    for (const asked of questions.splice(0, 6)) {
+    for (const asked of requests.splice(0, 6)) {
       const ofTxs = { ...asked, query: asked.query.replaceAll('HEIGHT', 'tx.height') };
       const [found, expected] = [await rig.searchTxs(ofTxs.query, ofTxs), naiveSearch(txs, 'tx.height', ofTxs)];
       expect([found.total, found.txs.map(shown)], ofTxs.query).toEqual([expected.total, expected.page.map(shown)]);

@@ -22,7 +22,7 @@ export function event(type: string, attributes: Record<string, string>): abci.Ev
 
 const FIRST_PAGE = { order: 'asc', offset: 0, limit: 100 } as const;
 
-export class Rig {
+export class IndexerRig {
   /** The highest `release` that execution has heard since the indexer started. */
   released = 0;
   private onRelease?: () => void;
@@ -34,10 +34,10 @@ export class Rig {
     readonly store: ChainWriter,
   ) {}
 
-  static async open(config: Config, genesis = testGenesis([10])): Promise<Rig> {
+  static async open(config: Config, genesis = testGenesis([10])): Promise<IndexerRig> {
     const store = await openChainWriter(config);
     await store.saveFirstState(genesisState(genesis));
-    return new Rig(config, new TestChain(genesis), store);
+    return new IndexerRig(config, new TestChain(genesis), store);
   }
 
   get tip(): number {

@@ -10,7 +10,8 @@ export const INFO: AbciMessage = { kind: 'info', value: abci.RequestInfo.create(
 export class RestartCheck {
   /**
    * Set while the app has uncommitted state, which Info doesn't show. After FinalizeBlock we know the app hash, and can
-   * compare it with Info after Commit. InitChain and the blocks of older dialects give no hash that would expose a restart.
+   * compare it with Info after Commit. InitChain and the blocks of older dialects give no hash that would expose a
+   * restart.
    */
   uncommitted?: 'with a hash' | 'without a hash';
   private reportedHeight = 0;

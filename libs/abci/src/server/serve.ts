@@ -33,7 +33,10 @@ export interface AppServer {
   close(): Promise<void>;
 }
 
-/** ABCI doesn't tell a server which connection is which, so the kind of a request picks its queue. The default is consensus. */
+/**
+ * ABCI doesn't tell a server which connection is which, so the kind of a request picks its queue. The default is
+ * consensus.
+ */
 const CONNECTION_OF: Record<string, ConnectionName> = {
   checkTx: 'mempool',
   info: 'query',
@@ -50,7 +53,10 @@ function checkChoice(option: string, value: string, choices: readonly string[]):
   throw new Error(`the ${option} ${JSON.stringify(value)} is not one of "${choices.join('", "')}"`);
 }
 
-/** Makes a handler for each connection. All share the queues, so a restarted node's calls never overlap its earlier ones. */
+/**
+ * Makes a handler for each connection. All share the queues, so a restarted node's calls never overlap its earlier
+ * ones.
+ */
 export function requestHandlers(
   app: Application,
   dialect: DialectName,

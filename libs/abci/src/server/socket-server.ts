@@ -17,8 +17,8 @@ function drained(socket: Duplex): Promise<void> {
 }
 
 /**
- * Answers the requests on one connection in order, with one write for all that arrived together. It reads no more
- * while the app is busy or the client isn't reading. An error goes to the client as an exception, and ends the connection.
+ * Answers the requests on one connection in order, with one write for all that arrived together. It reads no more while
+ * the app is busy or the client isn't reading. An error goes to the client as an exception, and ends the connection.
  * `prefetch` sees the requests that arrived together before the first is answered.
  */
 export function serveSocket(

@@ -26,7 +26,9 @@ export function withFile<T>(file: string, work: (descriptor: number) => T): T {
   }
 }
 
-/** A node's files all begin with an ASCII character, so a zero byte beside it means UTF-16 without a byte-order mark. */
+/**
+ * A node's files all begin with an ASCII character, so a zero byte beside it means UTF-16 without a byte-order mark.
+ */
 export function detectEncoding(file: string, descriptor: number): FileEncoding {
   const start = Buffer.alloc(4);
   const hex = start.toString('hex', 0, fs.readSync(descriptor, start, 0, start.length, 0));

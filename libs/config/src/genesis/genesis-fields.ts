@@ -34,7 +34,10 @@ const OLD_PARAM_KEYS: Partial<Record<keyof Params, string[]>> = { block: ['time_
 /** The Cosmos SDK, from v0.50 on, keeps the parameters and validators under `consensus`. */
 export type GenesisLayout = 'cometbft' | 'sdk';
 
-/** Turns a genesis file's JSON into a Genesis. Any difference from how CometBFT or the SDK reads it would fork the chain. */
+/**
+ * Turns a genesis file's JSON into a Genesis. Any difference from how CometBFT or the SDK reads it would fork the
+ * chain.
+ */
 export class GenesisFields {
   readonly warnings: string[] = [];
 

@@ -67,7 +67,10 @@ function explainUnknown({ name, value, origin }: GivenValue): string[] {
   return [`${origin}: the key is unknown and ignored${suggestSetting(name)}`];
 }
 
-/** A doubtful value in a file or variable only warns, so that a setup made for CometBFT starts. In a flag it is an error. */
+/**
+ * A doubtful value in a file or variable only warns, so that a setup made for CometBFT starts. In a flag it is an
+ * error.
+ */
 function toleranceOf({ origin, isFlag }: GivenValue, warnings: string[]): Tolerate {
   return isFlag ? refuse : (problem, outcome) => warnings.push(`${origin}: ${problem}; ${outcome}`);
 }

@@ -4,7 +4,10 @@ const APP_CHOOSES = 'the app marks the attributes to index';
 const NO_GRPC = "CometBFT v1's gRPC services are not served";
 const FIXED_TABLES = 'the tables have the names of CometBFT v0.38';
 
-/** Keys of other CometBFT releases. The `harmless` value matches what Encke does. Any other gets a warning with `reason`. */
+/**
+ * Keys of other CometBFT releases. The `harmless` value matches what Encke does. Any other gets a warning with
+ * `reason`.
+ */
 export const OTHER_RELEASE_KEYS = new Map<string, [harmless: unknown, reason: string]>([
   // 0.37 and earlier
   ['fast_sync', [true, ALWAYS_SYNCS]],

@@ -22,7 +22,9 @@ export function withoutNonTcpScheme(address: string, tolerate: Tolerate): string
   return address.slice(scheme.length);
 }
 
-/** CometBFT doesn't validate private_peer_ids. An entry that is a whole address still means that the peer is private. */
+/**
+ * CometBFT doesn't validate private_peer_ids. An entry that is a whole address still means that the peer is private.
+ */
 export function usableIds(entries: string[], tolerate: Tolerate): string[] {
   return entries.flatMap((entry) => {
     const id = /^(?:\w+:\/\/)?([\da-f]{40})(@|$)/i.exec(entry)?.[1];

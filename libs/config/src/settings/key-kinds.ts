@@ -13,7 +13,9 @@ export interface KeyOptions {
   isSecret?: boolean;
 }
 
-/** Is called for a doubtful value that CometBFT accepts, with what Encke does about it. It warns, or throws to refuse. */
+/**
+ * Is called for a doubtful value that CometBFT accepts, with what Encke does about it. It warns, or throws to refuse.
+ */
 export type Tolerate = (problem: string, outcome: string) => void;
 
 export const refuse: Tolerate = (problem) => {

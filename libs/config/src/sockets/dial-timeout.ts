@@ -7,7 +7,9 @@ import net from 'node:net';
  */
 export const ADDRESS_TIMEOUT_MS = 3000;
 
-/** Makes that timeout the default of this thread, for libraries too. Don't call it in a thread of the user's program. */
+/**
+ * Makes that timeout the default of this thread, for libraries too. Don't call it in a thread of the user's program.
+ */
 export function setAddressTimeout(): void {
   net.setDefaultAutoSelectFamilyAttemptTimeout(ADDRESS_TIMEOUT_MS);
 }

@@ -2,7 +2,10 @@ import dns from 'node:dns';
 
 type Found = (error: null, addresses: dns.LookupAddress[]) => void;
 
-/** Makes the next name that is looked up lead to these loopback addresses, of which the first takes `delayMs` to accept a connection. */
+/**
+ * Makes the next name that is looked up lead to these loopback addresses, of which the first takes `delayMs` to accept
+ * a connection.
+ */
 export function slowLookup(addresses: string[], delayMs: number): void {
   const original = dns.lookup;
   const lookup = (_name: string, _options: dns.LookupOptions, found: Found) => {

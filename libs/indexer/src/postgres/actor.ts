@@ -3,8 +3,8 @@ import { Refusal } from '@encke/actors';
 import type { NodeActor } from '@encke/messages';
 import { openChain } from '@encke/store';
 import { createLogger } from '@encke/telemetry';
-import { Chore } from '../chore.ts';
-import { firstWithResults } from '../history.ts';
+import { BackgroundTask } from '../background/background-task.ts';
+import { firstWithResults } from '../tx-store/tx-store.ts';
 import { SinkConnection, SinkError } from './connection.ts';
 import { copySome } from './copy.ts';
 import { readSettings } from './settings.ts';
@@ -16,7 +16,7 @@ function refuse(): never {
   throw new Refusal('this node indexes into PostgreSQL (tx_index.indexer = "psql"): query the database instead');
 }
 
-/** The cursor is the highest block in the database, so it is right after a crash or a restore of either side. */
+/** Resumes after the highest block in the database, which stays correct after a crash or a restore of either side. */
 export const postgresActor: NodeActor<'indexer'> = (context) => {
   const { settings: config, actors, signal } = context;
   const log = createLogger(config, 'txindex');
@@ -44,7 +44,7 @@ export const postgresActor: NodeActor<'indexer'> = (context) => {
     }
   }
 
-  const copying = new Chore(context, async () => {
+  const copying = new BackgroundTask(context, async () => {
     try {
       await catchUp();
       if (retryMs > 0) log.info('PostgreSQL has caught up', { height: next - 1 });

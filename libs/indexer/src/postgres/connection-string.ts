@@ -2,7 +2,7 @@
 // belong to its password.
 
 /** Keys and values, in the order in which they were written. */
-export type Parameters = Map<string, string>;
+export type LibpqParameters = Map<string, string>;
 
 export class SettingError extends Error {
   constructor(problem: string) {
@@ -12,8 +12,8 @@ export class SettingError extends Error {
 
 const URL_SCHEME = /^postgres(?:ql)?:\/\//;
 
-function parsePairs(text: string): Parameters {
-  const parameters: Parameters = new Map();
+function parsePairs(text: string): LibpqParameters {
+  const parameters: LibpqParameters = new Map();
   const pair =
     /[ \t-\r]*([^ \t-\r=]+)[ \t-\r]*=[ \t-\r]*(?:'((?:[^'\\]|\\.)*)'|(?!['\t-\r ])((?:[^ \t-\r\\]|\\.?)*))/sy;
   while (text.slice(pair.lastIndex).trim() !== '') {
@@ -32,8 +32,8 @@ function parsePairs(text: string): Parameters {
 const decode = (text: string) =>
   text.replace(/(?:%[\da-f]{2})+/gi, (escapes) => Buffer.from(escapes.replaceAll('%', ''), 'hex').toString());
 
-/** `URL` can't read a list of hosts, or a user without a host, and takes `#` and `+` for more than they are here. */
-function parseUrl(rest: string): Parameters {
+/** `URL` can't read a list of hosts, or a user without a host, and gives `#` and `+` a special meaning. */
+function parseUrl(rest: string): LibpqParameters {
   const [, user, password, servers = '', dbname, query] =
     /^(?:([^/:@]*)(?::([^/@]*(?:@[^/?]*)?))?@)?([^/?]*)(?:\/([^?]*))?(?:\?(.*))?$/s.exec(rest) ?? [];
   const addresses = servers.split(',').map((server) => {
@@ -43,7 +43,7 @@ function parseUrl(rest: string): Parameters {
     return { host, port };
   });
   const [host, port] = (['host', 'port'] as const).map((part) => addresses.map((each) => each[part]).join(','));
-  const parameters: Parameters = new Map();
+  const parameters: LibpqParameters = new Map();
   for (const [key, value] of Object.entries({ user, password, host, port, dbname })) {
     if (value) parameters.set(key, decode(value));
   }
@@ -55,9 +55,9 @@ function parseUrl(rest: string): Parameters {
   return parameters;
 }
 
-export function parseConnectionString(text: string): Parameters {
+export function parseConnectionString(text: string): LibpqParameters {
   const parameters = URL_SCHEME.test(text) ? parseUrl(text.replace(URL_SCHEME, '')) : parsePairs(text);
-  // It would end a field of the protocol's first message.
+  // A NUL would end a field of PostgreSQL's startup message early.
   if ([...parameters].flat().join().includes('\0')) throw new SettingError('must not hold a NUL character');
   return parameters;
 }

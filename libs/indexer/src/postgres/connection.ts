@@ -1,13 +1,13 @@
 import type pg from 'pg';
-import { Dialer, type Session } from './dial.ts';
+import { PostgresDialer, type PostgresSession } from './dial.ts';
 import type { BlockRows, EventRow } from './rows.ts';
 import { SCHEMA } from './schema.ts';
 import type { SinkSettings } from './settings.ts';
 
-/** Any number will do, as long as nodes that share a database take the same. */
+/** The advisory lock under which the tables are made, since several nodes may share a database. */
 const SCHEMA_LOCK = 0x656e636b;
 
-/** The database can't be reached, or refuses. Its operator can mend either while the node waits. */
+/** The database can't be reached, or refuses. Its operator can fix either while the node waits. */
 export class SinkError extends Error {
   override name = 'SinkError';
 
@@ -19,15 +19,15 @@ export class SinkError extends Error {
 
 /** One connection that writes one chain's rows. After a SinkError it is only good for closing. */
 export class SinkConnection {
-  session?: Session;
-  private readonly dialer: Dialer;
+  session?: PostgresSession;
+  private readonly dialer: PostgresDialer;
   private lost?: Error;
 
   constructor(
     settings: SinkSettings,
     private readonly chainId: string,
   ) {
-    this.dialer = new Dialer(settings, (error) => (this.lost ??= error));
+    this.dialer = new PostgresDialer(settings, (error) => (this.lost ??= error));
   }
 
   /** Makes the tables if there are none, and returns the highest height in them, or zero. */

@@ -2,7 +2,7 @@ import type { ChainReader } from '@encke/store';
 import type { SinkConnection } from './connection.ts';
 import { readRows } from './rows.ts';
 
-/** A step is one transaction of the database. */
+/** The limits of one database transaction. */
 const STEP_HEIGHTS = 100;
 const STEP_BYTES = 4 * 1024 * 1024;
 

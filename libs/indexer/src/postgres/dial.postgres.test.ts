@@ -6,7 +6,7 @@ import net from 'node:net';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { beforeAll, expect, onTestFinished, test } from 'vitest';
-import { Dialer } from './dial.ts';
+import { PostgresDialer } from './dial.ts';
 import { readSettings } from './settings.ts';
 
 const { ENCKE_TEST_POSTGRES_FOLDER: FOLDER, ENCKE_TEST_PSQL: PSQL } = process.env;
@@ -23,7 +23,7 @@ const run = promisify(execFile);
 const expand = (text) => text.replaceAll('$PLAIN', PLAIN).replaceAll('$TLS', TLS).replaceAll('$DIR', FOLDER);
 
 async function byEncke(text, env, sql = SESSION) {
-  const dialer = new Dialer(readSettings(text, { warn() {} }, env), () => {});
+  const dialer = new PostgresDialer(readSettings(text, { warn() {} }, env), () => {});
   try {
     return (await (await dialer.dial()).client.query(sql)).rows?.[0].session;
   } finally {

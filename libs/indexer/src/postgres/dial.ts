@@ -3,14 +3,14 @@ import { existsSync } from 'node:fs';
 import { Socket } from 'node:net';
 import pg from 'pg';
 import { passwordFromFile } from './password-file.ts';
-import type { Server, SinkSettings, TlsSettings } from './settings.ts';
+import type { PostgresServer, SinkSettings, TlsSettings } from './settings.ts';
 import { tlsOptions } from './tls.ts';
 
-/** A connection can die without a word. */
+/** A connection can die without being closed, and a query on it would never end. */
 const QUERY_TIMEOUT_MS = 120_000;
 /** Where builds of libpq look when no host is given. */
 const SOCKET_FOLDERS = ['/var/run/postgresql', '/tmp'];
-/** The server is starting or stopping. */
+/** PostgreSQL's error code while it is starting or stopping. */
 const CANNOT_CONNECT_NOW = '57P03';
 
 /** Whether each attempt on an address uses TLS. */
@@ -23,22 +23,22 @@ const ATTEMPTS: Record<TlsSettings['mode'], boolean[]> = {
   'verify-full': [true],
 };
 
-const UNFIT_SESSION = {
+const IS_UNSUITABLE_SQL = {
   'read-write': "select current_setting('transaction_read_only')::boolean as unfit",
   primary: 'select pg_is_in_recovery() as unfit',
 };
 
-class UnfitSession extends Error {}
+class UnsuitableServer extends Error {}
 
-export interface Session {
+export interface PostgresSession {
   client: pg.Client;
   address: string;
   hasTls: boolean;
 }
 
 /** Finds the first server that takes a connection, in libpq's order of hosts, addresses and attempts. */
-export class Dialer {
-  /** The client's own `end` waits for a server that may not answer. */
+export class PostgresDialer {
+  /** Kept so that `close` can destroy it. The client's own `end` waits for a server that may not answer. */
   private socket?: Socket;
   private isClosed = false;
   private readonly problems = new Set<string>();
@@ -48,7 +48,7 @@ export class Dialer {
     private readonly onLoss: (error: Error) => void,
   ) {}
 
-  async dial(): Promise<Session> {
+  async dial(): Promise<PostgresSession> {
     for (const given of this.settings.servers) {
       const folder = () => SOCKET_FOLDERS.find((each) => existsSync(`${each}/.s.PGSQL.${given.port}`));
       const server = { ...given, host: given.host || given.address || (folder() ?? 'localhost') };
@@ -71,7 +71,7 @@ export class Dialer {
     return new Error([...this.problems].join('; ') || 'the connection was closed');
   }
 
-  private async addressesOf({ host, address }: Server): Promise<string[]> {
+  private async addressesOf({ host, address }: PostgresServer): Promise<string[]> {
     if (address || host.startsWith('/')) return [address || host];
     try {
       return (await lookup(host, { all: true })).map((each) => each.address);
@@ -82,7 +82,7 @@ export class Dialer {
   }
 
   /** After 'refused', such as for a wrong password or certificate, no other host is tried. */
-  private async dialAddress(server: Server): Promise<Session | 'refused' | 'unavailable'> {
+  private async dialAddress(server: PostgresServer): Promise<PostgresSession | 'refused' | 'unavailable'> {
     const { tls, connectTimeoutMs } = this.settings;
     const isLocal = server.address.startsWith('/');
     const address = isLocal ? `${server.address}/.s.PGSQL.${server.port}` : `${server.address} port ${server.port}`;
@@ -102,7 +102,7 @@ export class Dialer {
           socket.destroy();
           const { message, code, syscall } = error as NodeJS.ErrnoException;
           this.problems.add(`${address}, ${hasTls ? 'with' : 'without'} TLS: ${message || code}`);
-          if (isLate || syscall === 'connect' || code === CANNOT_CONNECT_NOW || error instanceof UnfitSession)
+          if (isLate || syscall === 'connect' || code === CANNOT_CONNECT_NOW || error instanceof UnsuitableServer)
             return 'unavailable';
         }
       }
@@ -112,7 +112,7 @@ export class Dialer {
     }
   }
 
-  private async connect(socket: Socket, { host, address, port }: Server, hasTls: boolean): Promise<pg.Client> {
+  private async connect(socket: Socket, { host, address, port }: PostgresServer, hasTls: boolean): Promise<pg.Client> {
     const { user, database, password, passwordFile, channelBinding, sessionKind, tls, ...rest } = this.settings;
     const fileHost = SOCKET_FOLDERS.includes(host) ? 'localhost' : host;
     const unbound = new Error('channel_binding=require, but the server did not authenticate with channel binding');
@@ -143,14 +143,17 @@ export class Dialer {
         offersBinding = hasTls && mechanisms.includes('SCRAM-SHA-256-PLUS');
       })
       .on('authenticationSASLFinal', () => (hasProved = true));
-    // The client asks for the password only once, so it would hand it to a server that changes its mind.
+    // The client asks for the password only once, so it would hand it to a server that later drops the binding.
     for (const request of channelBinding === 'require' ? ['CleartextPassword', 'MD5Password'] : []) {
       client.connection.on(`authentication${request}`, () => socket.destroy(unbound));
     }
     await client.connect();
     if (channelBinding === 'require' && !(offersBinding && hasProved)) throw unbound;
-    if (sessionKind !== 'any' && (await client.query<{ unfit: boolean }>(UNFIT_SESSION[sessionKind])).rows[0]?.unfit) {
-      throw new UnfitSession(`the server does not meet target_session_attrs=${sessionKind}`);
+    if (
+      sessionKind !== 'any' &&
+      (await client.query<{ unfit: boolean }>(IS_UNSUITABLE_SQL[sessionKind])).rows[0]?.unfit
+    ) {
+      throw new UnsuitableServer(`the server does not meet target_session_attrs=${sessionKind}`);
     }
     isOpen = true;
     return client;

@@ -3,7 +3,7 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { join } from 'node:path';
-import { type Parameters, parseConnectionString, SettingError } from './connection-string.ts';
+import { type LibpqParameters, parseConnectionString, SettingError } from './connection-string.ts';
 
 /** The keys that are honoured, or checked, each with its environment variable. */
 const VARIABLES = new Map(
@@ -57,14 +57,14 @@ const REFUSED_UNLESS = new Map([
   ['require_auth', /^$/],
   ['requirepeer', /^$/],
 ]);
-/** The same, where another value does no harm. */
+/** Keys of which only these values can be honoured, but where ignoring another value does no harm. */
 const IGNORED_UNLESS = new Map([
   ['client_encoding', /^(auto|utf-?8|unicode)$/i],
   ['load_balance_hosts', /^disable$/],
   ['sslcompression', /^0$/],
 ]);
 
-/** libpq takes these only within `options`, but the drivers of Go and Node, and so existing configs, as keys. */
+/** libpq takes these only within `options`, but Go's and Node's drivers take them as keys, so configs have them. */
 export const SERVER_SETTINGS = [
   'search_path',
   'statement_timeout',
@@ -76,7 +76,7 @@ export type Warn = (problem: string) => void;
 
 export const homeOf = (env: NodeJS.ProcessEnv) => env.HOME || homedir();
 
-function readService(name: string, env: NodeJS.ProcessEnv): Parameters {
+function readService(name: string, env: NodeJS.ProcessEnv): LibpqParameters {
   const files = [env.PGSERVICEFILE ?? join(homeOf(env), '.pg_service.conf')];
   if (env.PGSYSCONFDIR) files.push(join(env.PGSYSCONFDIR, 'pg_service.conf'));
   for (const file of files.filter((each) => existsSync(each))) {
@@ -85,7 +85,7 @@ function readService(name: string, env: NodeJS.ProcessEnv): Parameters {
       .map((line) => line.trim());
     const start = lines.indexOf(`[${name}]`);
     if (start < 0) continue;
-    const parameters: Parameters = new Map();
+    const parameters: LibpqParameters = new Map();
     for (let at = start + 1; at < lines.length && !lines[at]!.startsWith('['); at++) {
       if (/^(#|$)/.test(lines[at]!)) continue;
       const [, key, value = ''] = /^(\w+)=(.*)$/.exec(lines[at]!) ?? [];
@@ -97,7 +97,7 @@ function readService(name: string, env: NodeJS.ProcessEnv): Parameters {
   throw new SettingError(`names a service that is not in ${files.join(' or ')}`);
 }
 
-function checkKeys(parameters: Parameters, warn: Warn): void {
+function checkKeys(parameters: LibpqParameters, warn: Warn): void {
   let followsPassword = false;
   for (const [key, value] of parameters) {
     if (VARIABLES.has(key) || SERVER_SETTINGS.includes(key)) {
@@ -120,7 +120,7 @@ function checkKeys(parameters: Parameters, warn: Warn): void {
 }
 
 /** Turns the older ways to ask for TLS, and those of JDBC and node-postgres, into `sslmode`. */
-function withSslMode(parameters: Parameters): Parameters {
+function withSslMode(parameters: LibpqParameters): LibpqParameters {
   const [ssl, requireSsl] = [parameters.get('ssl'), parameters.get('requiressl')];
   if (!parameters.has('sslmode')) {
     if (ssl) parameters.set('sslmode', /^(0|false)$/.test(ssl) ? 'disable' : 'require');
@@ -131,9 +131,9 @@ function withSslMode(parameters: Parameters): Parameters {
 }
 
 /** A key that is given empty is left out: it takes its default, and not the environment's value. */
-export function gatherParameters(text: string, env: NodeJS.ProcessEnv, warn: Warn): Parameters {
+export function gatherParameters(text: string, env: NodeJS.ProcessEnv, warn: Warn): LibpqParameters {
   const parameters = withSslMode(parseConnectionString(text));
-  const fillFrom = (others: Parameters) => {
+  const fillFrom = (others: LibpqParameters) => {
     for (const [key, value] of withSslMode(others)) if (!parameters.has(key)) parameters.set(key, value);
   };
   const service = parameters.get('service') ?? env.PGSERVICE;

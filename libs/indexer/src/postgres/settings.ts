@@ -4,7 +4,7 @@ import { userInfo } from 'node:os';
 import { join } from 'node:path';
 import type { SecureVersion } from 'node:tls';
 import type { Logger } from '@encke/telemetry';
-import { type Parameters, SettingError } from './connection-string.ts';
+import { type LibpqParameters, SettingError } from './connection-string.ts';
 import { gatherParameters, homeOf, SERVER_SETTINGS, type Warn } from './parameters.ts';
 
 const DEFAULT_PORT = '5432';
@@ -16,7 +16,7 @@ const SSL_MODES = ['disable', 'allow', 'prefer', 'require', 'verify-ca', 'verify
 const TLS_VERSIONS = ['TLSv1', 'TLSv1.1', 'TLSv1.2', 'TLSv1.3'] as const;
 const SESSION_KINDS = ['any', 'read-write', 'primary'] as const;
 
-export interface Server {
+export interface PostgresServer {
   /** A name, an IP address, the folder of a socket, or empty for this machine's default. */
   host: string;
   /** The IP address to dial in place of the host's. */
@@ -40,7 +40,7 @@ export interface TlsSettings {
 }
 
 export interface SinkSettings {
-  servers: Server[];
+  servers: PostgresServer[];
   user: string;
   database: string;
   password?: string;
@@ -56,7 +56,7 @@ export interface SinkSettings {
   tls: TlsSettings;
 }
 
-function oneOf<const T extends string>(parameters: Parameters, key: string, choices: readonly T[]): T | undefined {
+function oneOf<const T extends string>(parameters: LibpqParameters, key: string, choices: readonly T[]): T | undefined {
   const value = parameters.get(key);
   const choice = choices.find((each) => each === value);
   if (value === choice) return choice;
@@ -69,7 +69,7 @@ function integer(key: string, value: string | undefined): number | undefined {
   throw new SettingError(`needs ${key} to be a whole number`);
 }
 
-function serversOf(parameters: Parameters): Server[] {
+function serversOf(parameters: LibpqParameters): PostgresServer[] {
   const list = (key: string) => parameters.get(key)?.split(',') ?? [];
   const [hosts, addresses, ports] = [list('host'), list('hostaddr'), list('port')];
   const length = addresses.length || hosts.length || 1;
@@ -85,7 +85,7 @@ function serversOf(parameters: Parameters): Server[] {
   });
 }
 
-function tlsOf(parameters: Parameters, home: string, warn: Warn): TlsSettings {
+function tlsOf(parameters: LibpqParameters, home: string, warn: Warn): TlsSettings {
   const fileOf = (key: string, name: string) => parameters.get(key) ?? join(home, '.postgresql', name);
   const rootFile = fileOf('sslrootcert', 'root.crt');
   const mode = oneOf(parameters, 'sslmode', SSL_MODES) ?? (rootFile === 'system' ? 'verify-full' : 'prefer');
@@ -125,7 +125,7 @@ function systemUser(): string {
   }
 }
 
-function optionsOf(parameters: Parameters): string {
+function optionsOf(parameters: LibpqParameters): string {
   const settings = [...parameters]
     .filter(([key]) => SERVER_SETTINGS.includes(key))
     .map(([key, value]) => `-c ${key}=${value.replace(/[\s\\]/g, '\\$&')}`);

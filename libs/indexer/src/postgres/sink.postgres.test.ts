@@ -8,7 +8,7 @@ import { abci, sink } from '@encke/proto';
 import pg from 'pg';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { reindex } from '../reindex.ts';
-import { event, Rig } from '../test-rig.ts';
+import { event, IndexerRig } from '../test-rig.ts';
 
 if (!process.env.ENCKE_TEST_POSTGRES) throw new Error('run these tests with `npm run test:postgres`');
 const SERVER = new URL(process.env.ENCKE_TEST_POSTGRES);
@@ -48,7 +48,7 @@ async function setUp() {
   await connect('postgres').then((sql) => sql(`create database ${database}`));
   const [sql, relay] = [await connect(database), await startRelay()];
   const psqlConn = `postgresql://encke@127.0.0.1:${relay.port}/${database}?sslmode=disable`;
-  const rig = await Rig.open(testConfig({ txIndex: { indexer: 'psql', psqlConn } }));
+  const rig = await IndexerRig.open(testConfig({ txIndex: { indexer: 'psql', psqlConn } }));
   onTestFinished(() => rig.close());
   const stored = () => rig.releasing(rig.tip + 1);
   const txCounts = async () =>
@@ -96,7 +96,7 @@ test('fills the tables and views that users of CometBFT query', async () => {
 test('indexes over TLS with sslmode=require in a key-value string', async () => {
   const { href, port } = new URL(process.env.ENCKE_TEST_POSTGRES_TLS);
   const psqlConn = `host=127.0.0.1 port=${port} user=encke dbname=postgres sslmode=require`;
-  const rig = await Rig.open(testConfig({ txIndex: { indexer: 'psql', psqlConn } }));
+  const rig = await IndexerRig.open(testConfig({ txIndex: { indexer: 'psql', psqlConn } }));
   onTestFinished(() => rig.close());
   await rig.commit([pay('a')]);
   await rig.start();

@@ -1,8 +1,8 @@
 import { satisfies } from '@encke/events';
 import type { TxPosition } from '@encke/messages';
 import type { abci } from '@encke/proto';
-import type { Work } from '../slices.ts';
-import { type AttributePlan, attributesOf, type Plan } from './plan.ts';
+import type { SlicedWork } from '../background/slices.ts';
+import { type AttributePlan, attributesOf, type SearchPlan } from './plan.ts';
 
 function meets({ type, attributes }: abci.Event, { tag, conditions }: AttributePlan): boolean {
   if (type === '' || tag[type.length] !== '.' || !tag.startsWith(type)) return false;
@@ -13,7 +13,7 @@ function meets({ type, attributes }: abci.Event, { tag, conditions }: AttributeP
   );
 }
 
-function holds(plan: Plan, at: TxPosition, isMet: (attribute: AttributePlan) => boolean): boolean {
+function holds(plan: SearchPlan, at: TxPosition, isMet: (attribute: AttributePlan) => boolean): boolean {
   switch (plan.kind) {
     case 'heights':
       return at.height >= plan.from && at.height <= plan.to;
@@ -29,10 +29,10 @@ function holds(plan: Plan, at: TxPosition, isMet: (attribute: AttributePlan) => 
 }
 
 /**
- * Whether one event of each type can be chosen so that the plan holds. A crafted query has very many choices to try,
- * so this yields at each, and the search's time limit ends it.
+ * Checks a document whose masks left the match unsure: can one event of each type be chosen so that the plan holds?
+ * A crafted query has very many choices to try, so this yields at each, and the search's time limit ends it.
  */
-export function* confirm(plan: Plan, at: TxPosition, events: abci.Event[]): Work<boolean> {
+export function* confirm(plan: SearchPlan, at: TxPosition, events: abci.Event[]): SlicedWork<boolean> {
   // An event is reduced to a bit for each attribute of the plan that it meets, and equal ones are tried once.
   const bits = new Map(attributesOf(plan).map((attribute, index) => [attribute, 1n << BigInt(index)]));
   const byType = new Map<string, Set<bigint>>();
@@ -42,11 +42,11 @@ export function* confirm(plan: Plan, at: TxPosition, events: abci.Event[]): Work
     if (met !== 0n) byType.set(event.type, (byType.get(event.type) ?? new Set<bigint>()).add(met));
   }
   const choices = Array.from(byType.values(), (each) => [...each]);
-  /** What all events meet together, from each type on. */
+  /** For each type, the bits that its events and those of later types could add at best. Hopeless choices end early. */
   const atMost = choices.map((each) => each.reduce((all, met) => all | met));
   for (let type = atMost.length - 2; type >= 0; type--) atMost[type]! |= atMost[type + 1]!;
 
-  function* choose(type: number, chosen: bigint): Work<boolean> {
+  function* choose(type: number, chosen: bigint): SlicedWork<boolean> {
     const possible = chosen | (atMost[type] ?? 0n);
     if (!holds(plan, at, (attribute) => (possible & bits.get(attribute)!) !== 0n)) return false;
     for (const met of choices[type] ?? []) {

@@ -1,22 +1,22 @@
 import { FileReader, MAX_VARINT_BYTES, type OpenFile } from '../segments/bytes.ts';
 import type { EntryReader } from '../segments/entries.ts';
-import { UNSURE, WHOLE } from '../segments/masks.ts';
+import { UNSURE, ALL_EVENTS } from '../segments/masks.ts';
 
 /** Above every document of a segment, and still a small integer to V8. */
 export const END = 2 ** 30 - 1;
 
-/** Walks up through some of a segment's documents. */
-export interface Cursor {
-  /** Moves to the first document from `target` on, and returns it or END. Targets never fall. */
+/** Iterates in rising order over the documents (transactions or blocks) of a segment that meet a condition. */
+export interface DocumentCursor {
+  /** Moves to the first document from `target` on, and returns it or END. A target is never below an earlier one. */
   seek(target: number): number;
-  /** In which events of that document it holds. */
+  /** The events of that document that meet the condition. See masks.ts. */
   readonly mask: number;
   /** How many documents it has, if that is known without a walk and none of them is unsure. */
   readonly count?: number;
 }
 
-export class Span implements Cursor {
-  readonly mask = WHOLE;
+export class RangeCursor implements DocumentCursor {
+  readonly mask = ALL_EVENTS;
   readonly count: number;
 
   constructor(
@@ -31,8 +31,8 @@ export class Span implements Cursor {
   }
 }
 
-/** The documents of one entry. With `isUnsure`, they only may match. */
-export class PostingsCursor implements Cursor {
+/** The documents of one entry. With `isUnsure`, each must be read to tell whether it matches. */
+export class PostingsCursor implements DocumentCursor {
   mask = 0;
   readonly count?: number;
   private readonly last: number;
@@ -72,8 +72,10 @@ export class PostingsCursor implements Cursor {
   }
 }
 
-/** A mask for each document, for the union of more entries than are worth walking side by side. */
-export class MaskTable implements Cursor {
+/**
+ * The union of many entries, as one mask for each document. A UnionCursor would have to move every cursor at each step.
+ */
+export class MaskTable implements DocumentCursor {
   mask = 0;
   private readonly masks: Int32Array;
   private document = 0;
@@ -82,7 +84,7 @@ export class MaskTable implements Cursor {
     this.masks = new Int32Array(documents);
   }
 
-  add(cursor: Cursor): void {
+  add(cursor: DocumentCursor): void {
     for (let at = cursor.seek(0); at !== END; at = cursor.seek(at + 1)) this.masks[at]! |= cursor.mask;
   }
 
@@ -97,10 +99,10 @@ export class MaskTable implements Cursor {
   }
 }
 
-export class Union implements Cursor {
+export class UnionCursor implements DocumentCursor {
   mask = 0;
 
-  constructor(private readonly cursors: Cursor[]) {}
+  constructor(private readonly cursors: DocumentCursor[]) {}
 
   seek(target: number): number {
     let lowest = END;
@@ -114,26 +116,26 @@ export class Union implements Cursor {
   }
 }
 
-export class Intersection implements Cursor {
+export class IntersectionCursor implements DocumentCursor {
   mask = 0;
   private document = -1;
 
   constructor(
-    private readonly cursors: Cursor[],
+    private readonly cursors: DocumentCursor[],
     private readonly combine: (a: number, b: number) => number,
   ) {}
 
   seek(target: number): number {
     if (target <= this.document) return this.document;
     let candidate = target;
-    for (let agreed = 0, mask = WHOLE; candidate !== END;) {
+    for (let agreed = 0, mask = ALL_EVENTS; candidate !== END;) {
       const cursor = this.cursors[agreed]!;
       const document = cursor.seek(candidate);
       mask = document === candidate ? this.combine(mask, cursor.mask) : 0;
       if (mask === 0) {
         candidate = Math.max(document, candidate + 1);
         agreed = 0;
-        mask = WHOLE;
+        mask = ALL_EVENTS;
       } else if (++agreed === this.cursors.length) {
         this.mask = mask;
         break;

@@ -1,20 +1,20 @@
 import { sha256 } from '@encke/crypto';
 import type { IndexedTx, Search, TxPosition } from '@encke/messages';
 import { abci, EMPTY } from '@encke/proto';
-import type { History } from '../history.ts';
-import { type EventSpace, hashKey, Space } from '../segments/keys.ts';
-import { Outcome, UNSURE } from '../segments/masks.ts';
+import type { TxStore } from '../tx-store/tx-store.ts';
+import { type EventSpace, hashKey, KeySpace } from '../segments/keys.ts';
+import { HashMask, UNSURE } from '../segments/masks.ts';
 import type { Segment } from '../segments/segment.ts';
-import type { Work } from '../slices.ts';
+import type { SlicedWork } from '../background/slices.ts';
 import { confirm } from './confirm.ts';
-import { type Cursor, END, PostingsCursor } from './cursors.ts';
+import { type DocumentCursor, END, PostingsCursor } from './cursors.ts';
 import { CursorOpener, requiredKey } from './open-cursor.ts';
-import type { Plan } from './plan.ts';
+import type { SearchPlan } from './plan.ts';
 
 const STEP_DOCUMENTS = 8192;
 
 /** The latest success with this hash or, without one, the latest failure. */
-export function findTx(segments: Segment[], history: History, hash: Buffer, through: number): IndexedTx | undefined {
+export function findTx(segments: Segment[], txStore: TxStore, hash: Buffer, through: number): IndexedTx | undefined {
   const key = hashKey(hash);
   let failure: IndexedTx | undefined;
   for (const segment of segments.toReversed()) {
@@ -23,12 +23,12 @@ export function findTx(segments: Segment[], history: History, hash: Buffer, thro
     const [cursor, locate] = [new PostingsCursor(segment, entry, false, entry.input), segment.locator()];
     const [successes, failures]: [number[], number[]] = [[], []];
     for (let at = cursor.seek(0); at !== END; at = cursor.seek(at + 1)) {
-      (cursor.mask === Outcome.succeeded ? successes : failures).push(at);
+      (cursor.mask === HashMask.succeeded ? successes : failures).push(at);
     }
     const latestOf = (documents: number[]) => {
       for (const document of documents.reverse()) {
         const position = locate(document);
-        const found = position.height <= through ? history.tx(position) : undefined;
+        const found = position.height <= through ? txStore.tx(position) : undefined;
         if (found && sha256(found.tx).equals(hash)) return found;
       }
       return undefined;
@@ -42,11 +42,11 @@ export function findTx(segments: Segment[], history: History, hash: Buffer, thro
 
 /** Counts a cursor's matches, and lists the first `wanted` of them in the given order. */
 function* walk(
-  cursor: Cursor,
-  matches: (document: number) => Work<boolean>,
+  cursor: DocumentCursor,
+  matches: (document: number) => SlicedWork<boolean>,
   order: Search['order'],
   wanted: number,
-): Work<{ count: number; documents: number[] }> {
+): SlicedWork<{ count: number; documents: number[] }> {
   let count = 0;
   const kept: number[] = [];
   for (let at = cursor.seek(0), seen = 0; at !== END; at = cursor.seek(at + 1)) {
@@ -61,17 +61,17 @@ function* walk(
   return { count, documents: order === 'asc' ? kept : kept.sort((a, b) => b - a) };
 }
 
-/** The number of matches, and where those of one page are. A block's index is zero. */
+/** Returns the number of matches, and the positions of those on the requested page. For blocks, `index` is zero. */
 export function* search(
   segments: Segment[],
-  history: History,
+  txStore: TxStore,
   space: EventSpace,
-  plan: Plan,
+  plan: SearchPlan,
   { order, offset, limit }: Search,
-): Work<{ total: number; page: TxPosition[] }> {
+): SlicedWork<{ total: number; page: TxPosition[] }> {
   const page: TxPosition[] = [];
   const resultAt = (at: TxPosition) =>
-    space === Space.tx ? (history.tx(at)?.result ?? EMPTY) : history.blockEvents(at.height);
+    space === KeySpace.tx ? (txStore.tx(at)?.result ?? EMPTY) : txStore.blockEvents(at.height);
   const required = requiredKey(plan, space);
   let total = 0;
   for (const segment of order === 'asc' ? segments : segments.toReversed()) {
@@ -80,7 +80,7 @@ export function* search(
     yield;
     if (!cursor) continue;
     const locate =
-      space === Space.tx ? segment.locator() : (block: number) => ({ height: segment.from + block, index: 0 });
+      space === KeySpace.tx ? segment.locator() : (block: number) => ({ height: segment.from + block, index: 0 });
     const matches = (document: number) => {
       const at = locate(document);
       return confirm(plan, at, abci.ExecTxResult.decode(resultAt(at)).events);

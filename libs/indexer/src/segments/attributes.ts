@@ -1,6 +1,6 @@
 import { DecodeError } from '@encke/proto';
 
-// Field numbers times eight, plus wire types.
+// Protobuf tags: the field number times eight, plus the wire type.
 const RESULT_EVENT = 58;
 const EVENT_TYPE = 10;
 const EVENT_ATTRIBUTE = 18;
@@ -10,7 +10,7 @@ const ATTRIBUTE_INDEX = 24;
 const RESULT_CODE = 8;
 const LENGTH_PREFIXED = 2;
 
-/** The store writes results itself: fields in order, and none that has its default value. */
+/** The store encodes fields in order and omits defaults, so a result starts with its code only if that is not zero. */
 export function hasFailed(result: Buffer): boolean {
   return result[0] === RESULT_CODE;
 }

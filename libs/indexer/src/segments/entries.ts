@@ -3,8 +3,9 @@
 //   bytes shared with the key before, bytes that follow, those bytes,
 //   count of documents, the first, last minus first (if there are several), size of the postings, the postings
 //
-// Postings are the first document's mask, then for each further one its distance and its mask. Two of them can be
-// joined without being read. A key with no bytes of its own ends the list.
+// Postings list the documents that have the key: the first one's mask, then for each further one its distance from the
+// one before and its mask. A merge can thus join the postings of one key without decoding them.
+// A key with no bytes of its own ends the list.
 import { ByteWriter, damaged, FileReader, MAX_VARINT_BYTES, type OpenFile } from './bytes.ts';
 import { compareKeys, MAX_KEY_BYTES } from './keys.ts';
 
@@ -15,19 +16,19 @@ export interface Postings {
   bytes: number;
 }
 
-/** Where a page starts. Its first key shares nothing, so reading can start there. */
-export interface Fence {
+/** Where a page starts. Its first key is stored in full, so reading can start there. */
+export interface PagePointer {
   key: Buffer;
   position: number;
 }
 
 const PAGE_BYTES = 1024;
-/** So that each level of fences is much shorter than the one below, however long keys are. */
+/** So that each level of the page index is much shorter than the one below, however long keys are. */
 const MIN_PAGE_ENTRIES = 8;
 const MAX_HEADER_BYTES = MAX_KEY_BYTES + 6 * MAX_VARINT_BYTES;
 
 export class EntryWriter {
-  readonly fences: Fence[] = [];
+  readonly pointers: PagePointer[] = [];
   private readonly lastKey = Buffer.allocUnsafe(MAX_KEY_BYTES);
   private lastKeyBytes = 0;
   private pageEnd = 0;
@@ -40,7 +41,7 @@ export class EntryWriter {
     const { lastKey } = this;
     const { output, position } = this.file;
     if (++this.pageEntries > MIN_PAGE_ENTRIES && position >= this.pageEnd) {
-      this.fences.push({ key: Buffer.from(source.subarray(start, end)), position });
+      this.pointers.push({ key: Buffer.from(source.subarray(start, end)), position });
       this.pageEnd = position + PAGE_BYTES;
       this.pageEntries = 1;
       this.lastKeyBytes = 0;
@@ -74,7 +75,7 @@ export class EntryReader implements Postings {
   bytes = 0;
   /** Where the postings are. */
   position: number;
-  /** It stands at the postings, which the caller may read. */
+  /** Positioned at the postings, which the caller may read. */
   readonly input: FileReader;
 
   constructor(
@@ -105,7 +106,7 @@ export class EntryReader implements Postings {
   }
 
   /** Moves on to the first entry whose key is not below `key`. */
-  reach(key: Buffer): void {
+  advanceTo(key: Buffer): void {
     while (this.compareTo(key) < 0) this.next();
   }
 

@@ -5,16 +5,16 @@ import fc from 'fast-check';
 import { expect, onTestFinished, test } from 'vitest';
 import { END, PostingsCursor } from '../search/cursors.ts';
 import { event } from '../test-rig.ts';
-import { Batch } from './batch.ts';
+import { Memtable } from './memtable.ts';
 import { SegmentFolder } from './folder.ts';
-import { attributeKey, Space } from './keys.ts';
+import { attributeKey, KeySpace } from './keys.ts';
 import { chooseMerge } from './merge.ts';
 
 const NEVER = new AbortController().signal;
 const TXS = 2000;
 
 function documentsOf(segment, tag, value) {
-  const key = attributeKey(Space.tx, tag, value);
+  const key = attributeKey(KeySpace.tx, tag, value);
   const entry = segment.seek(key);
   if (entry.compareTo(key) !== 0) return [];
   const [cursor, documents] = [new PostingsCursor(segment, entry), []];
@@ -27,22 +27,22 @@ test('a merge of large segments keeps every key, is small, and outlives pruning 
   const folder = await SegmentFolder.open(directory, 1, Infinity);
   onTestFinished(() => folder.close());
   const valueOf = (n) => `v${n}`.padEnd(250, 'x');
-  for (let batch = new Batch(1); batch.from <= 9; batch = new Batch(batch.to + 1)) {
-    const numbers = Array.from({ length: TXS }, (_, n) => (batch.from - 1) * TXS + n);
+  for (let memtable = new Memtable(1); memtable.from <= 9; memtable = new Memtable(memtable.to + 1)) {
+    const numbers = Array.from({ length: TXS }, (_, n) => (memtable.from - 1) * TXS + n);
     const results = numbers.map((n) => {
       const events = [event('app', { key: `k${n}`, same: 'a' }), event('app', { key: valueOf(n), same: 'b' })];
       return abci.ExecTxResult.encode(abci.ExecTxResult.create({ events }));
     });
-    batch.add(
+    memtable.add(
       EMPTY,
       numbers.map((n) => Buffer.from(String(n))),
       results,
     );
-    folder.add(batch);
+    folder.add(memtable);
   }
   await folder.sync();
   const before = folder.retainAll();
-  await folder.tidy(0, NEVER);
+  await folder.compact(0, NEVER);
   expect(fs.readdirSync(directory)).toEqual(['1-8.seg', '9-9.seg']);
   expect(documentsOf(before[1], 'app.key', `k${TXS}`)).toEqual([0]);
 
@@ -57,9 +57,9 @@ test('a merge of large segments keeps every key, is small, and outlives pruning 
   expect(merged.bytes / all.length).toBeLessThan(60);
   for (const segment of [...before, ...after]) segment.release();
 
-  await folder.tidy(8, NEVER);
+  await folder.compact(8, NEVER);
   expect(fs.readdirSync(directory)).toHaveLength(2);
-  await folder.tidy(9, NEVER);
+  await folder.compact(9, NEVER);
   expect(fs.readdirSync(directory)).toEqual(['9-9.seg']);
 });
 

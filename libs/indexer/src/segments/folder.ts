@@ -1,22 +1,23 @@
-// The folder is its own catalogue. A segment is written as FROM-TO.new and is searched at once. Later it is synced and
-// renamed to FROM-TO.seg, oldest first. After a crash the .seg files cover a run of heights, whose end is the cursor.
+// There is no manifest: the file names say what is indexed. A segment is written as FROM-TO.new and is searched at
+// once. Later it is synced and renamed to FROM-TO.seg, oldest first. So after a crash the .seg files cover consecutive
+// heights, and indexing resumes after the last of them.
 import fs from 'node:fs';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { crashPoint, IS_CRASH_TEST } from '@encke/crash-points';
-import { inSlices } from '../slices.ts';
-import type { Batch } from './batch.ts';
+import { inSlices } from '../background/slices.ts';
+import type { Memtable } from './memtable.ts';
 import { chooseMerge, merge } from './merge.ts';
-import { type Heights, Segment, SegmentWriter } from './segment.ts';
+import { type HeightRange, Segment, SegmentWriter } from './segment.ts';
 
-/** Less than this is quicker to index again than it is worth syncing. */
+/** New segments are synced once they reach either amount. Less is quick to index again after a crash. */
 const SYNC_BYTES = 1024 * 1024;
 const SYNC_HEIGHTS = IS_CRASH_TEST ? 2 : 1024;
 
 const fsync = promisify(fs.fsync);
 const isSynced = ({ path }: Segment) => path.endsWith('.seg');
 
-function listFiles(directory: string): (Heights & { path: string; isSynced: boolean })[] {
+function listFiles(directory: string): (HeightRange & { path: string; isSynced: boolean })[] {
   return fs
     .readdirSync(directory)
     .flatMap((name) => {
@@ -61,22 +62,22 @@ export class SegmentFolder {
     return this.segments.map((segment) => segment.retain());
   }
 
-  add(batch: Batch): void {
-    const path = this.newPath(batch);
+  add(memtable: Memtable): void {
+    const path = this.newPath(memtable);
     const writer = new SegmentWriter(path);
     try {
       TEST: crashPoint('segment begun');
-      batch.writeTo(writer);
+      memtable.writeTo(writer);
     } finally {
       writer.close();
     }
-    this.segments.push(new Segment(path, batch, writer.keyFilter()));
+    this.segments.push(new Segment(path, memtable, writer.bloomFilter()));
   }
 
-  /** Drops the segments that end below `floor`, merges, and syncs once enough is new. Only one call may run. */
-  async tidy(floor: number, signal: AbortSignal): Promise<void> {
-    while (this.segments[0] && this.segments[0].to < floor) await this.remove(this.segments.splice(0, 1));
-    // Each start redoes the segment that holds the last block, so the newest stays small.
+  /** Drops the segments that end below `prunedBelow`, merges, and syncs once enough is new. Only one call may run. */
+  async compact(prunedBelow: number, signal: AbortSignal): Promise<void> {
+    while (this.segments[0] && this.segments[0].to < prunedBelow) await this.remove(this.segments.splice(0, 1));
+    // The newest segment is never merged, because each start rebuilds the segment that holds the last block.
     for (let inputs; (inputs = chooseMerge(this.segments.slice(0, -1)));) await this.merge(inputs, signal);
     const fresh = this.segments.filter((segment) => !isSynced(segment));
     const bytes = fresh.reduce((sum, segment) => sum + segment.bytes, 0);
@@ -110,7 +111,7 @@ export class SegmentFolder {
     } finally {
       writer.close();
     }
-    const merged = new Segment(path, heights, writer.keyFilter());
+    const merged = new Segment(path, heights, writer.bloomFilter());
     TEST: crashPoint('merge written, not synced');
     this.segments.splice(this.segments.indexOf(inputs[0]!), inputs.length, merged);
     try {
@@ -131,7 +132,7 @@ export class SegmentFolder {
     }
   }
 
-  private newPath({ from, to }: Heights): string {
+  private newPath({ from, to }: HeightRange): string {
     return join(this.directory, `${from}-${to}.new`);
   }
 

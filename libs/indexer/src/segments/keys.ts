@@ -1,24 +1,24 @@
-// A key says what its documents, which are transactions or blocks, have in common:
+// The keys of the index. Each leads to a list of documents, which are transactions or blocks. There are two kinds:
 //
-//   a hash        Space.hash, the first bytes of the transaction's hash
-//   an attribute  Space.tx or Space.block, the tag's length in two bytes, the tag, the value
+//   a hash        KeySpace.hash, the first bytes of the transaction's hash
+//   an attribute  KeySpace.tx or KeySpace.block, the tag's length in two bytes, the tag, the value
 //
 // A long value is replaced by the digits that it starts with, a byte that UTF-8 never has, and a digest. So no key
 // is long, equality and most comparisons of numbers need only the key, and the index holds no second copy of the data.
 import { sha256Key } from '@encke/crypto';
 import { ByteWriter } from './bytes.ts';
 
-export const Space = { hash: 0, tx: 1, block: 2 } as const;
-export type EventSpace = typeof Space.tx | typeof Space.block;
+export const KeySpace = { hash: 0, tx: 1, block: 2 } as const;
+export type EventSpace = typeof KeySpace.tx | typeof KeySpace.block;
 
-/** Whoever looks one up checks the transactions that it leads to. */
+/** A prefix is enough, because a look-up hashes each transaction that it finds and compares the whole hash. */
 const HASH_PREFIX_BYTES = 6;
 /** No query is this long, so a longer tag needs no key. */
 export const MAX_TAG_BYTES = 1024;
 const MAX_SHORT_VALUE_BYTES = 48;
 const MAX_HEAD_BYTES = 96;
 const LONG_MARK = 0xff;
-/** Nothing checks a match of these, so they are enough that nobody can forge one for another's value. */
+/** A match of digests is not checked against the value, so a digest is long enough that nobody can forge one. */
 const DIGEST_BYTES = 12;
 export const MAX_KEY_BYTES = 3 + MAX_TAG_BYTES + MAX_HEAD_BYTES + 1 + DIGEST_BYTES;
 
@@ -27,7 +27,7 @@ const isOfNumber = (byte: number) => (byte >= 0x30 && byte <= 0x39) || byte === 
 
 /** `hash` holds a byte in each character. */
 export function writeHashKey(key: ByteWriter, hash: string): void {
-  key.byte(Space.hash);
+  key.byte(KeySpace.hash);
   key.latin1(hash, HASH_PREFIX_BYTES);
 }
 
@@ -66,12 +66,15 @@ export type KeyRange = [from: Buffer, below: Buffer];
 const ABOVE_ANY_VALUE = Buffer.alloc(DIGEST_BYTES + 2, LONG_MARK);
 const extend = (key: Buffer, text: string) => Buffer.concat([key, Buffer.from(text)]);
 
-/** All keys that go on from an attribute's key. */
+/** The range of all keys that start with `prefix`. */
 export function keysFrom(prefix: Buffer): KeyRange {
   return [prefix, Buffer.concat([prefix, ABOVE_ANY_VALUE])];
 }
 
-/** The keys of a tag among which are all numbers with this whole part: it before no other digit, or leading zeros. */
+/**
+ * The ranges of a tag's keys that can hold a number with this whole part: the values that start with 0, and those that
+ * start with these digits and have no further digit after them.
+ */
 export function keysOfNumber(tagKey: Buffer, whole: string): KeyRange[] {
   const zeros = keysFrom(extend(tagKey, '0'));
   if (whole === '') return [zeros];
@@ -80,11 +83,11 @@ export function keysOfNumber(tagKey: Buffer, whole: string): KeyRange[] {
   return [zeros, [digits, extend(digits, '0')], [extend(digits, ':'), end]];
 }
 
-/** What a key tells of its value: all of it, enough to read the number that it starts with, or too little. */
-export function readValue(key: Buffer, start: number, end: number): { text: string; tells: 'all' | 'number' | 'less' } {
+/** How much of its value a key holds: all of it, enough to read the number that it starts with, or too little. */
+export function readValue(key: Buffer, start: number, end: number): { text: string; holds: 'all' | 'number' | 'less' } {
   const mark = end - DIGEST_BYTES - 1;
-  if (mark < start || key[mark] !== LONG_MARK) return { text: key.toString('utf8', start, end), tells: 'all' };
-  return { text: key.toString('latin1', start, mark), tells: mark - start < MAX_HEAD_BYTES ? 'number' : 'less' };
+  if (mark < start || key[mark] !== LONG_MARK) return { text: key.toString('utf8', start, end), holds: 'all' };
+  return { text: key.toString('latin1', start, mark), holds: mark - start < MAX_HEAD_BYTES ? 'number' : 'less' };
 }
 
 export function compareKeys(a: Buffer, aLength: number, b: Buffer, bLength: number): number {

@@ -1,7 +1,7 @@
 import { EMPTY, varintSize } from '@encke/proto';
-import type { Work } from '../slices.ts';
+import type { SlicedWork } from '../background/slices.ts';
 import type { EntryReader } from './entries.ts';
-import { compareKeys, Space } from './keys.ts';
+import { compareKeys, KeySpace } from './keys.ts';
 import type { Segment, SegmentWriter } from './segment.ts';
 
 const FAN_IN = 8;
@@ -16,8 +16,8 @@ const tierOf = ({ bytes }: { bytes: number }) =>
   Math.max(0, Math.floor(Math.log2(bytes / SMALL_BYTES) / Math.log2(FAN_IN)));
 
 /**
- * The neighbours to merge next. A tier reaches up to its newest segment and takes in the smaller ones before that,
- * so however sizes vary, fewer than FAN_IN segments stay in each.
+ * The adjacent segments to merge next. Segments are grouped by size tier, largest first. A group ends at the newest
+ * segment of its tier and includes smaller ones before it, so each has under FAN_IN segments left however sizes vary.
  */
 export function chooseMerge<S extends { bytes: number }>(segments: readonly S[]): S[] | undefined {
   let start = segments.findLastIndex(({ bytes }) => bytes >= FINAL_BYTES) + 1;
@@ -30,7 +30,7 @@ export function chooseMerge<S extends { bytes: number }>(segments: readonly S[])
   return undefined;
 }
 
-interface Input {
+interface MergeInput {
   reader: EntryReader;
   /** What to add to its numbers of transactions and of blocks. */
   txShift: number;
@@ -38,10 +38,10 @@ interface Input {
 }
 
 const compareEntries = (a: EntryReader, b: EntryReader) => compareKeys(a.key, a.keyBytes, b.key, b.keyBytes);
-const shiftOf = (input: Input) => (input.reader.key[0] === Space.block ? input.blockShift : input.txShift);
+const shiftOf = (input: MergeInput) => (input.reader.key[0] === KeySpace.block ? input.blockShift : input.txShift);
 
 /** Keeps the queue in falling order of key and then of height, so that the next to write is at its end. */
-function enqueue(queue: Input[], input: Input): void {
+function enqueue(queue: MergeInput[], input: MergeInput): void {
   if (input.reader.keyBytes === 0) return;
   let place = queue.length;
   for (; place > 0; place--) {
@@ -52,8 +52,8 @@ function enqueue(queue: Input[], input: Input): void {
   queue[place] = input;
 }
 
-/** Writes one entry for the first `size` of `group`, which stand at the same key. */
-function writeJoined(writer: SegmentWriter, group: Input[], size: number): void {
+/** Writes one entry for the first `size` of `group`, whose readers are at the same key. */
+function writeJoined(writer: SegmentWriter, group: MergeInput[], size: number): void {
   const postings = { count: 0, first: 0, last: 0, bytes: 0 };
   for (let at = 0; at < size; at++) {
     const { reader } = group[at]!;
@@ -77,8 +77,8 @@ function writeJoined(writer: SegmentWriter, group: Input[], size: number): void 
 }
 
 /** Returns false once the queue is empty. */
-function mergeSome(writer: SegmentWriter, queue: Input[]): boolean {
-  const group: Input[] = [];
+function mergeSome(writer: SegmentWriter, queue: MergeInput[]): boolean {
+  const group: MergeInput[] = [];
   for (let left = STEP_ENTRIES; left > 0 && queue.length > 0; left--) {
     const { reader } = (group[0] = queue.pop()!);
     let size = 1;
@@ -94,9 +94,9 @@ function mergeSome(writer: SegmentWriter, queue: Input[]): boolean {
   return queue.length > 0;
 }
 
-/** Writes one segment that says all that these neighbours do. */
-export function* merge(segments: Segment[], writer: SegmentWriter): Work<void> {
-  const queue: Input[] = [];
+/** Merges adjacent segments into one. */
+export function* merge(segments: Segment[], writer: SegmentWriter): SlicedWork<void> {
+  const queue: MergeInput[] = [];
   let [txShift, blockShift] = [0, 0];
   for (const segment of segments) {
     for (let from = segment.from; from <= segment.to; from += STEP_HEIGHTS) {

@@ -8,10 +8,10 @@ const CHECKSUM_BYTES = 4;
 /** The last sector may hold less. */
 export const SECTOR_CONTENT_BYTES = SECTOR_BYTES - CHECKSUM_BYTES;
 
-/** Reads are synchronous, so all share it. */
+/** Reads are synchronous, so they can all share one buffer. */
 const scratch = Buffer.allocUnsafeSlow(34 * SECTOR_BYTES);
 
-/** The sector's number counts too, which shows one that lies in the wrong place. */
+/** The sector's number is part of its checksum, which exposes a sector that was written to the wrong place. */
 const checksumOf = (content: Buffer, number: number) => crc32(content, number);
 
 export function contentBytes(fileBytes: number): number {

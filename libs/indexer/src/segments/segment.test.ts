@@ -2,15 +2,15 @@ import fs from 'node:fs';
 import { testConfig } from '@encke/config/testing';
 import { EMPTY } from '@encke/proto';
 import { expect, test } from 'vitest';
-import { Batch } from './batch.ts';
+import { Memtable } from './memtable.ts';
 import { Segment, SegmentWriter } from './segment.ts';
 
 test('damage anywhere in a segment is reported with its cure, and never read as an answer', () => {
   const path = `${testConfig().home}/1-1.seg`;
-  const [batch, writer] = [new Batch(1), new SegmentWriter(path)];
+  const [memtable, writer] = [new Memtable(1), new SegmentWriter(path)];
   const txs = Array.from({ length: 1000 }, (_, n) => Buffer.from(String(n)));
-  batch.add(EMPTY, txs, Array(txs.length).fill(EMPTY));
-  batch.writeTo(writer);
+  memtable.add(EMPTY, txs, Array(txs.length).fill(EMPTY));
+  memtable.writeTo(writer);
   writer.close();
   const sound = fs.readFileSync(path);
 

@@ -2,21 +2,21 @@
 //
 //   for each height, the number of the segment's transactions before it
 //   the entries
-//   lists of fences, each an index of the list before it, whose `first` is the position of a page
+//   the page index: lists of entries that each point, by `first`, to a page of the list before
 //   the footer
 //
-// All that is cut into checked sectors, and positions don't count their checksums. The version and the magic follow.
-// Transactions and blocks are each numbered from zero within a segment. Only a few fences stay in memory.
+// All that is cut into sectors with checksums, which positions don't count. The version and the magic follow.
+// Transactions and blocks are each numbered from zero within a segment.
 import fs from 'node:fs';
 import type { TxPosition } from '@encke/messages';
 import { ByteWriter, damaged, type OpenFile } from './bytes.ts';
 import { EntryReader, EntryWriter, type Postings } from './entries.ts';
-import { Fences } from './fences.ts';
-import { type KeyFilter, KeyFilterBuilder } from './key-filter.ts';
+import { PageIndex } from './page-index.ts';
+import { type BloomFilter, BloomFilterBuilder } from './bloom-filter.ts';
 import { contentBytes, readSectors, SECTOR_CONTENT_BYTES, toSectors } from './sectors.ts';
 
-/** Both ends belong to it. */
-export interface Heights {
+/** Both ends are included. */
+export interface HeightRange {
   from: number;
   to: number;
 }
@@ -29,22 +29,24 @@ const Trailer = { version: 0, magic: 4, bytes: 12 };
 const COUNT_BYTES = 4;
 const COUNTS_PER_READ = 512;
 const WRITE_BYTES = 256 * 1024;
-/** Most segments are smaller, and merges bound their number. A filter takes up to a quarter of its segment's size. */
+/**
+ * A larger segment gets no Bloom filter, which can take a quarter of its size in memory. Merges keep smaller ones few.
+ */
 const MAX_FILTERED_BYTES = 8 * 1024 * 1024;
 
-export class Segment implements OpenFile, Heights {
+export class Segment implements OpenFile, HeightRange {
   readonly from: number;
   readonly to: number;
   readonly descriptor: number;
   readonly bytes: number;
   readonly txCount: number;
-  private readonly fences: Fences;
-  private users = 1;
+  private readonly pageIndex: PageIndex;
+  private references = 1;
 
   constructor(
     public path: string,
-    { from, to }: Heights,
-    private readonly filter?: KeyFilter,
+    { from, to }: HeightRange,
+    private readonly filter?: BloomFilter,
   ) {
     [this.from, this.to] = [from, to];
     this.descriptor = fs.openSync(path, 'r+');
@@ -62,7 +64,7 @@ export class Segment implements OpenFile, Heights {
       }
       this.bytes = contentBytes(sectorsEnd);
       const footer = this.read(this.bytes - Footer.bytes, Footer.bytes);
-      this.fences = new Fences(this, footer.readUIntLE(Footer.root, 6), footer.readUInt16LE(Footer.depth));
+      this.pageIndex = new PageIndex(this, footer.readUIntLE(Footer.root, 6), footer.readUInt16LE(Footer.depth));
       this.txCount = footer.readUInt32LE(Footer.txCount);
     } catch (error) {
       this.release();
@@ -72,22 +74,22 @@ export class Segment implements OpenFile, Heights {
 
   /** Keeps the file readable until `release`, even if a merge replaces it. */
   retain(): this {
-    this.users++;
+    this.references++;
     return this;
   }
 
   release(): void {
-    if (--this.users === 0) fs.closeSync(this.descriptor);
+    if (--this.references === 0) fs.closeSync(this.descriptor);
   }
 
   /** A reader at the first entry whose key is not below `key`. */
   seek(key: Buffer): EntryReader {
-    const reader = new EntryReader(this, this.fences.pageOf(key));
-    reader.reach(key);
+    const reader = new EntryReader(this, this.pageIndex.pageOf(key));
+    reader.advanceTo(key);
     return reader;
   }
 
-  /** Most segments lack most keys, and this finds that out without reading. Only a no is certain. */
+  /** False if the segment certainly lacks the key. It reads nothing from disk. */
   mayHave(key: Buffer): boolean {
     return this.filter?.mayHave(key) ?? true;
   }
@@ -100,12 +102,12 @@ export class Segment implements OpenFile, Heights {
   }
 
   /** `txsBefore` of each of these heights, which are the segment's. */
-  txsBeforeEach({ from, to }: Heights): number[] {
+  txsBeforeEach({ from, to }: HeightRange): number[] {
     const counts = this.read((from - this.from) * COUNT_BYTES, (to - from + 1) * COUNT_BYTES);
     return Array.from({ length: to - from + 1 }, (_, at) => counts.readUInt32LE(at * COUNT_BYTES));
   }
 
-  /** Returns a function that tells where a transaction is, and is quick for neighbours. */
+  /** Returns a function that tells where a transaction is, and remembers the last block that it found. */
   locator(): (tx: number) => TxPosition {
     let block = { height: 0, first: 0, end: 0 };
     return (tx) => {
@@ -118,7 +120,7 @@ export class Segment implements OpenFile, Heights {
     return readSectors(this, target, position);
   }
 
-  /** Bisects the heights, on disk until one read holds all that are left. */
+  /** A binary search over the heights. It reads single counts until the remaining ones fit in one read. */
   private blockOf(tx: number): { height: number; first: number; end: number } {
     let low = this.from;
     let high = this.to;
@@ -155,7 +157,7 @@ export class Segment implements OpenFile, Heights {
 export class SegmentWriter {
   readonly output = new ByteWriter();
   private readonly entries = new EntryWriter(this);
-  private keys?: KeyFilterBuilder = new KeyFilterBuilder();
+  private keys?: BloomFilterBuilder = new BloomFilterBuilder();
   private readonly descriptor: number;
   private written = 0;
 
@@ -179,7 +181,7 @@ export class SegmentWriter {
     this.keys?.add(source, start, end);
   }
 
-  /** Call it now and then, so that little is held in memory. */
+  /** Writes `output` to the file once it is large. Call it between entries. */
   drain(): void {
     const { length } = this.output;
     if (length >= WRITE_BYTES) this.write(length - (length % SECTOR_CONTENT_BYTES));
@@ -188,15 +190,15 @@ export class SegmentWriter {
   finish(txCount: number): void {
     let [list, depth] = [this.entries, 0];
     const emptyList = this.position;
-    for (list.end(); list.fences.length > 1; list.end(), depth++) {
-      const { fences } = list;
+    for (list.end(); list.pointers.length > 1; list.end(), depth++) {
+      const { pointers } = list;
       list = new EntryWriter(this);
-      for (const { key, position } of fences) {
+      for (const { key, position } of pointers) {
         list.add(key, 0, key.length, { count: 0, first: position, last: position, bytes: 0 });
       }
     }
     const footer = Buffer.alloc(Footer.bytes);
-    footer.writeUIntLE(list.fences[0]?.position ?? emptyList, Footer.root, 6);
+    footer.writeUIntLE(list.pointers[0]?.position ?? emptyList, Footer.root, 6);
     footer.writeUInt16LE(depth, Footer.depth);
     footer.writeUInt32LE(txCount, Footer.txCount);
     this.output.bytes(footer, 0, footer.length);
@@ -207,7 +209,7 @@ export class SegmentWriter {
   }
 
   /** A filter of the entries' keys, unless the segment is large. */
-  keyFilter(): KeyFilter | undefined {
+  bloomFilter(): BloomFilter | undefined {
     return this.keys?.build();
   }
 

@@ -2,26 +2,26 @@ import { setTimeout as sleep } from 'node:timers/promises';
 
 const DESCRIPTOR_RETRY_MS = 250;
 
-/** The process or the system has no file descriptor to spare, which passes once connections close. */
+/** The process or the system has no file descriptor to spare, which ends once connections close. */
 export function isOutOfDescriptors(error: unknown): boolean {
   return error instanceof Error && 'code' in error && (error.code === 'EMFILE' || error.code === 'ENFILE');
 }
 
-/** What a chore takes from its actor's context. */
-export interface Lifetime {
+/** What a background task takes from its actor's context. */
+export interface TaskContext {
   readonly signal: AbortSignal;
   fail(this: void, error: unknown): void;
-  /** Hears once of each shortage of descriptors that holds the work up. Without it, a shortage is a failure. */
-  delayed?(this: void, error: unknown): void;
+  /** If given, work that fails for lack of file descriptors is retried, and this is called at its first failure. */
+  onOutOfDescriptors?(this: void, error: unknown): void;
 }
 
 /** Background work that runs when woken, never twice at once, and once more if it was woken meanwhile. */
-export class Chore {
+export class BackgroundTask {
   private running?: Promise<void>;
   private woken = false;
 
   constructor(
-    private readonly lifetime: Lifetime,
+    private readonly context: TaskContext,
     private readonly work: () => Promise<void>,
   ) {}
 
@@ -34,25 +34,25 @@ export class Chore {
     while (this.running) await this.running;
   }
 
-  private async workThroughShortages(): Promise<void> {
-    const { signal, delayed } = this.lifetime;
+  private async runWithRetries(): Promise<void> {
+    const { signal, onOutOfDescriptors } = this.context;
     for (let attempts = 0; !signal.aborted; attempts++) {
       try {
         return await this.work();
       } catch (error) {
-        if (!delayed || !isOutOfDescriptors(error)) throw error;
-        if (attempts === 0) delayed(error);
+        if (!onOutOfDescriptors || !isOutOfDescriptors(error)) throw error;
+        if (attempts === 0) onOutOfDescriptors(error);
         await sleep(DESCRIPTOR_RETRY_MS);
       }
     }
   }
 
   private async run(): Promise<void> {
-    const { signal, fail } = this.lifetime;
+    const { signal, fail } = this.context;
     try {
       while (this.woken && !signal.aborted) {
         this.woken = false;
-        await this.workThroughShortages();
+        await this.runWithRetries();
       }
     } catch (error) {
       if (!signal.aborted || error !== signal.reason) fail(error);

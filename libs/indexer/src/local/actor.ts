@@ -1,29 +1,33 @@
 import type { NodeActor } from '@encke/messages';
 import { openChain } from '@encke/store';
 import { createLogger } from '@encke/telemetry';
-import { Chore } from './chore.ts';
+import { BackgroundTask } from '../background/background-task.ts';
 import { LocalIndex } from './local-index.ts';
-import { Searcher } from './search/searcher.ts';
+import { Searcher } from './searcher.ts';
 
+/** The indexer for `tx_index.indexer = "kv"`. */
 export const localActor: NodeActor<'indexer'> = async (context) => {
   const { settings: config, actors, signal, fail } = context;
   const chain = openChain(config);
   const log = createLogger(config, 'txindex');
-  const delayed = (error: unknown) => log.warn('Indexing waits for a free file descriptor', { error });
-  const index = await LocalIndex.open(config, chain, { signal, fail, delayed }).catch(async (error: unknown) => {
+  const onOutOfDescriptors = (error: unknown) => log.warn('Indexing waits for a free file descriptor', { error });
+  const taskContext = { signal, fail, onOutOfDescriptors };
+  const index = await LocalIndex.open(config, chain, taskContext).catch(async (error: unknown) => {
     await chain.close();
     throw error;
   });
-  const { history } = index;
+  const { txStore } = index;
   const searcher = new Searcher(index, config.txIndex.searchTimeoutMs, signal);
 
   let [tip, retainHeight, released] = [0, 0, 0];
-  const archiving = new Chore(context, async () => {
+  const archiving = new BackgroundTask(context, async () => {
     do {
-      if (history.releasedBelow === released) continue;
-      released = history.releasedBelow;
-      actors.execution.tell({ kind: 'release', cursor: 'indexer', height: released });
-    } while (!signal.aborted && (await history.archiveSome(tip, retainHeight)));
+      // Execution prunes only below the height that the indexer has released.
+      if (txStore.releasedBelow !== released) {
+        released = txStore.releasedBelow;
+        actors.execution.tell({ kind: 'release', cursor: 'indexer', height: released });
+      }
+    } while (!signal.aborted && (await txStore.archiveSome(tip, retainHeight)));
   });
 
   return {

@@ -3,7 +3,7 @@ import { expect, onTestFinished, test } from 'vitest';
 import { Segment, SegmentWriter } from './segment.ts';
 
 test.each([0, 1, 9, 6000])('in a segment of %i keys, a seek finds the first that is not below its own', (count) => {
-  // Long keys make for several levels, and for more pages of fences than stay in memory.
+  // Long keys make for several levels, and for more index pages than stay in memory.
   const keyOf = (number) => Buffer.from(String(number).padStart(6, '0').padEnd(150, '\xff'), 'latin1');
   const path = `${testConfig().home}/1-1.seg`;
   const writer = new SegmentWriter(path);

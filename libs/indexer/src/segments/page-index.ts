@@ -4,16 +4,18 @@ import { EntryReader } from './entries.ts';
 /** Each takes a few KiB. */
 const MAX_CACHED_PAGES = 64;
 
-interface Page {
+interface IndexPage {
   /** One byte in each character, so they compare as the bytes do. */
   keys: string[];
-  /** Where the page below each key starts, and then where the last of those ends. */
+  /** Where each key's child page starts, followed by where the last child ends. */
   starts: number[];
 }
 
-/** The way from a segment's root to the page of entries for a key. The pages of fences read last stay decoded. */
-export class Fences {
-  private readonly pages = new Map<number, Page>();
+/**
+ * A segment's B-tree of page pointers, which finds the page of entries for a key. It caches the pages that it decodes.
+ */
+export class PageIndex {
+  private readonly pages = new Map<number, IndexPage>();
 
   constructor(
     private readonly file: OpenFile,
@@ -40,10 +42,10 @@ export class Fences {
     return start;
   }
 
-  private load(start: number, end: number): Page {
-    const page: Page = { keys: [], starts: [] };
+  private load(start: number, end: number): IndexPage {
+    const page: IndexPage = { keys: [], starts: [] };
     const reader = new EntryReader(this.file, start);
-    // Fences have no postings, so a reader's position is where its entry ends.
+    // A pointer is an entry without postings, so the reader's position is where its entry ends.
     for (; reader.keyBytes > 0 && reader.position <= end; reader.next()) {
       page.keys.push(reader.key.toString('latin1', 0, reader.keyBytes));
       page.starts.push(reader.first);

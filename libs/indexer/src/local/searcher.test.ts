@@ -1,13 +1,15 @@
 import fs from 'node:fs';
 import { testConfig } from '@encke/config/testing';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { event, Rig } from '../test-rig.ts';
+import { event, IndexerRig } from '../test-rig.ts';
 
 const SLOW = "note.text CONTAINS 'x'";
 
-/** Its clock jumps a slice at each look, and each of its matches for SLOW takes a step of its own. */
+/**
+ * Each reading of the clock ends a slice, and each match of SLOW must be read, so that search takes hundreds of slices.
+ */
 async function withSlowSearch(searchTimeoutMs) {
-  const rig = await Rig.open(testConfig({ txIndex: { searchTimeoutMs } }));
+  const rig = await IndexerRig.open(testConfig({ txIndex: { searchTimeoutMs } }));
   onTestFinished(() => rig.close());
   const events = [event('note', { text: 'x'.repeat(100) })];
   await rig.commit(Array.from({ length: 500 }, (_, n) => ({ tx: String(n), events })));
@@ -25,7 +27,7 @@ test('a search that runs out of time is an error, not a part of the answer', asy
   expect((await rig.searchTxs('tx.height=1')).total).toBe(500);
 });
 
-test('long searches let other questions through, and all get their turn', async () => {
+test('long searches let other queries through, and each gets a slot', async () => {
   const rig = await withSlowSearch(10_000_000);
   const finished = [];
   const searches = [1, 2, 3, 4, 5].map(() => rig.searchTxs(SLOW).then(({ total }) => finished.push(total)));
@@ -33,7 +35,7 @@ test('long searches let other questions through, and all get their turn', async 
   expect(finished).toEqual(['found', 500, 500, 500, 500, 500]);
 });
 
-test('a cancelled search ends, whether it runs or waits, and passes its turn on', async () => {
+test('a cancelled search ends, whether it runs or waits, and frees its slot', async () => {
   const rig = await withSlowSearch(10_000_000);
   const ended = [];
   const searches = [1, 2, 3, 4, 5].map((id) =>
@@ -58,7 +60,7 @@ test('a search that waits for the index can be cancelled too', async () => {
   await expect(search).rejects.toThrow('cancelled');
 });
 
-test('a page over maxBytes comes as places and sizes', async () => {
+test('a page over maxBytes comes as positions and sizes', async () => {
   const rig = await withSlowSearch(10_000_000);
   const { txs } = await rig.searchTxs('tx.height=1', { limit: 3 });
   const page = await rig.searchTxs('tx.height=1', { limit: 3, maxBytes: 200 });
@@ -67,8 +69,8 @@ test('a page over maxBytes comes as places and sizes', async () => {
   expect(await rig.indexer.ask({ kind: 'readTx', height: 1, index: 2 })).toEqual(txs[2]);
 });
 
-test('a shortage of descriptors costs a search, delays indexing, and passes', async () => {
-  const rig = await Rig.open(testConfig());
+test('a shortage of descriptors fails a search and delays indexing, until it ends', async () => {
+  const rig = await IndexerRig.open(testConfig());
   onTestFinished(() => rig.close());
   await rig.commit([{ tx: 'a' }]);
   await rig.start();
@@ -77,7 +79,7 @@ test('a shortage of descriptors costs a search, delays indexing, and passes', as
   });
   onTestFinished(() => open.mockRestore());
   await expect(rig.find('a')).rejects.toThrow('too many open files; try again later');
-  // These fill a batch, which the indexer then has to write by itself.
+  // These fill a memtable, which the indexer then has to write by itself.
   const events = Array.from({ length: 60_000 }, (_, n) => event('note', { text: String(n).padEnd(48) }));
   await rig.commit([{ tx: 'b', events }]);
   await vi.waitUntil(() => open.mock.calls.length > 2, { timeout: 30_000 });

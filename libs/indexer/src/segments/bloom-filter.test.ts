@@ -1,9 +1,9 @@
 import { expect, test } from 'vitest';
-import { KeyFilterBuilder } from './key-filter.ts';
+import { BloomFilterBuilder } from './bloom-filter.ts';
 
 test.each([0, 1, 17, 20_000])('a filter of %i keys passes them all, and few others', (count) => {
   const keyOf = (number) => Buffer.from(`app.key=k${number}`);
-  const builder = new KeyFilterBuilder();
+  const builder = new BloomFilterBuilder();
   for (let number = 0; number < count; number++) {
     const padded = Buffer.from(`<${keyOf(number)}>`);
     builder.add(padded, 1, padded.length - 1);

@@ -2,15 +2,15 @@ import type { Config } from '@encke/config';
 import type { IndexedTx, TxPosition } from '@encke/messages';
 import { abci, EMPTY, type store } from '@encke/proto';
 import { type ChainReader, heightKey, type TxPage } from '@encke/store';
-import { Archive } from './archive.ts';
-import type { Heights } from './segments/segment.ts';
+import { TxArchive } from './tx-archive.ts';
+import type { HeightRange } from '../segments/segment.ts';
 
-/** A step of copying or removing is one write. */
+/** The limits of one write to the archive. */
 const STEP_HEIGHTS = 1000;
 const STEP_BYTES = 4 * 1024 * 1024;
 const STEP_REMOVALS = 1000;
 
-function withGap(gaps: Heights[], gap: Heights): Heights[] {
+function withGap(gaps: HeightRange[], gap: HeightRange): HeightRange[] {
   const apart = gaps.filter(({ from, to }) => to + 1 < gap.from || from > gap.to + 1);
   const touching = [gap, ...gaps.filter((each) => !apart.includes(each))];
   const joined = {
@@ -32,29 +32,32 @@ export function firstWithResults(chain: ChainReader, tip: number): number {
 }
 
 /**
- * The transactions and events that the index points to: in the chain store, or else in the archive. Since all of
- * the index can be made again from here, pruning waits only for the archive.
+ * Reads the transactions and events that the index points to, from the chain store or else from the archive, and fills
+ * the archive. The whole index can be rebuilt from these two, so pruning waits for the archive and not for the index.
  */
-export class History {
-  private readonly archive: Archive;
-  private readonly forgets: boolean;
+export class TxStore {
+  private readonly archive: TxArchive;
+  private readonly prunesTxs: boolean;
   private readonly discardsResults: boolean;
-  /** The next match or question is often about a neighbour. Only a rollback, which needs a stop, changes a result. */
+  /**
+   * The page that was decompressed last, since a search's matches often share one. It can't go stale: only a rollback
+   * changes a result, and that needs a stopped node.
+   */
   private last?: { height: number; page: TxPage };
 
   constructor(
     config: Config,
     private readonly chain: ChainReader,
   ) {
-    this.archive = new Archive(config);
-    this.forgets = config.txIndex.prune;
+    this.archive = new TxArchive(config);
+    this.prunesTxs = config.txIndex.prune;
     this.discardsResults = config.storage.discardAbciResponses;
   }
 
-  /** Takes note of what happened while the indexer was off: a rollback, or pruning that left no copy. */
+  /** Updates the archive for what happened while the indexer was off: a rollback, or pruning that left no copy. */
   async reconcile(tip: number): Promise<void> {
     const { archive } = this;
-    const { copiedBelow, gaps } = archive.coverage;
+    const { copiedBelow, gaps } = archive.progress;
     const first = firstWithResults(this.chain, tip);
     if (first > copiedBelow) {
       await archive.write([], { copiedBelow: first, gaps: withGap(gaps, { from: copiedBelow, to: first - 1 }) });
@@ -67,22 +70,22 @@ export class History {
     }
   }
 
-  /** Transactions below this are forgotten on purpose. */
-  floor(): number {
-    return this.forgets ? this.chain.range().base : 0;
+  /** With `tx_index.prune`, transactions below this height are no longer found. Without it, zero. */
+  prunedBelow(): number {
+    return this.prunesTxs ? this.chain.range().base : 0;
   }
 
   /** Where an index has to start, or zero while there is no block. */
   lowestHeight(): number {
     const { base } = this.chain.range();
-    return this.forgets ? base : Math.min(base, this.archive.firstHeight() ?? base);
+    return this.prunesTxs ? base : Math.min(base, this.archive.firstHeight() ?? base);
   }
 
   /** The heights up to `through` whose transactions can be read. */
-  txHeights(through: number): Heights[] {
-    const kept: Heights[] = [];
-    let from = this.floor();
-    for (const gap of [...this.archive.coverage.gaps, { from: Infinity, to: Infinity }]) {
+  txHeights(through: number): HeightRange[] {
+    const kept: HeightRange[] = [];
+    let from = this.prunedBelow();
+    for (const gap of [...this.archive.progress.gaps, { from: Infinity, to: Infinity }]) {
       const to = Math.min(through, gap.from - 1);
       if (from <= to) kept.push({ from, to });
       from = Math.max(from, gap.to + 1);
@@ -96,7 +99,7 @@ export class History {
   }
 
   tx({ height, index }: TxPosition): IndexedTx | undefined {
-    if (height < this.floor()) return undefined;
+    if (height < this.prunedBelow()) return undefined;
     const page = this.pageWith(height, index);
     const tx = page?.txs[index - page.firstIndex];
     const result = page?.results[index - page.firstIndex];
@@ -113,20 +116,23 @@ export class History {
 
   /** The chain store may drop blocks and results below this. */
   get releasedBelow(): number {
-    return this.forgets && !this.discardsResults ? Number.MAX_SAFE_INTEGER : this.archive.coverage.copiedBelow;
+    return this.prunesTxs && !this.discardsResults ? Number.MAX_SAFE_INTEGER : this.archive.progress.copiedBelow;
   }
 
-  /** Copies some of what execution wants to drop, and removes some that has lost its use. False if neither is left. */
+  /**
+   * One step of copying what execution wants to prune, and of deleting unneeded copies. False if nothing was left to
+   * do.
+   */
   async archiveSome(tip: number, retainHeight: number): Promise<boolean> {
     const { archive, chain } = this;
     const { base } = chain.range();
-    let { gaps } = archive.coverage;
-    const forgotten = this.forgets ? archive.removals(archive.pages, 0, base, STEP_REMOVALS) : [];
-    if (forgotten.length > 0) gaps = withGap(gaps, { from: 0, to: base - 1 });
-    const changes = [...forgotten, ...archive.removals(archive.blockEvents, 0, base, STEP_REMOVALS)];
+    let { gaps } = archive.progress;
+    const pruned = this.prunesTxs ? archive.removals(archive.pages, 0, base, STEP_REMOVALS) : [];
+    if (pruned.length > 0) gaps = withGap(gaps, { from: 0, to: base - 1 });
+    const changes = [...pruned, ...archive.removals(archive.blockEvents, 0, base, STEP_REMOVALS)];
 
-    const start = Math.max(archive.coverage.copiedBelow, base);
-    const wantedBelow = this.discardsResults ? tip : this.forgets ? 0 : retainHeight;
+    const start = Math.max(archive.progress.copiedBelow, base);
+    const wantedBelow = this.discardsResults ? tip : this.prunesTxs ? 0 : retainHeight;
     const end = base === 0 ? 0 : Math.min(wantedBelow, start + STEP_HEIGHTS);
     let height = start;
     for (let bytes = 0; height < end && bytes < STEP_BYTES; height++) {
@@ -138,7 +144,7 @@ export class History {
       changes.push(...copies);
     }
     if (height === start && changes.length === 0) return false;
-    await archive.write(changes, { copiedBelow: height > start ? height : archive.coverage.copiedBelow, gaps });
+    await archive.write(changes, { copiedBelow: height > start ? height : archive.progress.copiedBelow, gaps });
     return true;
   }
 

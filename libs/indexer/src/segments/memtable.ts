@@ -2,17 +2,17 @@ import { IS_CRASH_TEST } from '@encke/crash-points';
 import { sha256Key } from '@encke/crypto';
 import { AttributeScanner, hasFailed } from './attributes.ts';
 import { ByteWriter, doubled } from './bytes.ts';
-import { DOT, type EventSpace, MAX_TAG_BYTES, Space, writeHashKey, writeTagHeader, writeValue } from './keys.ts';
-import { maskOfEvent, Outcome } from './masks.ts';
-import type { Heights, SegmentWriter } from './segment.ts';
+import { DOT, type EventSpace, MAX_TAG_BYTES, KeySpace, writeHashKey, writeTagHeader, writeValue } from './keys.ts';
+import { maskOfEvent, HashMask } from './masks.ts';
+import type { HeightRange, SegmentWriter } from './segment.ts';
 import { sortKeys } from './sort.ts';
 
-/** A batch is what a crash loses, and what has to be sorted at one go. */
+/** These bound the memtable's memory, and the time for which its flush holds up the thread. */
 const FULL_KEY_BYTES = 2 * 1024 * 1024;
 const FULL_HEIGHTS = IS_CRASH_TEST ? 1 : 512;
 
-/** The keys of the newest blocks, in memory and unsorted, until they become a segment. */
-export class Batch implements Heights {
+/** The keys of the newest blocks, in memory and unsorted, until they are flushed to a segment. */
+export class Memtable implements HeightRange {
   txCount = 0;
   private readonly txsBefore: number[] = [];
   private readonly scanner = new AttributeScanner();
@@ -34,13 +34,13 @@ export class Batch implements Heights {
 
   /** Adds the next height. The block's own events come as those of an encoded result. */
   add(blockEvents: Buffer, txs: Buffer[], results: Buffer[]): void {
-    this.addEvents(Space.block, this.txsBefore.length, blockEvents);
+    this.addEvents(KeySpace.block, this.txsBefore.length, blockEvents);
     this.txsBefore.push(this.txCount);
     for (let index = 0; index < txs.length; index++, this.txCount++) {
       const result = results[index]!;
       writeHashKey(this.keys, sha256Key(txs[index]!));
-      this.endKey(this.txCount, hasFailed(result) ? Outcome.failed : Outcome.succeeded);
-      this.addEvents(Space.tx, this.txCount, result);
+      this.endKey(this.txCount, hasFailed(result) ? HashMask.failed : HashMask.succeeded);
+      this.addEvents(KeySpace.tx, this.txCount, result);
     }
   }
 

@@ -1,4 +1,4 @@
-// A Bloom filter whose bits for one key are all in one word, so that a question reads memory once.
+// A Bloom filter whose bits for one key are all in one word, so that a look-up reads memory once.
 import { doubled } from './bytes.ts';
 
 /** With five bits for each key, about one absent key in a hundred then passes. */
@@ -21,8 +21,8 @@ function bitsOf(hash: number): number {
 
 const wordOf = (hash: number, words: Int32Array) => (hash >>> 1) % words.length;
 
-/** Tells from memory that a key is absent. It never denies one that it was built from. */
-export class KeyFilter {
+/** Tells without a disk read that a segment lacks a key. It has false positives, and no false negatives. */
+export class BloomFilter {
   private readonly words: Int32Array;
 
   constructor(hashes: Int32Array) {
@@ -38,7 +38,7 @@ export class KeyFilter {
 }
 
 /** Gathers keys until their number, which sets a filter's size, is known. */
-export class KeyFilterBuilder {
+export class BloomFilterBuilder {
   private hashes: Int32Array = new Int32Array(16);
   private count = 0;
 
@@ -47,7 +47,7 @@ export class KeyFilterBuilder {
     this.hashes[this.count++] = hashOf(source, start, end);
   }
 
-  build(): KeyFilter {
-    return new KeyFilter(this.hashes.subarray(0, this.count));
+  build(): BloomFilter {
+    return new BloomFilter(this.hashes.subarray(0, this.count));
   }
 }

@@ -12,18 +12,19 @@ import {
   type Table,
   type TxPage,
 } from '@encke/store';
-import type { Heights } from './segments/segment.ts';
+import type { HeightRange } from '../segments/segment.ts';
 
-export interface Coverage {
-  /** Each lower height is copied, or is in a gap. */
+export interface ArchiveProgress {
+  /** Each lower height is in the archive, or in one of the gaps. */
   copiedBelow: number;
-  /** Heights whose transactions the chain store lost without a copy, in rising order. */
-  gaps: Heights[];
+  /** Heights that were pruned without a copy in the archive, in rising order. */
+  gaps: HeightRange[];
 }
 
 const FORMAT_VERSION = 1;
-const COVERAGE_KEY = Buffer.from('coverage');
-/** Within LZ4's reach, so that a result's repeats of its transaction cost little. */
+/** The key of the ArchiveProgress, which is stored as JSON. */
+const PROGRESS_KEY = Buffer.from('coverage');
+/** A page fits LZ4's 64 KiB window, so a result that repeats its transaction compresses well. */
 const PAGE_BYTES = 48 * 1024;
 
 function pageKey(height: number, firstIndex: number): Buffer {
@@ -32,9 +33,9 @@ function pageKey(height: number, firstIndex: number): Buffer {
   return heightKey(height, suffix);
 }
 
-/** Durable copies of what the chain store has dropped or is about to. It is empty on a node that drops nothing. */
-export class Archive {
-  coverage: Coverage;
+/** Copies of the transactions and results that pruning removes from the chain store. Without pruning it stays empty. */
+export class TxArchive {
+  progress: ArchiveProgress;
   /** By height and the index of the page's first transaction. */
   readonly pages: Table;
   /** By height. */
@@ -48,8 +49,8 @@ export class Archive {
     this.pages = this.database.table('pages', { compress: true });
     this.blockEvents = this.database.table('blockEvents', { compress: true });
     this.marks = this.database.table('marks');
-    const stored = this.marks.get(COVERAGE_KEY);
-    this.coverage = stored ? (JSON.parse(stored.toString()) as Coverage) : { copiedBelow: 0, gaps: [] };
+    const stored = this.marks.get(PROGRESS_KEY);
+    this.progress = stored ? (JSON.parse(stored.toString()) as ArchiveProgress) : { copiedBelow: 0, gaps: [] };
   }
 
   firstHeight(): number | undefined {
@@ -86,11 +87,11 @@ export class Archive {
     return Array.from(table.getKeys({ start: heightKey(from), end: heightKey(below), limit }), (key) => [table, key]);
   }
 
-  async write(changes: Change[], coverage: Coverage): Promise<void> {
-    await this.database.write([...changes, [this.marks, COVERAGE_KEY, Buffer.from(JSON.stringify(coverage))]]);
+  async write(changes: Change[], progress: ArchiveProgress): Promise<void> {
+    await this.database.write([...changes, [this.marks, PROGRESS_KEY, Buffer.from(JSON.stringify(progress))]]);
     TEST: crashPoint('transactions archived, not released');
     this.database.refresh();
-    this.coverage = coverage;
+    this.progress = progress;
   }
 
   close(): Promise<void> {
