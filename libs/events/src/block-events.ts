@@ -1,13 +1,13 @@
 import type { StoredEvent } from '@encke/messages';
 import type { abci, Block, BlockMeta } from '@encke/proto';
-import { weigh } from './budget.ts';
+import { estimateMemory } from './budget.ts';
 import type { CommittedChain } from './committed-chain.ts';
 import { SharedEvent } from './shared-event.ts';
 
 /** One block's events. Nothing is decoded before somebody wants a kind of event that needs it. */
 export class BlockEvents {
   /** An estimate of the memory held once every event is made. */
-  readonly weightBytes: number;
+  readonly memoryBytes: number;
   private readonly meta: BlockMeta;
   private knownBlock?: Block;
   private knownResults?: abci.ResponseFinalizeBlock;
@@ -19,7 +19,7 @@ export class BlockEvents {
   ) {
     this.meta = chain.meta(height);
     const storedBytes = this.meta.blockSize + (chain.store.sizes(height)?.resultsBytes ?? 0);
-    this.weightBytes = weigh(storedBytes, this.meta.numTxs);
+    this.memoryBytes = estimateMemory(storedBytes, this.meta.numTxs);
   }
 
   named(name: StoredEvent['name']): SharedEvent[] {

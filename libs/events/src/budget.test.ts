@@ -1,5 +1,5 @@
 import { beforeEach, expect, test, vi } from 'vitest';
-import { Budget } from './budget.ts';
+import { MemoryBudget } from './budget.ts';
 
 const MIB = 1024 * 1024;
 const states = (...leases) => leases.map(({ state }) => state);
@@ -10,7 +10,7 @@ beforeEach(() => {
 });
 
 test('large reads go in order, one outsize read at a time, and small ones pass them', () => {
-  const budget = new Budget();
+  const budget = new MemoryBudget();
   const [giant, second, medium, small] = [2000, 2000, 40, 1].map((mib) => budget.takeRereadable(mib * MIB, vi.fn()));
   expect(states(giant, second, medium, small)).toEqual(['held', 'waiting', 'waiting', 'held']);
   giant.release();
@@ -20,7 +20,7 @@ test('large reads go in order, one outsize read at a time, and small ones pass t
 });
 
 test('modest reads pass larger ones, but never take the room that those wait for', () => {
-  const budget = new Budget();
+  const budget = new MemoryBudget();
   const [giant, second, ...modest] = [2000, 2000, 30, 30, 30].map((mib) => budget.takeRereadable(mib * MIB, vi.fn()));
   expect(states(second, ...modest)).toEqual(['waiting', 'held', 'held', 'waiting']);
   giant.release();
@@ -28,7 +28,7 @@ test('modest reads pass larger ones, but never take the room that those wait for
 });
 
 test('a modest read is first to get the room of a share that was full', () => {
-  const budget = new Budget();
+  const budget = new MemoryBudget();
   const [first, , third, modest] = [80, 80, 80, 2].map((mib) => budget.takeRereadable(mib * MIB, vi.fn()));
   expect(modest.state).toBe('waiting');
   first.release();
@@ -36,7 +36,7 @@ test('a modest read is first to get the room of a share that was full', () => {
 });
 
 test('one who leaves the line lets those behind it through', async () => {
-  const budget = new Budget();
+  const budget = new MemoryBudget();
   const [, leaving, last] = [90, 90, 40].map((mib) => budget.takeRereadable(mib * MIB, vi.fn()));
   const settled = leaving.settled();
   leaving.release();
@@ -45,7 +45,7 @@ test('one who leaves the line lets those behind it through', async () => {
 });
 
 test('a stalled holder loses its lease only when somebody waits, and no more holders do than needed', () => {
-  const budget = new Budget();
+  const budget = new MemoryBudget();
   const drops = [vi.fn(), vi.fn()];
   for (const drop of drops) budget.takeRereadable(70 * MIB, drop);
   expect(vi.getTimerCount()).toBe(0);
@@ -56,7 +56,7 @@ test('a stalled holder loses its lease only when somebody waits, and no more hol
 });
 
 test('a holder that creeps on keeps others waiting for 5 s at most', () => {
-  const budget = new Budget();
+  const budget = new MemoryBudget();
   const [slow, waiting] = [90, 90].map((mib) => budget.takeRereadable(mib * MIB, vi.fn()));
   for (let step = 0; step < 50; step++) {
     slow.noteProgress();
@@ -68,7 +68,7 @@ test('a holder that creeps on keeps others waiting for 5 s at most', () => {
 });
 
 test('many small unsent answers stop all calls until their stalled clients are disconnected', async () => {
-  const budget = new Budget();
+  const budget = new MemoryBudget();
   const disconnect = vi.fn();
   for (let count = 0; count < 260; count++) budget.chargeUnsent(MIB / 4, disconnect);
   expect(budget.congested).toBe(true);
@@ -81,26 +81,26 @@ test('many small unsent answers stop all calls until their stalled clients are d
 });
 
 test('answers that came unannounced overdraw the budget by one at most', () => {
-  const budget = new Budget();
-  const [first, second, third] = [1, 2, 3].map(() => budget.keep(130 * MIB, vi.fn()));
+  const budget = new MemoryBudget();
+  const [first, second, third] = [1, 2, 3].map(() => budget.tryChargeLarge(130 * MIB, vi.fn()));
   expect([first.state, second.state, third]).toEqual(['held', 'held', undefined]);
   first.release();
-  expect(budget.keep(130 * MIB, vi.fn()).state).toBe('held');
+  expect(budget.tryChargeLarge(130 * MIB, vi.fn()).state).toBe('held');
 });
 
 test('what can be read again is dropped before an answer that came unannounced is', () => {
-  const budget = new Budget();
+  const budget = new MemoryBudget();
   const drops = [vi.fn(), vi.fn(), vi.fn()];
   const [reading, ...paused] = drops.map((drop) => budget.takeRereadable(50 * MIB, drop));
   for (const lease of paused) lease.noteProgress();
-  const answers = [20, 20].map((mib) => budget.keep(mib * MIB, vi.fn()));
+  const answers = [20, 20].map((mib) => budget.tryChargeLarge(mib * MIB, vi.fn()));
   expect(states(reading, ...paused, ...answers)).toEqual(['held', 'ended', 'held', 'held', 'held']);
   expect(drops.map((drop) => drop.mock.calls.length)).toEqual([0, 1, 0]);
 });
 
 test('an answer that came unannounced may stall for 3 s once it has begun, and wait 30 s before that', () => {
-  const budget = new Budget();
-  const [begun, queued] = [1, 170].map((mib) => budget.keep(mib * MIB, vi.fn()));
+  const budget = new MemoryBudget();
+  const [begun, queued] = [1, 170].map((mib) => budget.tryChargeLarge(mib * MIB, vi.fn()));
   begun.noteProgress();
   vi.advanceTimersByTime(3050);
   expect(states(begun, queued)).toEqual(['ended', 'held']);

@@ -1,8 +1,8 @@
 // The one bound on the memory of all answers and events.
 //
-// Whoever is about to read something large takes a lease first, and waits in line if there is no room. While anyone
-// waits, holders that don't move on lose their leases: what came from the store is dropped and read again later, and a
-// client whose bytes can't be made again is disconnected. While nobody waits, no timer runs and nobody loses anything.
+// A reader takes a lease before it reads something large, and waits in a queue if there is no room. While the queue is
+// not empty, stalled holders lose their leases: data from the store is dropped and read again later, and a client whose
+// answer can't be made again is disconnected. While the queue is empty, no timer runs and no lease is taken back.
 
 const MIB = 1024 * 1024;
 const TOTAL_BYTES = 256 * MIB;
@@ -10,23 +10,23 @@ const TOTAL_BYTES = 256 * MIB;
 const SMALL_READ_BYTES = MIB;
 /** A read counts as at most this part of its share. So any block can be read, but never two such blocks at once. */
 const LARGEST_PART = 0.6;
-/** A read up to this part of its share may pass larger ones in the line. */
-const PASSING_PART = 0.2;
+/** A read up to this part of its share may overtake larger ones in the queue. */
+const OVERTAKING_PART = 0.2;
 const SWEEP_MS = 50;
 
 /** How long a holder may keep others waiting: before its first progress, without further progress, and in all. */
-const PATIENCE = {
+const TIME_LIMITS = {
   rereadable: { beginMs: 250, idleMs: 250, totalMs: 5000 },
   connection: { beginMs: 3000, idleMs: 3000, totalMs: 30_000 },
   // It may have to wait behind other answers to its client, which is no sign of a stall.
-  kept: { beginMs: 30_000, idleMs: 3000, totalMs: 30_000 },
+  buffered: { beginMs: 30_000, idleMs: 3000, totalMs: 30_000 },
 };
 
 /** A rough cost of holding stored bytes decoded and as JSON. */
-export const weigh = (storedBytes: number, txCount = 0): number => 4 * storedBytes + 2048 * txCount;
+export const estimateMemory = (storedBytes: number, txCount = 0): number => 4 * storedBytes + 2048 * txCount;
 
-interface Holder {
-  patience: { beginMs: number; idleMs: number; totalMs: number };
+interface LeaseHolder {
+  timeLimits: { beginMs: number; idleMs: number; totalMs: number };
   /** Lets go of the memory. The lease has ended by then. */
   reclaim(): void;
 }
@@ -42,9 +42,9 @@ export class Lease {
   private endWait?: () => void;
 
   constructor(
-    private readonly share: Share,
+    private readonly share: BudgetShare,
     public bytes: number,
-    readonly holder?: Holder,
+    readonly holder?: LeaseHolder,
   ) {}
 
   /** Resolves once it is held, or has ended. */
@@ -58,7 +58,7 @@ export class Lease {
     this.idleMs = 0;
   }
 
-  /** It is not taken back while another actor reads for it, since that would free nothing. */
+  /** The lease is not taken back while another actor reads its data, since that would free nothing. */
   async whileBusy<T>(work: () => T): Promise<Awaited<T>> {
     this.isBusy = true;
     try {
@@ -73,7 +73,7 @@ export class Lease {
     this.share.resize(this, bytes);
   }
 
-  /** Gives the memory back, or leaves the line. A second call does nothing. */
+  /** Gives the memory back, or leaves the queue. A second call does nothing. */
   release(): void {
     this.share.release(this);
   }
@@ -83,23 +83,23 @@ export class Lease {
     this.holder?.reclaim();
   }
 
-  become(state: 'held' | 'ended'): void {
+  setState(state: 'held' | 'ended'): void {
     this.state = state;
     this.endWait?.();
   }
 
-  /** Counts one sweep's time against it. A clock would blame the holder for a thread that was busy with others. */
+  /** Time is counted in sweeps, not by the clock, so that a holder is not blamed while the thread is busy with others. */
   isOverdueAfterSweep(): boolean {
     if (this.isBusy) return false;
     const [idleMs, totalMs] = [(this.idleMs += SWEEP_MS), (this.totalMs += SWEEP_MS)];
-    const patience = this.holder?.patience;
-    if (!patience) return false;
-    return idleMs > (this.hasBegun ? patience.idleMs : patience.beginMs) || totalMs > patience.totalMs;
+    const timeLimits = this.holder?.timeLimits;
+    if (!timeLimits) return false;
+    return idleMs > (this.hasBegun ? timeLimits.idleMs : timeLimits.beginMs) || totalMs > timeLimits.totalMs;
   }
 }
 
-/** An amount that is lent out in the order of asking, except that modest leases pass large ones. */
-export class Share {
+/** One part of the budget. It grants leases in the order of request, except that smaller ones may overtake large ones. */
+export class BudgetShare {
   used = 0;
   private readonly held = new Set<Lease>();
   private readonly waiting = new Set<Lease>();
@@ -112,61 +112,63 @@ export class Share {
   }
 
   /** The lease is held at once if there is room and nobody waits. */
-  take(bytes: number, holder?: Holder): Lease {
+  take(bytes: number, holder?: LeaseHolder): Lease {
     const lease = new Lease(this, bytes, holder);
     this.waiting.add(lease);
-    this.lend();
+    this.grantWaiting();
     return lease;
   }
 
   /** Counts memory that is in use already, even if that overdraws the share. */
-  charge(bytes: number, holder: Holder): Lease {
+  charge(bytes: number, holder: LeaseHolder): Lease {
     const lease = new Lease(this, bytes, holder);
     this.grant(lease);
-    this.lend();
+    this.grantWaiting();
     return lease;
   }
 
   resize(lease: Lease, bytes: number): void {
     if (this.held.has(lease)) this.used += bytes - lease.bytes;
     lease.bytes = bytes;
-    this.lend();
+    this.grantWaiting();
   }
 
   release(lease: Lease): void {
     if (this.held.delete(lease)) this.used -= lease.bytes;
     this.waiting.delete(lease);
-    lease.become('ended');
-    this.lend();
+    lease.setState('ended');
+    this.grantWaiting();
   }
 
-  /** Ends an overdraft at once, as far as dropping what can be read again does that. */
+  /** Drops data that can be read again, until the share is no longer overdrawn or none is left. */
   dropRereadable(): void {
     for (const lease of this.held) {
       if (!this.isOverdrawn) return;
-      if (lease.hasBegun && lease.holder?.patience === PATIENCE.rereadable) lease.reclaim();
+      if (lease.hasBegun && lease.holder?.timeLimits === TIME_LIMITS.rereadable) lease.reclaim();
     }
   }
 
   private grant(lease: Lease): void {
     this.used += lease.bytes;
     this.held.add(lease);
-    lease.become('held');
+    lease.setState('held');
   }
 
-  /** Those that pass always leave room for the largest read, so it gets its turn too. */
-  private nextInLine(): Lease | undefined {
-    const isModest = ({ bytes }: Lease) => bytes <= this.size * PASSING_PART;
+  /** Leases that overtake must leave room for the largest read, or that one could wait for ever. */
+  private nextToGrant(): Lease | undefined {
+    const mayOvertake = ({ bytes }: Lease) => bytes <= this.size * OVERTAKING_PART;
     const [first] = this.waiting;
-    if (!first || isModest(first)) return first;
-    const passing = [...this.waiting].find(isModest);
-    if (!passing) return first;
-    const modestBytes = [...this.held].filter(isModest).reduce((sum, { bytes }) => sum + bytes, passing.bytes);
-    return modestBytes <= this.size * (1 - LARGEST_PART) ? passing : first;
+    if (!first || mayOvertake(first)) return first;
+    const overtaking = [...this.waiting].find(mayOvertake);
+    if (!overtaking) return first;
+    const overtakingBytes = [...this.held]
+      .filter(mayOvertake)
+      .reduce((sum, { bytes }) => sum + bytes, overtaking.bytes);
+    return overtakingBytes <= this.size * (1 - LARGEST_PART) ? overtaking : first;
   }
 
-  private lend(): void {
-    for (let lease; (lease = this.nextInLine()) && this.used + lease.bytes <= this.size;) {
+  private grantWaiting(): void {
+    for (let lease; (lease = this.nextToGrant()) && this.used + lease.bytes <= this.size;) {
       this.waiting.delete(lease);
       this.grant(lease);
     }
@@ -186,15 +188,15 @@ export class Share {
   }
 }
 
-export class Budget {
-  private readonly unsent: Share;
-  private readonly small: Share;
-  private readonly large: Share;
+export class MemoryBudget {
+  private readonly unsent: BudgetShare;
+  private readonly small: BudgetShare;
+  private readonly large: BudgetShare;
 
   constructor(totalBytes = TOTAL_BYTES) {
-    this.unsent = new Share(totalBytes / 4);
-    this.small = new Share(totalBytes / 8);
-    this.large = new Share(totalBytes - this.unsent.size - this.small.size);
+    this.unsent = new BudgetShare(totalBytes / 4);
+    this.small = new BudgetShare(totalBytes / 8);
+    this.large = new BudgetShare(totalBytes - this.unsent.size - this.small.size);
   }
 
   get usedBytes(): number {
@@ -214,31 +216,31 @@ export class Budget {
 
   /** Room to read something from the store, which `drop` lets go of if the room is needed. */
   takeRereadable(bytes: number, drop: () => void): Lease {
-    return this.take(bytes, { patience: PATIENCE.rereadable, reclaim: drop });
+    return this.take(bytes, { timeLimits: TIME_LIMITS.rereadable, reclaim: drop });
   }
 
   /** Room to read something that would be different a second time. */
   takeOnce(bytes: number, disconnect: () => void): Lease {
-    return this.take(bytes, { patience: PATIENCE.connection, reclaim: disconnect });
+    return this.take(bytes, { timeLimits: TIME_LIMITS.connection, reclaim: disconnect });
   }
 
-  /** Room for a large answer whose size nobody knew before it came. Without a lease, it must be dropped. */
-  keep(bytes: number, disconnect: () => void): Lease | undefined {
+  /** Counts a large answer whose size was unknown until it came. If this gives no lease, the answer must be dropped. */
+  tryChargeLarge(bytes: number, disconnect: () => void): Lease | undefined {
     this.large.dropRereadable();
     return this.large.isOverdrawn ? undefined : this.chargeLarge(bytes, disconnect);
   }
 
   /** Counts a large message that must not be dropped, even if that overdraws the share. */
   chargeLarge(bytes: number, disconnect: () => void): Lease {
-    return this.large.charge(bytes, { patience: PATIENCE.kept, reclaim: disconnect });
+    return this.large.charge(bytes, { timeLimits: TIME_LIMITS.buffered, reclaim: disconnect });
   }
 
   /** Counts what a connection was given to send and its client has not taken. */
   chargeUnsent(bytes: number, disconnect: () => void): Lease {
-    return this.unsent.charge(bytes, { patience: PATIENCE.connection, reclaim: disconnect });
+    return this.unsent.charge(bytes, { timeLimits: TIME_LIMITS.connection, reclaim: disconnect });
   }
 
-  private take(bytes: number, holder: Holder): Lease {
+  private take(bytes: number, holder: LeaseHolder): Lease {
     const share = bytes <= SMALL_READ_BYTES ? this.small : this.large;
     return share.take(Math.min(bytes, Math.floor(share.size * LARGEST_PART)), holder);
   }

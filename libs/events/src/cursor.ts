@@ -2,8 +2,8 @@ import type { StoredEvent } from '@encke/messages';
 import type { OpenBlocks } from './open-blocks.ts';
 import type { SharedEvent } from './shared-event.ts';
 
-/** A place among the stored events of some kinds. It is three numbers, however far behind the chain it is. */
-export class Cursor {
+/** A subscriber's position in the stored events. It takes the same memory however far behind the chain it is. */
+export class EventCursor {
   private nameIndex = 0;
   private eventIndex = 0;
 
@@ -21,7 +21,7 @@ export class Cursor {
 
   /**
    * Offers up to `limit` events of the current block, and stops early once `take` returns false. If the block has to
-   * wait for memory, it returns a promise of when to read again.
+   * wait for memory, it returns a promise to wait for before the next read.
    */
   read(limit: number, take: (event: SharedEvent) => boolean): Promise<void> | undefined {
     let left = limit;

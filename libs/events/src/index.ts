@@ -1,11 +1,11 @@
 /**
  * Subscriptions to the chain's events: each is a cursor over the store, so a slow reader falls behind and loses
- * nothing. The query language that they match with is here too, and the indexer plans its searches over its tree.
+ * nothing. The query language that they match with is here too, and the indexer uses it for searches.
  */
-export { Budget, type Lease, Share, weigh } from './budget.ts';
+export { MemoryBudget, type Lease, BudgetShare, estimateMemory } from './budget.ts';
 export { CommittedChain } from './committed-chain.ts';
-export { EventHub, type Subscription, unsendable } from './event-hub.ts';
-export { iterateEvents, type IterateOptions, serveFeeds } from './feeds.ts';
+export { EventBus, type Subscription, unsendable } from './event-bus.ts';
+export { iterateEvents, type IterateOptions, serveLocalSubscriptions } from './local-subscriptions.ts';
 export { jsonPieces, jsonPiecesAfter, jsonSize, LARGE_JSON_SIZE, PIECE_SIZE } from './json-pieces.ts';
 export { compareNumbers, readDate, readNumber, readTime, satisfies } from './query/compare.ts';
 export { evaluate, matches, type Tags } from './query/match.ts';

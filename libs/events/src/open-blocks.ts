@@ -1,10 +1,10 @@
 import type { StoredEvent } from '@encke/messages';
 import { BlockEvents } from './block-events.ts';
-import type { Budget, Lease } from './budget.ts';
+import type { MemoryBudget, Lease } from './budget.ts';
 import type { CommittedChain } from './committed-chain.ts';
 import type { SharedEvent } from './shared-event.ts';
 
-interface Entry {
+interface OpenBlock {
   readers: number;
   block?: BlockEvents;
   lease?: Lease;
@@ -15,11 +15,11 @@ interface Entry {
  * budget needs the room, those of stalled readers go too, and are read again when they move.
  */
 export class OpenBlocks {
-  private readonly entries = new Map<number, Entry>();
+  private readonly entries = new Map<number, OpenBlock>();
 
   constructor(
     private readonly chain: CommittedChain,
-    private readonly budget: Budget,
+    private readonly budget: MemoryBudget,
   ) {}
 
   enter(height: number): void {
@@ -35,13 +35,13 @@ export class OpenBlocks {
     this.entries.delete(height);
   }
 
-  /** For a reader that has entered the height. If the budget has no room now, it gives a promise of when to ask again. */
+  /** For a reader that has entered the height. If the budget has no room now, it gives a promise to wait for first. */
   events(height: number, name: StoredEvent['name']): SharedEvent[] | Promise<void> {
     const entry = this.entries.get(height)!;
     const block = (entry.block ??= new BlockEvents(this.chain, height));
     // A header is small whatever its block holds.
     if (name === 'NewBlockHeader') return block.named(name);
-    entry.lease ??= this.budget.takeRereadable(block.weightBytes, () => (entry.block = entry.lease = undefined));
+    entry.lease ??= this.budget.takeRereadable(block.memoryBytes, () => (entry.block = entry.lease = undefined));
     if (entry.lease.state === 'waiting') return entry.lease.settled();
     entry.lease.noteProgress();
     return block.named(name);

@@ -1,12 +1,12 @@
 import { Refusal } from '@encke/actors';
 import type { RoundEvent } from '@encke/messages';
-import type { Cursor } from './cursor.ts';
+import type { EventCursor } from './cursor.ts';
 import { matches } from './query/match.ts';
 import type { Query } from './query/syntax.ts';
 import { heightOf, type SharedEvent } from './shared-event.ts';
 
 /** Where a subscription's events go. */
-export interface Sink {
+export interface EventSink {
   /** While it is false, nothing is delivered. The sink calls `resume` on its subscription once it is true again. */
   readonly ready: boolean;
   /** Must not close the subscription. */
@@ -31,19 +31,19 @@ export class Subscriber {
   /** False until its first turn, so that its owner can confirm the subscription before any event. */
   started = false;
   /** True while its block waits for the budget. */
-  isPutOff = false;
+  isWaitingForMemory = false;
   private readonly roundEvents: SharedEvent<RoundEvent>[] = [];
 
   constructor(
     private readonly query: Query,
-    readonly sink: Sink,
+    readonly sink: EventSink,
     readonly roundNames: RoundEvent['name'][],
-    readonly cursor: Cursor | undefined,
-    /** Whether it asked for whatever comes next, and not for a height. */
+    readonly cursor: EventCursor | undefined,
+    /** True if it subscribed without `from_height`. */
     readonly isLive: boolean,
   ) {}
 
-  hear(event: SharedEvent<RoundEvent>, buffer: RoundBuffer, tip: number): void {
+  offerRoundEvent(event: SharedEvent<RoundEvent>, buffer: RoundBuffer, tip: number): void {
     if (!this.roundNames.includes(event.event.name)) return;
     this.roundEvents.push(event);
     if (this.started) this.deliverRoundEvents(tip);
@@ -67,7 +67,7 @@ export class Subscriber {
     return wait ?? true;
   }
 
-  /** A round's events wait for the blocks below their height. */
+  /** Keeps the order of heights: a round event is held back until the stored events of all lower heights are delivered. */
   private deliverRoundEvents(tip: number): void {
     const undelivered = this.cursor && this.cursor.height <= tip ? this.cursor.height : Infinity;
     while (this.sink.ready && this.roundEvents[0] && heightOf(this.roundEvents[0].event) <= undelivered) {

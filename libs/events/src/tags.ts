@@ -7,7 +7,7 @@ import { evaluate, matches, type Tags } from './query/match.ts';
 import type { Query } from './query/syntax.ts';
 
 const NAME_TAG = 'tm.event';
-/** Each name repeats its event's type, so the names can be far larger than the block that was weighed. */
+/** Each name repeats its event's type, so the names can be far larger than the budget's estimate for the block. */
 const MAX_NAMES_LENGTH = 16 * 1024 * 1024;
 
 /** In the order in which a block's events are delivered. */

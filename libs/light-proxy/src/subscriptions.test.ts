@@ -1,6 +1,6 @@
 import { once } from 'node:events';
 import { defaultConfig } from '@encke/config';
-import { Budget } from '@encke/events';
+import { MemoryBudget } from '@encke/events';
 import { serveRpc } from '@encke/rpc';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { WebSocket, WebSocketServer } from 'ws';
@@ -20,7 +20,7 @@ test('a large event reaches every subscriber, even if their copies overdraw the 
   const { addresses, close } = await serveRpc({
     settings: { ...defaultConfig('.').rpc, laddr: 'tcp://127.0.0.1:0' },
     routes: subscriptionRoutes(new URL(`http://127.0.0.1:${primary.address().port}`), log),
-    budget: new Budget(4_000_000),
+    budget: new MemoryBudget(4_000_000),
     log,
   });
   onTestFinished(close);

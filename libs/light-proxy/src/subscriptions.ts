@@ -1,5 +1,5 @@
 import { isJsonObject } from '@encke/chain-json';
-import { type Call, type Channel, param, type Routes, RpcError } from '@encke/rpc';
+import { param, type Routes, type RpcCall, RpcError, type WebSocketChannel } from '@encke/rpc';
 import type { Logger } from '@encke/telemetry';
 import { WebSocket } from 'ws';
 import type { Route } from './upstream.ts';
@@ -8,7 +8,7 @@ const MAX_OPEN_CALLS = 1000;
 const HANDSHAKE_TIMEOUT_MS = 10_000;
 
 interface RelayedCall {
-  call: Call;
+  call: RpcCall;
   method: string;
   query: string | undefined;
   isAnswered: boolean;
@@ -25,7 +25,7 @@ class SubscriptionRelay {
 
   constructor(
     url: URL,
-    private readonly channel: Channel,
+    private readonly channel: WebSocketChannel,
     log: Logger,
   ) {
     const socket = (this.socket = new WebSocket(url, { handshakeTimeout: HANDSHAKE_TIMEOUT_MS }));
@@ -44,7 +44,7 @@ class SubscriptionRelay {
     channel.on('close', () => socket.terminate());
   }
 
-  send(method: string, query: string | undefined, call: Call): void {
+  send(method: string, query: string | undefined, call: RpcCall): void {
     const { socket } = this;
     if (socket.readyState > WebSocket.OPEN) throw new RpcError('internal', 'the connection to the primary is lost');
     if (this.calls.size >= MAX_OPEN_CALLS) throw new RpcError('server', 'too many subscriptions');
@@ -97,7 +97,7 @@ class SubscriptionRelay {
 export function subscriptionRoutes(primary: URL, log: Logger): Routes {
   const url = new URL(primary);
   url.pathname = `${url.pathname.replace(/\/$/, '')}/websocket`;
-  const relays = new WeakMap<Channel, SubscriptionRelay>();
+  const relays = new WeakMap<WebSocketChannel, SubscriptionRelay>();
   const relayed = (method: string, params: Route['params']): Route => ({
     params,
     webSocketOnly: true,

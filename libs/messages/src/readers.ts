@@ -73,16 +73,16 @@ export type StoredEvent = { height: number } & (
 export type ChainEvent = StoredEvent | RoundEvent;
 
 /** Subscriptions for code in the node's own process. `iterateEvents` of the events library speaks this. */
-export type FeedProtocol =
-  /** Gives the feed's number. A bad query or a pruned height is refused. */
-  | Ask<{ kind: 'openFeed'; query: string; fromHeight?: number }, number>
-  /** Waits for at least one event. It gives none once the feed has ended, with the problem if that was not by choice. */
-  | Ask<{ kind: 'readFeed'; feed: number }, { events: ChainEvent[]; problem?: string }>
-  | { kind: 'closeFeed'; feed: number };
+export type LocalSubscriptionProtocol =
+  /** Gives the subscription's id. A bad query or a pruned height is refused. */
+  | Ask<{ kind: 'subscribe'; query: string; fromHeight?: number }, number>
+  /** Waits for at least one event. It gives none once the subscription has ended, with the problem if it was aborted. */
+  | Ask<{ kind: 'nextEvents'; id: number }, { events: ChainEvent[]; problem?: string }>
+  | { kind: 'unsubscribe'; id: number };
 
 export type RpcProtocol =
   | BlockCommitted
   | { kind: 'roundEvent'; event: RoundEvent }
   /** Where it listens, as `tcp://host:port` or `unix://path`. It tells the port that 0 stood for. */
   | Ask<{ kind: 'addresses' }, string[]>
-  | FeedProtocol;
+  | LocalSubscriptionProtocol;

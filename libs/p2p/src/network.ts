@@ -19,7 +19,7 @@ import { Transport } from './transport/transport.ts';
 type DialRoles = Partial<Record<'persistent' | 'unconditional' | 'private', boolean>>;
 
 /** The network's parts, wired together and running. */
-export interface Network {
+export interface RunningNetwork {
   ourInfo: p2p.NodeInfo;
   peers: Switch['peers'];
   /** Starts to dial, and logs how it went. */
@@ -27,7 +27,7 @@ export interface Network {
   stop(): Promise<void>;
 }
 
-export async function startNetwork(context: NodeContext): Promise<Network> {
+export async function startNetwork(context: NodeContext): Promise<RunningNetwork> {
   const { settings: config, fail } = context;
   const settings = config.p2p;
   const log = createLogger(config, 'p2p');

@@ -7,8 +7,8 @@ const [QUOTE, BACKSLASH, SPACE] = Buffer.from('"\\ ');
 /** Go's encoder escapes these, and chunks must come out the same from every node of a mixed network. */
 const escapeForHtml = (text: string) => text.replace(/[<>&]/g, (sign) => `\\u00${sign.charCodeAt(0).toString(16)}`);
 
-/** Where compaction stands at the start of one piece of app_state. */
-interface Checkpoint {
+/** The state of the removal of white space, at the start of one piece of app_state. */
+interface CompactionState {
   /** In the whole document. */
   offset: number;
   inString: boolean;
@@ -16,7 +16,7 @@ interface Checkpoint {
 }
 
 /** Removes the white space between tokens, in place, and leaves numbers as they are spelled. */
-function compact(piece: Buffer, start: Checkpoint): { bytes: Buffer; end: Checkpoint } {
+function compact(piece: Buffer, start: CompactionState): { bytes: Buffer; end: CompactionState } {
   let { inString, afterBackslash } = start;
   let length = 0;
   for (let at = 0; at < piece.length; at++) {
@@ -35,7 +35,7 @@ export class GenesisDocument {
     private readonly head: Buffer,
     private readonly appState: AppStateRange,
     /** One for each piece, and one for the end. */
-    private readonly checkpoints: Checkpoint[],
+    private readonly checkpoints: CompactionState[],
   ) {}
 
   /** Reads app_state through once, to learn where each piece of it falls. */

@@ -1,14 +1,14 @@
 import { promisify } from 'node:util';
 import { defaultConfig } from '@encke/config';
-import { Budget } from '@encke/events';
+import { MemoryBudget } from '@encke/events';
 import { abci, broadcast } from '@encke/proto';
 import { Client, credentials } from '@grpc/grpc-js';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { serveGrpc } from './grpc.ts';
-import { ConnectionLimit } from './server/descriptors.ts';
+import { ConnectionLimit } from './server/connection-limit.ts';
 
 test('a large gRPC answer counts against the budget until it has left, and is refused without room', async () => {
-  const budget = new Budget();
+  const budget = new MemoryBudget();
   const data = Buffer.alloc(1_000_000, 1);
   const commit = async () => ({ checkTx: abci.ResponseCheckTx.create(), result: abci.ExecTxResult.create({ data }) });
   const rpc = { ...defaultConfig('.').rpc, grpcLaddr: 'tcp://127.0.0.1:0' };
@@ -26,7 +26,7 @@ test('a large gRPC answer counts against the budget until it has left, and is re
   expect(keep.mock.calls[0][0]).toBeGreaterThan(data.length);
   await vi.waitUntil(() => budget.usedBytes === 0, { timeout: 30_000 });
 
-  const other = budget.keep(2 ** 30, () => {});
+  const other = budget.tryChargeLarge(2 ** 30, () => {});
   await expect(send()).rejects.toThrow('its answer was dropped');
   other.release();
 

@@ -1,16 +1,16 @@
 import net from 'node:net';
 import { Refusal } from '@encke/actors';
 import type { Config } from '@encke/config';
-import { type Budget, LARGE_JSON_SIZE } from '@encke/events';
+import { type MemoryBudget, LARGE_JSON_SIZE } from '@encke/events';
 import { broadcast } from '@encke/proto';
 import type { Logger } from '@encke/telemetry';
 import { type handleUnaryCall, Server, ServerCredentials, type ServerUnaryCall, status } from '@grpc/grpc-js';
-import type { Committer } from './committer.ts';
-import { STALL_MS } from './server/connection.ts';
-import type { ConnectionLimit } from './server/descriptors.ts';
-import { outOfRoom } from './server/large-answer.ts';
-import { listen, type Listener } from './server/listener.ts';
-import type { Gate } from './server/route.ts';
+import type { CommitWaiter } from './commit-waiter.ts';
+import { STALL_MS } from './server/client-connection.ts';
+import type { ConnectionLimit } from './server/connection-limit.ts';
+import { overBudget } from './server/large-answer.ts';
+import { listen, type OpenListener } from './server/listener.ts';
+import type { Backpressure } from './server/route.ts';
 
 const SERVICE = '/tendermint.rpc.grpc.BroadcastAPI';
 const MAX_CALLS_PER_CONNECTION = 16;
@@ -20,10 +20,10 @@ type BroadcastCall = ServerUnaryCall<broadcast.RequestBroadcastTx, Buffer>;
 /** CometBFT's gRPC service, whose one real call is `broadcast_tx_commit`. */
 export async function serveGrpc(
   rpc: Config['rpc'],
-  mempool: Gate,
-  committer: Committer,
-  { budget, connections, log }: { budget: Budget; connections: ConnectionLimit; log: Logger },
-): Promise<Listener> {
+  mempool: Backpressure,
+  commitWaiter: CommitWaiter,
+  { budget, connections, log }: { budget: MemoryBudget; connections: ConnectionLimit; log: Logger },
+): Promise<OpenListener> {
   const { Ping, RequestBroadcastTx, ResponseBroadcastTx } = broadcast;
   const sockets = new Set<net.Socket>();
 
@@ -36,12 +36,13 @@ export async function serveGrpc(
         if (!socket.remoteAddress || peer === `${socket.remoteAddress}:${socket.remotePort}`) socket.destroy();
       }
     };
-    const lease = bytes > LARGE_JSON_SIZE ? budget.keep(bytes, disconnect) : budget.chargeUnsent(bytes, disconnect);
-    if (!lease) throw new Refusal(outOfRoom('the call has run, but its answer was dropped').message);
-    // It waits behind no other answer, so its client's time runs from now.
+    const lease =
+      bytes > LARGE_JSON_SIZE ? budget.tryChargeLarge(bytes, disconnect) : budget.chargeUnsent(bytes, disconnect);
+    if (!lease) throw new Refusal(overBudget('the call has run, but its answer was dropped').message);
+    // It waits behind no other answer, so the limit on idle time applies from now.
     lease.noteProgress();
     const timer = setTimeout(disconnect, STALL_MS);
-    // grpc-js tells of every end of a call with this event.
+    // grpc-js emits this event whenever a call ends, also on success.
     call.once('cancelled', () => {
       clearTimeout(timer);
       lease.release();
@@ -49,8 +50,8 @@ export async function serveGrpc(
   }
 
   async function commit(call: BroadcastCall): Promise<Buffer> {
-    for (const gate of [budget, mempool]) while (gate.congested) await gate.drained();
-    const { checkTx, result } = await committer.commit(call.request.tx);
+    for (const backpressure of [budget, mempool]) while (backpressure.congested) await backpressure.drained();
+    const { checkTx, result } = await commitWaiter.commit(call.request.tx);
     if (call.cancelled) throw new Refusal('the client has left');
     const answer = ResponseBroadcastTx.encode({ checkTx, txResult: result });
     charge(call, answer.length);

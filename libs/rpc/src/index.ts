@@ -7,7 +7,6 @@ export { chainRoutes } from './routes/chain.ts';
 export { genesisRoutes } from './routes/genesis.ts';
 export { searchRoutes } from './routes/search.ts';
 export { RawJson, RpcError } from './server/envelope.ts';
-export type { Page } from './server/http.ts';
 export { param } from './server/params.ts';
-export { type Call, type Channel, route, type Routes } from './server/route.ts';
+export { type RpcCall, type WebSocketChannel, route, type Routes } from './server/route.ts';
 export { type RpcServer, serveRpc } from './server/server.ts';

@@ -6,7 +6,7 @@ import { sha256 } from '@encke/crypto';
 import { indexerActor } from '@encke/indexer';
 import { abci } from '@encke/proto';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { Committer } from './committer.ts';
+import { CommitWaiter } from './commit-waiter.ts';
 import { startTestNode } from './test-node.ts';
 
 const digest = (base64) => sha256(Buffer.from(base64, 'base64')).toString('hex');
@@ -96,7 +96,7 @@ test('slow searches hold up no quick one, whose page is then read within the bud
 test('a fault while the RPC follows the chain does not stop it', async () => {
   const chain = new TestChain();
   const { client, commit } = await startTestNode(testConfig(), chain);
-  const broken = vi.spyOn(Committer.prototype, 'blockCommitted').mockImplementation(() => {
+  const broken = vi.spyOn(CommitWaiter.prototype, 'blockCommitted').mockImplementation(() => {
     throw new RangeError('Invalid string length');
   });
   onTestFinished(() => broken.mockRestore());

@@ -6,16 +6,16 @@ import { debugSocketPath } from '@encke/config';
 import { debugPages, metricsPage, type Monitor, type PageHandler } from '@encke/dashboard';
 import type { NodeContext } from '@encke/messages';
 import { type Logger, openMetrics } from '@encke/telemetry';
-import { STALL_MS } from './server/connection.ts';
-import type { ConnectionLimit } from './server/descriptors.ts';
-import { listen, type Listener, type ListenOptions } from './server/listener.ts';
+import { STALL_MS } from './server/client-connection.ts';
+import type { ConnectionLimit } from './server/connection-limit.ts';
+import { listen, type OpenListener, type ListenOptions } from './server/listener.ts';
 
 const MAX_DEBUG_CONNECTIONS = 8;
 const READ_TIMEOUT_MS = 10_000;
-/** The shortest limit among the systems that Node runs on. Some cut a longer path short without a word. */
+/** The shortest limit among the systems that Node runs on. Some cut a longer path short without an error. */
 const MAX_SOCKET_PATH_BYTES = 103;
 
-function servePages(pages: Record<string, PageHandler>, options: ListenOptions): Promise<Listener> {
+function servePages(pages: Record<string, PageHandler>, options: ListenOptions): Promise<OpenListener> {
   const timeouts = { requestTimeout: READ_TIMEOUT_MS, connectionsCheckingInterval: READ_TIMEOUT_MS };
   const server = http.createServer(timeouts, (request, response) => {
     const [path = ''] = (request.url ?? '').split('?', 1);
@@ -44,8 +44,8 @@ async function serveDebugSocket(
   path: string,
   connections: ConnectionLimit,
   log: Logger,
-): Promise<Listener | undefined> {
-  let listener: Listener | undefined;
+): Promise<OpenListener | undefined> {
+  let listener: OpenListener | undefined;
   try {
     if (Buffer.byteLength(path) > MAX_SOCKET_PATH_BYTES) throw new Error('the path is too long for a socket');
     const options = {
@@ -74,7 +74,7 @@ export async function serveMonitoring(
     connections,
     log,
   }: { monitor: Monitor; chainId: string; connections: ConnectionLimit; log: Logger },
-  own: (listener: Listener) => Listener,
+  own: (listener: OpenListener) => OpenListener,
 ): Promise<void> {
   const { settings } = context;
   const { prometheusListenAddr, maxOpenConnections } = settings.instrumentation;

@@ -1,9 +1,9 @@
 import type { AppConnection } from '@encke/abci';
 import type { Monitor } from '@encke/dashboard';
-import type { CommittedChain, EventHub } from '@encke/events';
+import type { CommittedChain, EventBus } from '@encke/events';
 import type { NodeContext } from '@encke/messages';
 import type { Logger } from '@encke/telemetry';
-import type { Committer } from './committer.ts';
+import type { CommitWaiter } from './commit-waiter.ts';
 import { appRoutes } from './routes/app.ts';
 import { chainRoutes } from './routes/chain.ts';
 import { consensusRoutes } from './routes/consensus.ts';
@@ -16,21 +16,21 @@ import { statusRoutes } from './routes/status.ts';
 import { subscriptionRoutes } from './routes/subscriptions.ts';
 import { unsafeRoutes } from './routes/unsafe.ts';
 import type { Routes } from './server/route.ts';
-import type { Submitter } from './submitter.ts';
+import type { TxBatcher } from './tx-batcher.ts';
 
 interface NodeParts {
   chain: CommittedChain;
   app: AppConnection;
-  hub: EventHub;
-  submitter: Submitter;
-  committer: Committer;
+  bus: EventBus;
+  txBatcher: TxBatcher;
+  commitWaiter: CommitWaiter;
   monitor: Monitor;
   log: Logger;
 }
 
 /** Every route of a running node. */
 export function nodeRoutes({ actors, settings }: NodeContext, parts: NodeParts): Routes {
-  const { chain, app, hub, submitter, committer, monitor, log } = parts;
+  const { chain, app, bus, txBatcher, commitWaiter, monitor, log } = parts;
   return {
     ...chainRoutes(chain, settings),
     ...healthRoutes(monitor),
@@ -38,10 +38,10 @@ export function nodeRoutes({ actors, settings }: NodeContext, parts: NodeParts):
     ...searchRoutes(chain, actors.indexer),
     ...statusRoutes(chain, actors, settings),
     ...consensusRoutes(actors.consensus, actors.network),
-    ...mempoolRoutes(actors.mempool, submitter, committer, settings.mempool.maxTxBytes),
+    ...mempoolRoutes(actors.mempool, txBatcher, commitWaiter, settings.mempool.maxTxBytes),
     ...evidenceRoutes(actors.evidence),
     ...appRoutes(app),
-    ...subscriptionRoutes(hub, settings.rpc, log),
+    ...subscriptionRoutes(bus, settings.rpc, log),
     ...(settings.rpc.unsafe ? unsafeRoutes(actors) : {}),
   };
 }

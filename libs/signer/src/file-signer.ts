@@ -2,7 +2,7 @@ import type { Config } from '@encke/config';
 import { crashPoint } from '@encke/crash-points';
 import { publicKeyOf, sign } from '@encke/crypto';
 import type { Logger } from '@encke/telemetry';
-import { type Guarded, guardProposal, guardVote, lastSignedOf, type SigningKey } from './guard.ts';
+import { type GuardResult, guardProposal, guardVote, lastSignedOf, type SigningKey } from './guard.ts';
 import { type Signer, SignerRefusal } from './signer.ts';
 import { StateFile } from './state-file.ts';
 import { ensureValidatorKey, loadValidator } from './validator-files.ts';
@@ -16,11 +16,12 @@ export function openFileSigner(config: Config, chainId: string, log: Logger): Si
   const file = new StateFile(config.privValidatorStateFile);
   let last = loaded.state;
   let closed = false;
-  // What was read may not be on disk yet, and a repeat relies on it. This also shows now that the file can be written.
+  // The state that was read may not be synced yet, and a repeated signature is given without another save. Saving now
+  // also finds out at start if the file can't be written.
   file.save(last);
 
   /** Checks, signs and saves in one synchronous step, so that no other request can come between them. */
-  const release = <Message>(guarded: () => Guarded<Message>) =>
+  const signAndSave = <Message>(guarded: () => GuardResult<Message>) =>
     new Promise<Message>((resolve) => {
       if (closed) throw new SignerRefusal('the signer is closed');
       const { state, signed } = guarded();
@@ -32,8 +33,8 @@ export function openFileSigner(config: Config, chainId: string, log: Logger): Si
 
   return {
     publicKey: () => publicKey,
-    signVote: (vote, withExtension) => release(() => guardVote(key, last, vote, withExtension)),
-    signProposal: (proposal) => release(() => guardProposal(key, last, proposal)),
+    signVote: (vote, withExtension) => signAndSave(() => guardVote(key, last, vote, withExtension)),
+    signProposal: (proposal) => signAndSave(() => guardProposal(key, last, proposal)),
     lastSigned: () => lastSignedOf(last, chainId),
     close() {
       closed = true;

@@ -20,14 +20,14 @@ import { type LastSigned, SignerRefusal } from './signer.ts';
 
 export const Step = { none: 0, proposal: 1, prevote: 2, precommit: 3 } as const;
 
-interface Position {
+interface SignPosition {
   height: number;
   round: number;
   step: number;
 }
 
 /** The last thing that a key signed. */
-export interface SignState extends Position {
+export interface SignState extends SignPosition {
   signBytes: Buffer;
   signature: Buffer;
 }
@@ -39,16 +39,16 @@ export interface SigningKey {
   sign(message: Buffer): Buffer;
 }
 
-/** `signed` may leave only once `state` is durable. For a repeat, `state` is the very object that went in. */
-export interface Guarded<Message> {
+/** `signed` may be sent only once `state` is on disk. For a repeated request, `state` is the same object that was passed in. */
+export interface GuardResult<Message> {
   state: SignState;
   signed: Message;
 }
 
-export const comparePositions = (a: Position, b: Position): number =>
+export const comparePositions = (a: SignPosition, b: SignPosition): number =>
   a.height - b.height || a.round - b.round || a.step - b.step;
 
-export const describePosition = ({ height, round, step }: Position): string =>
+export const describePosition = ({ height, round, step }: SignPosition): string =>
   `height ${height}, round ${round}, step ${Object.keys(Step)[step]}`;
 
 /** Undefined if the state has no sign bytes, or those of an older protocol. */
@@ -76,7 +76,7 @@ function guard<Message extends Vote | Proposal>(
   step: number,
   message: Message,
   signBytesOf: (chainId: string, message: Message) => Buffer,
-): Guarded<Message> {
+): GuardResult<Message> {
   const { height, round } = message;
   const position = { height, round, step };
   const order = comparePositions(position, last);
@@ -97,7 +97,7 @@ function guard<Message extends Vote | Proposal>(
 }
 
 /** Throws a SignerRefusal if signing could make the key sign twice. */
-export function guardVote(key: SigningKey, last: SignState, vote: Vote, withExtension: boolean): Guarded<Vote> {
+export function guardVote(key: SigningKey, last: SignState, vote: Vote, withExtension: boolean): GuardResult<Vote> {
   if (!isVoteType(vote.type)) throw new Error(`a vote to sign has the type ${vote.type}`);
   const step = vote.type === SignedType.prevote ? Step.prevote : Step.precommit;
   const { state, signed } = guard(key, last, step, vote, voteSignBytes);
@@ -110,6 +110,6 @@ export function guardVote(key: SigningKey, last: SignState, vote: Vote, withExte
 }
 
 /** Throws a SignerRefusal if signing could make the key sign twice. */
-export function guardProposal(key: SigningKey, last: SignState, proposal: Proposal): Guarded<Proposal> {
+export function guardProposal(key: SigningKey, last: SignState, proposal: Proposal): GuardResult<Proposal> {
   return guard(key, last, Step.proposal, proposal, proposalSignBytes);
 }

@@ -6,7 +6,7 @@ import { privval, PublicKey } from '@encke/proto';
 import { openSecretConnection } from '@encke/secret-connection';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { guardProposal, guardVote, NOTHING_SIGNED, openSigner, SignerRefusal } from './index.ts';
-import { plainWire } from './plain-wire.ts';
+import { plainConnection } from './plain-connection.ts';
 import { RemoteSigner } from './remote-signer.ts';
 import { blockIdOf, CHAIN_ID, sampleProposal, sampleVote } from './sample-messages.testing.ts';
 
@@ -41,10 +41,11 @@ describe.each(['tcp', 'unix'])('over %s', (transport) => {
     onTestFinished(() => signer.close());
     const bound = signer.server.address();
     const serve = async (socket, answer) => {
-      const wire = transport === 'tcp' ? await openSecretConnection(socket, generatePrivateKey()) : plainWire(socket);
+      const connection =
+        transport === 'tcp' ? await openSecretConnection(socket, generatePrivateKey()) : plainConnection(socket);
       for (;;) {
-        const reply = answer(privval.Message.decode(await wire.readDelimited(2 ** 21)), socket);
-        if (reply) wire.write(Buffer.isBuffer(reply) ? reply : privval.Message.encodeDelimited(reply));
+        const reply = answer(privval.Message.decode(await connection.readDelimited(2 ** 21)), socket);
+        if (reply) connection.write(Buffer.isBuffer(reply) ? reply : privval.Message.encodeDelimited(reply));
       }
     };
     /** Resolves once the connection has ended. */
@@ -126,7 +127,7 @@ describe.each(['tcp', 'unix'])('over %s', (transport) => {
   test('a signer with another key is turned away', async () => {
     const { signer, dial } = await listen();
     dial();
-    await signer.activeLink();
+    await signer.activeConnection();
     const other = generatePrivateKey();
     await dial((request) => honestly(request, other));
     expect(verify(voteSignature(CHAIN_ID, publicKey, await signer.signVote(sampleVote(), false)))).toBe(true);

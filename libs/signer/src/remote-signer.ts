@@ -4,10 +4,10 @@ import { checkPublicKey, extensionSignature, hex, isExtensible, proposalSignatur
 import { listenOn, parseListenAddress } from '@encke/config';
 import { addressOf, type SignatureCheck, verify } from '@encke/crypto';
 import { EMPTY, type privval, type Proposal, PublicKey, type Vote } from '@encke/proto';
-import { type LinkTiming, SignerLink } from './signer-link.ts';
+import { type ConnectionTiming, SignerConnection } from './signer-connection.ts';
 import { type Signer, type SignerOptions, SignerRefusal } from './signer.ts';
 
-export interface RemoteTiming extends LinkTiming {
+export interface RemoteTiming extends ConnectionTiming {
   /** How long after a signer has gone a request still waits for it. Later ones are refused at once. */
   graceMs: number;
 }
@@ -25,12 +25,13 @@ function ensureValid(check: SignatureCheck, what: string): void {
 
 /**
  * Listens for a signer that dials in, such as tmkms. The oldest connection signs and any others stand by, so a
- * newcomer cannot displace a working signer. The first key that is told is the validator's until the node stops.
+ * newcomer cannot displace a working signer. The key of the first signer is the validator's until the node stops.
  */
 export class RemoteSigner implements Signer {
   readonly server = net.createServer({ noDelay: true });
-  private readonly links = new Set<SignerLink>();
-  private readonly introduced = new Set<SignerLink>();
+  private readonly connections = new Set<SignerConnection>();
+  /** The connections whose signer has given the validator's key, oldest first. */
+  private readonly identified = new Set<SignerConnection>();
   private readonly changes = new EventEmitter();
   private key: PublicKey | undefined;
   private graceTimer: NodeJS.Timeout | undefined;
@@ -47,7 +48,7 @@ export class RemoteSigner implements Signer {
     const { log, signal } = this.options;
     const encrypted = !('path' in parseListenAddress(address));
     this.server.maxConnections = MAX_CONNECTIONS;
-    this.server.on('connection', (socket) => void this.serve(new SignerLink(socket, encrypted, this.timing)));
+    this.server.on('connection', (socket) => void this.serve(new SignerConnection(socket, encrypted, this.timing)));
     await listenOn(this.server, address, 'priv_validator_laddr');
     this.server.on('error', (err) => log.error('Could not accept a remote signer', { err }));
     log.info('Listening for a remote signer', { address });
@@ -57,10 +58,11 @@ export class RemoteSigner implements Signer {
   }
 
   /** The connection that signs, once there is one. Undefined when the grace period has run out. */
-  async activeLink(): Promise<SignerLink | undefined> {
+  async activeConnection(): Promise<SignerConnection | undefined> {
     for (;;) {
-      const [link] = this.introduced;
-      if (link?.isOpen || this.closed || (!link && !this.graceTimer)) return this.closed ? undefined : link;
+      const [connection] = this.identified;
+      if (connection?.isOpen || this.closed || (!connection && !this.graceTimer))
+        return this.closed ? undefined : connection;
       await once(this.changes, 'change');
     }
   }
@@ -77,7 +79,9 @@ export class RemoteSigner implements Signer {
     const extended = withExtension && isExtensible(unsigned);
     const vote = { ...unsigned, extension: extended ? unsigned.extension : EMPTY, extensionSignature: EMPTY };
     const value = { vote, chainId: this.chainId };
-    const [answer, key] = await this.ask((link) => link.ask({ kind: 'signVoteRequest', value }, 'signedVoteResponse'));
+    const [answer, key] = await this.ask((connection) =>
+      connection.ask({ kind: 'signVoteRequest', value }, 'signedVoteResponse'),
+    );
     ensureNoError(answer.error);
     // Only the time is the signer's to change, so all else is checked as it was asked.
     const { timestamp, signature } = answer.vote;
@@ -94,8 +98,8 @@ export class RemoteSigner implements Signer {
 
   async signProposal(proposal: Proposal): Promise<Proposal> {
     const value = { proposal, chainId: this.chainId };
-    const [answer, key] = await this.ask((link) =>
-      link.ask({ kind: 'signProposalRequest', value }, 'signedProposalResponse'),
+    const [answer, key] = await this.ask((connection) =>
+      connection.ask({ kind: 'signProposalRequest', value }, 'signedProposalResponse'),
     );
     ensureNoError(answer.error);
     const signed = { ...proposal, timestamp: answer.proposal.timestamp, signature: answer.proposal.signature };
@@ -107,46 +111,46 @@ export class RemoteSigner implements Signer {
     this.closed = true;
     this.options.signal?.removeEventListener('abort', this.abort);
     this.endGrace();
-    for (const link of this.links) link.close(new Error('the node is stopping'));
+    for (const connection of this.connections) connection.close(new Error('the node is stopping'));
     await new Promise((resolve) => this.server.close(resolve));
   }
 
   /** A request that is cut off is sent once more. That is safe, since a signer repeats its last signature. */
   private async ask<Answer>(
-    send: (link: SignerLink) => Promise<Answer>,
+    send: (connection: SignerConnection) => Promise<Answer>,
     mayRepeat = true,
   ): Promise<[Answer, PublicKey]> {
-    const link = await this.activeLink();
-    if (!link || !this.key) throw new SignerRefusal('no remote signer is connected');
+    const connection = await this.activeConnection();
+    if (!connection || !this.key) throw new SignerRefusal('no remote signer is connected');
     try {
-      return [await send(link), this.key];
+      return [await send(connection), this.key];
     } catch (cause) {
       if (mayRepeat) return this.ask(send, false);
       throw new SignerRefusal(`the remote signer failed: ${(cause as Error).message}`, { cause });
     }
   }
 
-  private async serve(link: SignerLink): Promise<void> {
+  private async serve(connection: SignerConnection): Promise<void> {
     const { log } = this.options;
-    this.links.add(link);
+    this.connections.add(connection);
     try {
-      const key = await this.askKey(link);
-      this.introduced.add(link);
+      const key = await this.askKey(connection);
+      this.identified.add(connection);
       this.endGrace();
       log.info('A remote signer connected', { validator: addressOf(key) });
     } catch (error) {
-      link.close(error as Error);
+      connection.close(error as Error);
     }
-    const err = await link.closed;
-    this.links.delete(link);
-    const wasIntroduced = this.introduced.delete(link);
-    if (wasIntroduced && this.introduced.size === 0 && !this.closed) this.startGrace();
+    const err = await connection.closed;
+    this.connections.delete(connection);
+    const wasIdentified = this.identified.delete(connection);
+    if (wasIdentified && this.identified.size === 0 && !this.closed) this.startGrace();
     this.changes.emit('change');
-    if (!this.closed) log.error(wasIntroduced ? 'Lost a remote signer' : 'Refused a remote signer', { err });
+    if (!this.closed) log.error(wasIdentified ? 'Lost a remote signer' : 'Refused a remote signer', { err });
   }
 
-  private async askKey(link: SignerLink): Promise<PublicKey> {
-    const answer = await link.ask({ kind: 'pubKeyRequest', value: { chainId: this.chainId } }, 'pubKeyResponse');
+  private async askKey(connection: SignerConnection): Promise<PublicKey> {
+    const answer = await connection.ask({ kind: 'pubKeyRequest', value: { chainId: this.chainId } }, 'pubKeyResponse');
     if (answer.error)
       throw new Error(`it has no key for the chain ${this.chainId}: ${answer.error.description.slice(0, 500)}`);
     const key = PublicKey.decode(Buffer.from(answer.pubKey));
@@ -173,7 +177,7 @@ export class RemoteSigner implements Signer {
 export async function openRemoteSigner(address: string, chainId: string, options: SignerOptions): Promise<Signer> {
   const signer = new RemoteSigner(chainId, options);
   await signer.listen(address);
-  if (!(await signer.activeLink())) {
+  if (!(await signer.activeConnection())) {
     options.signal?.throwIfAborted();
     options.log.warn('No remote signer has connected; the node signs nothing until one does', { address });
   }

@@ -15,7 +15,7 @@ export interface LastSigned {
 
 /** Asked again for what it signed last, a signer answers with the earlier timestamp: use the message it returns. */
 export interface Signer {
-  /** Undefined until a remote signer has told it. */
+  /** Undefined until a remote signer has connected and given it. */
   publicKey(): PublicKey | undefined;
   /** With `withExtension`, a precommit for a block also gets its extension signed. */
   signVote(vote: Vote, withExtension: boolean): Promise<Vote>;

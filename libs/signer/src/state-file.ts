@@ -30,10 +30,10 @@ export function signStateJson({ height, round, step, signature, signBytes }: Sig
 }
 
 /** CometBFT's JSON, padded with spaces so that the file's size stays the same. */
-const spell = (state: SignState) => `${JSON.stringify(signStateJson(state)).padEnd(SECTOR_BYTES - 1)}\n`;
+const encodeState = (state: SignState) => `${JSON.stringify(signStateJson(state)).padEnd(SECTOR_BYTES - 1)}\n`;
 
 export function writeSignState(file: string, state: SignState): void {
-  writeDurably(file, spell(state), OWNER_ONLY);
+  writeDurably(file, encodeState(state), OWNER_ONLY);
 }
 
 /**
@@ -46,7 +46,7 @@ export class StateFile {
   constructor(private readonly file: string) {}
 
   save(state: SignState): void {
-    const text = spell(state);
+    const text = encodeState(state);
     // Were the file moved or replaced, writes to the open one would be lost to the next start.
     const found = fs.statSync(this.file, { bigint: true, throwIfNoEntry: false });
     if (

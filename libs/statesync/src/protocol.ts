@@ -1,7 +1,7 @@
 // The inputs and effects of `Syncer`.
 import type { PeerId } from '@encke/messages';
 import type { abci, statesync } from '@encke/proto';
-import type { Fields } from '@encke/telemetry';
+import type { LogFields } from '@encke/telemetry';
 
 /** A timer is never cancelled. One whose id is no longer awaited does nothing. */
 export type SyncerTimeout =
@@ -26,7 +26,7 @@ export type SyncerEffect =
   | { kind: 'send'; peer: PeerId; message: statesync.Message }
   | { kind: 'drop'; peer: PeerId; reason: string }
   | { kind: 'setTimer'; ms: number; timeout: SyncerTimeout }
-  | { kind: 'log'; level: 'info' | 'warn'; message: string; fields: Fields }
+  | { kind: 'log'; level: 'info' | 'warn'; message: string; fields: LogFields }
   /** Gets the light-verified state after the block at `height`. */
   | { kind: 'verify'; height: number }
   | { kind: 'offer'; snapshot: abci.Snapshot }

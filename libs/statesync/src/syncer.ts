@@ -1,6 +1,6 @@
 import type { PeerId } from '@encke/messages';
 import { abci } from '@encke/proto';
-import type { Fields } from '@encke/telemetry';
+import type { LogFields } from '@encke/telemetry';
 import { ChunkQueue } from './chunk-queue.ts';
 import type { SyncerEffect, SyncerEmit, SyncerInput, SyncOutcome, SyncerSettings } from './protocol.ts';
 import { type PooledSnapshot, SnapshotPool } from './snapshot-pool.ts';
@@ -201,7 +201,7 @@ export class Syncer {
     this.emit({ kind: 'end', outcome });
   }
 
-  private log(level: 'info' | 'warn', message: string, fields?: Fields): void {
+  private log(level: 'info' | 'warn', message: string, fields?: LogFields): void {
     const { height, format } = this.restore?.candidate.snapshot ?? {};
     this.emit({ kind: 'log', level, message, fields: { height, format, ...fields } });
   }

@@ -6,7 +6,7 @@ export async function exposeMetrics(
   { namespace, chainId }: { namespace: string; chainId: string },
 ): Promise<{ contentType: string; text: string }> {
   const { AggregatorRegistry } = await import('prom-client');
-  // Boards expect the figures of the process under their standard names.
+  // Dashboards expect the `process_` metrics under their standard names.
   const named = (name: string) => (namespace && !name.startsWith('process_') ? `${namespace}_${name}` : name);
   const prefixed = byThread.map((families) =>
     families.map((family) => ({

@@ -4,5 +4,5 @@
  */
 export { exposeMetrics } from './exposition.ts';
 export { parseLogLevel } from './log-level.ts';
-export { createLogger, type Fields, type Logger } from './logger.ts';
+export { createLogger, type LogFields, type Logger } from './logger.ts';
 export { collectMetrics, type MetricFamily, type Metrics, openMetrics } from './metrics.ts';

@@ -1,9 +1,9 @@
 export const LEVELS = ['debug', 'info', 'warn', 'error', 'none'] as const;
-export type Level = (typeof LEVELS)[number];
+export type LogLevel = (typeof LEVELS)[number];
 
 /** Reads `info` or `main:info,state:debug,*:error` into each module's level. `*` stands for the rest. */
-export function parseLogLevel(text: string): Map<string, Level> {
-  const levels = new Map<string, Level>([['*', 'info']]);
+export function parseLogLevel(text: string): Map<string, LogLevel> {
+  const levels = new Map<string, LogLevel>([['*', 'info']]);
   for (const item of text.split(',')) {
     const [name, module = '*', ...extra] = item
       .split(':')

@@ -1,9 +1,9 @@
 import fs from 'node:fs';
-import { type Level, LEVELS, parseLogLevel } from './log-level.ts';
+import { type LogLevel, LEVELS, parseLogLevel } from './log-level.ts';
 
 /** Values are formatted only if the line is written: bytes as hex, an error as its message. */
-export type Fields = Record<string, unknown>;
-export type Logger = Record<Exclude<Level, 'none'>, (message: string, fields?: Fields) => void>;
+export type LogFields = Record<string, unknown>;
+export type Logger = Record<Exclude<LogLevel, 'none'>, (message: string, fields?: LogFields) => void>;
 
 export interface LogSettings {
   logLevel: string;
@@ -49,7 +49,7 @@ function printable(value: unknown): unknown {
 
 /** JSON in which no character can end a line or steer a terminal. */
 function toJson(value: unknown): string {
-  const json = JSON.stringify(value, function (this: Fields, key: string) {
+  const json = JSON.stringify(value, function (this: LogFields, key: string) {
     return printable(this[key]);
   });
   return json.replace(
@@ -58,7 +58,7 @@ function toJson(value: unknown): string {
   );
 }
 
-function plainLine(level: Level, message: string, fields: Fields): string {
+function plainLine(level: LogLevel, message: string, fields: LogFields): string {
   const time = new Date().toISOString().replace('T', '|').slice(0, -1);
   const pairs = Object.entries(fields)
     .filter(([, value]) => value !== undefined)
@@ -68,7 +68,7 @@ function plainLine(level: Level, message: string, fields: Fields): string {
     .padEnd(44)} ${pairs.join(' ')}`;
 }
 
-function jsonLine(level: Level, message: string, fields: Fields): string {
+function jsonLine(level: LogLevel, message: string, fields: LogFields): string {
   return toJson({ level, ts: new Date().toISOString(), _msg: message, ...fields });
 }
 
@@ -78,9 +78,9 @@ export function createLogger(settings: LogSettings, module: string, write = writ
   const name = [module, ...(OTHER_NAMES[module] ?? [])].find((each) => levels.has(each)) ?? '*';
   const lowest = LEVELS.indexOf(levels.get(name) ?? 'info');
   const format = settings.logFormat === 'json' ? jsonLine : plainLine;
-  const method = (level: Level) =>
+  const method = (level: LogLevel) =>
     LEVELS.indexOf(level) < lowest
       ? () => {}
-      : (message: string, fields?: Fields) => write(`${format(level, message, { module, ...fields })}\n`);
+      : (message: string, fields?: LogFields) => write(`${format(level, message, { module, ...fields })}\n`);
   return { debug: method('debug'), info: method('info'), warn: method('warn'), error: method('error') };
 }

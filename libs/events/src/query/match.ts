@@ -1,7 +1,7 @@
 import { satisfies } from './compare.ts';
 import type { Condition, Query } from './syntax.ts';
 
-/** The values of each `type.key`, over all of one occurrence's events. */
+/** The values of each `type.key`, from all ABCI events of one transaction or block. */
 export type Tags = ReadonlyMap<string, readonly string[]>;
 
 /** Whether the query holds, given whether each of its conditions does. */

@@ -39,7 +39,7 @@ const TOKENS = {
   instant: /[\d\-T:.+Z]+/y,
 };
 
-class Parser {
+class QueryParser {
   private offset = 0;
 
   constructor(private readonly text: string) {}
@@ -149,5 +149,5 @@ class Parser {
 /** Throws an Invalid that says what is wrong and where. */
 export function parseQuery(text: string): Query {
   ensure(Buffer.byteLength(text) <= MAX_QUERY_BYTES, `the query is longer than ${MAX_QUERY_BYTES} bytes`);
-  return new Parser(text).whole();
+  return new QueryParser(text).whole();
 }

@@ -3,12 +3,12 @@ import { Refusal } from '@encke/actors';
 import { NIL_BLOCK_ID } from '@encke/chain';
 import * as json from '@encke/chain-json';
 import type { Config } from '@encke/config';
-import { type CommittedChain, weigh } from '@encke/events';
+import { type CommittedChain, estimateMemory } from '@encke/events';
 import { EMPTY } from '@encke/proto';
-import { Deferred, sized } from '../server/large-answer.ts';
+import { DeferredResult, readOrDefer } from '../server/large-answer.ts';
 import { param } from '../server/params.ts';
 import { route, type Routes } from '../server/route.ts';
-import { Page, PAGE_PARAMS } from './paging.ts';
+import { Pagination, PAGE_PARAMS } from './paging.ts';
 
 const MAX_BLOCK_METAS = 20;
 
@@ -19,24 +19,24 @@ const AT_HEIGHT = {
 };
 const BY_HASH = { params: { hash: param.hash }, cacheable: () => true };
 
-export function deferredBlock(chain: CommittedChain, height: number): Deferred {
+export function deferredBlock(chain: CommittedChain, height: number): DeferredResult {
   const { blockId, blockSize, numTxs } = chain.meta(height);
   // The store keeps transactions and their results in the same pages.
-  const bytes = weigh(blockSize, numTxs) + (chain.store.sizes(height)?.resultsBytes ?? 0);
-  return new Deferred(bytes, () => json.blockWithId.toJson({ blockId, block: chain.block(height) }));
+  const bytes = estimateMemory(blockSize, numTxs) + (chain.store.sizes(height)?.resultsBytes ?? 0);
+  return new DeferredResult(bytes, () => json.blockWithId.toJson({ blockId, block: chain.block(height) }));
 }
 
 /** Height 0 stands for a block that isn't there, which is no error. */
 function blockAnswer(chain: CommittedChain, height: number): unknown {
   if (height === 0) return json.blockWithId.toJson({ blockId: NIL_BLOCK_ID });
   const { bytes, read } = deferredBlock(chain, height);
-  return sized(bytes, read);
+  return readOrDefer(bytes, read);
 }
 
 function resultsAnswer(chain: CommittedChain, height: number): unknown {
   const { blockBytes = 0, resultsBytes = 0, txCount = 0 } = chain.store.sizes(height) ?? {};
   const read = () => json.blockResults.toJson({ ...chain.results(height), height });
-  return sized(weigh(resultsBytes, txCount) + blockBytes, read);
+  return readOrDefer(estimateMemory(resultsBytes, txCount) + blockBytes, read);
 }
 
 function headerAnswer(chain: CommittedChain, height: number): unknown {
@@ -67,7 +67,7 @@ function blockchainAnswer(chain: CommittedChain, minHeight = 0, maxHeight = 0): 
   };
 }
 
-function validatorsAnswer(chain: CommittedChain, height: number, page: Page): unknown {
+function validatorsAnswer(chain: CommittedChain, height: number, page: Pagination): unknown {
   const { validators } = chain.store.validators(height) ?? chain.unavailable(height);
   page.ensureWithin(validators.length);
   const shown = validators.slice(page.offset, page.offset + page.limit);
@@ -104,7 +104,7 @@ export function chainRoutes(chain: CommittedChain, { storage }: Pick<Config, 'st
     validators: route({
       ...AT_HEIGHT,
       params: { height: param.integer, ...PAGE_PARAMS },
-      answer: (args) => validatorsAnswer(chain, chain.resolve(args.height, chain.nextHeight), new Page(args)),
+      answer: (args) => validatorsAnswer(chain, chain.resolve(args.height, chain.nextHeight), new Pagination(args)),
     }),
     consensus_params: route({
       ...AT_HEIGHT,

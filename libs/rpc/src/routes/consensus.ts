@@ -1,4 +1,4 @@
-// Where consensus stands. Dashboards parse the strings in these answers, so they are spelled as CometBFT's are.
+// The routes for the consensus state. Dashboards parse the strings in these answers, so they are spelled as CometBFT's are.
 import { type Ref, Refusal } from '@encke/actors';
 import { formatTime, hex, indexOfValidator, NIL_BLOCK_ID, proposerOf, totalPower } from '@encke/chain';
 import * as json from '@encke/chain-json';
@@ -54,7 +54,7 @@ function summary(view: RoundView) {
   };
 }
 
-/** Consensus holds blocks as bytes, and doesn't copy megabytes out for a look. Their parts tell that they are there. */
+/** Blocks are shown as null, to save copying megabytes from consensus. The part sets show whether a block is there. */
 function heldBlock(name: string, blockId: BlockId | undefined) {
   const total = blockId?.partSetHeader.total;
   const parts = total ? { 'count/total': `${total}/${total}`, parts_bit_array: 'x'.repeat(total) } : null;

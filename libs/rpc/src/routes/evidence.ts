@@ -9,7 +9,7 @@ export function evidenceRoutes(pool: Ref<EvidenceProtocol>): Routes {
   return {
     broadcast_evidence: route({
       params: { evidence: param.evidence },
-      gate: pool,
+      backpressure: pool,
       async answer({ evidence }) {
         if (!evidence) throw new Refusal('no evidence was provided');
         checkEvidence(evidence);

@@ -20,7 +20,7 @@ export function genesisRoutes(config: Config): Routes {
   function withDocument(answer: (document: GenesisDocument) => Promise<unknown>): Promise<unknown> {
     const read = async () => answer((document ??= await GenesisDocument.open(loadGenesisMetadata(config))));
     const result = lastRead.then(read);
-    // Only its end matters here: its caller gets the result or the error.
+    // The next read waits only for this one to end. The result or the error goes to the caller.
     lastRead = Promise.allSettled([result]).then(() => undefined);
     return result;
   }

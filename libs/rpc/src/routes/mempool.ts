@@ -1,14 +1,14 @@
 import { hash } from 'node:crypto';
 import type { Ref } from '@encke/actors';
 import * as json from '@encke/chain-json';
-import { weigh } from '@encke/events';
+import { estimateMemory } from '@encke/events';
 import type { MempoolProtocol } from '@encke/messages';
 import { abci, EMPTY } from '@encke/proto';
-import type { Committer } from '../committer.ts';
-import { sized } from '../server/large-answer.ts';
+import type { CommitWaiter } from '../commit-waiter.ts';
+import { readOrDefer } from '../server/large-answer.ts';
 import { param } from '../server/params.ts';
 import { callbackRoute, route, type Routes } from '../server/route.ts';
-import type { Submitter } from '../submitter.ts';
+import type { TxBatcher } from '../tx-batcher.ts';
 import { pageSize } from './paging.ts';
 
 const UNCHECKED = abci.ResponseCheckTx.create();
@@ -17,7 +17,7 @@ const MAX_LISTINGS = 8;
 
 const txHash = (tx: Buffer) => hash('sha256', tx, 'hex').toUpperCase();
 
-function receipt(tx: Buffer, { code, data, log, codespace }: abci.ResponseCheckTx) {
+function broadcastResult(tx: Buffer, { code, data, log, codespace }: abci.ResponseCheckTx) {
   return { code, data: json.hex.toJson(data), log, codespace, hash: txHash(tx) };
 }
 
@@ -29,18 +29,18 @@ async function listing(mempool: Ref<MempoolProtocol>, limit: number): Promise<ob
 
 export function mempoolRoutes(
   mempool: Ref<MempoolProtocol>,
-  submitter: Submitter,
-  committer: Committer,
+  txBatcher: TxBatcher,
+  commitWaiter: CommitWaiter,
   maxTxBytes: number,
 ): Routes {
-  const takesTx = { params: { tx: param.bytes }, gate: mempool, bulk: true };
+  const takesTx = { params: { tx: param.bytes }, backpressure: mempool, bulk: true };
   const broadcast = (shown: (response: abci.ResponseCheckTx) => abci.ResponseCheckTx) =>
     callbackRoute({
       ...takesTx,
       start: ({ tx = EMPTY }, call) =>
-        submitter.submit({
+        txBatcher.submit({
           tx,
-          checked: (response) => call.succeed(receipt(tx, shown(response))),
+          checked: (response) => call.succeed(broadcastResult(tx, shown(response))),
           failed: (error) => call.fail(error),
         }),
     });
@@ -51,7 +51,7 @@ export function mempoolRoutes(
     broadcast_tx_commit: route({
       ...takesTx,
       async answer({ tx = EMPTY }) {
-        const { checkTx, result, height } = await committer.commit(tx);
+        const { checkTx, result, height } = await commitWaiter.commit(tx);
         return {
           check_tx: json.txResult.toJson(checkTx),
           tx_result: json.txResult.toJson(result),
@@ -70,7 +70,7 @@ export function mempoolRoutes(
       async answer(args) {
         const limit = pageSize(args.limit);
         const { bytes } = await mempool.ask({ kind: 'list', limit: 0 });
-        return sized(weigh(Math.min(bytes, limit * maxTxBytes)), () => listing(mempool, limit), false);
+        return readOrDefer(estimateMemory(Math.min(bytes, limit * maxTxBytes)), () => listing(mempool, limit), false);
       },
     }),
     num_unconfirmed_txs: route({

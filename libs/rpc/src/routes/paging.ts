@@ -10,7 +10,7 @@ export function pageSize(wanted = 0): number {
   return wanted < 1 ? DEFAULT_PAGE_SIZE : Math.min(wanted, MAX_PAGE_SIZE);
 }
 
-export class Page {
+export class Pagination {
   readonly limit: number;
   readonly offset: number;
   private readonly number: number;

@@ -1,4 +1,4 @@
-// Where the node stands, and whom it is connected to.
+// The routes `status` and `net_info`.
 import { currentTime, findValidator, formatTime, hex } from '@encke/chain';
 import * as json from '@encke/chain-json';
 import type { Config } from '@encke/config';
@@ -84,7 +84,7 @@ function peerInfo(peer: PeerStatus) {
 
 export function statusRoutes(chain: CommittedChain, actors: NodeContext['actors'], config: Config): Routes {
   let known: { height: number; validators?: ValidatorSet } | undefined;
-  /** Clients poll, and reading a set replays its turns. Before the first block, InitChain may still change it. */
+  /** Cached by height, since clients poll and each read recomputes proposer priorities. InitChain may still change the first. */
   function validators(): ValidatorSet | undefined {
     const height = chain.nextHeight;
     if (known?.height !== height || chain.tip === 0) known = { height, validators: chain.store.validators(height) };
@@ -117,7 +117,7 @@ export function statusRoutes(chain: CommittedChain, actors: NodeContext['actors'
         const peers = await actors.network.ask({ kind: 'peers' });
         return {
           listening: true,
-          listeners: [`Listener(@${config.p2p.externalAddress})`],
+          listeners: [`OpenListener(@${config.p2p.externalAddress})`],
           n_peers: String(peers.length),
           peers: peers.map(peerInfo),
         };

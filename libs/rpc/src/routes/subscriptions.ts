@@ -1,12 +1,12 @@
 import { Refusal } from '@encke/actors';
 import type { Config } from '@encke/config';
-import { type EventHub, parseQuery, type Query, type Subscription, unsendable } from '@encke/events';
+import { type EventBus, parseQuery, type Query, type Subscription, unsendable } from '@encke/events';
 import type { Logger } from '@encke/telemetry';
 import { errorReply, replyHead, RpcError } from '../server/envelope.ts';
 import { param } from '../server/params.ts';
-import { type Channel, route, type Routes } from '../server/route.ts';
+import { type WebSocketChannel, route, type Routes } from '../server/route.ts';
 
-type Limits = Pick<
+type SubscriptionLimits = Pick<
   Config['rpc'],
   'maxSubscriptionClients' | 'maxSubscriptionsPerClient' | 'experimentalCloseOnSlowClient'
 >;
@@ -35,18 +35,18 @@ async function* largeMessage(head: Buffer, fields: AsyncIterable<Buffer>, height
 }
 
 /** Which WebSocket has which subscriptions, within the configured limits. */
-class Clients {
-  private readonly clients = new Map<Channel, Map<string, Subscription>>();
-  private readonly followed = new WeakSet<Channel>();
+class WebSocketSubscriptions {
+  private readonly clients = new Map<WebSocketChannel, Map<string, Subscription>>();
+  private readonly followed = new WeakSet<WebSocketChannel>();
 
   constructor(
-    private readonly hub: EventHub,
-    private readonly limits: Limits,
+    private readonly bus: EventBus,
+    private readonly limits: SubscriptionLimits,
     private readonly log: Logger,
   ) {}
 
   /** Events are sent under the id of the call that subscribed. */
-  subscribe(channel: Channel, id: string, text: string, fromHeight: number | undefined): Subscription {
+  subscribe(channel: WebSocketChannel, id: string, text: string, fromHeight: number | undefined): Subscription {
     const query = parseQuery(text);
     const key = keyOf(query);
     const subscriptions = this.clients.get(channel) ?? new Map<string, Subscription>();
@@ -57,7 +57,7 @@ class Clients {
       throw new Refusal(`max_subscription_clients ${maxClients} reached`);
     }
     const head = Buffer.from(`${replyHead(id)}{"query":${JSON.stringify(text)},`);
-    const subscription = this.hub.subscribe(query, fromHeight, {
+    const subscription = this.bus.subscribe(query, fromHeight, {
       get ready() {
         return channel.ready;
       },
@@ -75,14 +75,14 @@ class Clients {
   }
 
   /** Without a query, it ends all of the client's. */
-  unsubscribe(channel: Channel, text?: string): object {
+  unsubscribe(channel: WebSocketChannel, text?: string): object {
     const keys = text === undefined ? undefined : [keyOf(parseQuery(text))];
     if (!this.remove(channel, keys)) throw new Refusal('subscription not found');
     return {};
   }
 
   /** Returns whether there was any to remove. */
-  private remove(channel: Channel, keys?: string[]): boolean {
+  private remove(channel: WebSocketChannel, keys?: string[]): boolean {
     const subscriptions = this.clients.get(channel);
     if (!subscriptions) return false;
     const before = subscriptions.size;
@@ -94,7 +94,7 @@ class Clients {
     return subscriptions.size < before;
   }
 
-  private follow(channel: Channel): void {
+  private follow(channel: WebSocketChannel): void {
     if (this.followed.has(channel)) return;
     this.followed.add(channel);
     channel.on('ready', () => this.clients.get(channel)?.forEach((subscription) => subscription.resume()));
@@ -102,8 +102,8 @@ class Clients {
   }
 }
 
-export function subscriptionRoutes(hub: EventHub, limits: Limits, log: Logger): Routes {
-  const clients = new Clients(hub, limits, log);
+export function subscriptionRoutes(bus: EventBus, limits: SubscriptionLimits, log: Logger): Routes {
+  const clients = new WebSocketSubscriptions(bus, limits, log);
   return {
     subscribe: route({
       params: { query: param.text, from_height: param.integer },

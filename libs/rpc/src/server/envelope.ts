@@ -27,7 +27,7 @@ export class RawJson {
   constructor(readonly text: string) {}
 }
 
-export interface Request {
+export interface RpcRequest {
   /** As JSON text. A notification has none, and is neither run nor answered. */
   id: string | undefined;
   method: string;
@@ -43,7 +43,7 @@ export function parseJson(body: Buffer): unknown {
   }
 }
 
-export function readRequest(json: unknown): Request {
+export function readRequest(json: unknown): RpcRequest {
   if (!isJsonObject(json)) throw new RpcError('parse', 'a request must be an object');
   const { id = null, method = '', params } = json;
   if (typeof method !== 'string') throw new RpcError('parse', 'method must be a string');

@@ -1,7 +1,7 @@
 import type { ServerResponse } from 'node:http';
-import type { Budget } from '@encke/events';
-import { Connection } from './connection.ts';
-import type { Pieces } from './large-answer.ts';
+import type { MemoryBudget } from '@encke/events';
+import { ClientConnection } from './client-connection.ts';
+import type { BodyPieces } from './large-answer.ts';
 
 export const TYPE = { json: 'application/json', html: 'text/html; charset=utf-8', text: 'text/plain; charset=utf-8' };
 const CACHE_FOR_A_DAY = 'public, max-age=86400';
@@ -19,13 +19,13 @@ function headersOf(type: string, cacheable: boolean): Record<string, string | nu
 }
 
 /** The sending side of one HTTP request. */
-export class HttpResponse extends Connection {
+export class HttpResponse extends ClientConnection {
   /** The replies of a batch that wait for their place in the body. */
   private gatheredBytes = 0;
 
   constructor(
     private readonly response: ServerResponse,
-    budget: Budget,
+    budget: MemoryBudget,
   ) {
     super(response, budget);
   }
@@ -36,11 +36,11 @@ export class HttpResponse extends Connection {
     headers['Content-Length'] = Buffer.byteLength(body);
     this.gatheredBytes = 0;
     this.response.writeHead(status, headers).end(body);
-    this.account();
+    this.updateUnsent();
   }
 
   /** Sends JSON in chunks. `head` is asked once the first has come. */
-  async sendChunks(pieces: Pieces, head: () => { status: number; cacheable: boolean }): Promise<void> {
+  async sendChunks(pieces: BodyPieces, head: () => { status: number; cacheable: boolean }): Promise<void> {
     const { response } = this;
     const isWhole = await this.sendPieces(pieces, (piece, sent) => {
       if (!response.headersSent) {
@@ -48,22 +48,22 @@ export class HttpResponse extends Connection {
         response.writeHead(status, headersOf(TYPE.json, cacheable));
       }
       response.write(piece, sent);
-      this.account();
+      this.updateUnsent();
     });
     if (!isWhole) return;
     response.end();
-    this.account();
+    this.updateUnsent();
   }
 
   gather(bytes: number): void {
     this.gatheredBytes += bytes;
-    this.account();
+    this.updateUnsent();
   }
 
   /** Call it after each write. */
-  account(): void {
+  updateUnsent(): void {
     const { writableLength } = this.response;
     this.countUnsent(writableLength + this.gatheredBytes);
-    if (writableLength > 0) this.expectReading();
+    if (writableLength > 0) this.startStallTimer();
   }
 }

@@ -1,21 +1,21 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Config } from '@encke/config';
 import { applyCors, type CorsSettings } from './cors.ts';
-import type { Dispatcher, Reply } from './dispatcher.ts';
-import { parseJson, readRequest, type Request, RpcError } from './envelope.ts';
+import type { Dispatcher, RpcReply } from './dispatcher.ts';
+import { parseJson, readRequest, type RpcRequest, RpcError } from './envelope.ts';
 import { commonHeaders, HttpResponse, TYPE } from './http-response.ts';
 import { indexPage } from './index-page.ts';
-import type { Pieces } from './large-answer.ts';
-import { argsFromJson, argsFromUri, type ArgsOf, type Params } from './params.ts';
-import type { Route } from './route.ts';
+import type { BodyPieces } from './large-answer.ts';
+import { argsFromJson, argsFromUri, type RouteArgs, type ParamSpecs } from './params.ts';
+import type { RpcRoute } from './route.ts';
 
 export type HttpSettings = CorsSettings & Pick<Config['rpc'], 'maxBodyBytes' | 'maxRequestBatchSize'>;
 
 /** Answers the requests for one path that is not a route. */
-export type Page = (request: IncomingMessage, response: ServerResponse) => void | Promise<void>;
+export type HttpPage = (request: IncomingMessage, response: ServerResponse) => void | Promise<void>;
 
-interface Outcome {
-  reply: Reply;
+interface HttpReply {
+  reply: RpcReply;
   /** If the reply is no error. */
   cacheable: boolean;
 }
@@ -24,8 +24,8 @@ const URI_ID = '-1';
 /** The rest of a longer batch runs once these are sent. Calls with small answers don't count. */
 const BATCH_CALLS_AT_ONCE = 16;
 
-const isCacheable = ({ reply, cacheable }: Outcome) => cacheable && !reply.error;
-const textOf = ({ reply: { body } }: Outcome) => (typeof body === 'string' ? body : undefined);
+const isCacheable = ({ reply, cacheable }: HttpReply) => cacheable && !reply.error;
+const textOf = ({ reply: { body } }: HttpReply) => (typeof body === 'string' ? body : undefined);
 
 function uriStatus(error?: RpcError): number {
   if (!error) return 200;
@@ -49,7 +49,7 @@ function readBody(request: IncomingMessage, maxBytes: number): Promise<Buffer | 
   });
 }
 
-function sendOutcome(client: HttpResponse, outcome: Outcome, statusOf: typeof uriStatus): void | Promise<void> {
+function sendOutcome(client: HttpResponse, outcome: HttpReply, statusOf: typeof uriStatus): void | Promise<void> {
   const { reply } = outcome;
   if (typeof reply.body === 'string')
     return client.send(statusOf(reply.error), TYPE.json, reply.body, isCacheable(outcome));
@@ -61,7 +61,7 @@ export class HttpEndpoint {
   constructor(
     private readonly settings: HttpSettings,
     private readonly dispatcher: Dispatcher,
-    private readonly pages: Record<string, Page>,
+    private readonly pages: Record<string, HttpPage>,
   ) {}
 
   async serve(request: IncomingMessage, response: ServerResponse): Promise<void> {
@@ -72,7 +72,7 @@ export class HttpEndpoint {
     if (Object.hasOwn(this.pages, path)) {
       for (const [name, value] of Object.entries(commonHeaders())) response.setHeader(name, value);
       await this.pages[path]!(request, response);
-      return client.account();
+      return client.updateUnsent();
     }
     if (path === '/websocket') return client.send(400, TYPE.text, 'This path takes WebSocket connections only.\n');
     const route = this.dispatcher.find(path.slice(1));
@@ -93,13 +93,13 @@ export class HttpEndpoint {
   }
 
   /** Reports a fault that `serve` rejected with. */
-  abandon(response: ServerResponse, error: unknown): void {
+  sendFailure(response: ServerResponse, error: unknown): void {
     const { body } = this.dispatcher.failure(undefined, error);
     if (response.headersSent) response.destroy();
     else new HttpResponse(response, this.dispatcher.budget).send(500, TYPE.json, body);
   }
 
-  private async serveUri(route: Route, given: URLSearchParams, client: HttpResponse): Promise<void> {
+  private async serveUri(route: RpcRoute, given: URLSearchParams, client: HttpResponse): Promise<void> {
     return sendOutcome(
       client,
       await this.call(route, URI_ID, (params) => argsFromUri(params, given), client),
@@ -134,7 +134,7 @@ export class HttpEndpoint {
   }
 
   /** Takes the next calls off a batch, and runs them together. */
-  private callSome(requests: Request[], client: HttpResponse): Promise<Outcome[]> {
+  private callSome(requests: RpcRequest[], client: HttpResponse): Promise<HttpReply[]> {
     let count = 0;
     const end = requests.findIndex(
       ({ method }) => !this.dispatcher.find(method)?.bulk && ++count > BATCH_CALLS_AT_ONCE,
@@ -148,7 +148,7 @@ export class HttpEndpoint {
     );
   }
 
-  private async *batchPieces(outcomes: Outcome[], requests: Request[], client: HttpResponse): Pieces {
+  private async *batchPieces(outcomes: HttpReply[], requests: RpcRequest[], client: HttpResponse): BodyPieces {
     for (let before = '['; outcomes.length > 0; before = ',') {
       const { body } = outcomes.shift()!.reply;
       if (typeof body === 'string') {
@@ -163,19 +163,19 @@ export class HttpEndpoint {
     yield ']';
   }
 
-  private callJson({ id, method, params: given }: Request, client: HttpResponse): Promise<Outcome> {
+  private callJson({ id, method, params: given }: RpcRequest, client: HttpResponse): Promise<HttpReply> {
     return this.call(this.dispatcher.find(method), id!, (params) => argsFromJson(params, given), client);
   }
 
   private async call(
-    route: Route | undefined,
+    route: RpcRoute | undefined,
     id: string,
-    readArgs: (params: Params) => ArgsOf<Params>,
+    readArgs: (params: ParamSpecs) => RouteArgs<ParamSpecs>,
     client: HttpResponse,
-  ): Promise<Outcome> {
-    for (let gate; (gate = this.dispatcher.closedGate(route));) await gate.drained();
-    let args: ArgsOf<Params> = {};
-    const reply = await new Promise<Reply>((resolve) => {
+  ): Promise<HttpReply> {
+    for (let backpressure; (backpressure = this.dispatcher.congestionFor(route));) await backpressure.drained();
+    let args: RouteArgs<ParamSpecs> = {};
+    const reply = await new Promise<RpcReply>((resolve) => {
       this.dispatcher.run(route, id, (params) => (args = readArgs(params)), { client }, resolve);
     });
     return { reply, cacheable: route?.cacheable?.(args) ?? false };

@@ -4,11 +4,11 @@ import net from 'node:net';
 import { text } from 'node:stream/consumers';
 import { Refusal } from '@encke/actors';
 import { defaultConfig } from '@encke/config';
-import { Budget } from '@encke/events';
+import { MemoryBudget } from '@encke/events';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { envelope, TestClient } from '../test-client.ts';
-import { ConnectionLimit } from './descriptors.ts';
-import { Deferred, DeferredPage } from './large-answer.ts';
+import { ConnectionLimit } from './connection-limit.ts';
+import { DeferredResult, DeferredPage } from './large-answer.ts';
 import { route } from './route.ts';
 import { serveRpc } from './server.ts';
 
@@ -17,7 +17,7 @@ const GIB = 2 ** 30;
 const LARGE = 'x'.repeat(20_000_000);
 const until = (condition) => vi.waitUntil(condition, { interval: 5, timeout: 30_000 });
 
-async function start(answers, { budget = new Budget(), connections, maxCalls, ...rpc } = {}) {
+async function start(answers, { budget = new MemoryBudget(), connections, maxCalls, ...rpc } = {}) {
   const log = { debug: vi.fn(), info: vi.fn(), warn: vi.fn(), error: vi.fn() };
   const settings = { ...defaultConfig('.').rpc, laddr: 'tcp://127.0.0.1:0', ...rpc };
   const all = Object.entries({ small: () => 'ok', ...answers });
@@ -40,9 +40,9 @@ function fakeTimeouts() {
 }
 
 test('a page comes whole by URI, in a batch and on a WebSocket, one item in memory at a time', async () => {
-  const budget = new Budget();
+  const budget = new MemoryBudget();
   const used = [];
-  const item = (sign) => new Deferred(2 ** 21, () => (used.push(budget.usedBytes), sign.repeat(200_000)));
+  const item = (sign) => new DeferredResult(2 ** 21, () => (used.push(budget.usedBytes), sign.repeat(200_000)));
   const { client } = await start({ page: () => new DeferredPage('txs', ['a', '€'].map(item), 7) }, { budget });
   const result = { txs: ['a', '€'].map((sign) => sign.repeat(200_000)), total_count: '7' };
   expect((await client.get('/page')).body.result).toEqual(result);
@@ -57,8 +57,8 @@ test('a page comes whole by URI, in a batch and on a WebSocket, one item in memo
 
 test('a stalled reader makes way for another, and still gets all of its answer', async () => {
   const read = vi.fn(() => LARGE);
-  const budget = new Budget(32_000_000);
-  const { client, unread } = await start({ large: () => new Deferred(GIB, read) }, { budget });
+  const budget = new MemoryBudget(32_000_000);
+  const { client, unread } = await start({ large: () => new DeferredResult(GIB, read) }, { budget });
   const stalled = await unread('/large');
   expect((await client.call('large')).result === LARGE).toBe(true);
   expect(JSON.parse(await text(stalled)).result === LARGE).toBe(true);
@@ -67,14 +67,14 @@ test('a stalled reader makes way for another, and still gets all of its answer',
 });
 
 test('an answer that has been read counts only as its JSON', async () => {
-  const { unread, budget } = await start({ large: () => new Deferred(GIB, () => LARGE) });
+  const { unread, budget } = await start({ large: () => new DeferredResult(GIB, () => LARGE) });
   await unread('/large');
   expect(Math.round(budget.usedBytes / 1e6)).toBe(LARGE.length / 1e6);
 });
 
 test('an answer is not read without room, and is refused after 10 s while small ones go on', async () => {
   const read = vi.fn();
-  const { client, budget } = await start({ large: () => new Deferred(GIB, read) });
+  const { client, budget } = await start({ large: () => new DeferredResult(GIB, read) });
   const other = budget.takeOnce(GIB, expect.fail);
   void other.whileBusy(() => new Promise(() => {}));
   const [waitFor, take] = [fakeTimeouts(), vi.spyOn(budget, 'takeRereadable')];
@@ -88,7 +88,7 @@ test('an answer is not read without room, and is refused after 10 s while small 
 });
 
 test('a client is not disconnected for an answer that waits behind its own earlier one', async () => {
-  const [late, early] = [() => new Deferred(GIB, () => 'a'), () => 'x'.repeat(300_000)];
+  const [late, early] = [() => new DeferredResult(GIB, () => 'a'), () => 'x'.repeat(300_000)];
   const { client, budget } = await start({ late, early });
   const other = budget.takeOnce(GIB, expect.fail);
   void other.whileBusy(() => new Promise(() => {}));
@@ -103,7 +103,9 @@ test('a client is not disconnected for an answer that waits behind its own earli
 });
 
 test('an error before the first piece is the reply, and one after it closes the connection', async () => {
-  const [good, bad] = [() => 'a', () => Promise.reject(new Refusal('pruned'))].map((read) => new Deferred(GIB, read));
+  const [good, bad] = [() => 'a', () => Promise.reject(new Refusal('pruned'))].map(
+    (read) => new DeferredResult(GIB, read),
+  );
   const { client, budget } = await start({ early: () => bad, late: () => new DeferredPage('txs', [good, bad], 2) });
   expect(await client.get('/early')).toMatchObject({ status: 500, body: { error: { data: 'pruned' } } });
   await expect(client.get('/late')).rejects.toThrow('aborted');
@@ -137,7 +139,7 @@ test.each(['HTTP', 'a WebSocket'])('a client that stalls on %s loses its memory 
 });
 
 test('answers of unknown size that nobody reads are bounded over all connections', async () => {
-  const { client, unread, budget } = await start({ large: () => LARGE }, { budget: new Budget(16_000_000) });
+  const { client, unread, budget } = await start({ large: () => LARGE }, { budget: new MemoryBudget(16_000_000) });
   const stalled = await unread('/large');
   expect((await client.call('large')).error).toMatchObject({ code: -32000, data: expect.stringContaining('has run') });
   stalled.destroy();
@@ -147,7 +149,7 @@ test('answers of unknown size that nobody reads are bounded over all connections
 
 test('small answers that wait for their clients count too, and hold up new calls', async () => {
   const medium = vi.fn(() => 'x'.repeat(200_000));
-  const { client, budget } = await start({ medium }, { budget: new Budget(400_000) });
+  const { client, budget } = await start({ medium }, { budget: new MemoryBudget(400_000) });
   const socket = await client.socket();
   socket.ws.pause();
   for (let count = 0; count < 200; count++) void socket.call('medium');
@@ -163,7 +165,7 @@ test('small answers that wait for their clients count too, and hold up new calls
 
 test('a large message that a route passes on counts too, and closing waits for it', async () => {
   const message = JSON.stringify({ result: '€'.repeat(300_000) });
-  const budget = new Budget();
+  const budget = new MemoryBudget();
   const relay = (_, { channel }) => (channel.send(message), channel.close(), budget.usedBytes);
   const socket = await (await start({ relay }, { budget })).client.socket();
   const closed = once(socket.ws, 'close');

@@ -1,20 +1,20 @@
 // Answers that are sent in pieces, each within a lease on the budget.
-import { type Budget, jsonPieces, jsonPiecesAfter, jsonSize, type Lease, PIECE_SIZE } from '@encke/events';
+import { type MemoryBudget, jsonPieces, jsonPiecesAfter, jsonSize, type Lease, PIECE_SIZE } from '@encke/events';
 import { RawJson, RpcError } from './envelope.ts';
-import type { Client } from './route.ts';
+import type { RpcClient } from './route.ts';
 
-export type Pieces = AsyncIterable<string | Buffer>;
+export type BodyPieces = AsyncIterable<string | Buffer>;
 
-/** Up to this weight, reading at once gives a reply that is sent whole. */
-const MAX_PROMPT_BYTES = 512 * 1024;
-/** An answer that has waited this long for its first lease is refused, which keeps the line short for all. */
+/** A result whose estimated memory is at most this is read at once, and sent whole. */
+const MAX_INLINE_BYTES = 512 * 1024;
+/** An answer that has waited this long for its first lease is refused, which keeps the queue short. */
 const MAX_WAIT_MS = 10_000;
 
-export const outOfRoom = (advice: string) =>
+export const overBudget = (advice: string) =>
   new RpcError('server', `too many large answers are waiting for their clients; ${advice}`);
 
 /** A result that is read only when its connection can take it and the budget has `bytes` for it. */
-export class Deferred {
+export class DeferredResult {
   constructor(
     readonly bytes: number,
     readonly read: () => unknown,
@@ -27,23 +27,23 @@ export class Deferred {
 export class DeferredPage {
   constructor(
     readonly key: string,
-    readonly items: Deferred[],
+    readonly items: DeferredResult[],
     readonly total: number,
   ) {}
 }
 
 /** Reads a small result now, and defers a large one. */
-export function sized(bytes: number, read: () => unknown, isRereadable = true): unknown {
-  return bytes <= MAX_PROMPT_BYTES ? read() : new Deferred(bytes, read, isRereadable);
+export function readOrDefer(bytes: number, read: () => unknown, isRereadable = true): unknown {
+  return bytes <= MAX_INLINE_BYTES ? read() : new DeferredResult(bytes, read, isRereadable);
 }
 
-export function sizedPage(key: string, items: Deferred[], total: number): unknown {
-  if (items.reduce((sum, { bytes }) => sum + bytes, 0) > MAX_PROMPT_BYTES) return new DeferredPage(key, items, total);
+export function readOrDeferPage(key: string, items: DeferredResult[], total: number): unknown {
+  if (items.reduce((sum, { bytes }) => sum + bytes, 0) > MAX_INLINE_BYTES) return new DeferredPage(key, items, total);
   return { [key]: items.map((item) => item.read()), total_count: String(total) };
 }
 
-/** Waits in line until the lease is held. It throws if the client leaves first, or the time runs out. */
-export async function waitFor(lease: Lease, { signal }: Client, limitMs?: number): Promise<void> {
+/** Waits until the lease is held. It throws if the client leaves first, or the time runs out. */
+export async function waitFor(lease: Lease, { signal }: RpcClient, limitMs?: number): Promise<void> {
   const leave = () => lease.release();
   const timer = limitMs === undefined ? undefined : setTimeout(leave, limitMs);
   signal.addEventListener('abort', leave);
@@ -52,7 +52,7 @@ export async function waitFor(lease: Lease, { signal }: Client, limitMs?: number
   clearTimeout(timer);
   signal.removeEventListener('abort', leave);
   signal.throwIfAborted();
-  if (lease.state !== 'held') throw outOfRoom('try again later');
+  if (lease.state !== 'held') throw overBudget('try again later');
 }
 
 /** Only `pieces` refers to the result, so the result is gone as soon as the budget takes the lease back. */
@@ -62,9 +62,9 @@ class DeferredReader {
   private sent = 0;
 
   constructor(
-    private readonly deferred: Deferred,
-    private readonly budget: Budget,
-    private readonly client: Client,
+    private readonly deferred: DeferredResult,
+    private readonly budget: MemoryBudget,
+    private readonly client: RpcClient,
   ) {}
 
   async next(limitMs?: number): Promise<string | undefined> {
@@ -94,10 +94,10 @@ class DeferredReader {
 /** Nothing comes, not even `head`, before the first item is read. Until then an error can still be the reply. */
 export async function* deferredPieces(
   head: string,
-  result: Deferred | DeferredPage,
-  budget: Budget,
-  client: Client,
-): Pieces {
+  result: DeferredResult | DeferredPage,
+  budget: MemoryBudget,
+  client: RpcClient,
+): BodyPieces {
   const isPage = result instanceof DeferredPage;
   let before = isPage ? `${head}{"${result.key}":[` : head;
   let limitMs: number | undefined = MAX_WAIT_MS;
@@ -119,7 +119,11 @@ function* piecesOfText(text: string): Generator<Buffer> {
 }
 
 /** The pieces of a value that is in memory already. Its lease ends once they are sent, or the client has left. */
-export function keptPieces([head, value, tail]: [string, unknown, string], lease: Lease, client: Client): Pieces {
+export function bufferedPieces(
+  [head, value, tail]: [string, unknown, string],
+  lease: Lease,
+  client: RpcClient,
+): BodyPieces {
   const release = () => {
     client.signal.removeEventListener('abort', release);
     lease.release();

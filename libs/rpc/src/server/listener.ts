@@ -3,9 +3,9 @@ import fs from 'node:fs/promises';
 import net from 'node:net';
 import { parseListenAddress } from '@encke/config';
 import type { Logger } from '@encke/telemetry';
-import type { ConnectionLimit } from './descriptors.ts';
+import type { ConnectionLimit } from './connection-limit.ts';
 
-export interface Listener {
+export interface OpenListener {
   /** As bound, which tells the port that 0 stood for. */
   address: string;
   /** Stops listening and drops every connection. */
@@ -42,7 +42,7 @@ function boundAddress(server: net.Server): string {
 export async function listen(
   server: net.Server,
   { laddr, key, maxConnections, connections, log }: ListenOptions,
-): Promise<Listener> {
+): Promise<OpenListener> {
   const sockets = new Set<net.Socket>();
   connections.add(server, maxConnections, laddr, log);
   server.on('connection', (socket) => sockets.add(socket.once('close', () => sockets.delete(socket))));

@@ -10,9 +10,9 @@ export interface Param<T> {
   uriToJson(this: void, text: string): unknown;
 }
 
-export type Params = Record<string, Param<unknown>>;
+export type ParamSpecs = Record<string, Param<unknown>>;
 /** Any parameter may be left out or be null. */
-export type ArgsOf<P extends Params> = { [Name in keyof P]?: P[Name] extends Param<infer T> ? T : never };
+export type RouteArgs<P extends ParamSpecs> = { [Name in keyof P]?: P[Name] extends Param<infer T> ? T : never };
 
 const isQuoted = (text: string) => text.startsWith('"');
 const hasHexPrefix = (text: string) => /^0x/i.test(text);
@@ -59,10 +59,10 @@ export const param = {
   hash: { type: 'string', fromJson: readHash, uriToJson: unquoted },
   texts: { type: 'array', fromJson: json.list(json.text).fromJson, uriToJson: parseUriJson },
   evidence: { type: 'object', fromJson: json.evidence.fromJson, uriToJson: parseUriJson },
-} satisfies Params;
+} satisfies ParamSpecs;
 
-function readArgs(params: Params, valueOf: (name: string, index: number) => unknown): ArgsOf<Params> {
-  const args: ArgsOf<Params> = {};
+function readArgs(params: ParamSpecs, valueOf: (name: string, index: number) => unknown): RouteArgs<ParamSpecs> {
+  const args: RouteArgs<ParamSpecs> = {};
   let index = 0;
   for (const name in params) {
     try {
@@ -76,7 +76,7 @@ function readArgs(params: Params, valueOf: (name: string, index: number) => unkn
 }
 
 /** Reads JSON-RPC parameters, by name or by position. */
-export function argsFromJson(params: Params, given: unknown): ArgsOf<Params> {
+export function argsFromJson(params: ParamSpecs, given: unknown): RouteArgs<ParamSpecs> {
   if (json.isJsonObject(given)) return readArgs(params, (name) => given[name]);
   if (given === undefined || given === null) return {};
   if (!Array.isArray(given)) throw new RpcError('params', 'params must be an object or a list');
@@ -87,7 +87,7 @@ export function argsFromJson(params: Params, given: unknown): ArgsOf<Params> {
   return readArgs(params, (_, index) => given[index]);
 }
 
-export function argsFromUri(params: Params, given: URLSearchParams): ArgsOf<Params> {
+export function argsFromUri(params: ParamSpecs, given: URLSearchParams): RouteArgs<ParamSpecs> {
   return readArgs(params, (name) => {
     const text = given.get(name);
     return text ? params[name]!.uriToJson(text) : undefined;

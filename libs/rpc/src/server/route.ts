@@ -1,14 +1,14 @@
-import type { ArgsOf, Params } from './params.ts';
+import type { RouteArgs, ParamSpecs } from './params.ts';
 
-/** Whoever waits for an answer. */
-export interface Client {
+/** The HTTP request or WebSocket that waits for an answer. */
+export interface RpcClient {
   /** Aborted once the client has left. */
   readonly signal: AbortSignal;
   disconnect(): void;
 }
 
 /** A client's WebSocket, for routes that go on sending after their answer. */
-export interface Channel {
+export interface WebSocketChannel {
   /** False while the client is behind with its reading, or has gone. */
   readonly ready: boolean;
   /** Sends the parts as one message, and only while `ready`. A large `body` is not copied, so many channels can share it. */
@@ -22,53 +22,53 @@ export interface Channel {
 }
 
 /** One request. It is settled exactly once, by `succeed` or `fail`. */
-export interface Call {
+export interface RpcCall {
   /** As JSON text. */
   readonly id: string;
-  readonly client: Client;
+  readonly client: RpcClient;
   /** Undefined over HTTP. */
-  readonly channel: Channel | undefined;
+  readonly channel: WebSocketChannel | undefined;
   succeed(result: unknown): void;
-  /** An RpcError, Refusal or Invalid is the client's to hear. Anything else is logged too. */
+  /** An RpcError, Refusal or Invalid is sent to the client. Any other error is logged, and its text is not sent. */
   fail(error: unknown): void;
 }
 
-/** Whoever a route hands its work to, such as an actor's Ref. */
-export interface Gate {
+/** Tells whether the actor that does a route's work can take more. An actor's Ref is one. */
+export interface Backpressure {
   readonly congested: boolean;
   drained(): Promise<void>;
 }
 
-interface RouteTraits<P extends Params> {
+interface RouteOptions<P extends ParamSpecs> {
   /** In their positional order. */
   params: P;
   /** Whether HTTP caches may keep a successful answer. */
-  cacheable?(args: ArgsOf<P>): boolean;
+  cacheable?(args: RouteArgs<P>): boolean;
   webSocketOnly?: boolean;
   /** Its answers are small, so one WebSocket may have thousands of its calls under way. */
   bulk?: boolean;
   /** For answers whose size nobody knows before they come: how many calls may be under way. Further ones wait. */
   maxCalls?: number;
   /** While it is congested, calls wait and their WebSockets are not read. */
-  gate?: Gate;
+  backpressure?: Backpressure;
 }
 
-export interface Route<P extends Params = Params> extends RouteTraits<P> {
+export interface RpcRoute<P extends ParamSpecs = ParamSpecs> extends RouteOptions<P> {
   /** Settles the call, now or later, or throws. */
-  start(args: ArgsOf<P>, call: Call): void;
+  start(args: RouteArgs<P>, call: RpcCall): void;
 }
 
-export type Routes = Record<string, Route>;
+export type Routes = Record<string, RpcRoute>;
 
 /** A route that settles its calls itself, which spares a promise for each. */
-export function callbackRoute<P extends Params>(definition: Route<P>): Route {
+export function callbackRoute<P extends ParamSpecs>(definition: RpcRoute<P>): RpcRoute {
   return definition;
 }
 
 /** A route whose `answer` returns the result, or a promise of it. */
-export function route<P extends Params>(
-  definition: RouteTraits<P> & { answer(args: ArgsOf<P>, call: Call): unknown },
-): Route {
+export function route<P extends ParamSpecs>(
+  definition: RouteOptions<P> & { answer(args: RouteArgs<P>, call: RpcCall): unknown },
+): RpcRoute {
   return callbackRoute({
     ...definition,
     start(args, call) {

@@ -241,18 +241,21 @@ describe('WebSocket', () => {
     expect((await once(socket.ws, 'close'))[0]).toBe(1009);
   });
 
-  test('calls wait while their gate is congested, and then start in order', async () => {
+  test('calls wait while their actor is congested, and then start in order', async () => {
     let open;
     const drained = new Promise((resolve) => (open = resolve));
-    const gate = { congested: true, drained: vi.fn(() => drained) };
+    const backpressure = { congested: true, drained: vi.fn(() => drained) };
     const started = [];
-    const { client } = await start({}, { gated: route({ params: PARAMS, gate, answer: ({ n }) => started.push(n) }) });
+    const { client } = await start(
+      {},
+      { gated: route({ params: PARAMS, backpressure, answer: ({ n }) => started.push(n) }) },
+    );
     const socket = await client.socket();
     const answers = Promise.all([1, 2, 3].map((n) => socket.call('gated', { n })));
-    await vi.waitUntil(() => gate.drained.mock.calls.length > 0, { timeout: 30_000 });
+    await vi.waitUntil(() => backpressure.drained.mock.calls.length > 0, { timeout: 30_000 });
     expect((await client.call('echo')).result).toEqual({});
     expect(started).toEqual([]);
-    gate.congested = false;
+    backpressure.congested = false;
     open();
     await answers;
     expect(started).toEqual([1, 2, 3]);

@@ -1,25 +1,25 @@
 import type http from 'node:http';
 import type { Socket } from 'node:net';
-import { Budget } from '@encke/events';
+import { MemoryBudget } from '@encke/events';
 import type { Logger } from '@encke/telemetry';
 import { WebSocketServer } from 'ws';
-import { ConnectionLimit } from './descriptors.ts';
+import { ConnectionLimit } from './connection-limit.ts';
 import { Dispatcher } from './dispatcher.ts';
-import { HttpEndpoint, type HttpSettings, type Page } from './http.ts';
+import { HttpEndpoint, type HttpSettings, type HttpPage } from './http.ts';
 import { createServer, type HttpServerSettings } from './http-server.ts';
-import { listen, type Listener } from './listener.ts';
+import { listen, type OpenListener } from './listener.ts';
 import type { Routes } from './route.ts';
-import { SocketSession } from './websocket.ts';
+import { WebSocketSession } from './websocket.ts';
 
 export interface ServerOptions {
   /** The `[rpc]` section. `laddr` is a comma list, and may be empty. */
   settings: HttpSettings & HttpServerSettings & { laddr: string; maxOpenConnections: number };
   routes: Routes;
   /** By path, such as `/dashboard`. */
-  pages?: Record<string, Page>;
+  pages?: Record<string, HttpPage>;
   log: Logger;
   /** Give these if the process has other listeners, or subscriptions, to share them with. */
-  budget?: Budget;
+  budget?: MemoryBudget;
   connections?: ConnectionLimit;
 }
 
@@ -40,7 +40,7 @@ function serveInTurn(endpoint: HttpEndpoint): http.RequestListener {
     return waiting.get(socket)!;
   };
   return (request, response) => {
-    const serve = () => void endpoint.serve(request, response).catch((error) => endpoint.abandon(response, error));
+    const serve = () => void endpoint.serve(request, response).catch((error) => endpoint.sendFailure(response, error));
     if (response.socket) return serve();
     if (count(request.socket, 1) > MAX_PIPELINED_REQUESTS) return void request.socket.destroy();
     response.once('socket', () => {
@@ -54,7 +54,7 @@ function serveInTurn(endpoint: HttpEndpoint): http.RequestListener {
 /** Serves a table of routes by URI, JSON-RPC over POST, and JSON-RPC over `/websocket`. */
 export async function serveRpc(options: ServerOptions): Promise<RpcServer> {
   const { settings, routes, pages = {}, log } = options;
-  const { budget = new Budget(), connections = new ConnectionLimit() } = options;
+  const { budget = new MemoryBudget(), connections = new ConnectionLimit() } = options;
   const dispatcher = new Dispatcher(routes, budget, log);
   const onRequest = serveInTurn(new HttpEndpoint(settings, dispatcher, pages));
   const upgrader = new WebSocketServer({
@@ -65,13 +65,13 @@ export async function serveRpc(options: ServerOptions): Promise<RpcServer> {
     clientTracking: false,
     autoPong: false,
   });
-  const listeners: Listener[] = [];
+  const listeners: OpenListener[] = [];
 
   async function open(laddr: string): Promise<void> {
     const server = await createServer(settings);
     server.on('request', onRequest);
     server.on('upgrade', (request, socket, head) => {
-      upgrader.handleUpgrade(request, socket, head, (ws) => new SocketSession(ws, socket, dispatcher));
+      upgrader.handleUpgrade(request, socket, head, (ws) => new WebSocketSession(ws, socket, dispatcher));
     });
     const maxConnections = settings.maxOpenConnections;
     listeners.push(await listen(server, { laddr, key: 'rpc.laddr', maxConnections, connections, log }));

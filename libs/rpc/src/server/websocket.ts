@@ -1,10 +1,10 @@
 import type { Duplex } from 'node:stream';
 import type { WebSocket } from 'ws';
-import type { Dispatcher, Reply } from './dispatcher.ts';
-import { parseJson, readRequest, type Request, RpcError } from './envelope.ts';
-import { argsFromJson, type Params } from './params.ts';
-import type { Gate } from './route.ts';
-import { SocketWriter } from './socket-writer.ts';
+import type { Dispatcher, RpcReply } from './dispatcher.ts';
+import { parseJson, readRequest, type RpcRequest, RpcError } from './envelope.ts';
+import { argsFromJson, type ParamSpecs } from './params.ts';
+import type { Backpressure } from './route.ts';
+import { WebSocketWriter } from './websocket-writer.ts';
 
 const KIB = 1024;
 /** Calls under way count their requests' bytes, and an allowance for their answers, against this. */
@@ -14,7 +14,7 @@ const ANSWER_BYTES = { bulk: KIB, other: KIB * KIB };
 const PING_INTERVAL_MS = 27_000;
 
 /** Clients of CometBFT expect bad parameters on a WebSocket to be an internal error. */
-function readArgs(params: Params, request: Request) {
+function readArgs(params: ParamSpecs, request: RpcRequest) {
   try {
     return argsFromJson(params, request.params);
   } catch (error) {
@@ -23,13 +23,13 @@ function readArgs(params: Params, request: Request) {
 }
 
 /** Serves one WebSocket. Calls start in the order sent, and each is answered when it is done. */
-export class SocketSession {
-  private readonly writer: SocketWriter;
+export class WebSocketSession {
+  private readonly writer: WebSocketWriter;
   private readonly caller: Parameters<Dispatcher['run']>[3];
-  /** What the last read brought beyond what could start. While there is any, the socket is not read. */
-  private readonly held: Buffer[] = [];
+  /** Messages that have been read and can't start yet. While there is any, the socket is paused. */
+  private readonly backlog: Buffer[] = [];
   private callBytes = 0;
-  private isAtGate = false;
+  private isWaitingForDrain = false;
   private isRetryDue = false;
 
   constructor(
@@ -37,11 +37,11 @@ export class SocketSession {
     socket: Duplex,
     private readonly dispatcher: Dispatcher,
   ) {
-    const writer = (this.writer = new SocketWriter(ws, socket, dispatcher));
+    const writer = (this.writer = new WebSocketWriter(ws, socket, dispatcher));
     this.caller = { client: writer.client, channel: writer };
     const pinger = setInterval(() => writer.hasRoom && ws.ping(), PING_INTERVAL_MS);
     ws.on('message', (message: Buffer) => this.receive(message));
-    // Pongs are ours to send, so that a client that pings and never reads can't pile them up.
+    // We send the pongs instead of ws, so that a client that pings and never reads can't pile them up.
     ws.on('ping', (data) => writer.hasRoom && ws.pong(data));
     ws.on('error', (error) => dispatcher.log.debug('A WebSocket failed', { error }));
     ws.on('close', () => clearInterval(pinger));
@@ -49,35 +49,35 @@ export class SocketSession {
   }
 
   private receive(message: Buffer): void {
-    if (this.held.length === 0 && this.tryToStart(message)) return;
-    this.held.push(message);
+    if (this.backlog.length === 0 && this.tryToStart(message)) return;
+    this.backlog.push(message);
     this.ws.pause();
   }
 
   private retrySoon(): void {
-    if (this.held.length === 0 || this.isRetryDue) return;
+    if (this.backlog.length === 0 || this.isRetryDue) return;
     this.isRetryDue = true;
     // A microtask runs before subscriptions refill the socket, so a busy subscriber can still unsubscribe.
     queueMicrotask(() => {
       this.isRetryDue = false;
-      const firstLeft = this.held.findIndex((message) => !this.tryToStart(message));
-      this.held.splice(0, firstLeft < 0 ? Infinity : firstLeft);
-      if (this.held.length === 0) this.ws.resume();
+      const firstLeft = this.backlog.findIndex((message) => !this.tryToStart(message));
+      this.backlog.splice(0, firstLeft < 0 ? Infinity : firstLeft);
+      if (this.backlog.length === 0) this.ws.resume();
     });
   }
 
-  private waitAt(gate: Gate): void {
-    this.isAtGate = true;
-    void gate.drained().then(() => {
-      this.isAtGate = false;
+  private waitForDrain(backpressure: Backpressure): void {
+    this.isWaitingForDrain = true;
+    void backpressure.drained().then(() => {
+      this.isWaitingForDrain = false;
       this.retrySoon();
     });
   }
 
   /** Returns false if the message has to wait. */
   private tryToStart(message: Buffer): boolean {
-    if (!this.writer.ready || this.isAtGate || this.callBytes >= MAX_CALL_BYTES) return false;
-    let request: Request;
+    if (!this.writer.ready || this.isWaitingForDrain || this.callBytes >= MAX_CALL_BYTES) return false;
+    let request: RpcRequest;
     try {
       request = readRequest(parseJson(message));
     } catch (error) {
@@ -86,14 +86,14 @@ export class SocketSession {
     }
     if (request.id === undefined) return true;
     const route = this.dispatcher.find(request.method);
-    const gate = this.dispatcher.closedGate(route);
-    if (gate) {
-      this.waitAt(gate);
+    const backpressure = this.dispatcher.congestionFor(route);
+    if (backpressure) {
+      this.waitForDrain(backpressure);
       return false;
     }
     const bytes = message.length + (route?.bulk ? ANSWER_BYTES.bulk : ANSWER_BYTES.other);
     this.callBytes += bytes;
-    const finish = ({ body }: Reply) => {
+    const finish = ({ body }: RpcReply) => {
       this.callBytes -= bytes;
       this.writer.answer(body);
       this.retrySoon();

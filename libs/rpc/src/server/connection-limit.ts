@@ -6,11 +6,11 @@ import type { Logger } from '@encke/telemetry';
 /** For files, the app, the signer and handshakes. An eighth of the limit is kept if that is more. */
 const SPARE_DESCRIPTORS = 128;
 const MIN_CONNECTIONS = 16;
-/** A crowd at one listener must not lock an operator out of another. */
+/** Many clients at one listener must not lock an operator out of another. */
 const MIN_CONNECTIONS_EACH = 8;
 
 function descriptorLimit(): number {
-  // A report stops each thread in turn and may look up names, so it is only for systems without the file.
+  // `getReport` stops each thread in turn and may look up names, so it is used only where there is no /proc.
   const soft = fs.existsSync('/proc/self/limits')
     ? /^Max open files +(\d+)/m.exec(fs.readFileSync('/proc/self/limits', 'utf8'))?.[1]
     : (process.report.getReport() as { userLimits?: { open_files?: { soft: unknown } } }).userLimits?.open_files?.soft;

@@ -1,11 +1,11 @@
 import type { Duplex } from 'node:stream';
 import { LARGE_JSON_SIZE } from '@encke/events';
 import type { WebSocket } from 'ws';
-import { Connection } from './connection.ts';
+import { ClientConnection } from './client-connection.ts';
 import type { Dispatcher } from './dispatcher.ts';
 import { RawJson } from './envelope.ts';
-import { keptPieces, type Pieces } from './large-answer.ts';
-import type { Channel } from './route.ts';
+import { bufferedPieces, type BodyPieces } from './large-answer.ts';
+import type { WebSocketChannel } from './route.ts';
 
 const KIB = 1024;
 /** With more than this unsent, no call starts and no event is sent. */
@@ -15,10 +15,10 @@ const CLOSE_CODE_FAILED = 1011;
 const MAX_CLOSE_REASON_BYTES = 123;
 
 /** The sending side of one WebSocket. A large message goes out in fragments, and later messages wait behind it. */
-export class SocketWriter implements Channel {
-  readonly client: Connection;
+export class WebSocketWriter implements WebSocketChannel {
+  readonly client: ClientConnection;
   /** The first is being sent. It is empty unless a large message is under way. */
-  private readonly queue: { message: string | Pieces; isAnswer: boolean }[] = [];
+  private readonly queue: { message: string | BodyPieces; isAnswer: boolean }[] = [];
   private queuedBytes = 0;
   private queuedAnswers = 0;
   private readonly readyListeners: (() => void)[] = [];
@@ -30,10 +30,10 @@ export class SocketWriter implements Channel {
     private readonly socket: Duplex,
     private readonly dispatcher: Dispatcher,
   ) {
-    this.client = new Connection(socket, dispatcher.budget);
+    this.client = new ClientConnection(socket, dispatcher.budget);
     socket.on('drain', () => {
-      this.client.noteReading();
-      this.account();
+      this.client.noteProgress();
+      this.updateUnsent();
       this.announceReady();
     });
   }
@@ -52,7 +52,7 @@ export class SocketWriter implements Channel {
     else this.ws.on('close', listener);
   }
 
-  answer(body: string | Pieces): void {
+  answer(body: string | BodyPieces): void {
     if (typeof body !== 'string' || this.queue.length > 0) return this.enqueue(body, typeof body !== 'string');
     this.cork();
     this.ws.send(body);
@@ -60,9 +60,9 @@ export class SocketWriter implements Channel {
 
   send(message: string): void {
     if (message.length <= LARGE_JSON_SIZE) return this.answer(message);
-    // All subscribers get an event at the same moment, so a full share says nothing of how this one reads.
+    // All subscribers get an event at the same moment, so a full share doesn't mean that this one is slow.
     const lease = this.dispatcher.budget.chargeLarge(message.length, () => this.client.disconnect());
-    this.stream(keptPieces(['', new RawJson(message), ''], lease, this.client));
+    this.stream(bufferedPieces(['', new RawJson(message), ''], lease, this.client));
   }
 
   push(head: Buffer, body: Buffer, tail: Buffer): void {
@@ -71,7 +71,7 @@ export class SocketWriter implements Channel {
     frames.forEach((frame, index) => this.ws.send(frame, { binary: false, fin: index === frames.length - 1 }));
   }
 
-  stream(pieces: Pieces): void {
+  stream(pieces: BodyPieces): void {
     this.enqueue(pieces, false);
   }
 
@@ -80,13 +80,13 @@ export class SocketWriter implements Channel {
     if (this.queue.length === 0) this.ws.close();
   }
 
-  private enqueue(message: string | Pieces, isAnswer: boolean): void {
+  private enqueue(message: string | BodyPieces, isAnswer: boolean): void {
     if (typeof message === 'string') this.queuedBytes += message.length;
     if (isAnswer) this.queuedAnswers++;
-    if (this.queue.push({ message, isAnswer }) > 1) return this.account();
+    if (this.queue.push({ message, isAnswer }) > 1) return this.updateUnsent();
     this.sendQueue().catch((error: unknown) => {
-      // Half of a message can't be taken back, so the reason goes with the end of the socket.
-      const reason = this.dispatcher.explain(error).message.replace(/[^ -~]/g, '?');
+      // Half of a message can't be taken back, so the socket is closed, with the error as its reason.
+      const reason = this.dispatcher.toRpcError(error).message.replace(/[^ -~]/g, '?');
       this.ws.close(CLOSE_CODE_FAILED, reason.slice(0, MAX_CLOSE_REASON_BYTES));
     });
   }
@@ -102,25 +102,25 @@ export class SocketWriter implements Channel {
       }
       const isWhole = await this.client.sendPieces(next.message, (piece, sent) => {
         ws.send(piece, { binary: false, fin: false }, sent);
-        this.account();
+        this.updateUnsent();
       });
       if (!isWhole) return;
       ws.send('', { binary: false, fin: true });
       if (next.isAnswer) this.queuedAnswers--;
-      this.client.noteReading();
+      this.client.noteProgress();
     }
-    this.account();
+    this.updateUnsent();
     if (this.isClosing) ws.close();
     else this.announceReady();
   }
 
-  /** A subscriber may pause for any time, so only a large answer starts the clock. */
-  private account(): void {
+  /** A subscriber may pause for any time, so only a large answer starts the stall timer. */
+  private updateUnsent(): void {
     const { socket, client } = this;
     // Less than a socket's own buffer is left out, since no event would tell when it has gone.
     const unsentBytes = socket.writableNeedDrain ? socket.writableLength : 0;
     client.countUnsent(unsentBytes + this.queuedBytes);
-    if (this.queuedAnswers > 0 && socket.writableLength > 0) client.expectReading();
+    if (this.queuedAnswers > 0 && socket.writableLength > 0) client.startStallTimer();
   }
 
   private announceReady(): void {
@@ -135,7 +135,7 @@ export class SocketWriter implements Channel {
     process.nextTick(() => {
       this.isCorked = false;
       this.socket.uncork();
-      this.account();
+      this.updateUnsent();
     });
   }
 }

@@ -1,12 +1,12 @@
 import { Refusal } from '@encke/actors';
 import type { RoundEvent } from '@encke/messages';
-import type { Budget } from './budget.ts';
+import type { MemoryBudget } from './budget.ts';
 import type { CommittedChain } from './committed-chain.ts';
-import { Cursor } from './cursor.ts';
+import { EventCursor } from './cursor.ts';
 import { OpenBlocks } from './open-blocks.ts';
 import type { Query } from './query/syntax.ts';
 import { SharedEvent } from './shared-event.ts';
-import { type RoundBuffer, type Sink, Subscriber } from './subscriber.ts';
+import { type RoundBuffer, type EventSink, Subscriber } from './subscriber.ts';
 import { namesWanted } from './tags.ts';
 
 export interface Subscription {
@@ -17,16 +17,16 @@ export interface Subscription {
   close(this: void): void;
 }
 
-export interface HubOptions {
-  budget: Budget;
+export interface EventBusOptions {
+  budget: MemoryBudget;
   roundBuffer: RoundBuffer;
-  /** Names all the round events that are wanted from now on. */
+  /** Tells consensus which round events to send from now on. */
   watch(names: RoundEvent['name'][]): Promise<void>;
-  /** Hears of a fault, which costs one subscription at most. */
+  /** Logs a fault, which ends at most one subscription. */
   report(this: void, error: unknown): void;
 }
 
-/** How long subscribers may keep the thread before requests and messages get theirs. */
+/** How long subscribers may keep the thread before it turns to requests and messages. */
 const SLICE_MS = 4;
 
 /** Tells a subscriber how to get past a block that would end its subscription each time. */
@@ -38,7 +38,7 @@ export function unsendable(height: number): Refusal {
 }
 
 /** All of a node's subscriptions. They take turns, so that a long replay delays nobody for long. */
-export class EventHub {
+export class EventBus {
   private readonly subscribers = new Set<Subscriber>();
   private readonly runnable = new Set<Subscriber>();
   private readonly blocks: OpenBlocks;
@@ -47,16 +47,17 @@ export class EventHub {
 
   constructor(
     private readonly chain: CommittedChain,
-    private readonly options: HubOptions,
+    private readonly options: EventBusOptions,
   ) {
     this.blocks = new OpenBlocks(chain, options.budget);
   }
 
   /** Without `fromHeight`, it begins with the next block. Delivery waits for `start`. */
-  subscribe(query: Query, fromHeight: number | undefined, sink: Sink): Subscription {
+  subscribe(query: Query, fromHeight: number | undefined, sink: EventSink): Subscription {
     if (fromHeight !== undefined) this.chain.ensureKept(fromHeight);
     const { stored, round } = namesWanted(query);
-    const cursor = stored.length > 0 ? new Cursor(this.blocks, stored, fromHeight ?? this.chain.nextHeight) : undefined;
+    const cursor =
+      stored.length > 0 ? new EventCursor(this.blocks, stored, fromHeight ?? this.chain.nextHeight) : undefined;
     const subscriber = new Subscriber(query, sink, round, cursor, fromHeight === undefined);
     this.subscribers.add(subscriber);
     if (round.length > 0) this.updateWatch();
@@ -74,7 +75,7 @@ export class EventHub {
   advance(height: number): void {
     const wasEmpty = this.chain.tip === 0;
     this.chain.advance(height);
-    // The blocks that a snapshot stands for never happened on this node, so a live subscriber misses nothing.
+    // After state sync there are no blocks up to the snapshot's height, so a live subscriber starts above it.
     const fromSnapshot = wasEmpty && !this.chain.store.blockMeta(height);
     for (const subscriber of this.subscribers) {
       if (fromSnapshot && subscriber.isLive) subscriber.cursor?.moveTo(this.chain.nextHeight);
@@ -85,7 +86,7 @@ export class EventHub {
   publish(event: RoundEvent): void {
     const shared = new SharedEvent(event);
     for (const subscriber of this.subscribers) {
-      this.attempt(subscriber, () => subscriber.hear(shared, this.options.roundBuffer, this.chain.tip));
+      this.attempt(subscriber, () => subscriber.offerRoundEvent(shared, this.options.roundBuffer, this.chain.tip));
     }
   }
 
@@ -110,7 +111,7 @@ export class EventHub {
   }
 
   private schedule(subscriber: Subscriber): void {
-    if (!this.subscribers.has(subscriber) || subscriber.isPutOff) return;
+    if (!this.subscribers.has(subscriber) || subscriber.isWaitingForMemory) return;
     this.runnable.add(subscriber);
     this.nextSlice ??= setImmediate(() => this.runSlice());
   }
@@ -130,9 +131,9 @@ export class EventHub {
     const more = subscriber.takeTurn(this.chain.tip);
     if (more === true) this.runnable.add(subscriber);
     if (typeof more === 'boolean') return;
-    subscriber.isPutOff = true;
+    subscriber.isWaitingForMemory = true;
     void more.then(() => {
-      subscriber.isPutOff = false;
+      subscriber.isWaitingForMemory = false;
       this.schedule(subscriber);
     });
   }

@@ -6,18 +6,18 @@ import { storeTestChain } from '@encke/store/testing';
 import { randomBytes } from 'node:crypto';
 import fs from 'node:fs';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { Budget, CommittedChain, EventHub, parseQuery } from './index.ts';
+import { MemoryBudget, CommittedChain, EventBus, parseQuery } from './index.ts';
 
 async function start(blocks, answer) {
   const [config, chain] = [testConfig(), new TestChain()];
   for (let count = 0; count < blocks; count++) chain.extend([Buffer.from('a'), Buffer.from('b')], answer);
   await storeTestChain(config, chain);
   const store = openChain(config);
-  const [budget, report] = [new Budget(), vi.fn()];
+  const [budget, report] = [new MemoryBudget(), vi.fn()];
   const options = { budget, report, roundBuffer: { size: 10 }, watch: async () => {} };
-  const hub = new EventHub(new CommittedChain(store), options);
+  const bus = new EventBus(new CommittedChain(store), options);
   onTestFinished(async () => {
-    hub.close();
+    bus.close();
     await store.close();
     fs.rmSync(config.home, { recursive: true });
   });
@@ -34,11 +34,11 @@ async function start(blocks, answer) {
       abort: vi.fn(),
       has: (count) => vi.waitUntil(() => sink.events.length >= count, { interval: 1, timeout: 30_000 }),
     };
-    const subscription = hub.subscribe(parseQuery(query), fromHeight, sink);
+    const subscription = bus.subscribe(parseQuery(query), fromHeight, sink);
     await subscription.start();
     return Object.assign(sink, subscription);
   }
-  return { hub, store, budget, report, subscribe };
+  return { bus, store, budget, report, subscribe };
 }
 
 test('subscribers at one block share its decoding and its JSON', async () => {
@@ -75,7 +75,7 @@ test('a block is read only once the budget has room, and a subscriber that is pu
   const { store, budget, subscribe } = await start(2);
   vi.spyOn(store, 'sizes').mockReturnValue({ resultsBytes: 2 ** 30 });
   const results = vi.spyOn(store, 'results');
-  const other = budget.keep(2 ** 30, expect.fail);
+  const other = budget.tryChargeLarge(2 ** 30, expect.fail);
   const sink = await subscribe("tm.event='Tx'", 1);
   await (await subscribe("tm.event='NewBlockHeader'", 1)).has(2);
   expect(results).not.toHaveBeenCalled();
@@ -116,9 +116,9 @@ test('an event that cannot be made ends one subscription, which is told how to g
 });
 
 test("a round's events wait for the blocks below it", async () => {
-  const { hub, subscribe } = await start(2);
+  const { bus, subscribe } = await start(2);
   const sink = await subscribe("tm.event='NewBlockHeader' OR tm.event='Lock'", 1);
-  hub.publish({ name: 'Lock', height: 3, round: 0, step: 4 });
+  bus.publish({ name: 'Lock', height: 3, round: 0, step: 4 });
   await sink.has(3);
   expect(sink.events.map(({ event }) => event.height)).toEqual([1, 2, 3]);
 });

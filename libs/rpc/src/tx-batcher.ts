@@ -2,7 +2,7 @@ import { type Ref, Refusal } from '@encke/actors';
 import { fromRuns, type MempoolProtocol } from '@encke/messages';
 import type { abci } from '@encke/proto';
 
-export interface Submission {
+export interface TxSubmission {
   tx: Buffer;
   checked(response: abci.ResponseCheckTx): void;
   failed(error: unknown): void;
@@ -12,8 +12,8 @@ export interface Submission {
 const MAX_BATCH_BYTES = 1024 * 1024;
 
 /** Gathers the transactions of one turn of the event loop, from all clients, into one message to the mempool. */
-export class Submitter {
-  private batch: Submission[] = [];
+export class TxBatcher {
+  private batch: TxSubmission[] = [];
   private batchBytes = 0;
 
   constructor(
@@ -21,7 +21,7 @@ export class Submitter {
     private readonly report: (error: unknown) => void,
   ) {}
 
-  submit(submission: Submission): void {
+  submit(submission: TxSubmission): void {
     if (this.batch.push(submission) === 1) setImmediate(() => this.flush());
     this.batchBytes += submission.tx.length;
     if (this.batchBytes >= MAX_BATCH_BYTES) this.flush();

@@ -1,10 +1,10 @@
 import type { Socket } from 'node:net';
 import { type SecretConnection, SocketReader } from '@encke/secret-connection';
 
-export type Wire = Pick<SecretConnection, 'write' | 'readDelimited'>;
+export type MessageConnection = Pick<SecretConnection, 'write' | 'readDelimited'>;
 
 /** Length-prefixed messages in the clear, as on a Unix socket, where the file's permissions are the protection. */
-export function plainWire(socket: Socket): Wire {
+export function plainConnection(socket: Socket): MessageConnection {
   const reader = new SocketReader(socket);
   return {
     write: (bytes) => void socket.write(bytes),

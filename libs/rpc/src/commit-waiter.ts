@@ -2,47 +2,47 @@ import { Refusal } from '@encke/actors';
 import { sha256Key } from '@encke/crypto';
 import type { CommittedChain } from '@encke/events';
 import { abci } from '@encke/proto';
-import type { Submitter } from './submitter.ts';
+import type { TxBatcher } from './tx-batcher.ts';
 
-export interface Inclusion {
+export interface TxInclusion {
   /** Zero for a transaction that CheckTx rejected. */
   height: number;
   result: abci.ExecTxResult;
 }
 
-type Waiter = (outcome: Inclusion | Refusal) => void;
+type InclusionCallback = (outcome: TxInclusion | Refusal) => void;
 
 /** Submits transactions and waits for their blocks. It reads blocks itself, so it needs no index. */
-export class Committer {
+export class CommitWaiter {
   /** By the transaction's hash. */
-  private readonly waiters = new Map<string, Set<Waiter>>();
+  private readonly waiters = new Map<string, Set<InclusionCallback>>();
 
   constructor(
     private readonly chain: CommittedChain,
-    private readonly submitter: Submitter,
+    private readonly txBatcher: TxBatcher,
     private readonly timeoutMs: number,
   ) {}
 
-  commit(tx: Buffer): Promise<Inclusion & { checkTx: abci.ResponseCheckTx }> {
+  commit(tx: Buffer): Promise<TxInclusion & { checkTx: abci.ResponseCheckTx }> {
     const key = sha256Key(tx);
-    let waiter: Waiter;
+    let waiter: InclusionCallback;
     let timer: NodeJS.Timeout;
-    return new Promise<Inclusion & { checkTx: abci.ResponseCheckTx }>((resolve, reject) => {
+    return new Promise<TxInclusion & { checkTx: abci.ResponseCheckTx }>((resolve, reject) => {
       // The block can come before the answer to CheckTx does, so the wait begins first.
       let checkTx: abci.ResponseCheckTx | undefined;
-      let inclusion: Inclusion | undefined;
+      let inclusion: TxInclusion | undefined;
       const resolveOnceBothCame = () => checkTx && inclusion && resolve({ ...inclusion, checkTx });
       waiter = (outcome) => {
         if (outcome instanceof Refusal) return reject(outcome);
         inclusion ??= outcome;
         resolveOnceBothCame();
       };
-      this.waiters.set(key, (this.waiters.get(key) ?? new Set<Waiter>()).add(waiter));
+      this.waiters.set(key, (this.waiters.get(key) ?? new Set<InclusionCallback>()).add(waiter));
       timer = setTimeout(
         () => waiter(new Refusal('timed out waiting for tx to be included in a block')),
         this.timeoutMs,
       );
-      this.submitter.submit({
+      this.txBatcher.submit({
         tx,
         checked(response) {
           checkTx = response;

@@ -1,22 +1,22 @@
-// Subscriptions for code in the node's process, on whichever thread: the actor's side, then the reader's.
+// Subscriptions for `node.events`. The rpc actor serves them, and `iterateEvents` reads them from any thread.
 import { type Handlers, type Ref, Refusal } from '@encke/actors';
 import { Invalid } from '@encke/chain';
-import type { ChainEvent, FeedProtocol } from '@encke/messages';
-import type { EventHub, Subscription } from './event-hub.ts';
+import type { ChainEvent, LocalSubscriptionProtocol } from '@encke/messages';
+import type { EventBus, Subscription } from './event-bus.ts';
 import { parseQuery } from './query/parse.ts';
 import { heightOf, type SharedEvent } from './shared-event.ts';
-import type { Sink } from './subscriber.ts';
+import type { EventSink } from './subscriber.ts';
 
 const MAX_BATCH_EVENTS = 256;
 
 /** Gathers the next batch. It ends with the first event of another height, which bounds its bytes. */
-class Feed implements Sink {
+class LocalSubscription implements EventSink {
   private batch: ChainEvent[] = [];
   private ending?: Refusal | 'closed';
   private wake?: () => void;
   readonly subscription: Subscription;
 
-  constructor(subscribe: (sink: Sink) => Subscription) {
+  constructor(subscribe: (sink: EventSink) => Subscription) {
     this.subscription = subscribe(this);
   }
 
@@ -44,34 +44,37 @@ class Feed implements Sink {
   }
 }
 
-export function serveFeeds(hub: EventHub): { handlers: Handlers<FeedProtocol>; close(): void } {
-  const feeds = new Map<number, Feed>();
-  let lastNumber = 0;
+export function serveLocalSubscriptions(bus: EventBus): {
+  handlers: Handlers<LocalSubscriptionProtocol>;
+  close(): void;
+} {
+  const subscriptions = new Map<number, LocalSubscription>();
+  let lastId = 0;
   return {
     handlers: {
-      async openFeed({ query, fromHeight }) {
+      async subscribe({ query, fromHeight }) {
         if (fromHeight !== undefined && !Number.isSafeInteger(fromHeight)) {
           throw new Refusal(`fromHeight must be an integer, not ${fromHeight}`);
         }
         try {
-          const feed = new Feed((sink) => hub.subscribe(parseQuery(query), fromHeight, sink));
-          const number = ++lastNumber;
-          feeds.set(number, feed);
-          await feed.subscription.start();
-          return number;
+          const local = new LocalSubscription((sink) => bus.subscribe(parseQuery(query), fromHeight, sink));
+          const id = ++lastId;
+          subscriptions.set(id, local);
+          await local.subscription.start();
+          return id;
         } catch (error) {
           throw error instanceof Invalid ? new Refusal(error.message) : error;
         }
       },
-      readFeed: ({ feed }) => feeds.get(feed)?.read() ?? { events: [] },
-      closeFeed({ feed }) {
-        feeds.get(feed)?.abort('closed');
-        feeds.delete(feed);
+      nextEvents: ({ id }) => subscriptions.get(id)?.read() ?? { events: [] },
+      unsubscribe({ id }) {
+        subscriptions.get(id)?.abort('closed');
+        subscriptions.delete(id);
       },
     },
     close() {
-      for (const feed of feeds.values()) feed.abort('closed');
-      feeds.clear();
+      for (const local of subscriptions.values()) local.abort('closed');
+      subscriptions.clear();
     },
   };
 }
@@ -88,21 +91,21 @@ export interface IterateOptions {
  * place once the promise resolves, and ends with the node. `rpc` is the rpc actor, which need not listen on any address.
  */
 export async function iterateEvents(
-  rpc: Pick<Ref<FeedProtocol>, 'ask' | 'tell'>,
+  rpc: Pick<Ref<LocalSubscriptionProtocol>, 'ask' | 'tell'>,
   query: string,
   { fromHeight, signal }: IterateOptions = {},
 ): Promise<AsyncIterableIterator<ChainEvent>> {
-  const feed = await rpc.ask({ kind: 'openFeed', query, fromHeight });
+  const id = await rpc.ask({ kind: 'subscribe', query, fromHeight });
   let isClosed = false;
   function close(): void {
     isClosed = true;
     signal?.removeEventListener('abort', close);
-    rpc.tell({ kind: 'closeFeed', feed });
+    rpc.tell({ kind: 'unsubscribe', id });
   }
   async function* read(): AsyncGenerator<ChainEvent, undefined> {
     try {
       while (!isClosed) {
-        const { events, problem } = await rpc.ask({ kind: 'readFeed', feed });
+        const { events, problem } = await rpc.ask({ kind: 'nextEvents', id });
         if (problem !== undefined) throw new Error(`the subscription was canceled: ${problem}`);
         if (events.length === 0) return;
         for (const event of events) if (!isClosed) yield event;

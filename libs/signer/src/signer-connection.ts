@@ -2,9 +2,9 @@ import type { Socket } from 'node:net';
 import { generatePrivateKey } from '@encke/crypto';
 import { privval } from '@encke/proto';
 import { openSecretConnection } from '@encke/secret-connection';
-import { plainWire, type Wire } from './plain-wire.ts';
+import { plainConnection, type MessageConnection } from './plain-connection.ts';
 
-export interface LinkTiming {
+export interface ConnectionTiming {
   /** For the handshake and for each answer. */
   answerMs: number;
   /** Signers hang up after some seconds of silence. */
@@ -14,21 +14,21 @@ export interface LinkTiming {
 /** The largest vote extension, with room for its vote. */
 const MAX_ANSWER_BYTES = 1024 * 1024 + 1024;
 
-type Answers = { [Message in privval.Message as Message['kind']]: Message['value'] };
+type ResponseByKind = { [Message in privval.Message as Message['kind']]: Message['value'] };
 
 /** One connection from a signer. The protocol has no request ids, so after any failure the connection is closed. */
-export class SignerLink {
+export class SignerConnection {
   /** Resolves with the reason. */
   readonly closed: Promise<Error>;
-  private readonly wire: Promise<Wire>;
-  private turn: Promise<unknown> = Promise.resolve();
+  private readonly transport: Promise<MessageConnection>;
+  private lastRequest: Promise<unknown> = Promise.resolve();
   private pingTimer: NodeJS.Timeout | undefined;
   private failure: Error | undefined;
 
   constructor(
     private readonly socket: Socket,
     encrypted: boolean,
-    private readonly timing: LinkTiming,
+    private readonly timing: ConnectionTiming,
   ) {
     this.closed = new Promise((resolve) =>
       socket.once('close', () => {
@@ -36,16 +36,18 @@ export class SignerLink {
         resolve(this.failure ?? new Error('the connection was closed'));
       }),
     );
-    this.wire = encrypted ? openSecretConnection(socket, generatePrivateKey()) : Promise.resolve(plainWire(socket));
+    this.transport = encrypted
+      ? openSecretConnection(socket, generatePrivateKey())
+      : Promise.resolve(plainConnection(socket));
   }
 
   get isOpen(): boolean {
     return !this.socket.destroyed;
   }
 
-  ask<Kind extends keyof Answers>(request: privval.Message, expected: Kind): Promise<Answers[Kind]> {
-    const answer = this.turn.then(() => this.exchange(request, expected));
-    this.turn = answer.catch((error: Error) => this.close(error));
+  ask<Kind extends keyof ResponseByKind>(request: privval.Message, expected: Kind): Promise<ResponseByKind[Kind]> {
+    const answer = this.lastRequest.then(() => this.exchange(request, expected));
+    this.lastRequest = answer.catch((error: Error) => this.close(error));
     return answer;
   }
 
@@ -54,17 +56,20 @@ export class SignerLink {
     this.socket.destroy();
   }
 
-  private async exchange<Kind extends keyof Answers>(request: privval.Message, expected: Kind): Promise<Answers[Kind]> {
+  private async exchange<Kind extends keyof ResponseByKind>(
+    request: privval.Message,
+    expected: Kind,
+  ): Promise<ResponseByKind[Kind]> {
     const { answerMs, pingMs } = this.timing;
     clearTimeout(this.pingTimer);
     const deadline = setTimeout(() => this.close(new Error(`no answer came within ${answerMs} ms`)), answerMs);
     try {
-      const wire = await this.wire;
-      wire.write(privval.Message.encodeDelimited(request));
-      const answer = privval.Message.decode(await wire.readDelimited(MAX_ANSWER_BYTES));
+      const transport = await this.transport;
+      transport.write(privval.Message.encodeDelimited(request));
+      const answer = privval.Message.decode(await transport.readDelimited(MAX_ANSWER_BYTES));
       if (answer.kind !== expected) throw new Error(`a ${answer.kind} came in place of a ${expected}`);
       if (this.isOpen) this.pingTimer = setTimeout(() => this.ping(), pingMs);
-      return answer.value as Answers[Kind];
+      return answer.value as ResponseByKind[Kind];
     } catch (error) {
       this.close(error as Error);
       throw this.failure ?? error;

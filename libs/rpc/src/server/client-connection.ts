@@ -1,30 +1,30 @@
 import { setMaxListeners } from 'node:events';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { Refusal } from '@encke/actors';
-import type { Budget, Lease } from '@encke/events';
-import type { Pieces } from './large-answer.ts';
-import type { Client } from './route.ts';
+import type { MemoryBudget, Lease } from '@encke/events';
+import type { BodyPieces } from './large-answer.ts';
+import type { RpcClient } from './route.ts';
 
 /** A client that takes nothing of an answer for this long is disconnected. A socket's own timeout would allow twice that. */
 export const STALL_MS = 30_000;
 const LEFT = new Refusal('the client has left');
 
-interface Stream {
+interface ClientStream {
   readonly destroyed: boolean;
   destroy(): void;
   once(event: 'close', listener: () => void): void;
 }
 
 /** What an HTTP response and a WebSocket have in common: a client that may read slowly, or leave. */
-export class Connection implements Client {
+export class ClientConnection implements RpcClient {
   private leaving?: AbortController;
   private unsent?: Lease;
   private stallTimer?: NodeJS.Timeout;
   private endWrite?: () => void;
 
   constructor(
-    private readonly stream: Stream,
-    private readonly budget: Budget,
+    private readonly stream: ClientStream,
+    private readonly budget: MemoryBudget,
   ) {}
 
   /** It is made on demand, since most calls are over before anybody asks. */
@@ -46,17 +46,17 @@ export class Connection implements Client {
   }
 
   /** Gives the client STALL_MS to take what it was sent, unless its time is running already. */
-  expectReading(): void {
+  startStallTimer(): void {
     if (!this.signal.aborted) this.stallTimer ??= setTimeout(() => this.disconnect(), STALL_MS);
   }
 
   /** Hands `write` each piece once the one before has left. Returns false if the client left first. */
-  async sendPieces(pieces: Pieces, write: (piece: string | Buffer, sent: () => void) => void): Promise<boolean> {
+  async sendPieces(pieces: BodyPieces, write: (piece: string | Buffer, sent: () => void) => void): Promise<boolean> {
     const { signal } = this;
     for await (const piece of pieces) {
       if (signal.aborted) return false;
       await new Promise<void>((resolve) => write(piece, (this.endWrite = () => resolve())));
-      this.noteReading();
+      this.noteProgress();
       // A fast client must not keep the thread from everybody else.
       await nextTurn();
       if (signal.aborted) return false;
@@ -64,7 +64,7 @@ export class Connection implements Client {
     return !signal.aborted;
   }
 
-  noteReading(): void {
+  noteProgress(): void {
     clearTimeout(this.stallTimer);
     this.stallTimer = undefined;
     this.countUnsent(0);
@@ -75,7 +75,7 @@ export class Connection implements Client {
     setMaxListeners(0, leaving.signal);
     const leave = () => {
       leaving.abort(LEFT);
-      this.noteReading();
+      this.noteProgress();
       this.endWrite?.();
     };
     if (this.stream.destroyed) leave();
