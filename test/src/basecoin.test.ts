@@ -3,16 +3,13 @@ import http from 'node:http';
 import path from 'node:path';
 import { DirectSecp256k1HdWallet, DirectSecp256k1Wallet } from '@cosmjs/proto-signing';
 import { coin, coins, GasPrice, SigningStargateClient } from '@cosmjs/stargate';
-import { TestNode } from '@encke/testnet';
+import { DIST, freePort, PEER, Program, run, TestNode, until } from '@encke/testnet';
 import { expect, onTestFinished, test } from 'vitest';
-import { freePort } from './ports.ts';
-import { DIST, PEER, Program, run } from './program.ts';
 import { scratchFolder } from './project.ts';
 import { expectAgreement, TestNet } from './test-net.ts';
-import { until } from './until.ts';
 
 const BASECOIN = [process.execPath, path.join(DIST, 'basecoin.js')];
-const PATIENCE = { timeout: 300_000 };
+const LONG_TIMEOUT = { timeout: 300_000 };
 const STRANGER = 'cosmos1qypqxpq9qcrsszg2pvxq6rs0zqg3yyc5lzv7xu';
 
 async function connect(node, wallet) {
@@ -36,7 +33,7 @@ async function lyingProxy(node) {
   return `127.0.0.1:${server.address().port}`;
 }
 
-test('the basecoin command and CosmJS share a chain', PATIENCE, async () => {
+test('the basecoin command and CosmJS share a chain', LONG_TIMEOUT, async () => {
   const node = new TestNode(BASECOIN, scratchFolder(), await freePort(), '');
   onTestFinished(() => node.stop('SIGKILL'));
   const cli = (line) =>
@@ -104,7 +101,7 @@ test('the basecoin command and CosmJS share a chain', PATIENCE, async () => {
 
 test(
   'four validators agree, one with the app behind a socket, and a fifth node joins by state sync',
-  PATIENCE,
+  LONG_TIMEOUT,
   async () => {
     const wallet = await DirectSecp256k1Wallet.fromKey(Buffer.alloc(32, 1));
     const [{ address }] = await wallet.getAccounts();

@@ -1,4 +1,4 @@
-import { anonymousMib, ENCKE, type Settings, type TestNode, until } from '@encke/testnet';
+import { anonymousMib, ENCKE, type ConfigOverrides, type TestNode, until } from '@encke/testnet';
 import { expect } from 'vitest';
 import { TestNet } from './test-net.ts';
 
@@ -8,7 +8,7 @@ const CAP_MIB = 1280;
 const SLACK_MIB = 128;
 
 /** A sole validator that dies if it needs more memory than the cap. */
-export async function startCappedNode(settings: Settings = {}): Promise<TestNode> {
+export async function startCappedNode(settings: ConfigOverrides = {}): Promise<TestNode> {
   const node = await new TestNet().start({ command: ['prlimit', `--data=${CAP_MIB * 2 ** 20}`, ...ENCKE], settings });
   await node.reach(2);
   return node;
@@ -16,11 +16,11 @@ export async function startCappedNode(settings: Settings = {}): Promise<TestNode
 
 export const memoryMib = (node: TestNode): number => anonymousMib(node.program!.child.pid!);
 
-/** Runs a strain several times. Blocks must keep coming, and the last rounds must need no more than the first did. */
-export async function expectToBear(node: TestNode, strain: (round: number) => Promise<unknown>): Promise<void> {
+/** Applies a load several times. Blocks must keep coming, and the last rounds must need no more than the first did. */
+export async function expectStableUnder(node: TestNode, load: (round: number) => Promise<unknown>): Promise<void> {
   const samplesMib: number[] = [];
   for (let round = 0; round < 6; round++) {
-    await Promise.all([strain(round), node.advance(2)]);
+    await Promise.all([load(round), node.advance(2)]);
     samplesMib.push(Math.round(memoryMib(node)));
   }
   const [early, late] = [Math.max(...samplesMib.slice(0, 2)), Math.min(...samplesMib.slice(-2))];

@@ -1,14 +1,13 @@
 import fs from 'node:fs';
 import path from 'node:path';
+import { Program, until } from '@encke/testnet';
 import { unzipSync } from 'fflate';
 import { expect, test } from 'vitest';
 import { hashFiles } from './file-hashes.ts';
-import { Program } from './program.ts';
 import { expectAgreement, TestNet } from './test-net.ts';
-import { until } from './until.ts';
 
-/** The chain rests between transactions, so that each test knows where it stopped. */
-const RESTING = { 'consensus.create_empty_blocks': false, 'consensus.timeout_commit': '0s' };
+/** The chain is idle between transactions, so that each test knows where it stopped. */
+const NO_EMPTY_BLOCKS = { 'consensus.create_empty_blocks': false, 'consensus.timeout_commit': '0s' };
 
 async function succeed(node, ...args) {
   const { code, output } = await node.cli(...args);
@@ -17,7 +16,7 @@ async function succeed(node, ...args) {
 }
 
 /** A block with a transaction is followed by one that holds its app hash. */
-async function commitAndRest(node, tx) {
+async function commitUntilIdle(node, tx) {
   const committed = await node.commit(tx);
   const top = Number(committed.height) + 1;
   await node.reach(top);
@@ -25,9 +24,9 @@ async function commitAndRest(node, tx) {
 }
 
 test('the commands that read a home, while its node runs and after it has stopped', async () => {
-  const node = await new TestNet().start({ settings: RESTING });
+  const node = await new TestNet().start({ settings: NO_EMPTY_BLOCKS });
   const inHome = (file) => path.join(node.home, file);
-  const { hash, height, top } = await commitAndRest(node, 'name=encke');
+  const { hash, height, top } = await commitUntilIdle(node, 'name=encke');
   const [{ node_info, validator_info }, topHash] = [await node.status(), await node.blockHash(top)];
 
   const before = hashFiles(node.home);
@@ -65,8 +64,8 @@ test('the commands that read a home, while its node runs and after it has stoppe
 });
 
 test('a lone validator gets removed blocks back from its WAL, once its app has gone back too', async () => {
-  const node = await new TestNet().start({ settings: { ...RESTING, proxy_app: 'persistent_kvstore' } });
-  const { hash, top } = await commitAndRest(node, 'name=encke');
+  const node = await new TestNet().start({ settings: { ...NO_EMPTY_BLOCKS, proxy_app: 'persistent_kvstore' } });
+  const { hash, top } = await commitUntilIdle(node, 'name=encke');
   const { block_id, block } = await node.rpc('block');
   await node.stop();
   expect(await succeed(node, 'rollback', '--hard')).toContain(
@@ -85,9 +84,12 @@ test('a lone validator gets removed blocks back from its WAL, once its app has g
 
 test('a node that is rolled back by several blocks, or reset, gets them from its peer', async () => {
   const network = new TestNet([10], {});
-  const [validator, node] = [await network.add({ settings: RESTING }), await network.add({ settings: RESTING })];
+  const [validator, node] = [
+    await network.add({ settings: NO_EMPTY_BLOCKS }),
+    await network.add({ settings: NO_EMPTY_BLOCKS }),
+  ];
   await Promise.all([validator.start(), node.start()]);
-  const { hash, top } = await commitAndRest(validator, 'name=encke');
+  const { hash, top } = await commitUntilIdle(validator, 'name=encke');
   await node.reach(top);
 
   for (const commands of [

@@ -1,10 +1,8 @@
 import fs from 'node:fs';
 import path from 'node:path';
+import { freePort, Program, until } from '@encke/testnet';
 import { expect, onTestFinished, test } from 'vitest';
-import { freePort } from './ports.ts';
-import { Program } from './program.ts';
 import { TestNet } from './test-net.ts';
-import { until } from './until.ts';
 
 test('the example companion gets every block, through a kill of the node and an outage past the limit', async () => {
   const net = new TestNet();

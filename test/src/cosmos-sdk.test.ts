@@ -1,10 +1,10 @@
 import fs from 'node:fs';
 import os from 'node:os';
 import path from 'node:path';
+import { until } from '@encke/testnet';
 import { expect, onTestFinished, test } from 'vitest';
 import { CHAIN_ID, KEYRING, SdkNode } from './sdk-node.ts';
 import { expectAgreement } from './test-net.ts';
-import { until } from './until.ts';
 
 const BLOCK_PARAMS = { max_bytes: '2000000', max_gas: '75000000' };
 

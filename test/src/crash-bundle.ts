@@ -1,12 +1,12 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import type { CrashPoint } from '@encke/crash-points';
-import { type Command, type TestNode, until } from '@encke/testnet';
+import { type CommandLine, type TestNode, until } from '@encke/testnet';
 import { build } from 'esbuild';
 
 /** The product, built with its crash points left in. */
 export class CrashBundle {
-  readonly command: Command;
+  readonly command: CommandLine;
   /** Under node_modules, so that the bundle finds the packages that it leaves out. */
   private readonly dir = fs.mkdtempSync(path.resolve('node_modules/.crash-points-'));
 

@@ -7,7 +7,7 @@ import { TestNet } from './test-net.ts';
 
 const HOSTILE = '<img src=x onerror=alert(1)>';
 const HOSTILE_TX = '</code><script>alert(2)</script>=<b>&amp;';
-const PATIENCE = { timeout: 45_000 };
+const LONG_TIMEOUT = { timeout: 45_000 };
 /** Enough to fill the charts for a picture. */
 const BLOCKS = process.env.SCREENSHOTS ? 60 : 12;
 const OFFLINE = ['--disable-gpu', '--disable-quic', '--disable-background-networking', '--disable-component-update'];
@@ -30,11 +30,11 @@ async function open(node) {
   page.on('request', (request) => request.url().startsWith(`${node.rpcUrl}/dashboard`) || problems.push(request.url()));
   const response = await page.goto(`${node.rpcUrl}/dashboard`);
   expect(response.headers()['content-security-policy']).toContain("default-src 'none'");
-  const shows = (id, pattern) => expect.poll(() => page.locator(`#${id}`).textContent(), PATIENCE).toMatch(pattern);
+  const shows = (id, pattern) => expect.poll(() => page.locator(`#${id}`).textContent(), LONG_TIMEOUT).toMatch(pattern);
   return { page, problems, shows };
 }
 
-async function photograph(page, name) {
+async function saveScreenshot(page, name) {
   const folder = process.env.SCREENSHOTS;
   if (!folder) return;
   for (const colorScheme of ['dark', 'light']) {
@@ -61,18 +61,18 @@ test('the page follows a network, and says why it has stopped', { timeout: 300_0
   await shows('peers', /bob/);
   await shows('txs', /order-\d+-\d+=paid/);
   await shows('actors', /consensus/);
-  await expect.poll(() => page.locator('#block-time rect').count(), PATIENCE).toBeGreaterThan(5);
+  await expect.poll(() => page.locator('#block-time rect').count(), LONG_TIMEOUT).toBeGreaterThan(5);
   expect(await page.locator('#tx-rate rect').count()).toBeGreaterThan(5);
-  await photograph(page, 'healthy');
+  await saveScreenshot(page, 'healthy');
 
   await dave.stop();
   const missed = page.locator('#validators tr', { hasText: 'dave' }).locator('td:last-child');
-  await expect.poll(async () => Number(await missed.textContent()), PATIENCE).toBeGreaterThan(8);
+  await expect.poll(async () => Number(await missed.textContent()), LONG_TIMEOUT).toBeGreaterThan(8);
   expect(alice.output).toMatch(/A round ended without a block .*reason="no proposal came"/);
   await carol.stop();
   await shows('verdict', /Halted2 validators with 40% of the power are not voting.*carol \(22%\) and dave \(18%\)/);
   expect(await page.locator('#validators .chip.bad').count()).toBe(2);
-  await photograph(page, 'stalled');
+  await saveScreenshot(page, 'stalled');
 
   await carol.start();
   await shows('verdict', /Healthy/);
@@ -98,6 +98,6 @@ test('hostile monikers, names and transactions stay text', async () => {
   expect(await page.locator('body :is(img, script)').count()).toBe(0);
   await page.setViewportSize({ width: 390, height: 700 });
   expect(await page.evaluate('document.documentElement.scrollWidth')).toBe(390);
-  await photograph(page, 'phone');
+  await saveScreenshot(page, 'phone');
   expect(problems).toEqual([]);
 });

@@ -3,9 +3,8 @@ import { once } from 'node:events';
 import net from 'node:net';
 import path from 'node:path';
 import { serve } from '@encke/abci';
+import { freePort, Program } from '@encke/testnet';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { freePort } from './ports.ts';
-import { Program } from './program.ts';
 import { TestNet } from './test-net.ts';
 
 /** An app that outlives its node. Its hash covers every transaction, so one executed twice or never would show. */

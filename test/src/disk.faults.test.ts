@@ -1,19 +1,19 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { openDatabase } from '@encke/store';
-import { audit, Ledger, Load, until } from '@encke/testnet';
+import { audit, LedgerApp, Load, until } from '@encke/testnet';
 import { expect, onTestFinished, test } from 'vitest';
 import { hashFiles } from './file-hashes.ts';
 import { smallDisk } from './small-disk.ts';
 import { TestNet } from './test-net.ts';
 
-const PATIENT = { timeout: 600_000 };
+const LONG_TIMEOUT = { timeout: 600_000 };
 const WAL = 'data/cs.wal/wal';
 const CHAIN = 'data/encke/chain/data.mdb';
 
 /** A validator under load. `expectNothingLost` ends the test. */
 async function loadedNode(net = new TestNet(), settings = {}) {
-  const ledger = new Ledger();
+  const ledger = new LedgerApp();
   const node = await net.start({ settings: { ...(await net.host(ledger.app)), ...settings } });
   const load = new Load([node]);
   onTestFinished(() => load.stop());
@@ -41,7 +41,7 @@ async function expectRefusal(program, ...words) {
 const withoutFiller = (wal) => wal.subarray(0, wal.findLastIndex((byte) => byte !== 0x2e) + 1);
 const zeroed = (bytes, start, end) => Buffer.from(bytes).fill(0, start, end);
 
-test('a torn or zero-filled WAL tail is repaired, and a copy is kept', PATIENT, async () => {
+test('a torn or zero-filled WAL tail is repaired, and a copy is kept', LONG_TIMEOUT, async () => {
   const { node, confirmMore, expectNothingLost, inHome } = await loadedNode();
   const tails = [
     (wal) => wal.subarray(0, -7),
@@ -60,7 +60,7 @@ test('a torn or zero-filled WAL tail is repaired, and a copy is kept', PATIENT, 
   await expectNothingLost();
 });
 
-test('damage elsewhere stops the node, which names the file and leaves it as it is', PATIENT, async () => {
+test('damage elsewhere stops the node, which names the file and leaves it as it is', LONG_TIMEOUT, async () => {
   const { node, expectNothingLost, inHome } = await loadedNode();
   await node.stop('SIGKILL');
   const cases = [
@@ -86,7 +86,7 @@ test('damage elsewhere stops the node, which names the file and leaves it as it 
   await expectNothingLost();
 });
 
-test('a store of a newer format stops the node, and is left as it is', PATIENT, async () => {
+test('a store of a newer format stops the node, and is left as it is', LONG_TIMEOUT, async () => {
   const { node, expectNothingLost, inHome } = await loadedNode(undefined, { 'mempool.wal_dir': 'data/pool' });
   await node.stop();
   async function expectRefused(folder, change) {
@@ -124,7 +124,7 @@ test.for([
   ['the WAL', (dir) => ({ 'consensus.wal_file': `${dir}/wal` })],
 ])(
   'a full disk under %s stops the node, also at the next start, and loses nothing',
-  PATIENT,
+  LONG_TIMEOUT,
   async ([, settingsOn]) => {
     const net = new TestNet();
     const disk = await smallDisk(path.join(net.dir, 'disk'));
@@ -140,7 +140,7 @@ test.for([
   },
 );
 
-test('a first start on a full disk says so, and the next one works', PATIENT, async () => {
+test('a first start on a full disk says so, and the next one works', LONG_TIMEOUT, async () => {
   const net = new TestNet();
   const disk = await smallDisk(path.join(net.dir, 'disk'));
   const node = await net.add({ settings: { db_dir: disk.dir } });

@@ -1,9 +1,8 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { kvstore } from '@encke/example-apps';
+import { DIST, freePort, run } from '@encke/testnet';
 import { expect, onTestFinished, test } from 'vitest';
-import { freePort } from './ports.ts';
-import { DIST, run } from './program.ts';
 import { inFolder, linkedProject, scratchFolder } from './project.ts';
 import { TestNet } from './test-net.ts';
 

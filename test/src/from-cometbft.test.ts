@@ -1,12 +1,10 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { DEFAULT_PARAMS } from '@encke/chain';
+import { ENCKE, freePort, PEER, Program, until } from '@encke/testnet';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { hashFiles } from './file-hashes.ts';
-import { freePort } from './ports.ts';
-import { ENCKE, PEER, Program } from './program.ts';
 import { expectAgreement, TestNet } from './test-net.ts';
-import { until } from './until.ts';
 
 const SIGN_STATE = 'data/priv_validator_state.json';
 const WAL = 'data/cs.wal/wal';

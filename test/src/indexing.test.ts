@@ -3,7 +3,7 @@ import path from 'node:path';
 import { expect, test } from 'vitest';
 import { TestNet } from './test-net.ts';
 
-test('a committed transaction is found at once, after a kill, and after reindex-event mends the index', async () => {
+test('a committed transaction is found at once, after a kill, and after reindex-event rebuilds the index', async () => {
   const node = await new TestNet().start();
   const committed = [];
   async function expectAllFound() {

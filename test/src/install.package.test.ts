@@ -1,12 +1,12 @@
 import fs from 'node:fs';
 import os from 'node:os';
 import path from 'node:path';
+import { run } from '@encke/testnet';
 import { afterAll, beforeAll, expect, test } from 'vitest';
-import { run } from './program.ts';
 import { inFolder, writeTutorial } from './project.ts';
 
 const manifest = JSON.parse(fs.readFileSync('package.json', 'utf8'));
-const PATIENCE_MS = 900_000;
+const TIMEOUT_MS = 900_000;
 const INSTALL = ['npm', 'install', '--prefer-offline', '--no-audit', '--no-fund'];
 const TSC = [process.execPath, path.resolve('node_modules/typescript/bin/tsc')];
 const ENTRIES = Object.keys(manifest.exports).filter((entry) => !entry.endsWith('.json'));
@@ -66,7 +66,7 @@ async function tarball() {
 test.concurrent.for([
   ['npm pack', tarball],
   ['a git URL', () => `git+file://${repository}`],
-])('the package from %s installs, type-checks and commits', { timeout: PATIENCE_MS }, async ([, source]) => {
+])('the package from %s installs, type-checks and commits', { timeout: TIMEOUT_MS }, async ([, source]) => {
   const dir = fs.mkdtempSync(path.join(root, 'project-'));
   const write = (name, text) => fs.writeFileSync(path.join(dir, name), text);
   const dist = (name) => path.join(dir, 'node_modules/encke/dist', name);

@@ -5,13 +5,13 @@ import { sign } from '@encke/crypto';
 import { RpcProvider } from '@encke/light';
 import { routesOf, serveRpc } from '@encke/light/testing';
 import { abci } from '@encke/proto';
-import { ENCKE, freePort, Ledger, Program, TestNode, until } from '@encke/testnet';
+import { ENCKE, freePort, LedgerApp, Program, TestNode, until } from '@encke/testnet';
 import { expect, onTestFinished, test } from 'vitest';
 import { TestNet } from './test-net.ts';
 
 const FORGED_HEIGHT = 5;
 
-/** Passes on a node's blocks, except for one, which the validator signs again with another app hash. */
+/** A light client's provider that serves a node's blocks, but forges one with another app hash and the validator's key. */
 function forger(node) {
   const honest = new RpcProvider(node.rpcUrl);
   return {
@@ -34,7 +34,7 @@ test(
   { timeout: 600_000 },
   async () => {
     const net = new TestNet();
-    const ledger = new Ledger();
+    const ledger = new LedgerApp();
     const witness = await net.start({ settings: await net.host(ledger.app) });
     await witness.reach(FORGED_HEIGHT + 2);
     const primary = await serveRpc(routesOf(forger(witness)));

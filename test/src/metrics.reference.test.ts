@@ -1,12 +1,12 @@
 import fs from 'node:fs';
 import { DEFAULT_PARAMS } from '@encke/chain';
+import { freePort } from '@encke/testnet';
 import { expect, test } from 'vitest';
-import { freePort } from './ports.ts';
 import { parseMetrics, scrape } from './scrape.ts';
 import { TestNet } from './test-net.ts';
 
 const SAMPLE = fs.readFileSync('../shared/reference/samples/metrics.txt', 'utf8');
-/** Labels whose values are of one run. */
+/** Labels whose values differ from run to run. */
 const VARYING = ['chain_id', 'peer_id', 'proposer_address', 'validator_address'];
 
 const types = (text) => text.match(/^# TYPE .*/gm);

@@ -7,12 +7,10 @@ import path from 'node:path';
 import { genesisState, hex, indexOfValidator, NIL_BLOCK_ID } from '@encke/chain';
 import { signedVote, testKey } from '@encke/chain/testing';
 import { SignedType } from '@encke/proto';
+import { ENCKE, freePort, PEER, Program, until } from '@encke/testnet';
 import { expect, onTestFinished, test } from 'vitest';
-import { freePort } from './ports.ts';
-import { ENCKE, PEER, Program } from './program.ts';
-import { connectAll, keysByTurn, ScriptedPeer, votesOf } from './scripted-peer.ts';
+import { connectAll, proposerKeys, ScriptedPeer, votesOf } from './scripted-peer.ts';
 import { TestNet } from './test-net.ts';
-import { until } from './until.ts';
 
 const FAULTY_KEY = 3;
 
@@ -21,7 +19,7 @@ async function playTwoRounds() {
   const network = new TestNet([33, 33, 33, 1]);
   const state = genesisState(network.genesis);
   const indexOf = (key) => indexOfValidator(state.validators, testKey(key).address);
-  const keys = keysByTurn(state.validators, 3);
+  const keys = proposerKeys(state.validators, 3);
 
   const add = (command, key, settings) =>
     network.add({ command, key, peers: [], settings: { 'rpc.unsafe': true, ...settings } });

@@ -4,9 +4,9 @@ import { genesisState, indexOfValidator, proposalSignBytes } from '@encke/chain'
 import { signedVote, testKey } from '@encke/chain/testing';
 import { sign } from '@encke/crypto';
 import { Proposal, SignedType } from '@encke/proto';
+import { ENCKE, PEER } from '@encke/testnet';
 import { expect, test } from 'vitest';
-import { ENCKE, PEER } from './program.ts';
-import { connectAll, keysByTurn, ScriptedPeer, votesOf } from './scripted-peer.ts';
+import { connectAll, proposerKeys, ScriptedPeer, votesOf } from './scripted-peer.ts';
 import { expectAgreement, TestNet } from './test-net.ts';
 
 test.runIf(process.env.COMETBFT_BIN)(
@@ -15,7 +15,7 @@ test.runIf(process.env.COMETBFT_BIN)(
     const network = new TestNet([10, 10, 10, 10]);
     const state = genesisState(network.genesis);
     const indexOf = (key) => indexOfValidator(state.validators, testKey(key).address);
-    const [keyC, keyX, keyF, keyD] = keysByTurn(state.validators, 4);
+    const [keyC, keyX, keyF, keyD] = proposerKeys(state.validators, 4);
     const add = (command, key, timeout) =>
       network.add({ command, key, peers: [], settings: { 'rpc.unsafe': true, 'consensus.timeout_propose': timeout } });
     const nodes = [await add(PEER, keyC, '1s'), await add(ENCKE, keyX, '1s'), await add(PEER, keyD, '8s')];

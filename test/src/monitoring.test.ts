@@ -2,14 +2,13 @@ import fs from 'node:fs';
 import http from 'node:http';
 import path from 'node:path';
 import { json } from 'node:stream/consumers';
+import { freePort, until } from '@encke/testnet';
 import { expect, test } from 'vitest';
-import { freePort } from './ports.ts';
 import { scrape } from './scrape.ts';
 import { TestNet } from './test-net.ts';
-import { until } from './until.ts';
 
 /** With these, a node counts as halted after the shortest time that any does. */
-const IMPATIENT = { 'consensus.timeout_propose': '500ms' };
+const SHORT_TIMEOUTS = { 'consensus.timeout_propose': '500ms' };
 const verdictOf = async (node) => (await (await fetch(`${node.rpcUrl}/dashboard?data`)).json()).verdict;
 
 test('metrics, logs and /health follow a network as it runs and stalls', async () => {
@@ -17,13 +16,13 @@ test('metrics, logs and /health follow a network as it runs and stalls', async (
   const port = await freePort();
   const node = await net.add({
     settings: {
-      ...IMPATIENT,
+      ...SHORT_TIMEOUTS,
       'instrumentation.prometheus': true,
       'instrumentation.prometheus_listen_addr': `127.0.0.1:${port}`,
       'instrumentation.namespace': 'ns',
     },
   });
-  const other = await net.add({ settings: IMPATIENT });
+  const other = await net.add({ settings: SHORT_TIMEOUTS });
   await Promise.all([node.start(), other.start()]);
   await node.reach(2);
   await node.commit('name=satoshi');
@@ -61,11 +60,13 @@ test('metrics, logs and /health follow a network as it runs and stalls', async (
   expect(node.output).toMatch(/Peer connected.*Peer disconnected/s);
 });
 
-test('a chain at rest is healthy, and an app that hangs is named and shows in a profile', async () => {
+test('an idle chain is healthy, and an app that hangs is named and shows in a profile', async () => {
   const net = new TestNet();
   const app = path.join(net.dir, 'app.mjs');
   fs.writeFileSync(app, 'const spin = () => { for (;;); };\nexport default { checkTx: () => spin() };\n');
-  const node = await net.start({ settings: { ...IMPATIENT, proxy_app: app, 'consensus.create_empty_blocks': false } });
+  const node = await net.start({
+    settings: { ...SHORT_TIMEOUTS, proxy_app: app, 'consensus.create_empty_blocks': false },
+  });
   await until('the chain has rested for long', async () => {
     const { sinceProgressMs } = await (await fetch(`${node.rpcUrl}/dashboard?data`)).json();
     return sinceProgressMs > 5000;

@@ -3,11 +3,9 @@ import { serve } from '@encke/abci';
 import { DEFAULT_PARAMS } from '@encke/chain';
 import { testKey } from '@encke/chain/testing';
 import { kvstore } from '@encke/example-apps';
+import { ENCKE, freePort, PEER, until } from '@encke/testnet';
 import { expect, test } from 'vitest';
-import { freePort } from './ports.ts';
-import { ENCKE, PEER } from './program.ts';
 import { expectAgreement, TestNet } from './test-net.ts';
-import { until } from './until.ts';
 
 test('four validators keep one chain through a kill and a restart', async () => {
   const nodes = await new TestNet([10, 10, 10, 10]).startAll([ENCKE, PEER, ENCKE, PEER]);

@@ -3,15 +3,15 @@ import { Channel, channelSpecs, Step } from '@encke/messages';
 import { blocksync, BytesValue, compact, consensus, mempool, Proposal, SignedType, statesync } from '@encke/proto';
 import { until } from '@encke/testnet';
 import { expect, test, vi } from 'vitest';
-import { expectToBear, memoryMib, startCappedNode } from './capped-node.ts';
+import { expectStableUnder, memoryMib, startCappedNode } from './capped-node.ts';
 import { connectTo, packetsOf, TestPeer } from './test-peer.ts';
 
 vi.setConfig({ testTimeout: 300_000 });
 
 const MIB = 2 ** 20;
-const UNPACED = { 'p2p.recv_rate': 0, 'p2p.send_rate': 0 };
+const NO_RATE_LIMIT = { 'p2p.recv_rate': 0, 'p2p.send_rate': 0 };
 
-const crowd = (count, make) => Promise.all(Array.from({ length: count }, (_, index) => make(index)));
+const many = (count, make) => Promise.all(Array.from({ length: count }, (_, index) => make(index)));
 const tell = (channel, kind, value) => packetsOf(channel, consensus.Message.encode({ kind, value }));
 const stepAt = (height) =>
   tell(Channel.consensusState, 'newRoundStep', consensus.NewRoundStep.create({ height, step: Step.commit }));
@@ -26,7 +26,7 @@ async function expectDropped(node, peer, reason) {
 }
 
 test('past each limit a peer is refused, and the log says why', async () => {
-  const node = await startCappedNode({ ...UNPACED, 'p2p.pex': true, 'p2p.max_num_inbound_peers': 3 });
+  const node = await startCappedNode({ ...NO_RATE_LIMIT, 'p2p.pex': true, 'p2p.max_num_inbound_peers': 3 });
   const refuses = async (reason, packets, times = 1) => {
     const peer = (await TestPeer.join(node)).listen();
     await peer.write(packets, times);
@@ -47,10 +47,10 @@ test('past each limit a peer is refused, and the log says why', async () => {
   const wordy = (await TestPeer.join(node, { moniker: 'm'.repeat(20_000) })).listen();
   await until('a peer with too much node info is refused', () => !wordy.isOpen);
 
-  // Sockets that never speak give way to each other, and to peers.
-  const idle = await crowd(200, async () => (await connectTo(node.p2pPort)).resume());
+  // A connection that never starts its handshake is closed when a newer one needs its slot.
+  const idle = await many(200, async () => (await connectTo(node.p2pPort)).resume());
   await until('only 128 handshakes are pending', () => idle.filter(({ destroyed }) => !destroyed).length <= 128);
-  await crowd(3, () => TestPeer.join(node));
+  await many(3, () => TestPeer.join(node));
   await until('three peers are in', async () => (await peerCount(node)) === 3);
   await expect(TestPeer.join(node)).rejects.toThrow();
   await node.advance(2);
@@ -60,7 +60,7 @@ test('blocks keep coming and memory stays flat while peers flood every reactor',
   const node = await startCappedNode();
   const ones = { bits: 10_000, elems: Array(157).fill(2n ** 64n - 1n) };
   const blockId = { hash: randomBytes(32), partSetHeader: { total: 1, hash: randomBytes(32) } };
-  // None of these is an offence, and each is as costly as its kind can be.
+  // None of these messages gets a peer dropped, and each is the costliest of its kind.
   const floods = [
     (height) => tell(Channel.consensusState, 'hasVote', { height, round: 0, type: SignedType.prevote, index: 9999 }),
     (height) => tell(Channel.consensusData, 'proposalPol', { height, polRound: 0, prevotes: ones }),
@@ -78,9 +78,9 @@ test('blocks keep coming and memory stays flat while peers flood every reactor',
     () => packetsOf(Channel.blocksync, blocksync.Message.encode({ kind: 'statusRequest', value: {} })),
     () => packetsOf(Channel.snapshot, statesync.Message.encode({ kind: 'snapshotsRequest', value: {} })),
   ];
-  const peers = await crowd(floods.length, async () => (await TestPeer.join(node)).listen());
-  await expectToBear(node, () =>
-    crowd(floods.length, async (index) => {
+  const peers = await many(floods.length, async () => (await TestPeer.join(node)).listen());
+  await expectStableUnder(node, () =>
+    many(floods.length, async (index) => {
       for (let lot = 0; lot < 5; lot++) {
         const height = (await node.height()) + 1;
         await peers[index].write(
@@ -93,7 +93,7 @@ test('blocks keep coming and memory stays flat while peers flood every reactor',
 });
 
 test('peers that stall inside huge messages share one allowance, and a modest peer stays', async () => {
-  const node = await startCappedNode(UNPACED);
+  const node = await startCappedNode(NO_RATE_LIMIT);
   const modest = (await TestPeer.join(node)).listen();
   await modest.write(packetsOf(Channel.consensusData, Buffer.alloc(60_000), false));
   const stretch = packetsOf(Channel.blocksync, Buffer.alloc(MIB, 1), false);
@@ -103,8 +103,8 @@ test('peers that stall inside huge messages share one allowance, and a modest pe
     stalled.push(peer);
     await peer.write(stretch, 60);
   };
-  await crowd(4, stall);
-  await expectToBear(node, stall);
+  await many(4, stall);
+  await expectStableUnder(node, stall);
   await until('only four of 60 MiB each are left', async () => (await peerCount(node)) <= 4 + 1);
   await expectDropped(
     node,
@@ -115,7 +115,7 @@ test('peers that stall inside huge messages share one allowance, and a modest pe
 });
 
 test('peers that ask for much and never read cost little', async () => {
-  const node = await startCappedNode(UNPACED);
+  const node = await startCappedNode(NO_RATE_LIMIT);
   const { height } = await node.commit(`large=${randomBytes(350_000).toString('hex')}`);
   const request = packetsOf(
     Channel.blocksync,
@@ -123,8 +123,8 @@ test('peers that ask for much and never read cost little', async () => {
   );
   const beforeMib = memoryMib(node);
   // Each round asks for 500 MiB.
-  await expectToBear(node, () =>
-    crowd(3, async () => {
+  await expectStableUnder(node, () =>
+    many(3, async () => {
       const peer = await TestPeer.join(node);
       await peer.write(stepAt(Number(height)));
       await peer.write(request, 250);

@@ -1,20 +1,18 @@
 import fs from 'node:fs';
 import path from 'node:path';
+import { freePort, Program, until } from '@encke/testnet';
 import { expect, onTestFinished, test } from 'vitest';
-import { freePort } from './ports.ts';
-import { Program } from './program.ts';
 import { inFolder, linkedProject } from './project.ts';
-import { until } from './until.ts';
 
 const page = fs.readFileSync('docs/app-developers/plugin-tutorial.md', 'utf8');
-const fenced = (language) =>
+const codeBlocks = (language) =>
   page
     .split(`\`\`\`${language}\n`)
     .slice(1)
     .map((rest) => rest.split('```')[0]);
 
 test('the plugin tutorial builds the example, and its commands print what it shows', { timeout: 300_000 }, async () => {
-  const code = fenced('js').join('\n');
+  const code = codeBlocks('js').join('\n');
   expect(code).toBe(fs.readFileSync('examples/basecoin-plugin.js', 'utf8'));
   const dir = linkedProject();
   fs.writeFileSync(path.join(dir, 'countercoin.js'), code);
@@ -27,7 +25,7 @@ test('the plugin tutorial builds the example, and its commands print what it sho
   };
 
   let node;
-  for (const [, line, shown] of fenced('console')
+  for (const [, line, shown] of codeBlocks('console')
     .join('')
     .matchAll(/^\$ (.*)\n((?:[^$\n].*\n)*)/gm)) {
     const [, name, value] = /^export (\w+)=(\S+)$/.exec(line) ?? [];

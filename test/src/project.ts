@@ -1,8 +1,8 @@
 import fs from 'node:fs';
 import os from 'node:os';
 import path from 'node:path';
+import { DIST } from '@encke/testnet';
 import { onTestFinished } from 'vitest';
-import { DIST } from './program.ts';
 
 /** An empty folder that goes when the test ends. */
 export function scratchFolder(): string {
@@ -32,8 +32,8 @@ export const inFolder = (dir: string, ...words: string[]): string[] => [
 ];
 
 const blocksOf = (language: string) =>
-  [...fs.readFileSync('docs/app-developers/tutorial.md', 'utf8').matchAll(/^```(\w+)\n(.*?)^```$/gms)].flatMap(([, found, text]) =>
-    found === language ? [text!] : [],
+  [...fs.readFileSync('docs/app-developers/tutorial.md', 'utf8').matchAll(/^```(\w+)\n(.*?)^```$/gms)].flatMap(
+    ([, found, text]) => (found === language ? [text!] : []),
   );
 
 /** Saves each of the tutorial's files under the name in its first line, and gives the names. */

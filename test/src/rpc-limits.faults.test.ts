@@ -7,7 +7,7 @@ import path from 'node:path';
 import { ENCKE, until } from '@encke/testnet';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import WebSocket from 'ws';
-import { expectToBear, startCappedNode } from './capped-node.ts';
+import { expectStableUnder, startCappedNode } from './capped-node.ts';
 import { TestNet } from './test-net.ts';
 import { connectTo } from './test-peer.ts';
 
@@ -122,7 +122,7 @@ test('blocks keep coming and memory stays flat while clients send more transacti
   }
   // The keys repeat, so that the app's own state doesn't grow.
   const nextTx = () => btoa(`key${counts.sent++ % 100}=${randomBytes(2000).toString('hex')}`);
-  await expectToBear(node, async () => {
+  await expectStableUnder(node, async () => {
     for (const { tell } of clients) times(2000, () => tell('broadcast_tx_sync', { tx: nextTx() }));
     await until('each call has its answer', () => counts.answered === counts.sent);
   });
@@ -133,7 +133,7 @@ test('clients that ask for much and never read cost little', async () => {
   const node = await startCappedNode();
   const { height } = await node.commit(`large=${randomBytes(350_000).toString('hex')}`);
   // Each round asks for 2 GiB.
-  await expectToBear(node, async () => {
+  await expectStableUnder(node, async () => {
     const { ws, tell } = await openSocket(node);
     ws.pause();
     tell('subscribe', { query: "tm.event = 'NewBlock'", from_height: '1' });
@@ -202,11 +202,11 @@ test('subscribers that stall at different blocks starve nobody, and lose nothing
   await node.advance(2);
 });
 
-test('a crowd of clients leaves the index its descriptors', async () => {
+test('many clients cannot use up the file descriptors that the index needs', async () => {
   const node = await new TestNet().start({ command: ['prlimit', '--nofile=256:256', ...ENCKE] });
   const { ask } = await openSocket(node);
-  const crowd = await Promise.all(times(300, async () => (await connectTo(node.rpcPort)).resume()));
-  await until('most are turned away', () => crowd.filter(({ destroyed }) => !destroyed).length < 100);
+  const many = await Promise.all(times(300, async () => (await connectTo(node.rpcPort)).resume()));
+  await until('most are turned away', () => many.filter(({ destroyed }) => !destroyed).length < 100);
   await ask('broadcast_tx_commit', { tx: btoa('b=1') });
   expect(await ask('tx_search', { query: "app.key='b'" })).toContain('"total_count":"1"');
   expect(node.output).toContain('allows fewer connections than max_open_connections');

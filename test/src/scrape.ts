@@ -1,11 +1,11 @@
-export interface Series {
+export interface MetricSample {
   name: string;
   labels: Record<string, string>;
   value: number;
 }
 
 /** Reads Prometheus's text format, as far as the node and the reference use it. */
-export function parseMetrics(text: string): Series[] {
+export function parseMetrics(text: string): MetricSample[] {
   return Array.from(text.matchAll(/^(\w+)\{(.*)\} (\S+)$/gm), ([, name = '', labels = '', value]) => ({
     name,
     labels: Object.fromEntries(Array.from(labels.matchAll(/(\w+)="([^"]*)"/g), ([, key = '', is = '']) => [key, is])),

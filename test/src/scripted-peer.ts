@@ -8,9 +8,9 @@ import { TestPeer } from './test-peer.ts';
 
 const CONSENSUS_CHANNELS = [...new Set(Object.values(CHANNEL_OF))];
 
-/** A node's only peer in the first height. It collects what the node signs, and the test decides what the node hears. */
+/** A node's only peer in the first height. It collects what the node signs, and the test decides what the node receives. */
 export class ScriptedPeer {
-  readonly heard: consensus.Message[] = [];
+  readonly received: consensus.Message[] = [];
 
   private constructor(
     private readonly peer: TestPeer,
@@ -22,7 +22,7 @@ export class ScriptedPeer {
     const peer = await until('the node takes a peer', () => TestPeer.join(node, { channels }));
     const scripted = new ScriptedPeer(peer, validatorIndex);
     peer.onMessage((channel, bytes) => {
-      if (CONSENSUS_CHANNELS.includes(channel)) scripted.hear(consensus.Message.decode(bytes));
+      if (CONSENSUS_CHANNELS.includes(channel)) scripted.receive(consensus.Message.decode(bytes));
     });
     // A node leaves block sync once a peer has no more blocks than it has.
     const status = blocksync.Message.encode({ kind: 'statusResponse', value: { base: 0, height: 0 } });
@@ -33,13 +33,13 @@ export class ScriptedPeer {
 
   async inRound(round: number): Promise<void> {
     await until(`the node is in round ${round}`, () =>
-      this.heard.some(({ kind, value }) => kind === 'newRoundStep' && value.round === round),
+      this.received.some(({ kind, value }) => kind === 'newRoundStep' && value.round === round),
     );
   }
 
   /** The votes of one type that the node has sent with its own key. */
   ownVotes(type: 'prevote' | 'precommit'): Vote[] {
-    return this.heard
+    return this.received
       .flatMap(({ kind, value }) => (kind === 'vote' && value.vote ? value.vote : []))
       .filter(
         (vote) => vote.height === 1 && vote.type === SignedType[type] && vote.validatorIndex === this.validatorIndex,
@@ -55,9 +55,9 @@ export class ScriptedPeer {
   /** The node's proposal, with the messages that carry it and its block of one part. */
   async proposal(round: number): Promise<Proposal & { messages: consensus.Message[] }> {
     const part = await until(`the node proposes in round ${round}`, () =>
-      this.heard.find(({ kind, value }) => kind === 'blockPart' && value.round === round),
+      this.received.find(({ kind, value }) => kind === 'blockPart' && value.round === round),
     );
-    const [proposal] = this.heard.flatMap(({ kind, value }) =>
+    const [proposal] = this.received.flatMap(({ kind, value }) =>
       kind === 'proposal' && value.proposal.round === round ? value.proposal : [],
     );
     if (!proposal) throw new Error(`a block of round ${round} came without its proposal`);
@@ -73,8 +73,8 @@ export class ScriptedPeer {
   }
 
   /** A node sends a peer only what is for the peer's round, so this one always claims to be in the node's. */
-  private hear(message: consensus.Message): void {
-    this.heard.push(message);
+  private receive(message: consensus.Message): void {
+    this.received.push(message);
     if (message.kind === 'newRoundStep') this.send({ ...message, value: { ...message.value, step: Step.propose } });
   }
 }
@@ -83,15 +83,15 @@ export const votesOf = (peers: ScriptedPeer[], type: 'prevote' | 'precommit', ro
   Promise.all(peers.map((peer) => peer.ownVote(type, round)));
 
 /** The numbers of the test keys that propose in the first rounds. */
-export function keysByTurn(validators: ValidatorSet, rounds: number): number[] {
+export function proposerKeys(validators: ValidatorSet, rounds: number): number[] {
   if (rounds === 0) return [];
   const key = validators.validators.findIndex((_, number) =>
     testKey(number).address.equals(proposerOf(validators).address),
   );
-  return [key, ...keysByTurn(rotateProposer(validators), rounds - 1)];
+  return [key, ...proposerKeys(rotateProposer(validators), rounds - 1)];
 }
 
-/** Ends the script: the nodes now hear each other. They need `rpc.unsafe`. */
+/** Ends the script: the nodes are now connected to each other. They need `rpc.unsafe`. */
 export async function connectAll(nodes: TestNode[]): Promise<void> {
   for (const [at, node] of nodes.entries()) {
     if (at > 0) await node.rpc('dial_peers', { peers: nodes.slice(0, at).map((peer) => peer.p2pAddress) });

@@ -11,16 +11,16 @@ export async function smallDisk(mountPoint: string): Promise<{ dir: string; fill
   await until('the tmpfs is mounted', () => holder.output.includes('ready') || !holder.isRunning);
   if (!holder.isRunning) throw new Error(`can't mount a tmpfs: ${holder.output}`);
   const dir = `/proc/${holder.child.pid}/root${mountPoint}`;
-  const ballast = `${dir}/ballast`;
+  const fillerFile = `${dir}/filler`;
   return {
     dir,
     fill() {
       try {
-        for (;;) fs.appendFileSync(ballast, Buffer.alloc(2 ** 20));
+        for (;;) fs.appendFileSync(fillerFile, Buffer.alloc(2 ** 20));
       } catch (error) {
         if ((error as NodeJS.ErrnoException).code !== 'ENOSPC') throw error;
       }
     },
-    free: () => fs.rmSync(ballast),
+    free: () => fs.rmSync(fillerFile),
   };
 }

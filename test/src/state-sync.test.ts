@@ -1,8 +1,8 @@
-import { Ledger, PEER, until } from '@encke/testnet';
+import { LedgerApp, PEER, until } from '@encke/testnet';
 import { expect, test } from 'vitest';
 import { expectAgreement, TestNet } from './test-net.ts';
 
-const PATIENT = { timeout: 600_000 };
+const LONG_TIMEOUT = { timeout: 600_000 };
 const idOf = (node) => node.p2pAddress.split('@')[0];
 const earliestHeight = async (node) => Number((await node.status()).sync_info.earliest_block_height);
 
@@ -28,7 +28,7 @@ async function addJoiner(net, ledger, changes = {}) {
 
 /** A node whose app offers only the snapshot of height 3, so that all such nodes offer the same. */
 async function startSource(net, command, loadSnapshotChunk = (load) => load()) {
-  const ledger = new Ledger({ snapshotInterval: 3 });
+  const ledger = new LedgerApp({ snapshotInterval: 3 });
   const source = { timesListed: 0 };
   let listed;
   const app = {
@@ -45,13 +45,13 @@ async function startSource(net, command, loadSnapshotChunk = (load) => load()) {
   return source;
 }
 
-test('a peer that serves corrupt chunks is dropped, and the sync ends well', PATIENT, async () => {
+test('a peer that serves corrupt chunks is dropped, and the sync ends well', LONG_TIMEOUT, async () => {
   const net = new TestNet();
   const isRejected = () => joiner.output.includes('The app rejected a sender');
   // The honest peer holds back, so that it can't serve all chunks before the other has served one.
   const honest = await startSource(net, PEER, (load) => until('a chunk is rejected', isRejected).then(load));
   const corrupt = await startSource(net, undefined, () => ({ chunk: Buffer.from('corrupt') }));
-  const ledger = new Ledger();
+  const ledger = new LedgerApp();
   const joiner = await addJoiner(net, ledger, {
     async offerSnapshot(request) {
       await until('both peers have been asked', () => honest.timesListed > 0 && corrupt.timesListed > 0);
@@ -66,10 +66,10 @@ test('a peer that serves corrupt chunks is dropped, and the sync ends well', PAT
   expect(ledger.violations).toEqual([]);
 });
 
-test('a node that is killed amid the chunks, and again after the last, starts and joins', PATIENT, async () => {
+test('a node that is killed amid the chunks, and again after the last, starts and joins', LONG_TIMEOUT, async () => {
   const net = new TestNet();
   const source = await startSource(net, PEER);
-  const ledger = new Ledger();
+  const ledger = new LedgerApp();
   const fatalChunks = [3, 7];
   const joiner = await addJoiner(net, ledger, {
     async applySnapshotChunk(request) {
@@ -91,11 +91,11 @@ test('a node that is killed amid the chunks, and again after the last, starts an
 
 test(
   'a wrong trust hash is refused by name, and with the right one but no snapshot the node syncs blocks',
-  PATIENT,
+  LONG_TIMEOUT,
   async () => {
     const net = new TestNet();
-    const source = await net.start({ command: PEER, settings: await net.host(new Ledger().app) });
-    const joiner = await addJoiner(net, new Ledger());
+    const source = await net.start({ command: PEER, settings: await net.host(new LedgerApp().app) });
+    const joiner = await addJoiner(net, new LedgerApp());
     expect(await joiner.launch(['--statesync.trust_hash', 'AB'.repeat(32)]).exited).toBe(1);
     expect(joiner.output).toContain('statesync.trust_hash is not the hash at statesync.trust_height');
 

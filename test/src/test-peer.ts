@@ -37,7 +37,7 @@ export class TestPeer {
     readonly id: string,
     private readonly secret: SecretConnection,
   ) {
-    // Unasked, so that the node never takes it for dead, however little it reads.
+    // Pongs go out without a ping, so that the node keeps this peer even if it reads nothing.
     const timer = setInterval(() => secret.write(PONG), PONG_MS);
     secret.socket.once('close', () => clearInterval(timer));
   }
@@ -65,11 +65,11 @@ export class TestPeer {
   }
 
   /** Reads all that the node sends, message by message. */
-  onMessage(hear: (channel: number, message: Buffer) => void): this {
+  onMessage(receive: (channel: number, message: Buffer) => void): this {
     const reader = new PacketReader(channelSpecs(0), PAYLOAD_BYTES);
     this.secret.reader.stream((bytes) => {
       const { messages, rest } = reader.read(bytes);
-      for (const [channel, batch] of messages) for (const message of batch) hear(channel, Buffer.from(message));
+      for (const [channel, batch] of messages) for (const message of batch) receive(channel, Buffer.from(message));
       return rest;
     });
     return this;

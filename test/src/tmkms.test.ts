@@ -3,11 +3,9 @@ import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
 import path from 'node:path';
 import { DEFAULT_PARAMS } from '@encke/chain';
+import { freePort, PEER, Program, until } from '@encke/testnet';
 import { expect, onTestFinished, test } from 'vitest';
-import { freePort } from './ports.ts';
-import { PEER, Program } from './program.ts';
 import { expectAgreement, TestNet } from './test-net.ts';
-import { until } from './until.ts';
 
 const TMKMS = process.env.TMKMS_BIN;
 

@@ -1,9 +1,7 @@
 import path from 'node:path';
+import { ENCKE, freePort, Program, until } from '@encke/testnet';
 import { expect, onTestFinished, test } from 'vitest';
-import { freePort } from './ports.ts';
-import { ENCKE, Program } from './program.ts';
 import { inFolder, linkedProject, tutorialSteps, writeTutorial } from './project.ts';
-import { until } from './until.ts';
 
 const quoted = (words) => words.map((word) => `'${word}'`).join(' ');
 const TSX = [process.execPath, '--import', path.resolve('node_modules/tsx/dist/loader.mjs')];

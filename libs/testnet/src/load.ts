@@ -4,12 +4,12 @@ import type { TestNode } from './test-node.ts';
 
 const TICK_MS = 50;
 const TX_BYTES = 250;
-/** The default limit of both implementations. */
+/** The most calls in one JSON-RPC batch that Encke and CometBFT accept by default. */
 const BATCH_TXS = 10;
-/** A paused node answers nothing, and what is due for it meanwhile is left out. */
+/** A paused node answers no request. Once this many are unanswered, its further batches are skipped. */
 const MAX_OPEN_BATCHES = 32;
 
-export interface Confirmation {
+export interface ConfirmedTx {
   tx: string;
   height: number;
   by: TestNode;
@@ -20,7 +20,7 @@ export interface Confirmation {
  * set rate that waits for nothing. Nodes go down all the time, so a failed request is only counted.
  */
 export class Load {
-  readonly confirmed: Confirmation[] = [];
+  readonly confirmed: ConfirmedTx[] = [];
   failedRequests = 0;
   private readonly work = new Set<Promise<unknown>>();
   private readonly prefix = randomBytes(3).toString('hex');

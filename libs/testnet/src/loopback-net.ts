@@ -8,11 +8,11 @@ import { writeConfigFile, writeGenesis, writeNodeKey, writeValidatorKey } from '
 import { addressOf, generatePrivateKey, type KeyKind, publicKeyOf } from '@encke/crypto';
 import { NOTHING_SIGNED, signStateJson } from '@encke/signer';
 import { freePort } from './ports.ts';
-import { type Command, ENCKE } from './program.ts';
-import { type Settings, TestNode } from './test-node.ts';
+import { type CommandLine, ENCKE } from './program.ts';
+import { type ConfigOverrides, TestNode } from './test-node.ts';
 
 /** Short timeouts, for nodes that all run on loopback. */
-const LOCAL: Settings = {
+const LOOPBACK_CONFIG: ConfigOverrides = {
   proxy_app: 'kvstore',
   'p2p.addr_book_strict': false,
   'p2p.allow_duplicate_ip': true,
@@ -25,14 +25,14 @@ const LOCAL: Settings = {
   'consensus.peer_gossip_sleep_duration': '5ms',
 };
 
-export interface NodeOptions {
-  command?: Command;
+export interface TestNodeOptions {
+  command?: CommandLine;
   /** The number of its test key. By default each node takes the next, so the first ones are the validators. */
   key?: number;
   keyKind?: KeyKind;
   /** Whom it dials: by default, all earlier nodes. */
   peers?: TestNode[];
-  settings?: Settings;
+  settings?: ConfigOverrides;
 }
 
 /** The homes, processes and apps of one network on loopback. */
@@ -64,7 +64,7 @@ export class LoopbackNet {
   }
 
   /** Serves an app from this process, where it outlives its node, and gives the settings that lead a node to it. */
-  async host(app: Application, dialect: DialectName = '0.38'): Promise<Settings> {
+  async host(app: Application, dialect: DialectName = '0.38'): Promise<ConfigOverrides> {
     const server = await serve(app, { address: `tcp://127.0.0.1:${await freePort()}`, dialect });
     this.servers.push(server);
     return { proxy_app: server.address, abci_dialect: dialect };
@@ -77,7 +77,7 @@ export class LoopbackNet {
     keyKind,
     peers = [...this.nodes],
     settings,
-  }: NodeOptions = {}): Promise<TestNode> {
+  }: TestNodeOptions = {}): Promise<TestNode> {
     const home = path.join(this.dir, `node-${this.nodes.length}`);
     const inHome = (file: string) => path.join(home, file);
     for (const folder of ['config', 'data']) fs.mkdirSync(inHome(folder), { recursive: true });
@@ -96,7 +96,7 @@ export class LoopbackNet {
       `${addressOf(publicKeyOf(nodeKey)).toString('hex')}@127.0.0.1:${p2pPort}`,
     );
     node.configure({
-      ...LOCAL,
+      ...LOOPBACK_CONFIG,
       moniker: path.basename(home),
       'rpc.laddr': `tcp://127.0.0.1:${rpcPort}`,
       'p2p.laddr': `tcp://127.0.0.1:${p2pPort}`,
@@ -107,12 +107,12 @@ export class LoopbackNet {
     return node;
   }
 
-  async start(options?: NodeOptions): Promise<TestNode> {
+  async start(options?: TestNodeOptions): Promise<TestNode> {
     return (await this.add(options)).start();
   }
 
   /** Starts one node for each command, all at once. */
-  async startAll(commands: Command[], options?: NodeOptions): Promise<TestNode[]> {
+  async startAll(commands: CommandLine[], options?: TestNodeOptions): Promise<TestNode[]> {
     const nodes: TestNode[] = [];
     for (const command of commands) nodes.push(await this.add({ ...options, command }));
     return Promise.all(nodes.map((node) => node.start()));

@@ -4,6 +4,6 @@ import fs from 'node:fs';
 export function anonymousMib(pid: number): number {
   const status = fs.readFileSync(`/proc/${pid}/status`, 'utf8');
   const kib = (field: string) => Number(new RegExp(`^${field}:\\s+(\\d+) kB`, 'm').exec(status)?.[1]);
-  // A leak is the first thing to be swapped out.
+  // Swap counts too, since leaked memory is unused and so is swapped out first.
   return (kib('RssAnon') + kib('VmSwap')) / 1024;
 }

@@ -2,13 +2,13 @@ import { type ChildProcess, spawn } from 'node:child_process';
 import path from 'node:path';
 
 /** A command as a list of words. */
-export type Command = readonly string[];
+export type CommandLine = readonly string[];
 
 /** The built product. `ENCKE_DIST` names another folder than `dist`. */
 export const DIST = path.resolve(process.env.ENCKE_DIST ?? 'dist');
-export const ENCKE: Command = [process.execPath, path.join(DIST, 'encke.js')];
+export const ENCKE: CommandLine = [process.execPath, path.join(DIST, 'encke.js')];
 /** The other implementation in a mixed network: CometBFT if `COMETBFT_BIN` is set, else Encke again. */
-export const PEER: Command = process.env.COMETBFT_BIN ? [process.env.COMETBFT_BIN] : ENCKE;
+export const PEER: CommandLine = process.env.COMETBFT_BIN ? [process.env.COMETBFT_BIN] : ENCKE;
 
 const MAX_OUTPUT_CHARS = 4_000_000;
 const running = new Set<ChildProcess>();
@@ -21,7 +21,7 @@ export class Program {
   readonly exited: Promise<number | string>;
   readonly child: ChildProcess;
 
-  constructor([file = '', ...words]: Command, args: Command, env: NodeJS.ProcessEnv = {}) {
+  constructor([file = '', ...words]: CommandLine, args: CommandLine, env: NodeJS.ProcessEnv = {}) {
     this.child = spawn(file, [...words, ...args], { env: { ...process.env, ...env } });
     running.add(this.child);
     for (const stream of [this.child.stdout, this.child.stderr]) {
@@ -49,8 +49,8 @@ export class Program {
 
 /** Runs a command to its end. */
 export async function run(
-  command: Command,
-  args: Command,
+  command: CommandLine,
+  args: CommandLine,
   env?: NodeJS.ProcessEnv,
 ): Promise<{ code: number | string; output: string }> {
   const program = new Program(command, args, env);

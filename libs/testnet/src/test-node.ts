@@ -1,18 +1,18 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { parse, stringify, type TomlTable, type TomlValue } from 'smol-toml';
-import { type Command, Program, run } from './program.ts';
+import { type CommandLine, Program, run } from './program.ts';
 import { until } from './until.ts';
 
 /** Values for config.toml, by `key` or `section.key`. */
-export type Settings = Record<string, TomlValue>;
+export type ConfigOverrides = Record<string, TomlValue>;
 
 const RPC_TIMEOUT_MS = 120_000;
 
-interface Status {
+interface StatusResult {
   sync_info: { latest_block_height: string; earliest_block_height: string; catching_up: boolean };
 }
-interface Committed {
+interface BroadcastTxCommitResult {
   check_tx: { code: number };
   tx_result: { code: number };
   hash: string;
@@ -24,7 +24,7 @@ export class TestNode {
   program?: Program;
 
   constructor(
-    public command: Command,
+    public command: CommandLine,
     readonly home: string,
     readonly rpcPort: number,
     /** `id@host:port` */
@@ -44,7 +44,7 @@ export class TestNode {
     return this.program?.output ?? '';
   }
 
-  configure(settings: Settings): void {
+  configure(settings: ConfigOverrides): void {
     const file = path.join(this.home, 'config/config.toml');
     const config = parse(fs.readFileSync(file, 'utf8'));
     for (const [name, value] of Object.entries(settings)) {
@@ -60,12 +60,12 @@ export class TestNode {
   }
 
   /** Starts the process without waiting for it. */
-  launch(args: Command = [], env?: NodeJS.ProcessEnv): Program {
+  launch(args: CommandLine = [], env?: NodeJS.ProcessEnv): Program {
     return (this.program = new Program(this.command, ['start', '--home', this.home, ...args], env));
   }
 
   /** Starts the process and waits until its RPC answers. */
-  async start(args: Command = [], env?: NodeJS.ProcessEnv): Promise<this> {
+  async start(args: CommandLine = [], env?: NodeJS.ProcessEnv): Promise<this> {
     const program = this.launch(args, env);
     await until(`the RPC of ${this.home} answers`, async () => !program.isRunning || (await this.status()));
     if (!program.isRunning) throw new Error(`${this.home} exited while starting:\n${program.output}`);
@@ -87,7 +87,7 @@ export class TestNode {
     return result;
   }
 
-  status(): Promise<Status> {
+  status(): Promise<StatusResult> {
     return this.rpc('status');
   }
 
@@ -113,17 +113,17 @@ export class TestNode {
   }
 
   /** The settings with which another node trusts this one's chain. Block 1 has the genesis time, and is too old. */
-  async trustSettings(): Promise<Settings> {
+  async trustSettings(): Promise<ConfigOverrides> {
     await this.reach(3);
     return {
-      // CometBFT asks for two.
+      // CometBFT requires two RPC servers, which may be the same.
       'statesync.rpc_servers': `${this.rpcUrl},${this.rpcUrl}`,
       'statesync.trust_height': 2,
       'statesync.trust_hash': await this.blockHash(2),
     };
   }
 
-  commit(tx: string | Buffer): Promise<Committed> {
+  commit(tx: string | Buffer): Promise<BroadcastTxCommitResult> {
     return this.rpc('broadcast_tx_commit', { tx: Buffer.from(tx).toString('base64') });
   }
 

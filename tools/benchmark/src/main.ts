@@ -1,7 +1,7 @@
 import fs from 'node:fs';
 import os from 'node:os';
 import { fileURLToPath } from 'node:url';
-import { type Command as Words, ENCKE, run } from '@encke/testnet';
+import { type CommandLine, ENCKE, run } from '@encke/testnet';
 import { Command, InvalidArgumentError } from 'commander';
 import { CASES } from './catalog.ts';
 import { runIsolated } from './isolation.ts';
@@ -49,7 +49,7 @@ for (const name of cli.args) {
   if (CASES[name]?.needsPeer && !peer) cli.error(`error: the case "${name}" needs --peer`);
 }
 
-async function versionOf(command: Words, advice: string): Promise<string> {
+async function versionOf(command: CommandLine, advice: string): Promise<string> {
   const { code, output } = await run(command, ['version']).catch((error: Error) => ({
     code: 1,
     output: error.message,

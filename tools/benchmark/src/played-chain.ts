@@ -1,6 +1,6 @@
 import { currentTime, genesisState, NANOS_PER_MS } from '@encke/chain';
 import { type TestBlock, TestChain } from '@encke/chain/testing';
-import { LoopbackNet, type Settings, type TestNode } from '@encke/testnet';
+import { LoopbackNet, type ConfigOverrides, type TestNode } from '@encke/testnet';
 import { addNode, startNode, type Trial } from './trial.ts';
 
 export const VALIDATORS = 150;
@@ -26,7 +26,7 @@ export class PlayedChain extends TestChain {
   }
 
   /** Starts a node of this chain that is no validator. */
-  async startFollower({ command }: Trial, settings: Settings): Promise<TestNode> {
+  async startFollower({ command }: Trial, settings: ConfigOverrides): Promise<TestNode> {
     return startNode(await addNode(this.net, command, settings, { key: VALIDATORS }));
   }
 

@@ -1,7 +1,7 @@
-import type { Settings } from '@encke/testnet';
+import type { ConfigOverrides } from '@encke/testnet';
 
 /** What every node gets. Any key that a case doesn't set has the default of the binary. */
-export const ON_LOOPBACK: Settings = {
+export const ON_LOOPBACK: ConfigOverrides = {
   log_level: 'error',
   proxy_app: 'kvstore',
   'p2p.addr_book_strict': false,
@@ -11,7 +11,7 @@ export const ON_LOOPBACK: Settings = {
   'rpc.timeout_broadcast_tx_commit': '100s',
 };
 
-export const OPEN_LINKS: Settings = {
+export const OPEN_LINKS: ConfigOverrides = {
   'p2p.flush_throttle_timeout': '5ms',
   'p2p.send_rate': 1_000_000_000,
   'p2p.recv_rate': 1_000_000_000,
@@ -19,7 +19,7 @@ export const OPEN_LINKS: Settings = {
 };
 
 /** No pause between blocks, and no limit that binds before the CPU does. */
-export const FLAT_OUT: Settings = {
+export const FLAT_OUT: ConfigOverrides = {
   ...OPEN_LINKS,
   'consensus.timeout_propose': '10s',
   'consensus.timeout_prevote': '200ms',
@@ -32,7 +32,7 @@ export const FLAT_OUT: Settings = {
   'tx_index.indexer': 'kv',
 };
 
-export const paced = (pauseMs: number): Settings => ({
+export const paced = (pauseMs: number): ConfigOverrides => ({
   ...FLAT_OUT,
   'consensus.timeout_commit': `${pauseMs}ms`,
   'consensus.skip_timeout_commit': false,

@@ -2,15 +2,15 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { DEFAULT_PARAMS, type Params } from '@encke/chain';
-import { type Command, LoopbackNet, type Settings, type TestNode } from '@encke/testnet';
+import { type CommandLine, LoopbackNet, type ConfigOverrides, type TestNode } from '@encke/testnet';
 import type { Figure } from './figures.ts';
 import { ON_LOOPBACK } from './settings.ts';
 
 /** One run of one case for one binary. */
 export interface Trial {
   caseName: string;
-  command: Command;
-  peer?: Command;
+  command: CommandLine;
+  peer?: CommandLine;
   seconds: number;
   /** Multiplies the sizes of cases that do a set amount of work. */
   scale: number;
@@ -35,8 +35,8 @@ export function newNet(validators: number, block: Partial<Params['block']> = {})
 /** Makes a home whose config.toml holds only these settings, so that no binary runs on another's defaults. */
 export async function addNode(
   net: LoopbackNet,
-  command: Command,
-  settings: Settings,
+  command: CommandLine,
+  settings: ConfigOverrides,
   { peers = [...net.nodes], key = net.nodes.length } = {},
 ): Promise<TestNode> {
   const node = await net.add({ command, key });
@@ -74,8 +74,8 @@ export function describeNodes(): Promise<string[]> {
 
 /** Starts a node for each command, and has each commit a transaction. */
 export async function startValidators(
-  commands: Command[],
-  settings: Settings,
+  commands: CommandLine[],
+  settings: ConfigOverrides,
   net = newNet(commands.length),
 ): Promise<[TestNode, ...TestNode[]]> {
   for (const command of commands) await startNode(await addNode(net, command, settings));
@@ -86,4 +86,4 @@ export async function startValidators(
   return [net.nodes[0]!, ...net.nodes.slice(1)];
 }
 
-export const fourOf = (command: Command): Command[] => Array<Command>(4).fill(command);
+export const fourOf = (command: CommandLine): CommandLine[] => Array<CommandLine>(4).fill(command);

@@ -1,6 +1,16 @@
 import fs from 'node:fs';
 import { testKey } from '@encke/chain/testing';
-import { audit, ENCKE, Ledger, Load, LoopbackNet, PEER, type Settings, type TestNode, until } from '@encke/testnet';
+import {
+  audit,
+  ENCKE,
+  LedgerApp,
+  Load,
+  LoopbackNet,
+  PEER,
+  type ConfigOverrides,
+  type TestNode,
+  until,
+} from '@encke/testnet';
 import { Cables } from './cables.ts';
 import type { NodePlan } from './manifest.ts';
 
@@ -13,14 +23,14 @@ export interface ClusterOptions {
   txsPerSecond: number;
   /** Whether nodes reach each other through `cables`. */
   isCabled?: boolean;
-  settings?: Settings;
+  settings?: ConfigOverrides;
 }
 
 /** Nodes that all dial each other, under load. Their apps run in this process. */
 export class Cluster {
   readonly cables = new Cables();
   private readonly net: LoopbackNet;
-  private readonly ledgers: Ledger[] = [];
+  private readonly ledgers: LedgerApp[] = [];
   private readonly loads: Load[] = [];
 
   private constructor(private readonly options: ClusterOptions) {
@@ -114,7 +124,7 @@ export class Cluster {
   private async start(): Promise<void> {
     const { net, options } = this;
     for (const { peer, dialect } of options.nodes) {
-      const ledger = new Ledger({ snapshotInterval: SNAPSHOT_INTERVAL });
+      const ledger = new LedgerApp({ snapshotInterval: SNAPSHOT_INTERVAL });
       this.ledgers.push(ledger);
       const settings = { ...(await net.host(ledger.app, dialect)), 'statesync.temp_dir': net.dir, ...options.settings };
       await net.add({ command: peer ? PEER : ENCKE, settings });

@@ -5,7 +5,7 @@ import path from 'node:path';
 const DEFAULT_PROJECT = 'workspace';
 
 /** The projects that one run of a tool checks, and the problems found in each. Paths start at the workspace's root. */
-export class Batch {
+export class ProjectBatch {
   private readonly problems = new Map<string, string[]>();
 
   constructor(

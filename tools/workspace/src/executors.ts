@@ -1,22 +1,26 @@
 import type { ExecutorContext, TaskGraph } from '@nx/devkit';
-import { Batch } from './batch.ts';
+import { ProjectBatch } from './batch.ts';
 
 /** Runs a tool once over a batch. `args` are the words of the command line that nx doesn't know. */
-export type Check = (batch: Batch, args: string[]) => Promise<void>;
+export type BatchTool = (batch: ProjectBatch, args: string[]) => Promise<void>;
 
-interface Result {
+interface ExecutorResult {
   success: boolean;
   terminalOutput: string;
 }
 
-async function run(check: Check, projects: string[], context: ExecutorContext): Promise<(project: string) => Result> {
+async function run(
+  tool: BatchTool,
+  projects: string[],
+  context: ExecutorContext,
+): Promise<(project: string) => ExecutorResult> {
   process.chdir(context.root);
   const roots = Object.entries(context.projectsConfigurations.projects).map(
     ([name, { root }]) => [name, root] as const,
   );
-  const batch = new Batch(Object.fromEntries(roots), projects);
+  const batch = new ProjectBatch(Object.fromEntries(roots), projects);
   const task = Object.values(context.taskGraph?.tasks ?? {}).find(({ target }) => projects.includes(target.project));
-  await check(batch, argsOf(task?.overrides));
+  await tool(batch, argsOf(task?.overrides));
   return (project) => {
     const problems = batch.problemsOf(project);
     return { success: problems.length === 0, terminalOutput: problems.map((problem) => `${problem}\n`).join('') };
@@ -25,20 +29,20 @@ async function run(check: Check, projects: string[], context: ExecutorContext): 
 
 const argsOf = (overrides?: { __overrides_unparsed__?: string[] }) => overrides?.__overrides_unparsed__ ?? [];
 
-export function batchExecutor(check: Check) {
+export function batchExecutor(tool: BatchTool) {
   return async (graph: TaskGraph, _options: unknown, _overrides: unknown, context: ExecutorContext) => {
     const tasks = Object.values(graph.tasks);
     const projects = tasks.map(({ target }) => target.project);
-    const resultOf = await run(check, projects, { ...context, taskGraph: graph });
+    const resultOf = await run(tool, projects, { ...context, taskGraph: graph });
     return Object.fromEntries(tasks.map(({ id, target }) => [id, resultOf(target.project)]));
   };
 }
 
 /** nx calls this form under `--batch=false`. */
-export function singleExecutor(check: Check) {
-  return async (_options: unknown, context: ExecutorContext): Promise<Result> => {
+export function singleExecutor(tool: BatchTool) {
+  return async (_options: unknown, context: ExecutorContext): Promise<ExecutorResult> => {
     const project = context.projectName!;
-    const result = (await run(check, [project], context))(project);
+    const result = (await run(tool, [project], context))(project);
     process.stdout.write(result.terminalOutput);
     return result;
   };

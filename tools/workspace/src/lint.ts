@@ -1,9 +1,9 @@
 import { spawnSync } from 'node:child_process';
 import fs from 'node:fs';
-import type { Batch } from './batch.ts';
+import type { ProjectBatch } from './batch.ts';
 
 /** Takes `--fix`. */
-export async function lint(batch: Batch, args: string[]): Promise<void> {
+export async function lint(batch: ProjectBatch, args: string[]): Promise<void> {
   const unknown = args.find((arg) => arg !== '--fix');
   if (unknown) throw new Error(`The lint target takes only --fix. For ${unknown}, run npx eslint`);
   const fix = args.length > 0;
@@ -13,7 +13,7 @@ export async function lint(batch: Batch, args: string[]): Promise<void> {
   runPrettier(batch, paths, fix);
 }
 
-async function runEslint(batch: Batch, paths: string[], fix: boolean): Promise<void> {
+async function runEslint(batch: ProjectBatch, paths: string[], fix: boolean): Promise<void> {
   const { ESLint } = await import('eslint');
   const eslint = new ESLint({ fix, errorOnUnmatchedPattern: false, warnIgnored: false });
   const results = await eslint.lintFiles(paths);
@@ -23,7 +23,7 @@ async function runEslint(batch: Batch, paths: string[], fix: boolean): Promise<v
     batch.fail(await formatter.format([result]), result.filePath);
 }
 
-function runPrettier(batch: Batch, paths: string[], fix: boolean): void {
+function runPrettier(batch: ProjectBatch, paths: string[], fix: boolean): void {
   const flags = ['--list-different', '--ignore-unknown', '--no-error-on-unmatched-pattern'];
   const { status, stdout, stderr, error } = spawnSync(
     'node_modules/.bin/prettier',

@@ -1,7 +1,7 @@
 import path from 'node:path';
-import type { Batch } from './batch.ts';
+import type { ProjectBatch } from './batch.ts';
 
-export async function runTests(batch: Batch, args: string[]): Promise<void> {
+export async function runTests(batch: ProjectBatch, args: string[]): Promise<void> {
   const { parseCLI, startVitest } = await import('vitest/node');
   const { filter, options } = parseCLI(['vitest', 'run', ...args]);
   if (filter.length > 0) throw new Error(`To choose test files, run: npx vitest run ${filter.join(' ')}`);

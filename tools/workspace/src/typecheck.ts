@@ -1,10 +1,10 @@
 import type { Diagnostic } from 'typescript';
-import type { Batch } from './batch.ts';
+import type { ProjectBatch } from './batch.ts';
 
 /** The dashboard's page runs in a browser, so it has other globals than the rest. */
 const CONFIGS = ['tsconfig.json', 'libs/dashboard/page/tsconfig.json'];
 
-export async function typecheck(batch: Batch): Promise<void> {
+export async function typecheck(batch: ProjectBatch): Promise<void> {
   const { default: ts } = await import('typescript');
   const fail = (diagnostic: Diagnostic, file?: string) =>
     batch.fail(ts.formatDiagnostic(diagnostic, ts.createCompilerHost({})).trimEnd(), file);

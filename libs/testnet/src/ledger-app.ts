@@ -9,7 +9,7 @@ export interface LedgerOptions {
   retainBlocks?: number;
 }
 
-interface State {
+interface LedgerState {
   height: number;
   txCount: number;
   /** A hash over all transactions in order. */
@@ -23,7 +23,7 @@ const KEPT_SNAPSHOTS = 1000;
 const LISTED_SNAPSHOTS = 2;
 const POWER_TX = /^power:([^:]+):(\d+):/;
 
-const encode = (state: State) => Buffer.from(JSON.stringify(state));
+const encode = (state: LedgerState) => Buffer.from(JSON.stringify(state));
 
 /** Sets a validator's power. `nonce` lets the same change be sent again. */
 export const powerTx = (key: PublicKey, power: number, nonce: number): string =>
@@ -33,12 +33,12 @@ export const powerTx = (key: PublicKey, power: number, nonce: number): string =>
  * An app whose state doesn't grow, and whose hash covers every block and transaction, so that one executed twice or
  * never would show. It also notes each call that a correct node wouldn't make.
  */
-export class Ledger {
-  state: State = { height: 0, txCount: 0, digest: '', validators: [] };
+export class LedgerApp {
+  state: LedgerState = { height: 0, txCount: 0, digest: '', validators: [] };
   readonly violations: string[] = [];
   readonly misbehavior: abci.Misbehavior[] = [];
-  private pending?: State;
-  private snapshots: State[] = [];
+  private pending?: LedgerState;
+  private snapshots: LedgerState[] = [];
   private offeredHash: Buffer = Buffer.alloc(0);
 
   constructor(private readonly options: LedgerOptions = {}) {}
@@ -71,7 +71,7 @@ export class Ledger {
       if (!sha256(chunk).equals(this.offeredHash)) {
         return { result: abci.ChunkResult.retry, refetchChunks: [index], rejectSenders: [sender] };
       }
-      if (index === CHUNKS - 1) this.state = JSON.parse(chunk.toString()) as State;
+      if (index === CHUNKS - 1) this.state = JSON.parse(chunk.toString()) as LedgerState;
       return { result: abci.ChunkResult.accept };
     },
   } satisfies Application;

@@ -1,1 +1,0 @@
-export { type Command, DIST, ENCKE, PEER, Program, run } from '@encke/testnet';
