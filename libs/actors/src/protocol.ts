@@ -30,7 +30,7 @@ export type ProtocolMap<D> = { [Name in keyof D]: ActorMessage };
 export interface Ref<P extends ActorMessage> {
   /** False for an actor that this system doesn't run. Its tells are dropped and its asks refused. */
   readonly present: boolean;
-  /** True while the mailbox is over its soft bound. A source of bulk messages then waits, or sheds them. */
+  /** True while the mailbox is over its soft bound. A source of bulk messages then waits, or drops them. */
   readonly congested: boolean;
   /** Resolves once the mailbox is not congested. */
   drained(): Promise<void>;

@@ -21,7 +21,7 @@ export async function handleOf(system: System<NodeActors>, config: Config): Prom
 
   const ended = system.ended.finally(async () => {
     life.abort();
-    // A connection that never opened has told that to the query that wanted it.
+    // If the connection never opened, the query that needed it has got that error already.
     await (await app?.catch(() => undefined))?.close();
   });
 
@@ -36,7 +36,7 @@ export async function handleOf(system: System<NodeActors>, config: Config): Prom
     }
   }
 
-  /** An actor that is gone only says so, and the caller needs to know why. */
+  /** A stopped actor refuses without a reason, so this throws the error that stopped the node in its place. */
   async function withStopReason<T>(work: Promise<T>): Promise<T> {
     try {
       return await work;
@@ -69,7 +69,7 @@ export async function handleOf(system: System<NodeActors>, config: Config): Prom
 
   function connection(): Promise<AppConnection> {
     if (life.signal.aborted) return Promise.reject(new Refusal('the connection to the app is closed'));
-    // The queries in progress get the error of a lost connection, and the node has its own connections to go by.
+    // Losing this connection fails the queries in progress, and the next one reconnects. It doesn't stop the node.
     const fail = () => (app = undefined);
     return (app ??= connectApp({ actors, settings: config, signal: life.signal, fail }, 'query'));
   }

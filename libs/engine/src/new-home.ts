@@ -17,7 +17,7 @@ export interface NewChain {
 /** A link whose target is missing, such as an unmounted volume, is not an absent file. */
 const isPresent = (file: string) => fs.lstatSync(file, { throwIfNoEntry: false }) !== undefined;
 
-/** Writes nothing, so that a slip in the options leaves no trace in the home. */
+/** Writes nothing, so that a mistake in the options leaves no trace in the home. */
 export function checkNewChain(config: Config, { chainId }: NewChain = {}): void {
   if (isPresent(config.genesisFile) || chainId === undefined) return;
   if (!chainId || Buffer.byteLength(chainId) > MAX_CHAIN_ID_BYTES) {

@@ -21,7 +21,7 @@ export interface NodeOptions {
   signal?: AbortSignal;
 }
 
-/** A slip in a program is an error, where in a file that another release may have written it is a warning. */
+/** An unknown key is an error here, though only a warning in config.toml, which another release may have written. */
 function configOf(home: string, overrides: NonNullable<NodeOptions['config']>): Config {
   const given = Object.entries(overrides).filter(([, value]) => value !== undefined);
   for (const [name, value] of given) {
@@ -41,7 +41,7 @@ export async function startNode(options: NodeOptions): Promise<NodeHandle> {
   const { home, app, signal } = options;
   if (typeof home !== 'string' || home === '') throw new TypeError('home must be the path of a folder');
   if (app !== undefined) checkApp(app, 'app');
-  // The `encke` command shares this library, and its main thread has no use for these.
+  // Loaded here, because the `encke` command imports this library too and needs neither.
   const [{ checkNewChain, ensureHome }, { handleOf }] = await Promise.all([
     import('./new-home.ts'),
     import('./embedded-node.ts'),
@@ -60,12 +60,12 @@ export async function startNode(options: NodeOptions): Promise<NodeHandle> {
     await lock.release();
     throw error;
   }
-  // Whoever has waited for this node's end may start the next at once.
+  // The lock is released before `ended` settles, so that the caller can start another node on the home at once.
   const ended = launched.ended.finally(() => {
     signal?.removeEventListener('abort', abort);
     return lock.release();
   });
-  // A caller need not watch it.
+  // A start that fails rejects by itself, so this must not be an unhandled rejection too.
   ended.catch(() => {});
   const abort = () => void launched.stop();
   signal?.addEventListener('abort', abort);

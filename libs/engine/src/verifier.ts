@@ -8,7 +8,7 @@ const THREADS = Math.max(1, Math.min(availableParallelism() - 1, 8));
 const CHECKS_PER_TASK = 64;
 /** So few good signatures cost less to verify here than to send to the pool. */
 const MAX_INLINE_CHECKS = 2;
-/** Enough to keep every thread busy. Further tasks wait in their asks, which the mailbox bounds. */
+/** Enough to keep every thread busy. Further tasks wait in their handlers, and count against the mailbox's bound. */
 const MAX_QUEUED_TASKS = 2 * THREADS;
 
 const packr = new Packr({ useRecords: false });

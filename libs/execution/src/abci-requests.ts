@@ -1,4 +1,4 @@
-// What the app is told about a block.
+// Builds the ABCI requests that describe a block.
 import { misbehaviorOf, type DecodedBlock } from '@encke/chain';
 import type { abci, Commit, ExtendedCommit, ValidatorSet } from '@encke/proto';
 

@@ -1,4 +1,5 @@
 import { rmSync } from 'node:fs';
+import { Refusal } from '@encke/actors';
 import { startActors } from '@encke/actors/testing';
 import { writeGenesis } from '@encke/config';
 import { testConfig } from '@encke/config/testing';
@@ -77,6 +78,25 @@ test('a stop finishes the block in hand, though the mempool has gone, and no oth
   await asked;
   expect(rig.appHeight).toBe(1);
   expect(await (await start()).execution.ask({ kind: 'state' })).toEqual(CHAIN.blocks[0].after);
+});
+
+test('Commit waits for a mempool that has refused the lock to finish its stop', async () => {
+  const order = [];
+  const { system, commit } = await node({
+    beforeCall: (kind) => kind === 'commit' && order.push('commit'),
+    mempool: () => ({
+      handlers: {
+        update() {},
+        lock() {
+          setImmediate(() => void system.stop());
+          throw new Refusal('mempool has stopped');
+        },
+      },
+      stop: () => void order.push('mempool stopped'),
+    }),
+  });
+  await commit(CHAIN.blocks[0]);
+  expect(order).toEqual(['mempool stopped', 'commit']);
 });
 
 test("prunes to the app's retain height once the indexer releases, and ignores one above the tip", async () => {

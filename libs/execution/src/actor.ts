@@ -1,3 +1,4 @@
+import { once } from 'node:events';
 import { type AppConnection, connectApp } from '@encke/abci';
 import { Refusal, type Running } from '@encke/actors';
 import { currentTime } from '@encke/chain';
@@ -17,7 +18,7 @@ const MAX_LOCAL_CHECKS = 8;
 const STOP_GRACE_MS = 3000;
 const CURSORS = ['indexer', 'companion'] as const;
 
-/** What execution touches besides other actors. The actor gives the real things, and a simulator its own. */
+/** What execution uses besides other actors. `executionActor` passes the real things, and the simulator its own. */
 export interface ExecutionEnvironment extends Pick<ExecutionPorts, 'log' | 'now' | 'loadGenesis'> {
   store: ExecutionStore & { close(): Promise<void> };
   pruner: Pick<Pruner, 'committed' | 'release' | 'stop'>;
@@ -38,7 +39,7 @@ export const executionActor: NodeActor<'execution'> = async (context) => {
     connect: () => connectApp(context, 'consensus'),
     log: createLogger(config, 'state'),
     now: currentTime,
-    // An app in this thread gets the very bytes of app_state, and may keep them.
+    // An app in this thread gets app_state without a copy and may keep it, so its memory can't be released.
     loadGenesis: (withAppState) =>
       loadGenesis(config, createLogger(config, 'main'), { withAppState, isReleasable: !actors.app.present }),
   });
@@ -62,12 +63,13 @@ export async function runExecution(
       await store.close();
     }
   };
+  /** Execution handles one message at a time. */
   const enqueue = <T>(work: () => T | Promise<T>): Promise<T> => {
     const done = queue.then(() => {
       if (signal.aborted) throw new Refusal('execution has stopped');
       return work();
     });
-    // A failure aborts the signal before the next message gets its turn. The asker hears of it through `done`.
+    // A failure aborts the signal before the next message is handled. The sender gets the error through `done`.
     queue = done.catch((error: unknown) => error instanceof Refusal || fail(error));
     return done;
   };
@@ -119,8 +121,7 @@ function portsOf(context: NodeContext, app: ExecutionApp, env: ExecutionEnvironm
     verify: (checks) => verifyAll(context, checks),
     mempool: {
       reap: (maxBytes, maxGas) => actors.mempool.ask({ kind: 'reap', maxBytes, maxGas }),
-      // A mempool that has stopped sends no more CheckTx, so a stopping node can still finish its block.
-      lock: () => actors.mempool.ask({ kind: 'lock' }).catch(whenRefused(() => undefined)),
+      lock: () => lockMempool(context),
       update: (update) => actors.mempool.tell(update),
     },
     evidence: {
@@ -138,6 +139,16 @@ function portsOf(context: NodeContext, app: ExecutionApp, env: ExecutionEnvironm
   };
 }
 
+/**
+ * A mempool that is stopping refuses the lock, and the block is still committed. The mempool's stop ends when its
+ * last CheckTx is answered, and only then is this actor's signal aborted, so that signal stands in for the lock.
+ */
+async function lockMempool({ actors, signal }: NodeContext): Promise<void> {
+  await actors.mempool
+    .ask({ kind: 'lock' })
+    .catch(whenRefused(() => signal.aborted || waitAtStop(once(signal, 'abort'))));
+}
+
 async function verifyAll({ actors }: NodeContext, checks: SignatureCheck[]): Promise<boolean> {
   const quick = checks.length <= MAX_LOCAL_CHECKS && checks.every(({ pubKey }) => pubKey.kind === 'ed25519');
   if (quick && checks.every(verifyQuickly)) return true;
@@ -152,6 +163,7 @@ function whenRefused<T>(otherwise: () => T): (error: unknown) => T {
   };
 }
 
+/** Waits for the work, but no longer than a stopping node can afford. */
 function waitAtStop(work: Promise<unknown>): Promise<unknown> {
   let timer: NodeJS.Timeout;
   const timeout = new Promise((resolve) => (timer = setTimeout(resolve, STOP_GRACE_MS)));

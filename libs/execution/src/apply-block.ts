@@ -10,7 +10,7 @@ export interface AppliedBlock {
   retainHeight: number;
 }
 
-/** What a block has that was just decided, and one that is replayed lacks. */
+/** For a block that has just been decided. The handshake replays a stored block without these. */
 interface NewBlockOptions {
   /** The seen commit of a block that is not stored yet. */
   unsavedCommit?: ExtendedCommit;
@@ -31,10 +31,9 @@ export async function finalize(
 /**
  * Executes and commits a block.
  *
- * The results are on disk before Commit, because an app that has committed a block never executes it again: they
- * would be lost, and with them the next state. So after any crash the app is not ahead of the stored results. The
- * state shares their transaction, and so does an unsavedCommit block. An app that tells its hash only at Commit costs
- * another, since no reader may see a state without it.
+ * The results are on disk before Commit, because an app never executes a committed block again: a crash would lose
+ * them, and with them the next state. One write stores the results, the state, and the block if it is not stored yet.
+ * An app that returns its hash only from Commit needs a second write, since no reader may see a state without it.
  */
 export async function applyBlock(
   { app, store }: Pick<ExecutionPorts, 'app' | 'store'>,
@@ -54,10 +53,10 @@ export async function applyBlock(
     throw error;
   }
   TEST: crashPoint('first block executed');
-  const known = app.hashesAtCommit ? undefined : after;
+  const completeState = app.hashesAtCommit ? undefined : after;
   TEST: crashPoint('FinalizeBlock answered', block.data.txs.length > 0);
-  if (unsavedCommit) await store.saveExecuted(block, blockId, unsavedCommit, response, known);
-  else await store.saveResults(block, response, known);
+  if (unsavedCommit) await store.saveExecuted(block, blockId, unsavedCommit, response, completeState);
+  else await store.saveResults(block, response, completeState);
   TEST: crashPoint('results saved', block.data.txs.length > 0);
   // Commit resets the state that CheckTx works on, so no CheckTx may overlap it, or come between it and the mempool's
   // update and recheck. The mempool answers `lock` only when the app has answered every CheckTx, and sends no more

@@ -12,10 +12,10 @@ import type { BlockBytes } from '@encke/messages';
 import type { Commit, Evidence } from '@encke/proto';
 import type { ExecutionPorts } from './ports.ts';
 
-/** A locked block, the current round's proposal and one more. Others are opened again if they come back. */
+/** A locked block, the current round's proposal and one more. Others are decoded again if they come back. */
 const MAX_CACHED_BLOCKS = 3;
 
-/** A block is missing if the bytes are no well-formed block with the id's hash. */
+/** `block` is absent if the bytes are no well-formed block with the id's hash. */
 export type BlockVerdict = { block: DecodedBlock; problem?: undefined } | { block?: DecodedBlock; problem: string };
 
 interface CachedBlock {
@@ -24,12 +24,12 @@ interface CachedBlock {
   isValid?: boolean;
 }
 
-/** The blocks that may follow one state. Each is decoded, hashed and validated once, however often it is asked about. */
+/** Validates the blocks that may follow one state. It caches them, so that each is decoded, hashed and validated once. */
 export class BlockValidator {
   /** The one used last comes first. */
   private recent: CachedBlock[] = [];
 
-  /** `verified` is a commit of the state's last block whose signatures need no second look. */
+  /** `verified` is a commit of the state's last block whose signatures have been verified already. */
   constructor(
     private readonly ports: Pick<ExecutionPorts, 'verify' | 'evidence' | 'store'>,
     private readonly state: ChainState,
@@ -42,14 +42,14 @@ export class BlockValidator {
   }
 
   /**
-   * A node that began from a snapshot lacks the headers by which older evidence is judged. It votes for no block with
-   * such evidence, but takes one that `isDecided` on the word of its signers, or it could never get past that block.
-   * The same goes for expired evidence, which a CometBFT node takes or not by whether it is still in its own pool.
+   * `isDecided` skips two kinds of evidence, which this node never votes for but must accept once two thirds have
+   * committed it, or it could never get past that block. One predates the snapshot that the node began from, so the
+   * node lacks the headers to verify it. The other has expired: CometBFT accepts that if it is still in its own pool.
    */
   async validate({ blockId, bytes }: BlockBytes, isDecided = false): Promise<BlockVerdict> {
     let block: DecodedBlock | undefined;
     try {
-      // By the bytes, since one hash can have several encodings, and comparing them costs far less than hashing.
+      // Look it up by its bytes: blocks with one hash can differ in encoding, and comparing costs less than hashing.
       const known = this.recent.find((each) => each.block.bytes.equals(bytes));
       const cached = known ?? { block: decodeBlock(bytes), verified: this.verified };
       ensureSame("the block's hash", cached.block.hash, blockId.hash);

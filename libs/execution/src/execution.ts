@@ -29,13 +29,16 @@ import { extendedCommitInfo, proposalRequest } from './abci-requests.ts';
 export interface ExecutionOptions {
   stateSync: boolean;
   blockTimeToleranceMs: number;
-  /** Whether the app is in this process, so that a crash takes all that it has not committed. */
+  /** Whether the app is in this process, so that it loses its uncommitted state when the node crashes. */
   isAppEmbedded?: boolean;
 }
 
 /**
- * Makes, validates and executes blocks, one method for each message of ExecutionProtocol. Call one at a time. After
- * a failure other than a Refusal, or any failure past a block's validation, only a new start brings things in step.
+ * Makes, validates and executes blocks, with one method for each message of ExecutionProtocol. A transaction enters
+ * a block in `buildBlock`, on the proposer, and is executed in `commitBlock`, on every node.
+ *
+ * Call one method at a time. After a failure other than a Refusal, or any failure past a block's validation, the store
+ * and the app may disagree, and only the handshake of a new start reconciles them.
  */
 export class Execution {
   private blockValidator: BlockValidator;
@@ -52,7 +55,8 @@ export class Execution {
   /** Asks nothing of the mempool or the evidence pool, which start later. */
   static async start(ports: ExecutionPorts, options: ExecutionOptions): Promise<Execution> {
     const { store } = ports;
-    // The app is not asked: it may hold a snapshot whose state a kill kept from the store, and is then restored again.
+    // The app's height has no say here. If the node was killed after restoring a snapshot and before storing its
+    // state, the app is not empty, and a snapshot is restored again.
     const awaitsSnapshot = options.stateSync && store.range().height === 0 && lastExecuted(store) === 0;
     if (awaitsSnapshot) await store.saveFirstState(genesisState(loadOwnGenesis(ports)));
     const first = awaitsSnapshot ? { state: store.state(), retainHeight: 0 } : await handshake(ports);
@@ -75,6 +79,7 @@ export class Execution {
     this.advanceTo(first);
   }
 
+  /** Reaps the mempool, passes the transactions through PrepareProposal, and makes a block of the result. */
   async buildBlock(extendedCommit: ExtendedCommit, proposerAddress: Buffer): Promise<{ hash: Buffer; bytes: Buffer }> {
     const { app, mempool } = this.ports;
     const state = this.requireState();
@@ -140,6 +145,7 @@ export class Execution {
     return isAccepted('VerifyVoteExtension', height, await this.ports.app.call('verifyVoteExtension', request));
   }
 
+  /** Validates and stores a decided block. `applyBlock` then calls FinalizeBlock, locks the mempool and calls Commit. */
   async commitBlock(decided: BlockBytes, seenCommit: ExtendedCommit): Promise<ChainState> {
     const { store, mempool, log } = this.ports;
     const { blockId } = decided;
@@ -155,7 +161,8 @@ export class Execution {
     }
 
     TEST: crashPoint('block decided, not saved', block.data.txs.length > 0);
-    // An app that outlives the node must get this very block next, so FinalizeBlock waits until it is stored.
+    // An app in another process survives a crash of the node, and must then get this same block again. So the block
+    // is stored before FinalizeBlock. For an embedded app it is stored with its results, which saves a write.
     const unsavedCommit = this.options.isAppEmbedded ? seenCommit : undefined;
     if (!unsavedCommit) await store.saveBlock(block, blockId, seenCommit);
     TEST: crashPoint('block saved', block.data.txs.length > 0);
@@ -173,6 +180,7 @@ export class Execution {
     return this.state;
   }
 
+  /** Moves on to a new state. The `update` unlocks the mempool, and `committed` tells the RPC and the other readers. */
   private advanceTo(
     { state, retainHeight }: AppliedBlock,
     executed?: { block: DecodedBlock; response: abci.ResponseFinalizeBlock; seenCommit: Commit },

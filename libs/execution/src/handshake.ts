@@ -1,5 +1,6 @@
-// Brings the store, the state and the app to one height. A block is stored no later than its results and state, and
-// then the app commits. So the highest block is the state's last or the one after, and the app is anywhere up to it.
+// Brings the store, the state and the app to one height. Execution stores a block, then its results and state, and
+// then has the app commit. So after a crash the highest stored block is at the state's height or one above, and the
+// app is at that block or at any height below.
 import {
   ABCI_VERSION,
   BLOCK_PROTOCOL,
@@ -110,7 +111,8 @@ async function replay(ports: ExecutionPorts, state: ChainState, appHeight: numbe
   const [first, last] = [Math.max(appHeight + 1, state.initialHeight), state.lastBlockHeight];
   const hashBefore = (height: number) =>
     height > last ? state.appHash : (store.blockMeta(height)?.header.appHash ?? EMPTY);
-  // As in CometBFT, the hashes of replayed blocks outrank the one from Info or InitChain. A new block proves nothing.
+  // As in CometBFT, the hash from Info or InitChain must match only if there is no block to replay. Otherwise the
+  // hashes that the replayed blocks produce decide.
   if (first > last) checkAppHash(appHeight, appHash, state.appHash, 'app');
   else if (!appHash.equals(hashBefore(first))) {
     log.warn(

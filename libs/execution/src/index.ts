@@ -1,7 +1,6 @@
 /**
  * Makes, validates and executes blocks with the app, and is the one writer of the chain store.
- * At start it brings the store and the app back in step, and beside its work it prunes.
+ * At start its handshake brings the store and the app to one height, and in the background it prunes.
  */
 export { executionActor, runExecution } from './actor.ts';
-export { Execution, type ExecutionOptions } from './execution.ts';
-export type { ExecutionApp, ExecutionEvidencePool, ExecutionMempool, ExecutionStore, ExecutionPorts } from './ports.ts';
+export type { ExecutionStore } from './ports.ts';

@@ -1,4 +1,4 @@
-// All that the core needs from outside. The actor supplies the real things, and a simulator its own.
+// All that the core needs from outside. The actor supplies the real things, and tests their own.
 import type { AppConnection } from '@encke/abci';
 import type { ChainState, Genesis } from '@encke/chain';
 import type { GenesisLayout } from '@encke/config';

@@ -1,10 +1,10 @@
 import type { ChainState } from '@encke/chain';
 import type { ChainWriter } from '@encke/store';
 
-/** A step is one write, and a block that is to be stored waits for at most one. */
+/** Each step is one write to the store. Steps are small, because a new block may have to wait for one. */
 const STEP_HEIGHTS = 100;
 const STEP_BYTES = 4 * 1024 * 1024;
-/** RPC subscribers and `broadcast_tx_commit` read results a little behind the tip, and release nothing. */
+/** RPC subscribers and `broadcast_tx_commit` read results a little behind the tip, and send no `release`, so these are kept. */
 export const RECENT_RESULTS = 100;
 
 export interface PrunerOptions {
@@ -21,7 +21,7 @@ export class Pruner {
   private state?: ChainState;
   private working?: Promise<void>;
   private stopped = false;
-  /** Whether no header is left of a pruned block. */
+  /** A pruned block's header stays until its evidence has expired. True while there is no such header. */
   private hasNoPrunedHeaders = false;
 
   constructor(

@@ -15,9 +15,9 @@ const [a, b, c, d] = [Buffer.from('a'), Buffer.from('b'), Buffer.from('c'), Buff
 const commitOfA = { kind: 'update', height: 1, txHashes: sha256(a), maxDataBytes: 1e6, maxGas: -1n } as const;
 const reapAll = { kind: 'reap', maxBytes: -1, maxGas: -1n } as const;
 
-async function start(config: Config) {
+async function start(config: Config, app = {}) {
   const [send, txsAvailable] = [vi.fn(), vi.fn()];
-  const testActors = { app: appActor({}), mempool: mempoolActor, consensus: { txsAvailable }, network: { send } };
+  const testActors = { app: appActor(app), mempool: mempoolActor, consensus: { txsAvailable }, network: { send } };
   const { actors, stop } = await startActors<NodeActors, Config>(testActors, config);
   onTestFinished(stop);
   return { mempool: actors.mempool, stop, send, txsAvailable };
@@ -37,6 +37,20 @@ test('takes a transaction from a client to peers, consensus and a block', async 
   mempool.tell({ ...commitOfA, failed: [] });
   expect(await mempool.ask(reapAll)).toEqual([b]);
   expect([send.mock.calls.length, txsAvailable.mock.calls.length]).toEqual([1, 1]);
+});
+
+test('a stop grants the lock that execution waits for, once the CheckTx in flight is answered', async () => {
+  const order = [];
+  let answer;
+  const checkTx = () => new Promise((resolve) => (answer = resolve)).then(() => (order.push('checked'), {}));
+  const { mempool, stop } = await start(testConfig(), { checkTx });
+  mempool.ask({ kind: 'submit', txs: [a] }).catch(() => {});
+  const locked = mempool.ask({ kind: 'lock' }).then(() => order.push('locked'));
+  await vi.waitFor(() => expect(answer).toBeDefined());
+  const stopped = stop();
+  setImmediate(answer);
+  await Promise.all([locked, stopped]);
+  expect(order).toEqual(['checked', 'locked']);
 });
 
 test('with a wal_dir, the pool outlives restarts, less what was committed unheard', async () => {

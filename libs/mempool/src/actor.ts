@@ -1,7 +1,8 @@
 import { randomInt } from 'node:crypto';
 import { once } from 'node:events';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { type AppConnection, connectApp } from '@encke/abci';
-import { Refusal, type Running } from '@encke/actors';
+import { type MessageOf, Refusal, type Running } from '@encke/actors';
 import { maxDataBytes } from '@encke/chain';
 import {
   Channel,
@@ -20,20 +21,22 @@ import { Mempool } from './mempool.ts';
 import { type RecordCheckTxs, measureMempool } from './metrics.ts';
 import type { MempoolEffect, MempoolInput } from './protocol.ts';
 
-/** Well within what may wait for the app. */
+/** The journal is restored in steps of this size, which is well within the bound of the queue for CheckTx. */
 const RESTORE_STEP_BYTES = 32 * 1024 * 1024;
+/** How long a stop waits for the app to answer the CheckTx in flight. */
+const STOP_GRACE_MS = 1000;
 
-/** What the mempool touches besides other actors. The actor gives the real things, and a simulator its own. */
+/** What the mempool uses besides other actors. `mempoolActor` passes the real things, and the simulator its own. */
 export interface MempoolEnvironment {
   app: Pick<AppConnection, 'checkTxs' | 'close'>;
   log: Logger;
   metrics?: Metrics;
   salt: number;
   nowMs(): number;
-  setTimer(this: void, ring: () => void, delayMs: number): { close(): unknown };
+  setTimer(this: void, callback: () => void, delayMs: number): { close(): unknown };
 }
 
-/** Feeds the core and performs its effects. */
+/** Passes each input to the core, and performs the effects that it returns. */
 class MempoolDriver {
   readonly core: Mempool;
   readonly submits = new Map<number, (outcomes: TxOutcome[]) => void>();
@@ -42,6 +45,8 @@ class MempoolDriver {
   private readonly recordCheckTxs?: RecordCheckTxs;
   private journal?: MempoolJournal;
   private lastRequestId = 0;
+  /** The app answers in order, so no CheckTx is in flight once this one has its response. */
+  private lastCheckTxs?: Promise<unknown>;
   private recheckTimer?: { close(): unknown };
   private gossipTimer?: { close(): unknown };
 
@@ -54,15 +59,15 @@ class MempoolDriver {
     this.recordCheckTxs = env.metrics && measureMempool(env.metrics, this.core);
   }
 
-  readonly feed = (input: MempoolInput): void => {
+  readonly handle = (input: MempoolInput): void => {
     if (this.context.signal.aborted) return;
     for (const effect of this.core.handle(input, this.env.nowMs())) this.perform(effect);
   };
 
-  ask<T>(askers: Map<number, (answer: T) => void>, question: (requestId: number) => MempoolInput): Promise<T> {
+  ask<T>(waiting: Map<number, (answer: T) => void>, toInput: (requestId: number) => MempoolInput): Promise<T> {
     return new Promise((resolve) => {
-      askers.set(++this.lastRequestId, resolve);
-      this.feed(question(this.lastRequestId));
+      waiting.set(++this.lastRequestId, resolve);
+      this.handle(toInput(this.lastRequestId));
     });
   }
 
@@ -70,7 +75,7 @@ class MempoolDriver {
     return this.ask(this.submits, (requestId) => ({ kind: 'submit', requestId, txs, dryRun }));
   }
 
-  /** Offers the last run's transactions to the app again. */
+  /** Submits the transactions that the journal has kept from the last run, as if they were new. */
   async restore(directory: string): Promise<void> {
     const [{ MempoolJournal }, { openChain }] = await Promise.all([import('./journal.ts'), import('@encke/store')]);
     const journal = (this.journal = new MempoolJournal(directory));
@@ -79,7 +84,7 @@ class MempoolDriver {
     const [state, txs] = [chain.state(), journal.uncommitted(chain)];
     await chain.close();
     const limits = { maxDataBytes: maxDataBytes(state), maxGas: state.params.block.maxGas };
-    this.feed({ kind: 'update', height: state.lastBlockHeight, txHashes: EMPTY, failed: [], ...limits });
+    this.handle({ kind: 'update', height: state.lastBlockHeight, txHashes: EMPTY, failed: [], ...limits });
     if (!txs) this.env.log.warn('Discarding the journal: the blocks since its last entry are pruned', { directory });
     const { signal, settings } = this.context;
     const aborted = once(signal, 'abort');
@@ -95,6 +100,9 @@ class MempoolDriver {
   async stop(): Promise<void> {
     this.recheckTimer?.close();
     this.gossipTimer?.close();
+    // Execution stops after this actor, and may still commit the block that it has begun.
+    await Promise.race([Promise.allSettled([this.lastCheckTxs]), sleep(STOP_GRACE_MS, undefined, { ref: false })]);
+    for (const grant of this.locks.values()) grant();
     await this.env.app.close();
     await this.journal?.close();
   }
@@ -110,10 +118,7 @@ class MempoolDriver {
       case 'drain':
         return this.awaitDrain(effect.peer);
       case 'checkTxs':
-        return this.later(this.env.app.checkTxs(effect.txs, effect.type), (responses) => {
-          this.recordCheckTxs?.(effect.txs, effect.type, responses);
-          return { kind: 'checked', batch: effect.batch, responses };
-        });
+        return this.checkTxs(effect);
       case 'submitted':
         return answer(this.submits, effect.requestId, effect.outcomes);
       case 'reaped':
@@ -127,25 +132,33 @@ class MempoolDriver {
       case 'gossipTimer':
         this.gossipTimer?.close();
         this.gossipTimer = this.env.setTimer(
-          () => this.later(Promise.resolve(), () => ({ kind: 'gossipDue' })),
+          () => this.handleWhenDone(Promise.resolve(), () => ({ kind: 'gossipDue' })),
           effect.delayMs,
         );
         return;
     }
   }
 
+  private checkTxs({ batch, txs, type }: MessageOf<MempoolEffect, 'checkTxs'>): void {
+    const checking = (this.lastCheckTxs = this.env.app.checkTxs(txs, type));
+    this.handleWhenDone(checking, (responses) => {
+      this.recordCheckTxs?.(txs, type, responses);
+      return { kind: 'checked', batch, responses };
+    });
+  }
+
   private awaitDrain(peer: PeerId): void {
     this.context.actors.network
       .ask({ kind: 'drain', peer, channel: Channel.mempool })
-      .then(() => this.feed({ kind: 'drained', peer }))
+      .then(() => this.handle({ kind: 'drained', peer }))
       .catch((error: unknown) => {
-        // When the node stops, the network goes before this actor and refuses what it was asked.
+        // When the node stops, the network stops before this actor, and refuses the requests that are open.
         if (!(error instanceof Refusal)) this.fail(error);
       });
   }
 
   private readonly fail = (error: unknown): void => {
-    // Stopping closes the app connection under the checks that are in flight.
+    // A stop may close the app connection while checks are in flight, and that is no failure.
     if (!this.context.signal.aborted) this.context.fail(error);
   };
 
@@ -156,21 +169,22 @@ class MempoolDriver {
       this.env.log.warn('The recheck takes longer than mempool.recheck_timeout, so proposals no longer wait for it', {
         txs: this.core.list(0).count,
       });
-      this.later(Promise.resolve(), () => ({ kind: 'recheckTimedOut' }));
+      this.handleWhenDone(Promise.resolve(), () => ({ kind: 'recheckTimedOut' }));
     }, delayMs);
   }
 
-  private later<T>(work: Promise<T>, toInput: (result: T) => MempoolInput): void {
-    work.then((result) => this.feed(toInput(result))).catch(this.fail);
+  private handleWhenDone<T>(work: Promise<T>, toInput: (result: T) => MempoolInput): void {
+    work.then((result) => this.handle(toInput(result))).catch(this.fail);
   }
 }
 
-function answer<T>(askers: Map<number, (value: T) => void>, requestId: number, value: T): void {
-  askers.get(requestId)?.(value);
-  askers.delete(requestId);
+function answer<T>(waiting: Map<number, (value: T) => void>, requestId: number, value: T): void {
+  waiting.get(requestId)?.(value);
+  waiting.delete(requestId);
 }
 
-const shareResponse = (a: TxOutcome, b: TxOutcome) => 'response' in a && 'response' in b && a.response === b.response;
+const haveSameResponse = (a: TxOutcome, b: TxOutcome) =>
+  'response' in a && 'response' in b && a.response === b.response;
 
 export const mempoolActor: NodeActor<'mempool'> = async (context) =>
   runMempool(context, {
@@ -184,7 +198,7 @@ export const mempoolActor: NodeActor<'mempool'> = async (context) =>
 
 export async function runMempool(context: NodeContext, env: MempoolEnvironment): Promise<Running<MempoolProtocol>> {
   const driver = new MempoolDriver(context, env);
-  const { feed } = driver;
+  const { handle } = driver;
   const { walDir, type } = context.settings.mempool;
   try {
     if (walDir && type !== 'nop') await driver.restore(walDir);
@@ -194,14 +208,14 @@ export async function runMempool(context: NodeContext, env: MempoolEnvironment):
   }
   return {
     handlers: {
-      peerUp: feed,
-      peerDown: feed,
-      peerLags: feed,
-      received: feed,
-      update: feed,
-      awaitTxs: feed,
-      flush: feed,
-      submit: async ({ txs }) => toRuns(await driver.submit(txs), shareResponse),
+      peerUp: handle,
+      peerDown: handle,
+      peerLags: handle,
+      received: handle,
+      update: handle,
+      awaitTxs: handle,
+      flush: handle,
+      submit: async ({ txs }) => toRuns(await driver.submit(txs), haveSameResponse),
       async checkTx({ tx }) {
         const outcome = (await driver.submit([tx], true))[0]!;
         if ('error' in outcome) throw new Refusal(outcome.error);

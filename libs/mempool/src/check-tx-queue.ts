@@ -5,7 +5,7 @@ import { OverflowQueue } from './overflow-queue.ts';
 import { MempoolTx } from './tx-list.ts';
 import type { MempoolEffect } from './protocol.ts';
 
-/** Commit waits for the batches that the app has, so they are kept small. */
+/** Commit waits for the batches in flight, so they are kept small. */
 export const BATCH_TXS = 512;
 export const BATCH_BYTES = 4 * 1024 * 1024;
 const MAX_WAITING_TXS = 65_536;
@@ -17,18 +17,20 @@ interface ClientRequest {
   unanswered: number;
 }
 
+/** A transaction that waits for CheckTx, or for its response. */
 export interface PendingTx {
   tx: Buffer;
   /** Undefined in a dry run. */
   entry?: MempoolTx;
   /** Undefined for a peer's transaction, whose outcome nobody waits for. */
   client?: ClientRequest;
+  /** Its position in the client's request. */
   index: number;
 }
 
 /** New transactions on their way to the app, and the clients that wait for their outcomes. */
 export class CheckTxQueue {
-  /** How many have found no room. */
+  /** How many transactions were rejected because the pool or this queue was full. */
   rejectedCount = 0;
   private readonly overflow = new OverflowQueue();
   private waiting: PendingTx[] = [];
@@ -53,7 +55,7 @@ export class CheckTxQueue {
     });
   }
 
-  /** Tells `arrived` of each that is new. */
+  /** Calls `arrived` with each transaction that is new to this node. */
   fromPeer(peer: PeerId, txs: Buffer[], arrived: (entry: MempoolTx) => void): void {
     for (const tx of txs) {
       const entry = this.pool.receive(tx, peer);
@@ -63,11 +65,11 @@ export class CheckTxQueue {
     }
   }
 
-  /** The next pendingTxs to check. If the pool has no room, a peer's wait in the overflow and a client's are refused. */
+  /** The next batch for CheckTx. If the pool is full, peers' transactions go to the overflow and clients' are rejected. */
   takeBatch(): PendingTx[] {
     const batch: PendingTx[] = [];
     let bytes = 0;
-    const isShort = () => batch.length < BATCH_TXS && bytes < BATCH_BYTES;
+    const hasSpace = () => batch.length < BATCH_TXS && bytes < BATCH_BYTES;
     const take = (pending: PendingTx) => {
       this.reserve(pending, 1);
       batch.push(pending);
@@ -76,10 +78,10 @@ export class CheckTxQueue {
     for (let entry; (entry = this.overflow.oldest()); this.overflow.shift()) {
       const room = this.roomFor(entry.tx);
       if (room === 'no') break;
-      if (room === 'depends' || !isShort()) return batch;
+      if (room === 'depends' || !hasSpace()) return batch;
       take({ tx: entry.tx, entry, client: undefined, index: 0 });
     }
-    while (this.head < this.waiting.length && isShort()) {
+    while (this.head < this.waiting.length && hasSpace()) {
       const pending = this.waiting[this.head]!;
       const { entry, tx } = pending;
       if (entry?.status === 'removed') {
@@ -107,7 +109,7 @@ export class CheckTxQueue {
     for (let entry; (entry = this.overflow.oldest());) this.pool.forget(entry);
   }
 
-  settle(pending: PendingTx, response: abci.ResponseCheckTx, nowMs: number): void {
+  applyResponse(pending: PendingTx, response: abci.ResponseCheckTx, nowMs: number): void {
     this.reserve(pending, -1);
     const error = pending.entry && this.pool.applyCheckTx(pending.entry, response, nowMs);
     if (pending.client) this.answer(pending, error ? { error } : { response });
@@ -119,7 +121,7 @@ export class CheckTxQueue {
     this.reservedBytes += sign * tx.length;
   }
 
-  /** Whether a transaction fits depends on the answers to those before it, if it fits only without them. */
+  /** 'depends' means that the transaction fits only if the app rejects some of those in flight. */
   private roomFor({ length }: Buffer): 'yes' | 'no' | 'depends' {
     if (!this.pool.hasRoom(1, length)) return 'no';
     return this.pool.hasRoom(this.reservedTxs + 1, this.reservedBytes + length) ? 'yes' : 'depends';
@@ -127,7 +129,7 @@ export class CheckTxQueue {
 
   private overflowOrReject(pending: PendingTx): void {
     const { entry, client } = pending;
-    // One that is too large for an empty pool would hold up all behind it.
+    // A transaction that is too large even for an empty pool would block the overflow queue for ever.
     const mayWait = entry && !client && this.pool.fitsAlone(entry.tx);
     if (!mayWait || !this.overflow.add(entry)) this.reject(pending, this.pool.fullError());
   }

@@ -14,7 +14,7 @@ function network(links, { cometbft = '', mute = '' } = {}) {
   const timers = new Map();
   const queue = [];
   const net = { nodes, nowMs: 0, deliveries: [], drops: [], timers };
-  net.feed = (name, input) => {
+  net.handle = (name, input) => {
     for (queue.push([name, input]); queue.length > 0;) {
       const [at, next] = queue.shift();
       for (const effect of nodes.get(at).handle(next, net.nowMs)) perform(at, effect);
@@ -40,7 +40,7 @@ function network(links, { cometbft = '', mute = '' } = {}) {
       if (atMs > untilMs) return;
       timers.delete(name);
       net.nowMs = atMs;
-      net.feed(name, { kind: 'gossipDue' });
+      net.handle(name, { kind: 'gossipDue' });
     }
   };
   net.counts = () => [...nodes.values()].map((node) => node.list(0).count);
@@ -52,15 +52,15 @@ function network(links, { cometbft = '', mute = '' } = {}) {
   ])) {
     const channels =
       cometbft.includes(name) || cometbft.includes(peer) ? [Channel.mempool] : [Channel.mempool, Channel.txHashes];
-    net.feed(name, { kind: 'peerUp', peer, channels, persistent: false });
-    net.feed(name, { kind: 'peerLags', peer, lags: false });
+    net.handle(name, { kind: 'peerUp', peer, channels, persistent: false });
+    net.handle(name, { kind: 'peerLags', peer, lags: false });
   }
   return net;
 }
 
 function spread(links, options) {
   const net = network(links, options);
-  net.feed('a', { kind: 'submit', requestId: 1, txs: [TX] });
+  net.handle('a', { kind: 'submit', requestId: 1, txs: [TX] });
   net.settle();
   expect(net.counts()).toEqual(net.counts().map(() => 1));
   return net;
@@ -88,13 +88,13 @@ test('offers to a peer that needs none come late, and early again once it has as
   const net = network(['ab', 'ac', 'bc']);
   const spreadMs = (number) => {
     const before = net.nowMs;
-    net.feed('a', { kind: 'submit', requestId: number, txs: [Buffer.from(`tx${number}`)] });
+    net.handle('a', { kind: 'submit', requestId: number, txs: [Buffer.from(`tx${number}`)] });
     net.settle();
     return net.nowMs - before;
   };
   for (let number = 0; number < 8; number++) expect(spreadMs(number)).toBe(20);
   expect(spreadMs(8)).toBe(500);
-  net.feed('a', { kind: 'peerDown', peer: 'c' });
+  net.handle('a', { kind: 'peerDown', peer: 'c' });
   const waitsMs = [9, 10].map((number) => {
     const before = net.nowMs;
     spreadMs(number);
@@ -108,7 +108,7 @@ test('offers to a peer that needs none come late, and early again once it has as
 
 test('an old transaction is offered again by hash, and only a peer that has lost it gets its bytes', () => {
   const net = spread(['ab', 'ac']);
-  net.feed('c', { kind: 'flush' });
+  net.handle('c', { kind: 'flush' });
   net.settle(20_000);
   expect([net.deliveries, net.counts()]).toEqual([
     ['ab', 'ac', 'ac'],
@@ -118,7 +118,14 @@ test('an old transaction is offered again by hash, and only a peer that has lost
 
 test('a committed transaction is not asked for', () => {
   const net = network(['ab']);
-  net.feed('a', { kind: 'update', height: 1, txHashes: sha256Each([TX]), failed: [], maxDataBytes: 1000, maxGas: -1n });
+  net.handle('a', {
+    kind: 'update',
+    height: 1,
+    txHashes: sha256Each([TX]),
+    failed: [],
+    maxDataBytes: 1000,
+    maxGas: -1n,
+  });
   expect(
     net.nodes
       .get('a')
@@ -140,7 +147,7 @@ test("a peer's offers take bounded memory", () => {
 
 test('a broken list of hashes costs the connection', () => {
   const net = network(['ab']);
-  net.feed('a', {
+  net.handle('a', {
     kind: 'received',
     peer: 'b',
     channel: Channel.txHashes,

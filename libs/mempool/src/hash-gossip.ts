@@ -29,7 +29,7 @@ interface HashPeer {
  */
 export class HashGossip {
   private readonly peers = new Map<PeerId, HashPeer>();
-  private readonly wants = new TxRequests();
+  private readonly requests = new TxRequests();
 
   constructor(private readonly pool: TxPool) {}
 
@@ -63,13 +63,13 @@ export class HashGossip {
       } else if (entry) {
         entry.noteSender(peer);
       } else if (this.pool.lacks(key)) {
-        this.wants.offer(peer, key, nowMs);
+        this.requests.offer(peer, key, nowMs);
       }
     }
   }
 
   arrived(entry: MempoolTx): void {
-    for (const peer of this.wants.settle(entry.key)) entry.noteSender(peer);
+    for (const peer of this.requests.remove(entry.key)) entry.noteSender(peer);
   }
 
   offerAgain(peer: PeerId, entries: MempoolTx[], effects: MempoolEffect[]): void {
@@ -77,13 +77,13 @@ export class HashGossip {
     if (keys.length > 0) send(peer, 'have', keys, effects);
   }
 
-  /** Sends the requests and offers that are due, and returns when the next are. Only `listeners` get gossip. */
-  sendDue(listeners: PeerId[], nowMs: number, effects: MempoolEffect[]): number {
-    this.wants.retry(nowMs, (key) => this.pool.lacks(key));
-    for (const [peer, keys] of this.wants.takeRequests()) send(peer, 'want', keys, effects);
+  /** Sends the requests and offers that are due, and returns when the next are. Only `activePeers` get offers. */
+  sendDue(activePeers: PeerId[], nowMs: number, effects: MempoolEffect[]): number {
+    this.requests.retry(nowMs, (key) => this.pool.lacks(key));
+    for (const [peer, keys] of this.requests.takeRequests()) send(peer, 'want', keys, effects);
 
-    let { dueAtMs } = this.wants;
-    for (const peer of listeners) {
+    let { dueAtMs } = this.requests;
+    for (const peer of activePeers) {
       const state = this.peers.get(peer);
       if (state) dueAtMs = Math.min(dueAtMs, this.offer(peer, state, nowMs, effects));
     }
@@ -103,7 +103,7 @@ export class HashGossip {
     return (state.offerDueAtMs = state.cursor < this.pool.txs.end ? nowMs + waitMs : Infinity);
   }
 
-  /** Moves the cursor over what needs no offer, and over what was pooled by `latestMs`, whose keys it returns. */
+  /** Returns the keys to offer, of transactions pooled by `latestMs`, and moves the peer's cursor past them. */
   private takeOffers(peer: PeerId, state: HashPeer, latestMs: number): string[] {
     const keys: string[] = [];
     if (state.cursor === this.pool.txs.end) return keys;

@@ -4,4 +4,4 @@
  */
 export { mempoolActor, runMempool } from './actor.ts';
 export { Mempool } from './mempool.ts';
-export type { MempoolEffect, MempoolInput, MempoolSettings } from './protocol.ts';
+export type { MempoolInput } from './protocol.ts';

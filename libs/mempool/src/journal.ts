@@ -26,7 +26,7 @@ export class MempoolJournal {
   }
 
   /**
-   * The last run's transactions, less those in the blocks that the journal didn't hear of. Undefined if one of those
+   * The last run's transactions, less those in the blocks that were committed after its last write. Undefined if one of those
    * blocks is gone, since any transaction might then be committed a second time.
    */
   uncommitted(chain: ChainReader): Buffer[] | undefined {

@@ -25,7 +25,7 @@ class TestMempool {
     this.core = new Mempool({ ...DEFAULTS, ...settings });
   }
 
-  feed(input: MempoolInput) {
+  handle(input: MempoolInput) {
     this.effects.push(...this.core.handle(input, this.nowMs));
     if (!this.slow) this.answer();
   }
@@ -51,28 +51,36 @@ class TestMempool {
   }
 
   submit(...txs: string[]) {
-    this.feed({ kind: 'submit', requestId: 1, txs: buffers(txs) });
+    this.handle({ kind: 'submit', requestId: 1, txs: buffers(txs) });
     return this.outcomes();
   }
 
   update(txs: string[] = [], rest = {}) {
     const txHashes = sha256Each(buffers(txs));
-    this.feed({ kind: 'update', height: ++this.height, txHashes, failed: [], maxDataBytes: 1e7, maxGas: -1n, ...rest });
+    this.handle({
+      kind: 'update',
+      height: ++this.height,
+      txHashes,
+      failed: [],
+      maxDataBytes: 1e7,
+      maxGas: -1n,
+      ...rest,
+    });
   }
 
   reap(maxBytes = -1, maxGas = -1n) {
-    this.feed({ kind: 'reap', requestId: 2, maxBytes, maxGas });
+    this.handle({ kind: 'reap', requestId: 2, maxBytes, maxGas });
     return this.take('reaped')[0]?.txs.map(String);
   }
 
   connect(peer: string, { persistent = false, lags = false } = {}) {
-    this.feed({ kind: 'peerUp', peer, channels: [Channel.mempool], persistent });
-    if (!lags) this.feed({ kind: 'peerLags', peer, lags });
+    this.handle({ kind: 'peerUp', peer, channels: [Channel.mempool], persistent });
+    if (!lags) this.handle({ kind: 'peerLags', peer, lags });
   }
 
-  hear(peer: string, ...txs: string[]) {
+  receive(peer: string, ...txs: string[]) {
     const messages = [mempool.Message.encode({ kind: 'txs', value: { txs: buffers(txs) } })];
-    this.feed({ kind: 'received', peer, channel: Channel.mempool, messages });
+    this.handle({ kind: 'received', peer, channel: Channel.mempool, messages });
   }
 
   gossiped() {
@@ -111,7 +119,7 @@ describe('admission', () => {
 
   test('bounds what waits for the app', () => {
     const node = new TestMempool();
-    node.feed({ kind: 'lock', requestId: 3 });
+    node.handle({ kind: 'lock', requestId: 3 });
     node.submit(...numbered(65_536));
     expect(node.submit('last')).toEqual([expect.stringContaining('mempool is full: 65536 txs')]);
   });
@@ -153,14 +161,14 @@ describe('admission', () => {
     node.submit('a', 'b', 'c');
     node.update(['a']);
     expect(node.core.list(1)).toEqual({ count: 2, bytes: 2, txs: buffers(['b']) });
-    node.feed({ kind: 'flush' });
+    node.handle({ kind: 'flush' });
     expect(node.submit('c', 'a')).toEqual([0, 0]);
     expect(node.reap()).toEqual(['c', 'a']);
   });
 
   test('the nop mempool takes nothing', () => {
     const node = new TestMempool({ type: 'nop' });
-    node.hear('p', 'b');
+    node.receive('p', 'b');
     expect(node.submit('a')).toEqual(['not allowed with `nop` mempool']);
     expect([node.reap(), node.seenByApp]).toEqual([[], []]);
   });
@@ -171,9 +179,9 @@ describe('around a commit', () => {
     const node = new TestMempool();
     node.slow = true;
     node.submit('a', 'b');
-    node.feed({ kind: 'lock', requestId: 3 });
+    node.handle({ kind: 'lock', requestId: 3 });
     node.submit('new', 'in-block');
-    node.feed({ kind: 'submit', requestId: 4, txs: buffers(['dry']), dryRun: true });
+    node.handle({ kind: 'submit', requestId: 4, txs: buffers(['dry']), dryRun: true });
     expect(node.take('locked')).toEqual([]);
     node.slow = false;
     node.answer();
@@ -186,11 +194,11 @@ describe('around a commit', () => {
     ]);
   });
 
-  test('reaping and the news of transactions wait for the recheck', () => {
+  test('reaping and txsAvailable wait for the recheck', () => {
     const node = new TestMempool();
     node.submit('stale');
-    node.feed({ kind: 'lock', requestId: 3 });
-    node.feed({ kind: 'awaitTxs', height: 2 });
+    node.handle({ kind: 'lock', requestId: 3 });
+    node.handle({ kind: 'awaitTxs', height: 2 });
     node.slow = true;
     node.verdict = (tx) => ({ code: tx === 'stale' ? 1 : 0 });
     node.update();
@@ -210,10 +218,10 @@ describe('around a commit', () => {
     node.slow = true;
     node.update();
     expect([node.take('recheckTimer'), node.reap()]).toEqual([[{ kind: 'recheckTimer', delayMs: 1000 }], undefined]);
-    node.feed({ kind: 'recheckTimedOut' });
+    node.handle({ kind: 'recheckTimedOut' });
     expect(node.take('reaped')[0]?.txs).toHaveLength(3000);
     node.submit('new');
-    node.feed({ kind: 'lock', requestId: 3 });
+    node.handle({ kind: 'lock', requestId: 3 });
     node.verdict = (tx) => ({ code: tx === 'tx2999' ? 1 : 0 });
     node.answer();
     expect(node.take('locked')).toEqual([]);
@@ -229,7 +237,7 @@ describe('around a commit', () => {
     node.slow = true;
     node.update();
     node.submit('new');
-    node.feed({ kind: 'lock', requestId: 3 });
+    node.handle({ kind: 'lock', requestId: 3 });
     node.slow = false;
     node.answer();
     expect([node.seenByApp.slice(-2), node.take('locked').length]).toEqual([['re:tx2999', 'new'], 1]);
@@ -241,8 +249,8 @@ describe('gossip', () => {
     const node = new TestMempool();
     for (const peer of 'pqr') node.connect(peer);
     node.slow = true;
-    node.hear('p', 'a');
-    node.hear('q', 'a');
+    node.receive('p', 'a');
+    node.receive('q', 'a');
     node.submit('', 'b');
     node.answer();
     expect(node.gossiped()).toEqual({ p: ['b'], q: ['b'], r: ['a', 'b'] });
@@ -254,16 +262,16 @@ describe('gossip', () => {
     node.submit('a', 'b');
     node.update(['a']);
     expect(node.gossiped()).toEqual({});
-    node.feed({ kind: 'peerLags', peer: 'p', lags: false });
+    node.handle({ kind: 'peerLags', peer: 'p', lags: false });
     expect(node.gossiped()).toEqual({ p: ['b'] });
   });
 
   test('a peer that reconnects lags again, unless consensus has already said otherwise', () => {
     const node = new TestMempool();
     for (const peer of 'pq') node.connect(peer);
-    node.feed({ kind: 'peerLags', peer: 'q', lags: false });
+    node.handle({ kind: 'peerLags', peer: 'q', lags: false });
     for (const peer of 'pq') {
-      node.feed({ kind: 'peerDown', peer });
+      node.handle({ kind: 'peerDown', peer });
       node.connect(peer, { lags: true });
     }
     node.submit('a');
@@ -277,7 +285,7 @@ describe('gossip', () => {
     node.submit(...txs);
     expect([node.gossiped(), node.take('drain').length]).toEqual([{ p: txs.slice(0, 256) }, 1]);
     node.update([...txs.slice(0, 100), ...txs.slice(300, 900)]);
-    node.feed({ kind: 'drained', peer: 'p' });
+    node.handle({ kind: 'drained', peer: 'p' });
     expect(node.gossiped()).toEqual({ p: [...txs.slice(256, 300), ...txs.slice(900)] });
   });
 
@@ -298,7 +306,7 @@ describe('gossip', () => {
     for (const peer of 'pqrsu') node.connect(peer, { persistent: peer < 'r' });
     node.submit('a');
     expect(Object.keys(node.gossiped())).toEqual(['p', 'r', 'u']);
-    node.feed({ kind: 'peerDown', peer: 'r' });
+    node.handle({ kind: 'peerDown', peer: 'r' });
     expect(node.gossiped()).toEqual({ s: ['a'] });
   });
 
@@ -310,7 +318,7 @@ describe('gossip', () => {
 
   test.each(['ff', '', '0a00', '0a020a00'])('drops the sender of the message "%s"', (hex) => {
     const node = new TestMempool();
-    node.feed({ kind: 'received', peer: 'p', channel: Channel.mempool, messages: [Buffer.from(hex, 'hex')] });
+    node.handle({ kind: 'received', peer: 'p', channel: Channel.mempool, messages: [Buffer.from(hex, 'hex')] });
     expect(node.take('drop')).toMatchObject([{ peer: 'p' }]);
   });
 });
@@ -318,10 +326,10 @@ describe('gossip', () => {
 describe("a peer's transactions at a full pool", () => {
   test('wait in order, without those that are committed meanwhile', () => {
     const node = new TestMempool({ size: 2 });
-    node.hear('p', 'a', 'b', 'c', 'd', 'e');
+    node.receive('p', 'a', 'b', 'c', 'd', 'e');
     expect(node.submit('mine')).toEqual([expect.stringContaining('mempool is full')]);
     node.update(['a', 'd']);
-    node.hear('p', 'f');
+    node.receive('p', 'f');
     node.update(['b', 'c']);
     expect([node.seenByApp, node.reap()]).toEqual([
       ['a', 'b', 're:b', 'c', 'e', 'f'],
@@ -331,7 +339,7 @@ describe("a peer's transactions at a full pool", () => {
 
   test('are not overtaken by smaller ones, nor held up by one that can never fit', () => {
     const node = new TestMempool({ maxTxsBytes: 4 });
-    node.hear('p', 'aaa', 'never', 'bb', 'c');
+    node.receive('p', 'aaa', 'never', 'bb', 'c');
     expect(node.reap()).toEqual(['aaa']);
     node.update(['aaa']);
     expect(node.reap()).toEqual(['bb', 'c']);
@@ -342,31 +350,31 @@ describe("a peer's transactions at a full pool", () => {
     [32, 512 * 1024],
   ])('are dropped beyond %i of %i bytes', (count, size) => {
     const node = new TestMempool({ size: 1 });
-    for (const tx of numbered(1 + count + 3, size)) node.hear('p', tx);
+    for (const tx of numbered(1 + count + 3, size)) node.receive('p', tx);
     expect(node.core.rejectedCount).toBe(3);
   });
 
   test('go with a flush', () => {
     const node = new TestMempool({ size: 1 });
-    node.hear('p', 'a', 'b');
-    node.feed({ kind: 'flush' });
+    node.receive('p', 'a', 'b');
+    node.handle({ kind: 'flush' });
     expect([node.reap(), node.submit('b')]).toEqual([[], [0]]);
   });
 
   test('are checked before the lock is granted, if room comes free as it is asked for', () => {
     const node = new TestMempool({ size: 1, ttlDurationMs: 100 });
-    node.hear('p', 'a', 'b');
+    node.receive('p', 'a', 'b');
     node.update();
     node.nowMs = 100;
     node.slow = true;
-    node.feed({ kind: 'lock', requestId: 3 });
+    node.handle({ kind: 'lock', requestId: 3 });
     expect(node.take('locked')).toEqual([]);
     node.answer();
     expect([node.take('locked').length, node.seenByApp]).toEqual([1, ['a', 're:a', 'b']]);
   });
 });
 
-describe('offering again', () => {
+describe('rebroadcast', () => {
   function gossiping(...txs: string[]) {
     const node = new TestMempool({ recheck: false, size: 10_000 });
     node.connect('p');
@@ -375,7 +383,7 @@ describe('offering again', () => {
     const second = (...block: string[]) => {
       node.nowMs += 1000;
       node.update(block);
-      while (node.take('drain').length > 0) node.feed({ kind: 'drained', peer: 'p' });
+      while (node.take('drain').length > 0) node.handle({ kind: 'drained', peer: 'p' });
       return node.gossiped();
     };
     expect(second()).toEqual({ p: txs });
@@ -399,7 +407,7 @@ describe('offering again', () => {
     const { node } = gossiping('a');
     expect(node.take('gossipTimer')).toEqual([{ kind: 'gossipTimer', delayMs: 15_000 }]);
     node.nowMs = 15_000;
-    node.feed({ kind: 'gossipDue' });
+    node.handle({ kind: 'gossipDue' });
     expect([node.gossiped(), node.take('gossipTimer')[0]?.delayMs]).toEqual([{ p: ['a'] }, 30_000]);
   });
 
@@ -416,13 +424,13 @@ describe('offering again', () => {
   test('leaves out young transactions, peers that lag, and a sender until it reconnects', () => {
     const { node, second } = gossiping('a');
     node.connect('q', { lags: true });
-    node.hear('p', 'b');
+    node.receive('p', 'b');
     node.nowMs += 500;
     node.submit('young');
     node.gossiped();
     node.nowMs -= 500;
     expect(second()).toEqual({ p: ['a'] });
-    node.feed({ kind: 'peerDown', peer: 'p' });
+    node.handle({ kind: 'peerDown', peer: 'p' });
     node.connect('p');
     expect([second(), second()]).toEqual([{ p: ['a', 'young'] }, { p: ['a', 'b', 'young'] }]);
   });
@@ -434,7 +442,7 @@ describe('offering again', () => {
     node.submit(...txs);
     for (; node.nowMs < 100_000; node.nowMs += 1000) node.update();
     expect(node.gossiped()).toEqual({ p: txs });
-    for (let times = 0; times < 3; times++) node.feed({ kind: 'drained', peer: 'p' });
+    for (let times = 0; times < 3; times++) node.handle({ kind: 'drained', peer: 'p' });
     expect(node.gossiped()).toEqual({ p: txs });
   });
 });

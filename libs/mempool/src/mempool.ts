@@ -10,11 +10,11 @@ import type { MempoolEffect, MempoolInput, MempoolSettings } from './protocol.ts
 import { Rebroadcast } from './rebroadcast.ts';
 import { HashGossip } from './hash-gossip.ts';
 
-/** Enough to keep the app busy while answers travel. What arrives meanwhile gathers into larger batches. */
+/** Enough to keep the app busy while responses are on their way back. What arrives meanwhile forms larger batches. */
 const MAX_BATCHES_IN_FLIGHT = 3;
 
 interface Recheck {
-  /** The sequence numbers that are still to be sent. */
+  /** The transactions from the sequence number `cursor` up to `end` are still to be sent. */
   cursor: number;
   end: number;
   unansweredBatches: number;
@@ -25,8 +25,15 @@ interface Recheck {
 type CheckTxBatch = { pendingTxs: PendingTx[] } | { entries: MempoolTx[]; recheck: Recheck };
 
 /**
- * The mempool's pure core. It orders what the app sees on its mempool connection: new transactions, then nothing
- * while a block commits, then a recheck of the whole pool, and only behind that new transactions again.
+ * The mempool's pure core. A transaction takes these steps through it:
+ *
+ * 1. `submit` from a client, or `received` from a peer, puts it in the queue for CheckTx.
+ * 2. `sendCheckTxs` hands it to the app, and `receiveCheckTxs` adds it to the pool if the app accepts it.
+ * 3. `sendGossip` sends it to peers, and `answerReaps` gives it to this node's proposals.
+ * 4. `update` removes it once a block has committed it.
+ *
+ * Around each Commit the app sees no CheckTx from `grantLock` until `update`, then a recheck of the whole pool, and
+ * only after that new transactions again.
  */
 export class Mempool {
   private readonly pool: TxPool;
@@ -37,11 +44,13 @@ export class Mempool {
   private readonly inFlight = new Map<number, CheckTxBatch>();
   private effects: MempoolEffect[] = [];
   private lastBatch = 0;
+  /** A request id stands for a lock that execution has asked for, and that waits for the CheckTx in flight. */
   private lock: 'open' | { requestId: number } | 'held' = 'open';
   private recheck?: Recheck;
-  /** New transactions get one batch between any two blocks, even if rechecks take all of the time. */
+  /** The lock waits for one batch of new transactions after each block, or long rechecks could starve them. */
   private newTxsHadTurn = true;
   private reaps: MessageOf<MempoolInput, 'reap'>[] = [];
+  /** The height for which consensus waits for a transaction, if it makes no empty blocks. */
   private awaitedHeight?: number;
   private gossipTimerAtMs = Infinity;
 
@@ -56,9 +65,10 @@ export class Mempool {
   handle(input: MempoolInput, nowMs: number): MempoolEffect[] {
     this.apply(input, nowMs);
     this.pool.expire(nowMs);
-    this.dispatch();
-    this.answerWaiters();
-    this.sendDue(nowMs);
+    this.sendCheckTxs();
+    this.grantLock();
+    this.answerReaps();
+    this.sendGossip(nowMs);
     const { effects } = this;
     const change = this.pool.takeJournalChange();
     this.effects = [];
@@ -95,7 +105,7 @@ export class Mempool {
       case 'received':
         return this.receive(input, nowMs);
       case 'checked':
-        return this.settle(input.batch, input.responses, nowMs);
+        return this.receiveCheckTxs(input.batch, input.responses, nowMs);
       case 'reap':
         this.reaps.push(input);
         return;
@@ -150,24 +160,24 @@ export class Mempool {
     }
   }
 
-  private sendDue(nowMs: number): void {
+  private sendGossip(nowMs: number): void {
     const { gossip, effects } = this;
-    const repeatAtMs = this.repeat(nowMs);
+    const rebroadcastAtMs = this.sendRebroadcast(nowMs);
     gossip.sendDue(effects);
     const offersAtMs = this.hashGossip.sendDue(gossip.activePeers, nowMs, effects);
-    const dueAtMs = gossip.activePeers.length > 0 ? Math.min(repeatAtMs, offersAtMs) : offersAtMs;
+    const dueAtMs = gossip.activePeers.length > 0 ? Math.min(rebroadcastAtMs, offersAtMs) : offersAtMs;
     if (dueAtMs >= this.gossipTimerAtMs) return;
     this.gossipTimerAtMs = dueAtMs;
     effects.push({ kind: 'gossipTimer', delayMs: Math.ceil(dueAtMs - nowMs) });
   }
 
-  /** Offers old transactions again if that is due, and returns when it next is. */
-  private repeat(nowMs: number): number {
-    // The block that is being committed may have them, and its update comes next.
+  /** Rebroadcasts old transactions if that is due, and returns when it is next due. */
+  private sendRebroadcast(nowMs: number): number {
+    // The block that is being committed may hold these very transactions, so wait for its update.
     if (this.lock !== 'open') return Infinity;
     const { height } = this.pool;
     const entries = this.rebroadcast.take(height, nowMs);
-    if (entries.length > 0) this.gossip.repeat(entries, this.effects);
+    if (entries.length > 0) this.gossip.rebroadcast(entries, this.effects);
     return this.rebroadcast.dueAtMs(height);
   }
 
@@ -179,7 +189,7 @@ export class Mempool {
     this.effects.push({ kind: 'recheckTimer', delayMs: this.settings.recheckTimeoutMs });
   }
 
-  private dispatch(): void {
+  private sendCheckTxs(): void {
     const { recheck } = this;
     while (this.lock !== 'held' && this.inFlight.size < MAX_BATCHES_IN_FLIGHT) {
       if (recheck && recheck.cursor < recheck.end) {
@@ -190,7 +200,7 @@ export class Mempool {
       const pendingTxs = this.checkTxQueue.takeBatch();
       if (pendingTxs.length > 0 || this.lock !== 'open') this.newTxsHadTurn = true;
       if (pendingTxs.length === 0) break;
-      this.send({ pendingTxs }, pendingTxs, abci.CheckTxType.new);
+      this.sendBatch({ pendingTxs }, pendingTxs, abci.CheckTxType.new);
     }
     if (recheck && recheck.cursor >= recheck.end && recheck.unansweredBatches === 0) {
       this.recheck = undefined;
@@ -209,33 +219,38 @@ export class Mempool {
     });
     if (entries.length === 0) return;
     recheck.unansweredBatches++;
-    this.send({ entries, recheck }, entries, abci.CheckTxType.recheck);
+    this.sendBatch({ entries, recheck }, entries, abci.CheckTxType.recheck);
   }
 
-  private send(batch: CheckTxBatch, items: { tx: Buffer }[], type: number): void {
+  private sendBatch(batch: CheckTxBatch, items: { tx: Buffer }[], type: number): void {
     this.inFlight.set(++this.lastBatch, batch);
     this.effects.push({ kind: 'checkTxs', batch: this.lastBatch, txs: items.map(({ tx }) => tx), type });
   }
 
-  private settle(number: number, responses: abci.ResponseCheckTx[], nowMs: number): void {
+  private receiveCheckTxs(number: number, responses: abci.ResponseCheckTx[], nowMs: number): void {
     const batch = this.inFlight.get(number);
     if (!batch) throw new Error(`the app answered batch ${number}, which it wasn't sent`);
     const { length } = 'pendingTxs' in batch ? batch.pendingTxs : batch.entries;
     if (responses.length !== length) throw new Error(`the app gave ${responses.length} answers to ${length} CheckTx`);
     this.inFlight.delete(number);
     if ('pendingTxs' in batch) {
-      batch.pendingTxs.forEach((pending, index) => this.checkTxQueue.settle(pending, responses[index]!, nowMs));
+      batch.pendingTxs.forEach((pending, index) => this.checkTxQueue.applyResponse(pending, responses[index]!, nowMs));
     } else {
       batch.entries.forEach((entry, index) => this.pool.applyCheckTx(entry, responses[index]!, nowMs));
       batch.recheck.unansweredBatches--;
     }
   }
 
-  private answerWaiters(): void {
+  /** Execution calls Commit as soon as it has this answer, so the app must have answered every CheckTx. */
+  private grantLock(): void {
     if (typeof this.lock === 'object' && this.inFlight.size === 0) {
       this.effects.push({ kind: 'locked', requestId: this.lock.requestId });
       this.lock = 'held';
     }
+  }
+
+  /** Answers the proposer's `reap`, and tells consensus if it waits for a transaction. */
+  private answerReaps(): void {
     // Until the update and its recheck, the pool may hold what is committed or no longer valid.
     if (this.lock === 'held' || (this.recheck && !this.recheck.isOverdue)) return;
     for (const { requestId, maxBytes, maxGas } of this.reaps.splice(0)) {

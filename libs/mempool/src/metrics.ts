@@ -10,7 +10,7 @@ export type RecordCheckTxs = (txs: Buffer[], type: number, responses: abci.Respo
 export function measureMempool(metrics: Metrics, core: Mempool): RecordCheckTxs {
   const size = metrics.gauge('mempool_size', 'Transactions in the mempool.');
   const sizeBytes = metrics.gauge('mempool_size_bytes', 'Their size.');
-  const listeners = metrics.gauge('mempool_active_outbound_connections', 'Peers that transactions are gossiped to.');
+  const gossipPeers = metrics.gauge('mempool_active_outbound_connections', 'Peers that transactions are gossiped to.');
   const txBytes = metrics.histogram('mempool_tx_size_bytes', 'Size of each that CheckTx accepted.', SIZE_BUCKETS);
   const failed = metrics.counter('mempool_failed_txs', 'New transactions that CheckTx refused.');
   const rejected = metrics.counter('mempool_rejected_txs', 'Transactions turned away by a full mempool.');
@@ -21,7 +21,7 @@ export function measureMempool(metrics: Metrics, core: Mempool): RecordCheckTxs 
     const { count, bytes } = core.list(0);
     size.set(count);
     sizeBytes.set(bytes);
-    listeners.set(core.gossipPeers);
+    gossipPeers.set(core.gossipPeers);
     rejected.reset();
     rejected.inc(core.rejectedCount);
   });

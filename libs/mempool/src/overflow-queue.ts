@@ -15,7 +15,7 @@ export class OverflowQueue {
   /** Returns whether there was room. */
   add(entry: MempoolTx): boolean {
     if (this.entries.length - this.head >= MAX_TXS || this.bytes + entry.tx.length > MAX_BYTES) return false;
-    // It arrived as a view into a whole batch of messages.
+    // Copy it, since it is a view into a whole batch of messages and would keep all of that in memory.
     entry.tx = Buffer.from(entry.tx);
     this.entries.push(entry);
     this.bytes += entry.tx.length;

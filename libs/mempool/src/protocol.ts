@@ -6,11 +6,11 @@ import type { abci } from '@encke/proto';
 export type MempoolSettings = Config['mempool'] & {
   /** These get gossip whatever the limits on connections. */
   unconditionalPeers: readonly PeerId[];
-  /** Any 32 bits that peers can't guess. */
+  /** 32 random bits for the cache's hash table, which peers must not be able to guess. */
   salt: number;
 };
 
-/** A requestId is the caller's name for a question. The effect that answers it carries the same one. */
+/** The caller chooses a `requestId`, and the effect that answers the request carries the same one. */
 export type MempoolInput =
   | PeerEvent
   | MessageOf<MempoolProtocol, 'update' | 'awaitTxs' | 'peerLags' | 'flush'>

@@ -1,6 +1,6 @@
 import type { MempoolTx, TxList } from './tx-list.ts';
 
-/** The wait before the first pass, once a block has left out the oldest transaction. No younger one is repeated. */
+/** The wait before the first pass, once a block has left out the oldest transaction. No transaction younger than this is rebroadcast. */
 const FIRST_WAIT_MS = 1000;
 /** The same without a block. A chain that makes no empty blocks may be waiting for these very transactions. */
 const FIRST_IDLE_WAIT_MS = 15_000;
@@ -10,7 +10,7 @@ const STEP_MS = 1000;
 const STEP_BYTES = 256 * 1024;
 const STEP_TXS = 4096;
 
-/** The time for which one transaction has been the pool's oldest. */
+/** The pool's oldest transaction, and the rebroadcasts since it became the oldest. */
 interface OldestTx {
   oldest: MempoolTx;
   passes: number;
@@ -28,14 +28,14 @@ interface OldestTx {
  * is the order that an app with sequence numbers accepts. It goes to the end, since peers may never accept the oldest.
  */
 export class Rebroadcast {
-  private waiting?: OldestTx;
+  private state?: OldestTx;
 
   constructor(private readonly txs: TxList) {}
 
   /** When `take` next has work, if the height stays. */
   dueAtMs(height: number): number {
-    if (!this.waiting) return Infinity;
-    const { oldest, passes, sinceMs, sinceHeight, pass } = this.waiting;
+    if (!this.state) return Infinity;
+    const { oldest, passes, sinceMs, sinceHeight, pass } = this.state;
     if (pass) return sinceMs + STEP_MS;
     // The first block after its admission may have been proposed before it.
     const wasLeftOut = height > Math.max(sinceHeight, oldest.height + 1);
@@ -45,12 +45,12 @@ export class Rebroadcast {
   /** The entries to offer again now. */
   take(height: number, nowMs: number): MempoolTx[] {
     const oldest = this.txs.oldest();
-    if (oldest !== this.waiting?.oldest)
-      this.waiting = oldest && { oldest, passes: 0, sinceMs: nowMs, sinceHeight: height };
-    const { waiting } = this;
-    if (!waiting || nowMs < this.dueAtMs(height)) return [];
+    if (oldest !== this.state?.oldest)
+      this.state = oldest && { oldest, passes: 0, sinceMs: nowMs, sinceHeight: height };
+    const { state } = this;
+    if (!state || nowMs < this.dueAtMs(height)) return [];
 
-    const pass = waiting.pass ?? { cursor: 0, pooledByMs: nowMs - FIRST_WAIT_MS };
+    const pass = state.pass ?? { cursor: 0, pooledByMs: nowMs - FIRST_WAIT_MS };
     const entries: MempoolTx[] = [];
     let bytes = 0;
     const hasRoom = () => entries.length < STEP_TXS && bytes < STEP_BYTES;
@@ -59,10 +59,10 @@ export class Rebroadcast {
       bytes += entry.tx.length;
       return entries.push(entry) > 0;
     });
-    waiting.pass = hasRoom() ? undefined : pass;
-    if (!waiting.pass) waiting.passes++;
-    waiting.sinceMs = nowMs;
-    waiting.sinceHeight = height;
+    state.pass = hasRoom() ? undefined : pass;
+    if (!state.pass) state.passes++;
+    state.sinceMs = nowMs;
+    state.sinceHeight = height;
     return entries;
   }
 }

@@ -5,7 +5,7 @@ import type { MempoolTx, TxList } from './tx-list.ts';
 import type { MempoolEffect, MempoolSettings } from './protocol.ts';
 import type { HashGossip } from './hash-gossip.ts';
 
-/** A peer refuses a message over its own `max_tx_bytes`, which it doesn't tell, so batches stay far below usual ones. */
+/** A peer refuses a message over its own `max_tx_bytes`, which we can't know, so a batch stays far below usual values. */
 const BATCH_BYTES = 16 * 1024;
 /** What may be queued for a peer before its queue has to drain. */
 const WINDOW_BYTES = 256 * 1024;
@@ -18,19 +18,23 @@ interface TxGossipPeer {
   cursor: number;
   /** The sequence number of the first entry that was pooled during this connection. */
   joinedAt: number;
-  /** Entries that it is still to be sent again. */
-  repeats: Set<MempoolTx>;
+  /** Transactions that are still to be rebroadcast to it. */
+  rebroadcasts: Set<MempoolTx>;
   queuedBytes: number;
 }
 
-/** Sends transactions to peers, each at its own pace: all of them to CometBFT, and to Encke what `HashGossip` leaves. */
+/**
+ * Sends whole transactions to each peer, as fast as its connection takes them. A CometBFT peer gets all of them. An
+ * Encke peer gets those of this node's clients, and those that it asks for after an offer by `HashGossip`.
+ */
 export class TxGossip {
   /** The peers that keep up and are within the limits on connections. */
   activePeers: PeerId[] = [];
-  private readonly listeners = new Map<PeerId, TxGossipPeer>();
+  private readonly peers = new Map<PeerId, TxGossipPeer>();
   /**
-   * Consensus and the network tell of a peer in either order. Consensus tells only of changes, so the same news twice
-   * is about a new connection, and must outlast the `peerDown` that is still to come for the old one.
+   * The peers that don't lag. `peerLags` comes from consensus and `peerDown` from the network, in either order.
+   * Consensus reports only changes, so a second `lags: false` in a row means that the peer has reconnected. It is
+   * kept as 'the next', so that the late `peerDown` of the old connection doesn't erase it.
    */
   private readonly keepingUp = new Map<PeerId, 'this connection' | 'the next'>();
 
@@ -42,46 +46,46 @@ export class TxGossip {
 
   addPeer(peer: PeerId, persistent: boolean): void {
     const unconditional = this.settings.unconditionalPeers.includes(peer);
-    this.listeners.set(peer, {
+    this.peers.set(peer, {
       persistent,
       unconditional,
       cursor: 0,
       joinedAt: this.txs.end,
-      repeats: new Set(),
+      rebroadcasts: new Set(),
       queuedBytes: 0,
     });
   }
 
   removePeer(peer: PeerId): void {
-    this.listeners.delete(peer);
+    this.peers.delete(peer);
     if (this.keepingUp.get(peer) === 'the next') this.keepingUp.set(peer, 'this connection');
     else this.keepingUp.delete(peer);
   }
 
   setLag(peer: PeerId, lags: boolean): void {
     if (this.keepingUp.size >= MAX_REMEMBERED_PEERS) {
-      for (const known of this.keepingUp.keys()) if (!this.listeners.has(known)) this.keepingUp.delete(known);
+      for (const known of this.keepingUp.keys()) if (!this.peers.has(known)) this.keepingUp.delete(known);
     }
     if (lags) this.keepingUp.delete(peer);
     else this.keepingUp.set(peer, this.keepingUp.has(peer) ? 'the next' : 'this connection');
   }
 
   drained(peer: PeerId): void {
-    const state = this.listeners.get(peer);
+    const state = this.peers.get(peer);
     if (state) state.queuedBytes = 0;
   }
 
   /** Offers entries again: by hash to Encke, and whole, in the next `sendDue`, to CometBFT. */
-  repeat(entries: MempoolTx[], effects: MempoolEffect[]): void {
+  rebroadcast(entries: MempoolTx[], effects: MempoolEffect[]): void {
     for (const peer of this.activePeers) {
-      const state = this.listeners.get(peer);
-      // A peer that is too slow for the last step skips this one.
-      if (!state || state.repeats.size > 0) continue;
+      const state = this.peers.get(peer);
+      // A peer that hasn't yet taken the previous rebroadcast skips this one.
+      if (!state || state.rebroadcasts.size > 0) continue;
       // A sender has the transaction, unless it has restarted since.
       const mayLack = ({ sequence, senders }: MempoolTx) => sequence < state.joinedAt || !senders.includes(peer);
       const due = entries.filter((entry) => entry.sequence < state.cursor && mayLack(entry));
       if (this.hashGossip.requestedBy(peer)) this.hashGossip.offerAgain(peer, due, effects);
-      else state.repeats = new Set(due);
+      else state.rebroadcasts = new Set(due);
     }
   }
 
@@ -92,14 +96,14 @@ export class TxGossip {
     this.activePeers = [];
     let persistentRoom = this.settings.experimentalMaxGossipConnectionsToPersistentPeers || Infinity;
     let otherRoom = this.settings.experimentalMaxGossipConnectionsToNonPersistentPeers || Infinity;
-    for (const [peer, state] of this.listeners) {
+    for (const [peer, state] of this.peers) {
       if (!this.keepingUp.has(peer)) continue;
       if (!state.unconditional && (state.persistent ? persistentRoom-- : otherRoom--) <= 0) continue;
       this.activePeers.push(peer);
       const requested = this.hashGossip.requestedBy(peer);
-      const hasAll = state.cursor === this.txs.end && (requested ?? state.repeats).size === 0;
+      const hasAll = state.cursor === this.txs.end && (requested ?? state.rebroadcasts).size === 0;
       if (hasAll || state.queuedBytes >= WINDOW_BYTES) continue;
-      const txs = this.advance(peer, state, requested);
+      const txs = this.takeDue(peer, state, requested);
       const group = groups.find((each) => each.txs.length === txs.length && each.txs.every((tx, i) => tx === txs[i]));
       if (group) group.peers.push(peer);
       else if (txs.length > 0) groups.push({ peers: [peer], txs });
@@ -111,7 +115,7 @@ export class TxGossip {
     for (const peer of full) effects.push({ kind: 'drain', peer });
   }
 
-  private advance(peer: PeerId, state: TxGossipPeer, requested: Set<MempoolTx> | undefined): Buffer[] {
+  private takeDue(peer: PeerId, state: TxGossipPeer, requested: Set<MempoolTx> | undefined): Buffer[] {
     const txs: Buffer[] = [];
     const take = ({ tx }: MempoolTx): boolean => {
       if (state.queuedBytes >= WINDOW_BYTES) return false;
@@ -120,7 +124,7 @@ export class TxGossip {
       state.queuedBytes += framedTxBytes(tx.length);
       return txs.push(tx) > 0;
     };
-    const older = requested ?? state.repeats;
+    const older = requested ?? state.rebroadcasts;
     for (const entry of older) {
       if (!take(entry)) break;
       older.delete(entry);

@@ -1,10 +1,10 @@
 import { EMPTY } from '@encke/proto';
 import type { PeerId } from '@encke/messages';
 
-/** A further sender is only sent the transaction back. */
+/** Senders beyond these are not remembered, so they may be sent the transaction back. */
 const MAX_SENDERS = 256;
 
-/** A transaction, from its arrival until it is committed or turned away. */
+/** A transaction, from its arrival until it is committed or rejected. */
 export class MempoolTx {
   status: 'pending' | 'pooled' | 'removed' = 'pending';
   /** Its place in the order of admission. This and the next three are set when it is pooled. */
@@ -41,7 +41,7 @@ export class TxList {
   add(entry: MempoolTx): void {
     entry.status = 'pooled';
     entry.sequence = this.end++;
-    // It arrived as a view into a whole batch of messages.
+    // Copy it, since it is a view into a whole batch of messages and would keep all of that in memory.
     entry.tx = Buffer.from(entry.tx);
     this.entries.push(entry);
     this.count++;
@@ -63,7 +63,7 @@ export class TxList {
     return this.entries[this.head];
   }
 
-  /** Visits entries from the sequence number `from` on, until `visit` says false. Returns where to go on from. */
+  /** Visits entries from the sequence number `from` on, until `visit` says false. Returns the sequence number to resume at. */
   scan(from: number, visit: (entry: MempoolTx) => boolean): number {
     const { entries } = this;
     let [low, high] = [this.head, entries.length];

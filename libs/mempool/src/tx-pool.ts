@@ -10,17 +10,17 @@ import type { JournalChange, MempoolSettings } from './protocol.ts';
 // Clients match on CometBFT's error texts.
 export const ALREADY_SEEN = 'tx already exists in cache';
 
-/** Splits hashes that are end to end into keys. */
+/** Splits concatenated hashes into keys. */
 export function keysOf(hashes: Buffer): string[] {
   const length = Math.floor(hashes.length / HASH_BYTES);
   return Array.from({ length }, (_, index) => hashes.toString('latin1', index * HASH_BYTES, (index + 1) * HASH_BYTES));
 }
 
-/** The rules for what enters and leaves the pool. When the app is asked is the concern of `Mempool`. */
+/** Decides which transactions enter and leave the pool. `Mempool` decides when the app is asked about them. */
 export class TxPool {
   readonly txs = new TxList();
   height = 0;
-  /** Candidates and pooled entries. A transaction moves on to the cache only when it leaves these. */
+  /** The transactions that are pending or pooled. One enters the cache only when it leaves this map. */
   private readonly known = new Map<string, MempoolTx>();
   private readonly cache: TxCache;
   private maxDataBytes = Infinity;
@@ -31,7 +31,7 @@ export class TxPool {
     this.cache = new TxCache(settings.cacheSize, settings.salt);
   }
 
-  /** Makes a pending of a transaction, or says why not. */
+  /** Registers a new transaction as pending, or returns the error that refuses it. */
   receive(tx: Buffer, sender?: PeerId): MempoolTx | string {
     const { type, maxTxBytes } = this.settings;
     if (type === 'nop') return 'not allowed with `nop` mempool';
@@ -39,15 +39,15 @@ export class TxPool {
     const tooBig = this.sizeError(tx);
     if (tooBig) return tooBig;
     const key = sha256Key(tx);
-    const known = this.known.get(key);
-    if (sender) known?.noteSender(sender);
-    if (known || this.cache.has(key)) return ALREADY_SEEN;
+    const existing = this.known.get(key);
+    if (sender) existing?.noteSender(sender);
+    if (existing || this.cache.has(key)) return ALREADY_SEEN;
     const entry = new MempoolTx(key, tx, sender ? [sender] : []);
     this.known.set(key, entry);
     return entry;
   }
 
-  /** A pending or pooled entry. */
+  /** A transaction that is pending or pooled. */
   find(key: string): MempoolTx | undefined {
     return this.known.get(key);
   }
@@ -70,7 +70,7 @@ export class TxPool {
     return `mempool is full: number of txs ${count} (max: ${size}), total txs bytes ${bytes} (max: ${maxTxsBytes})`;
   }
 
-  /** Acts on the app's answer to a check or recheck. Returns a problem that the answer itself doesn't tell. */
+  /** Acts on the app's answer to a check or recheck. Returns an error if the app accepts one that fits no block. */
   applyCheckTx(entry: MempoolTx, { code, gasWanted }: abci.ResponseCheckTx, nowMs: number): string | undefined {
     if (entry.status === 'removed') return undefined;
     const problem = code === 0 ? (this.gasError(gasWanted) ?? this.sizeError(entry.tx)) : undefined;
@@ -88,7 +88,7 @@ export class TxPool {
     return undefined;
   }
 
-  /** Removes a transaction in a way that lets it come again. */
+  /** Removes a transaction without caching it, so that it may be sent again. */
   forget(entry: MempoolTx): void {
     this.known.delete(entry.key);
     if (entry.status === 'pooled') {
@@ -112,7 +112,7 @@ export class TxPool {
     const tighter = maxDataBytes < this.maxDataBytes || maxGas !== this.maxGas;
     this.maxDataBytes = maxDataBytes;
     this.maxGas = maxGas;
-    // One that fits no block would hold up all behind it.
+    // Reaping stops at the first transaction that doesn't fit, so one that fits no block would hold up all the others.
     if (tighter) this.evict(({ tx, gasWanted }) => Boolean(this.sizeError(tx) ?? this.gasError(gasWanted)));
   }
 

@@ -27,7 +27,7 @@ export interface ChannelSpec {
   maxMessageBytes: number;
   /** A peer is disconnected once more than this waits to be sent to it. */
   maxQueuedBytes: number;
-  /** Incoming messages are shed if the owner stays congested, rather than hold up the peer's other channels. */
+  /** Incoming messages are dropped if the owner stays congested, rather than hold up the peer's other channels. */
   lossy: boolean;
 }
 

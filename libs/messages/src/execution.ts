@@ -30,7 +30,7 @@ export type ExecutionProtocol =
    * Executes a decided block, stores it durably, commits it, and returns the new state. The sender has verified
    * every signature of `seenCommit`. An invalid block stops the node, since over two thirds signed it. The one
    * exception is a Refusal for bytes that are no well-formed block with the id's hash. Evidence that has expired or
-   * predates the node's first header, which `validateBlock` can't accept, is taken on the word of the signers.
+   * predates the node's first header, which `validateBlock` can't accept, is accepted because they signed it.
    */
   | Ask<{ kind: 'commitBlock'; seenCommit: ExtendedCommit } & BlockBytes, ChainState>
   /**
@@ -43,7 +43,7 @@ export type ExecutionProtocol =
   /** Ends the wait for a snapshot, so that the chain starts from genesis. */
   | Ask<{ kind: 'startFromGenesis' }, void>
   /**
-   * A cursor's promise that it has no more need for blocks and results below `height`. Pruning and
-   * `discard_abci_responses` wait for each one that runs.
+   * The indexer or the companion has no more need for blocks and results below `height`. Pruning and
+   * `discard_abci_responses` wait for this from each of the two that runs.
    */
   | { kind: 'release'; cursor: 'indexer' | 'companion'; height: number };

@@ -23,7 +23,7 @@ export interface Search {
   order: 'asc' | 'desc';
   offset: number;
   limit: number;
-  /** The asker's name for it, by which it can be cancelled. */
+  /** Chosen by the sender, for `cancelSearch`. */
   id?: number;
   maxBytes?: number;
 }
@@ -34,7 +34,7 @@ export interface IndexedTx extends TxPosition {
   result: Buffer;
 }
 
-/** A transaction that was found but not handed over, with the size of itself and its result. */
+/** A match that was too large to return. `bytes` is the size of the transaction and its result. */
 export interface UnreadTx extends TxPosition {
   bytes: number;
 }
@@ -60,7 +60,7 @@ export type IndexerProtocol =
 
 export type CompanionProtocol = BlockCommitted;
 
-/** What a committed block gives rise to, in this order. These are read from the store, so they can be replayed. */
+/** The events of a committed block, in this order. These are read from the store, so they can be replayed. */
 export type StoredEvent = { height: number } & (
   | { name: 'NewBlock'; block: Block; blockId: BlockId; results: abci.ResponseFinalizeBlock }
   | { name: 'NewBlockHeader'; header: Header }

@@ -1,4 +1,4 @@
-/** A list with each run of equal items given once. Most answers in a batch are alike, and then cross threads as one. */
+/** A run-length encoded list. Most CheckTx responses in a batch are equal, so few have to cross between threads. */
 export type Runs<T> = [item: T, count: number][];
 
 export function toRuns<T>(items: readonly T[], areEqual: (a: T, b: T) => boolean): Runs<T> {

@@ -11,5 +11,5 @@ export type AppProtocol =
   | Ask<{ kind: 'call'; connection: ConnectionName; request: abci.Request }, abci.Response>
   | Ask<{ kind: 'checkTxs'; connection: ConnectionName; txs: Buffer[]; type: number }, Runs<abci.ResponseCheckTx>>;
 
-/** The pool of threads for signatures that come in bulk or are slow to judge. */
+/** The pool of threads for signatures that come in bulk or are slow to verify. */
 export type VerifierProtocol = Ask<{ kind: 'verify'; checks: SignatureCheck[] }, boolean>;
