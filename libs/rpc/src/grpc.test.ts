@@ -20,16 +20,16 @@ test('a large gRPC answer counts against the budget until it has left, and is re
   const request = promisify(client.makeUnaryRequest).bind(client);
   const method = '/tendermint.rpc.grpc.BroadcastAPI/BroadcastTx';
   const send = () => request(method, RequestBroadcastTx.encode, ResponseBroadcastTx.decode, { tx: Buffer.of(1) });
-  const keep = vi.spyOn(budget, 'keep');
+  const tryChargeLarge = vi.spyOn(budget, 'tryChargeLarge');
 
   expect((await send()).txResult.data.equals(data)).toBe(true);
-  expect(keep.mock.calls[0][0]).toBeGreaterThan(data.length);
+  expect(tryChargeLarge.mock.calls[0][0]).toBeGreaterThan(data.length);
   await vi.waitUntil(() => budget.usedBytes === 0, { timeout: 30_000 });
 
   const other = budget.tryChargeLarge(2 ** 30, () => {});
   await expect(send()).rejects.toThrow('its answer was dropped');
   other.release();
 
-  keep.mockImplementation((_, disconnect) => (disconnect(), other));
+  tryChargeLarge.mockImplementation((_, disconnect) => (disconnect(), other));
   await expect(send()).rejects.toThrow(/UNAVAILABLE|CANCELLED/);
 });

@@ -1,7 +1,7 @@
 import { TestChain } from '@encke/chain/testing';
 import { testConfig } from '@encke/config/testing';
 import { abci, broadcast } from '@encke/proto';
-import { RpcClient, credentials } from '@grpc/grpc-js';
+import { Client, credentials } from '@grpc/grpc-js';
 import { promisify } from 'node:util';
 import { expect, onTestFinished, test } from 'vitest';
 import { startTestNode } from './test-node.ts';
@@ -68,7 +68,7 @@ test('the gRPC service commits a transaction', async () => {
     return [ACCEPTED];
   }
   const node = await start(submit, (home) => ({ grpcLaddr: `unix://${home}/grpc.sock` }));
-  const client = new RpcClient(node.config.rpc.grpcLaddr, credentials.createInsecure());
+  const client = new Client(node.config.rpc.grpcLaddr, credentials.createInsecure());
   onTestFinished(() => client.close());
   const request = promisify(client.makeUnaryRequest).bind(client);
   const service = '/tendermint.rpc.grpc.BroadcastAPI';

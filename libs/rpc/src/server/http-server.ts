@@ -2,27 +2,23 @@
 import { isAscii } from 'node:buffer';
 import fs from 'node:fs/promises';
 import http from 'node:http';
-import type net from 'node:net';
+import net from 'node:net';
+import type { Duplex } from 'node:stream';
 import type { Config } from '@encke/config';
+import { IDLE_TIMEOUT_MS, READ_TIMEOUT_MS, RequestQueue } from './request-queue.ts';
+import { WebSocketOnlyUpgrade } from './websocket-upgrade.ts';
 
 export type HttpServerSettings = Pick<Config['rpc'], 'maxHeaderBytes' | 'tlsCertFile' | 'tlsKeyFile'>;
 
-const READ_TIMEOUT_MS = 10_000;
-const IDLE_TIMEOUT_MS = 30_000;
-
-/** Node takes any `Upgrade` header for the end of HTTP, yet some clients offer h2c with every plain call. */
-class Message extends http.IncomingMessage {
-  declare private offersUpgrade: boolean;
-
-  get upgrade(): boolean {
-    return this.offersUpgrade && this.headers.upgrade?.toLowerCase() === 'websocket';
-  }
-
-  set upgrade(offered: boolean) {
-    this.offersUpgrade = offered;
-  }
+export interface HttpHandlers {
+  request: http.RequestListener;
+  upgrade(this: void, request: http.IncomingMessage, socket: Duplex, head: Buffer): void;
 }
 
+/** TCP keep-alive finds the clients of WebSockets that are gone without having closed. */
+const SOCKET_OPTIONS = { noDelay: true, keepAlive: true, keepAliveInitialDelay: IDLE_TIMEOUT_MS };
+
+/** curl sends `?tx="€5"` as it is. Go takes that and Node's parser doesn't, so such bytes are percent-encoded. */
 function escapeFirstLine(chunk: Buffer): Buffer {
   const end = chunk.includes('\n') ? chunk.indexOf('\n') : chunk.length;
   if (isAscii(chunk.subarray(0, end))) return chunk;
@@ -32,42 +28,44 @@ function escapeFirstLine(chunk: Buffer): Buffer {
   return Buffer.concat([Buffer.from(line), chunk.subarray(end)]);
 }
 
-/** curl sends `?tx="€5"` as it is. Go takes that and Node's parser doesn't, so a connection's first line is escaped. */
-function takingRawUtf8(server: http.Server, event: 'connection' | 'secureConnection'): http.Server {
-  const startParsing = server.listeners(event);
-  return server.removeAllListeners(event).on(event, (socket: net.Socket) => {
-    const drop = () => socket.destroy();
-    socket.setTimeout(READ_TIMEOUT_MS).on('timeout', drop).on('error', drop).on('end', drop);
+/**
+ * The server that this returns only accepts connections. It hands each to an `http.Server` that doesn't listen, once
+ * the first line has been escaped.
+ */
+export function createServer(settings: HttpServerSettings, handlers: HttpHandlers): Promise<net.Server> {
+  const queues = new WeakMap<Duplex, RequestQueue>();
+  const httpServer = http.createServer({
+    IncomingMessage: WebSocketOnlyUpgrade as typeof http.IncomingMessage,
+    maxHeaderSize: settings.maxHeaderBytes,
+    keepAliveTimeout: IDLE_TIMEOUT_MS,
+  });
+  httpServer.on('request', (request, response) => queues.get(request.socket)!.add(request, response));
+  httpServer.on('upgrade', (request, socket, head) => {
+    queues.get(socket)!.end();
+    handlers.upgrade(request, socket, head);
+  });
+
+  return createAcceptor(settings, (socket) => {
+    queues.set(socket, new RequestQueue(socket, handlers.request));
+    socket.on('error', () => socket.destroy());
     socket.once('data', (chunk: Buffer) => {
-      socket.setTimeout(0).off('timeout', drop).off('error', drop).off('end', drop);
-      for (const listener of startParsing) listener.call(server, socket);
-      socket.emit('data', escapeFirstLine(chunk));
+      socket.pause().unshift(escapeFirstLine(chunk));
+      httpServer.emit('connection', socket);
+      // Reading emits the chunk to the parser now, before a later one can reach it.
+      socket.resume().read();
     });
   });
 }
 
-export async function createServer(settings: HttpServerSettings): Promise<http.Server> {
+async function createAcceptor(settings: HttpServerSettings, accept: (socket: net.Socket) => void): Promise<net.Server> {
   const { tlsCertFile, tlsKeyFile } = settings;
-  const options = {
-    IncomingMessage: Message as typeof http.IncomingMessage,
-    maxHeaderSize: settings.maxHeaderBytes,
-    requestTimeout: READ_TIMEOUT_MS,
-    connectionsCheckingInterval: READ_TIMEOUT_MS,
-    keepAliveTimeout: IDLE_TIMEOUT_MS,
-    // Finds the peers of WebSockets that vanished without a word.
-    keepAlive: true,
-    keepAliveInitialDelay: IDLE_TIMEOUT_MS,
-  };
-  if (!tlsCertFile && !tlsKeyFile) return takingRawUtf8(http.createServer(options), 'connection');
+  if (!tlsCertFile && !tlsKeyFile) return net.createServer(SOCKET_OPTIONS, accept);
   if (!tlsCertFile || !tlsKeyFile) throw new Error('rpc.tls_cert_file and rpc.tls_key_file must be set together');
   try {
-    const [https, cert, key] = await Promise.all([
-      import('node:https'),
-      fs.readFile(tlsCertFile),
-      fs.readFile(tlsKeyFile),
-    ]);
-    const server = https.createServer({ ...options, cert, key, handshakeTimeout: READ_TIMEOUT_MS });
-    return takingRawUtf8(server, 'secureConnection');
+    const [tls, cert, key] = await Promise.all([import('node:tls'), fs.readFile(tlsCertFile), fs.readFile(tlsKeyFile)]);
+    const options = { ...SOCKET_OPTIONS, cert, key, handshakeTimeout: READ_TIMEOUT_MS, ALPNProtocols: ['http/1.1'] };
+    // Node reports a handshake that has timed out, and leaves its socket open.
+    return tls.createServer(options, accept).on('tlsClientError', (_, socket) => socket.destroy());
   } catch (cause) {
     throw new Error(`the RPC can't serve TLS with ${tlsCertFile} and ${tlsKeyFile}: ${(cause as Error).message}`, {
       cause,

@@ -36,13 +36,10 @@ function uriStatus(error?: RpcError): number {
 function readBody(request: IncomingMessage, maxBytes: number): Promise<Buffer | undefined> {
   return new Promise((resolve) => {
     const chunks: Buffer[] = [];
-    const declaredBytes = Number(request.headers['content-length']);
     let bytes = 0;
     request.on('data', (chunk: Buffer) => {
       bytes += chunk.length;
       if (bytes > maxBytes) resolve(undefined);
-      // Most bodies come whole, and their answer need not wait for the stream to wind down.
-      else if (chunk.length === declaredBytes) resolve(chunk);
       else chunks.push(chunk);
     });
     request.on('end', () => resolve(Buffer.concat(chunks)));

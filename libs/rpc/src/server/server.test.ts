@@ -9,7 +9,8 @@ import net from 'node:net';
 import os from 'node:os';
 import path from 'node:path';
 import { text } from 'node:stream/consumers';
-import { describe, expect, onTestFinished, test, vi } from 'vitest';
+import tls from 'node:tls';
+import { afterEach, beforeEach, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { envelope, TestClient } from '../test-client.ts';
 import { selfSigned } from '../test-certificate.ts';
 import { RpcError } from './envelope.ts';
@@ -187,6 +188,61 @@ describe('HTTP', () => {
     expect(await text(socket)).toMatch(/"n":"1".*404.*"n":"2"/s);
   });
 
+  test('a pipelined request waits for the answer before it, and too many end the connection', async () => {
+    const answer = vi.fn(() => new Promise(() => {}));
+    const { client, connect } = await start({}, { never: route({ params: {}, answer }) });
+    const socket = connect().on('error', () => {});
+    const request = 'GET /never HTTP/1.1\r\nHost: x\r\n\r\n';
+    socket.resume().write(request.repeat(65));
+    await vi.waitUntil(() => answer.mock.calls.length > 0, { timeout: 30_000 });
+    await client.call('echo');
+    expect([answer.mock.calls.length, socket.closed]).toEqual([1, false]);
+    socket.write(request);
+    await vi.waitUntil(() => socket.closed, { timeout: 30_000 });
+  });
+
+  test('a client that ends its side without a request is disconnected', async () => {
+    expect(await text((await start()).connect().end())).toBe('');
+  });
+
+  describe('deadlines', () => {
+    const GET = 'GET /echo HTTP/1.1\r\nHost: x\r\n\r\n';
+    const post = (bytes) => `POST / HTTP/1.1\r\nHost: x\r\nContent-Length: 1000\r\n\r\n${' '.repeat(bytes)}`;
+    beforeEach(() => void vi.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout'] }));
+    afterEach(() => void vi.useRealTimers());
+
+    test.each([
+      ['nothing', '', 10_000],
+      ['half a head', 'GET /echo HTTP/1.1\r\n', 10_000],
+      ['half a body', post(10), 10_000],
+      ['half a body that is refused already', post(500), 10_000],
+      ['half a head after an answer', `${GET}GET /echo`, 40_000],
+    ])('a client that sends %s is disconnected', async (_, sent, deadlineMs) => {
+      const { client, connect } = await start({ maxBodyBytes: 400 });
+      const socket = connect();
+      const received = text(socket);
+      await new Promise((resolve) => socket.write(sent, resolve));
+      // A later call's answer shows that the server has read what was sent.
+      await client.call('echo');
+      vi.advanceTimersByTime(deadlineMs - 1);
+      await client.request('/echo', undefined, { agent: false });
+      expect(socket.readableEnded).toBe(false);
+      vi.advanceTimersByTime(1);
+      expect(await received).toContain('408 Request Timeout');
+    });
+
+    test('a slow answer and a WebSocket have none', async () => {
+      let started;
+      const running = new Promise((resolve) => (started = resolve));
+      const { client } = await start({}, { slow: route({ params: {}, answer: () => new Promise(started) }) });
+      const [socket, slow] = [await client.socket(), client.call('slow')];
+      const finish = await running;
+      vi.advanceTimersByTime(100_000);
+      finish('done');
+      expect([(await slow).result, (await socket.call('echo')).result]).toEqual(['done', {}]);
+    });
+  });
+
   test('headers and connections have limits', async () => {
     const { client } = await start({ maxHeaderBytes: 1000 });
     expect((await client.get(`/echo?s=${'x'.repeat(1000)}`)).status).toBe(431);
@@ -212,6 +268,9 @@ describe('listening', () => {
     });
     request.end(envelope('echo', { n: 1, s: 'x'.repeat(100_000) }));
     expect(await text((await once(request, 'response'))[0])).toContain('"n":"1"');
+    const raw = tls.connect(Number(address.split(':')[2]), '127.0.0.1', { ca: cert, servername: 'localhost' });
+    raw.write(`GET /echo?b="€5"&s=${'x'.repeat(100_000)} HTTP/1.0\r\n\r\n`);
+    expect(await text(raw)).toContain(`{"s":"${'x'.repeat(100_000)}","b":"€5"}`);
   });
 
   test('takes over the Unix socket of a killed process, but no live one and no other file', async () => {

@@ -1,5 +1,3 @@
-import type http from 'node:http';
-import type { Socket } from 'node:net';
 import { MemoryBudget } from '@encke/events';
 import type { Logger } from '@encke/telemetry';
 import { WebSocketServer } from 'ws';
@@ -30,33 +28,12 @@ export interface RpcServer {
   close(): Promise<void>;
 }
 
-const MAX_PIPELINED_REQUESTS = 64;
-
-/** Serves a connection's requests one at a time, or else a client could pipeline many large answers into memory. */
-function serveInTurn(endpoint: HttpEndpoint): http.RequestListener {
-  const waiting = new WeakMap<Socket, number>();
-  const count = (socket: Socket, change: number) => {
-    waiting.set(socket, (waiting.get(socket) ?? 0) + change);
-    return waiting.get(socket)!;
-  };
-  return (request, response) => {
-    const serve = () => void endpoint.serve(request, response).catch((error) => endpoint.sendFailure(response, error));
-    if (response.socket) return serve();
-    if (count(request.socket, 1) > MAX_PIPELINED_REQUESTS) return void request.socket.destroy();
-    response.once('socket', () => {
-      count(request.socket, -1);
-      // Node is still handing the socket over, and would finish a response twice that ended now.
-      queueMicrotask(serve);
-    });
-  };
-}
-
 /** Serves a table of routes by URI, JSON-RPC over POST, and JSON-RPC over `/websocket`. */
 export async function serveRpc(options: ServerOptions): Promise<RpcServer> {
   const { settings, routes, pages = {}, log } = options;
   const { budget = new MemoryBudget(), connections = new ConnectionLimit() } = options;
   const dispatcher = new Dispatcher(routes, budget, log);
-  const onRequest = serveInTurn(new HttpEndpoint(settings, dispatcher, pages));
+  const endpoint = new HttpEndpoint(settings, dispatcher, pages);
   const upgrader = new WebSocketServer({
     noServer: true,
     path: '/websocket',
@@ -68,10 +45,11 @@ export async function serveRpc(options: ServerOptions): Promise<RpcServer> {
   const listeners: OpenListener[] = [];
 
   async function open(laddr: string): Promise<void> {
-    const server = await createServer(settings);
-    server.on('request', onRequest);
-    server.on('upgrade', (request, socket, head) => {
-      upgrader.handleUpgrade(request, socket, head, (ws) => new WebSocketSession(ws, socket, dispatcher));
+    const server = await createServer(settings, {
+      request: (request, response) =>
+        void endpoint.serve(request, response).catch((error) => endpoint.sendFailure(response, error)),
+      upgrade: (request, socket, head) =>
+        upgrader.handleUpgrade(request, socket, head, (ws) => new WebSocketSession(ws, socket, dispatcher)),
     });
     const maxConnections = settings.maxOpenConnections;
     listeners.push(await listen(server, { laddr, key: 'rpc.laddr', maxConnections, connections, log }));
