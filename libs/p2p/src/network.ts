@@ -1,8 +1,9 @@
 import { Channel, channelSpecs, type NodeContext, type PeerId } from '@encke/messages';
 import { type Config, loadNodeKey } from '@encke/config';
+import { sodium } from '@encke/crypto';
 import type { p2p } from '@encke/proto';
 import { openChain } from '@encke/store';
-import { createLogger, type Logger, openMetrics } from '@encke/telemetry';
+import { AsyncStdout, createLogger, type Logger, openMetrics } from '@encke/telemetry';
 import { formatPeerAddress, fromSetting, parsePeerAddress, parsePeerId, type PeerAddress } from './address.ts';
 import { AddressBook } from './pex/address-book.ts';
 import { readAddressBook } from './pex/address-book-file.ts';
@@ -30,7 +31,12 @@ export interface RunningNetwork {
 export async function startNetwork(context: NodeContext): Promise<RunningNetwork> {
   const { settings: config, fail } = context;
   const settings = config.p2p;
-  const log = createLogger(config, 'p2p');
+  // No wait for a disk may hold up peers' sockets. So the log doesn't block, and libsodium is loaded before a handshake.
+  const stdout: AsyncStdout = new AsyncStdout((lines) =>
+    log.warn('Dropped log lines, as the output was slow', { lines }),
+  );
+  const log = createLogger(config, 'p2p', stdout.write);
+  sodium();
   const { id, privateKey } = loadNodeKey(config);
   const { peerRoles, persistentPeers, seeds } = readPeerSettings(settings, id);
   const channels = channelSpecs(config.mempool.maxTxBytes).filter((spec) => settings.pex || spec.id !== Channel.pex);
@@ -59,7 +65,16 @@ export async function startNetwork(context: NodeContext): Promise<RunningNetwork
   });
   const persistent = new PersistentPeers(peerSwitch, settings.persistentPeersMaxDialPeriodMs, log, fail);
   const pexReactor =
-    book && new PexReactor({ settings, seeds, book, peerRoles, peerSwitch, log: createLogger(config, 'pex'), fail });
+    book &&
+    new PexReactor({
+      settings,
+      seeds,
+      book,
+      peerRoles,
+      peerSwitch,
+      log: createLogger(config, 'pex', stdout.write),
+      fail,
+    });
   peerSwitch.observers.push(router, persistent, ...(pexReactor ? [pexReactor] : []));
   peerSwitch.accept();
 
@@ -80,6 +95,7 @@ export async function startNetwork(context: NodeContext): Promise<RunningNetwork
     persistent.stop();
     await Promise.all([pexReactor?.stop(), peerSwitch.stop()]);
     await filter.close();
+    await stdout.flush();
   }
 
   for (const address of persistentPeers) dial(address, { persistent: true });

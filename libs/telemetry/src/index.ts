@@ -6,3 +6,4 @@ export { exposeMetrics } from './exposition.ts';
 export { parseLogLevel } from './log-level.ts';
 export { createLogger, type LogFields, type Logger } from './logger.ts';
 export { collectMetrics, type MetricFamily, type Metrics, openMetrics } from './metrics.ts';
+export { AsyncStdout } from './stdout.ts';

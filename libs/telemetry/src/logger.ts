@@ -1,5 +1,5 @@
-import fs from 'node:fs';
 import { type LogLevel, LEVELS, parseLogLevel } from './log-level.ts';
+import { writeToStdout } from './stdout.ts';
 
 /** Values are formatted only if the line is written: bytes as hex, an error as its message. */
 export type LogFields = Record<string, unknown>;
@@ -16,22 +16,6 @@ const OTHER_NAMES: Record<string, string[] | undefined> = {
   blocksync: ['blockchain'],
   rpc: ['rpc-server'],
 };
-
-const STDOUT = 1;
-const RETRY_MS = 5;
-
-/** A worker's `process.stdout` goes through the main thread, and loses what was last said before a crash. */
-function writeToStdout(line: string): void {
-  for (let rest = Buffer.from(line); rest.length > 0;) {
-    try {
-      rest = rest.subarray(fs.writeSync(STDOUT, rest));
-    } catch (error) {
-      // A full pipe is waited for. With a closed one there is nobody to tell, and the node has other work.
-      if ((error as NodeJS.ErrnoException).code !== 'EAGAIN') return;
-      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, RETRY_MS);
-    }
-  }
-}
 
 /** Addresses of databases and RPC servers can hold a password, and others' error messages quote them. */
 function withoutPasswords(text: string): string {
