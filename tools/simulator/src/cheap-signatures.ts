@@ -1,6 +1,6 @@
 // Takes the place of libs/crypto/src/ed25519.ts in the simulator's bundle. A signature is a checksum of the public key
 // and the message. Anyone could forge one, but no simulated validator signs with a key that is not its own.
-import { mix } from './random.ts';
+import { mix } from './scenario/random.ts';
 
 const SIGNATURE_BYTES = 64;
 /** One signature in this many passes only the slow check, as some that ZIP-215 allows do. */

@@ -1,7 +1,7 @@
-import { Random } from './random.ts';
-import type { Scenario } from './scenario.ts';
+import { Random } from './scenario/random.ts';
+import type { Scenario } from './scenario/scenario.ts';
+import { drawLinks } from './scenario/topology.ts';
 import { simulate } from './simulation.ts';
-import { drawLinks } from './topology.ts';
 
 /** Assumed one-way delays between the eastern and western United States, Europe, Japan and Singapore. */
 const DELAYS_MS = [
@@ -25,21 +25,21 @@ function wideArea(validators: number, blocks: number): Scenario {
     seed,
     nodes,
     links: drawLinks(new Random(seed), nodes, DIALS, delayOf),
-    epochs: [{ fromHeight: 1, powers: nodes.map(() => 10) }],
+    powerSchedule: [{ fromHeight: 1, powers: nodes.map(() => 10) }],
     extensionsHeight: 0,
     consensus: {},
-    readGrainMs: 5,
+    readBatchMs: 5,
     syncMs: 1,
     txGapMs: 200,
     largeTxChance: 0,
-    weather: {
+    faultOptions: {
       faults: [],
       meanGapMs: 0,
       lateChance: 0,
       lateMs: 0,
       rejectChance: 0,
       signerCrashChance: 0,
-      hiccupChance: 0,
+      actorDelayChance: 0,
     },
     blocks,
     faultsMs: Infinity,

@@ -2,7 +2,7 @@
 import fs from 'node:fs/promises';
 import path from 'node:path';
 import { loadSimulator, ROOT, type Simulator } from './bundle.ts';
-import type { Check } from './world.ts';
+import type { Check } from './runtime/context.ts';
 
 export interface Mutation {
   bug: string;

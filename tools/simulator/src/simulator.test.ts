@@ -1,7 +1,7 @@
 import { spawnSync } from 'node:child_process';
 import { beforeAll, expect, test, vi } from 'vitest';
 import { loadSimulator, ROOT } from './bundle.ts';
-import { FAULTS, sum, TACTICS } from './scenario.ts';
+import { FAULTS, sum, TACTICS } from './scenario/scenario.ts';
 
 let simulator;
 beforeAll(async () => {
@@ -56,21 +56,21 @@ test('a seed gives the same trace each time, with no real timer, clock or chance
 
 test('scenarios have 4 to 100 validators and every tactic, with Byzantine power always under a third', () => {
   const scenarios = seedsUpTo(2000).map((seed) => simulator.drawScenario(seed));
-  const sizes = scenarios.map(({ epochs }) => epochs[0].powers.filter(Boolean).length);
+  const sizes = scenarios.map(({ powerSchedule }) => powerSchedule[0].powers.filter(Boolean).length);
   expect([Math.min(...sizes), Math.max(...sizes)]).toEqual([4, 100]);
   const tactics = new Set(scenarios.flatMap(({ nodes }) => nodes.map(({ tactic }) => tactic)));
   expect(tactics).toEqual(new Set([undefined, ...TACTICS]));
-  const overpowered = scenarios.filter(({ nodes, epochs }) => {
+  const overpowered = scenarios.filter(({ nodes, powerSchedule }) => {
     const keys = [...new Set(nodes.filter(({ tactic }) => tactic).map(({ key }) => key))];
-    return epochs.some(({ powers }) => 3 * sum(keys.map((key) => powers[key])) >= sum(powers));
+    return powerSchedule.some(({ powers }) => 3 * sum(keys.map((key) => powers[key])) >= sum(powers));
   });
   expect(overpowered).toEqual([]);
 });
 
 test('most scenarios mix Encke and CometBFT validators, unless a share is given', () => {
   const enginesOf = (seed, share) => {
-    const { nodes, epochs } = simulator.drawScenario(seed, share);
-    const validators = nodes.filter(({ key, tactic }) => !tactic && epochs[0].powers[key] > 0);
+    const { nodes, powerSchedule } = simulator.drawScenario(seed, share);
+    const validators = nodes.filter(({ key, tactic }) => !tactic && powerSchedule[0].powers[key] > 0);
     return [...new Set(validators.map(({ engine }) => engine))].sort().join();
   };
   const drawn = seedsUpTo(200).map((seed) => enginesOf(seed));

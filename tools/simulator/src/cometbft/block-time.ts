@@ -1,10 +1,10 @@
 // All that the model knows of time, as CometBFT v0.38 has it. Later versions differ here.
 import { type ChainState, NANOS_PER_MS, type DecodedBlock } from '@encke/chain';
 import { BlockIdFlag } from '@encke/proto';
-import type { RoundState } from './round-state.ts';
+import type { ModelRoundState } from './round-state.ts';
 
 /** A vote is dated after the locked block, or else the proposed one. Without either, it has only the node's clock. */
-export function voteTime({ locked, block }: RoundState, now: bigint): bigint {
+export function voteTime({ locked, block }: ModelRoundState, now: bigint): bigint {
   const basis = locked?.block ?? block;
   const earliest = basis ? basis.opened.header.time + NANOS_PER_MS : now;
   return now > earliest ? now : earliest;

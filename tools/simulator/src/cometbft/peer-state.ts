@@ -11,7 +11,7 @@ interface SetId {
 const voters = (round = -1, has = new Set<number>()) => ({ round, has });
 
 /** What CometBFT tracks of a peer. Votes outside these five sets are neither noted nor sent. */
-export class PeerState {
+export class ModelPeerState {
   height = 0;
   round = -1;
   step = 0;
@@ -36,7 +36,7 @@ export class PeerState {
     return round === this.pol.round && isPrevote ? this.pol.has : undefined;
   }
 
-  /** Makes room for a majority of precommits, which is the only thing that a peer gets from a round ahead of its own. */
+  /** Starts to track a commit's precommits, the only votes that a peer is sent from a round ahead of its own. */
   expectCommit({ height, round }: SetId): void {
     if (height !== this.height || round === this.catchUpCommit.round) return;
     this.catchUpCommit = voters(round, round === this.round ? this.precommits : undefined);

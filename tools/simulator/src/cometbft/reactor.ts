@@ -2,49 +2,50 @@ import type { Handlers } from '@encke/actors';
 import { isBadData } from '@encke/chain';
 import { Channel, type ConsensusProtocol, type PeerId, Step } from '@encke/messages';
 import { consensus, type Vote } from '@encke/proto';
+import type { ModelEnvironment } from './environment.ts';
 import { dataFor, nextQueryFor, votesFor } from './gossip.ts';
-import { type Listener, Machine } from './machine.ts';
-import { PeerState } from './peer-state.ts';
-import type { Ports } from './ports.ts';
-import type { RoundState } from './round-state.ts';
-import type { Input } from './wal.ts';
+import { ModelPeerState } from './peer-state.ts';
+import type { ModelRoundState } from './round-state.ts';
+import { type ModelListener, ModelStateMachine } from './state-machine.ts';
+import type { ModelInput } from './wal.ts';
 import { channelOf, readMessage, toBits } from './wire.ts';
 
 const NANOS_PER_SECOND = 1_000_000_000n;
 
 /**
- * A model of CometBFT v0.38's consensus, in the place of a node's consensus actor. It shares no rule with Encke's.
- * This part connects it to its peers. Where CometBFT polls, it looks once, at most a gossip pause after each change.
+ * A model of CometBFT v0.38's consensus, in the place of a node's consensus actor. It shares no code with Encke's. This
+ * class is its reactor. CometBFT polls for what to gossip, and the model gossips once after each change, within
+ * `peer_gossip_sleep_duration`.
  */
-export class Reactor implements Listener {
-  private readonly machine: Machine;
-  private readonly peers = new Map<PeerId, PeerState>();
+export class ModelReactor implements ModelListener {
+  private readonly machine: ModelStateMachine;
+  private readonly peers = new Map<PeerId, ModelPeerState>();
   /** For all peers. Connections gather small messages in the same way. */
   private announcements: Buffer[] = [];
   private isGossipDue = false;
 
-  constructor(private readonly ports: Ports) {
-    this.machine = new Machine(ports, this);
+  constructor(private readonly env: ModelEnvironment) {
+    this.machine = new ModelStateMachine(env, this);
   }
 
-  get rs(): RoundState | undefined {
+  get rs(): ModelRoundState | undefined {
     return this.machine.rs;
   }
 
   handlers(): Partial<Handlers<ConsensusProtocol>> {
-    const { machine, peers, ports } = this;
+    const { machine, peers, env } = this;
     return {
       start: () => {
-        machine.start().catch(ports.process.fail);
+        machine.start().catch(env.process.fail);
         this.queryLater();
       },
       // CometBFT never returns to block sync, so Encke's is left waiting. It still serves blocks.
       pause: () => new Promise(() => undefined),
-      status: () => ({ active: this.rs !== undefined, validatorKey: ports.signer.publicKey() }),
+      status: () => ({ active: this.rs !== undefined, validatorKey: env.signer.publicKey() }),
       peerHeights: () => Array.from(peers, ([peer, { height }]) => ({ peer, height })),
       txsAvailable: ({ height }) => machine.push({ kind: 'txsAvailable', height }),
       peerUp: ({ peer }) => {
-        peers.set(peer, new PeerState());
+        peers.set(peer, new ModelPeerState());
         if (this.rs) this.send(peer, [this.stepMessage(this.rs)]);
       },
       peerDown: ({ peer }) => void peers.delete(peer),
@@ -52,11 +53,11 @@ export class Reactor implements Listener {
     };
   }
 
-  step(rs: RoundState): void {
+  step(rs: ModelRoundState): void {
     this.announce(this.stepMessage(rs));
   }
 
-  block({ height, round, step, parts: set }: RoundState): void {
+  block({ height, round, step, parts: set }: ModelRoundState): void {
     if (!set) return;
     const held = { partSetHeader: set.header, parts: toBits(set.header.total, set.parts.keys()) };
     this.announce({ kind: 'newValidBlock', value: { height, round, ...held, isCommit: step === Step.commit } });
@@ -66,7 +67,7 @@ export class Reactor implements Listener {
     this.announce({ kind: 'hasVote', value: { height, round, type, index } });
   }
 
-  claimed({ peer, claim }: Input & { kind: 'claim' }, isConsistent: boolean): void {
+  claimed({ peer, claim }: ModelInput & { kind: 'claim' }, isConsistent: boolean): void {
     if (!isConsistent) return this.drop(peer, 'it claimed two majorities in one vote set');
     const set = this.rs?.votes.of(claim.round, claim.type);
     const votes = toBits(set?.size ?? 0, set?.votersFor(claim.blockId) ?? []);
@@ -74,10 +75,10 @@ export class Reactor implements Listener {
   }
 
   changed(): void {
-    const { world, process, config } = this.ports;
+    const { sim, process, config } = this.env;
     if (this.isGossipDue) return;
     this.isGossipDue = true;
-    process.setTimer(() => this.gossip(), world.random.between(0, config.peerGossipSleepDurationMs));
+    process.setTimer(() => this.gossip(), sim.random.between(0, config.peerGossipSleepDurationMs));
   }
 
   private receiveAll(id: PeerId, channel: number, messages: Buffer[]): void {
@@ -86,7 +87,7 @@ export class Reactor implements Listener {
     if (!peer || (!this.rs && channel !== Channel.consensusState)) return;
     try {
       for (const bytes of messages) {
-        const message = readMessage(bytes, this.ports.chain.state().initialHeight);
+        const message = readMessage(bytes, this.env.chain.state().initialHeight);
         if (channelOf(message.kind) === channel) this.receive(id, peer, message);
       }
     } catch (error) {
@@ -95,7 +96,7 @@ export class Reactor implements Listener {
     }
   }
 
-  private receive(id: PeerId, peer: PeerState, { kind, value }: consensus.Message): void {
+  private receive(id: PeerId, peer: ModelPeerState, { kind, value }: consensus.Message): void {
     const { machine, rs } = this;
     switch (kind) {
       case 'hasVote':
@@ -131,7 +132,7 @@ export class Reactor implements Listener {
 
   private gossip(): void {
     const { rs, announcements: messages } = this;
-    const { actors, chain } = this.ports;
+    const { actors, chain } = this.env;
     [this.isGossipDue, this.announcements] = [false, []];
     if (messages.length > 0)
       actors.network.tell({ kind: 'send', peers: [...this.peers.keys()], channel: Channel.consensusState, messages });
@@ -146,15 +147,15 @@ export class Reactor implements Listener {
   }
 
   private queryLater(): void {
-    const { process, config, chain } = this.ports;
+    const { process, config, chain } = this.env;
     process.setTimer(() => {
       for (const [id, peer] of this.peers) if (this.rs) this.send(id, nextQueryFor(peer, this.rs, chain));
       this.queryLater();
     }, config.peerQueryMaj23SleepDurationMs);
   }
 
-  private stepMessage({ height, round, step, startTime, lastCommit }: RoundState): consensus.Message {
-    const secondsSinceStartTime = (this.ports.now() - startTime) / NANOS_PER_SECOND;
+  private stepMessage({ height, round, step, startTime, lastCommit }: ModelRoundState): consensus.Message {
+    const secondsSinceStartTime = (this.env.now() - startTime) / NANOS_PER_SECOND;
     const lastCommitRound = lastCommit?.round ?? -1;
     return { kind: 'newRoundStep', value: { height, round, step, secondsSinceStartTime, lastCommitRound } };
   }
@@ -168,11 +169,11 @@ export class Reactor implements Listener {
   private send(peer: PeerId, all: consensus.Message[]): void {
     if (!all[0]) return;
     const messages = all.map(consensus.Message.encode);
-    this.ports.actors.network.tell({ kind: 'send', peers: [peer], channel: channelOf(all[0].kind), messages });
+    this.env.actors.network.tell({ kind: 'send', peers: [peer], channel: channelOf(all[0].kind), messages });
   }
 
   private drop(peer: PeerId, reason: string): void {
     this.peers.delete(peer);
-    this.ports.actors.network.tell({ kind: 'drop', peer, reason });
+    this.env.actors.network.tell({ kind: 'drop', peer, reason });
   }
 }

@@ -2,18 +2,18 @@ import { type ChainState, isBadData, nextHeight, decodeBlock, type DecodedBlock,
 import { verifyProof } from '@encke/crypto';
 import { Step } from '@encke/messages';
 import type { BlockId, Part, PartSetHeader, Proposal, ValidatorSet } from '@encke/proto';
-import { HeightVotes, type VoteSet } from './votes.ts';
+import { ModelHeightVoteSet, type ModelVoteSet } from './votes.ts';
 
 /** A whole block. Its id has the hash of its own header, whatever the proposal said. */
-export interface WholeBlock {
+export interface ModelBlock {
   blockId: BlockId;
   bytes: Buffer;
   opened: DecodedBlock;
-  parts: PartSet;
+  parts: ModelPartSet;
   isValid?: boolean;
 }
 
-export class PartSet {
+export class ModelPartSet {
   readonly parts = new Map<number, Part>();
 
   constructor(readonly header: PartSetHeader) {}
@@ -30,7 +30,7 @@ export class PartSet {
   }
 
   /** Undefined if the parts make up no well-formed block. */
-  toBlock(): WholeBlock | undefined {
+  toBlock(): ModelBlock | undefined {
     const bytes = Buffer.concat(Array.from({ length: this.header.total }, (_, index) => this.parts.get(index)!.bytes));
     try {
       const opened = decodeBlock(bytes);
@@ -42,34 +42,34 @@ export class PartSet {
   }
 }
 
-export const hashesTo = (block: WholeBlock | undefined, { hash }: BlockId): boolean =>
+export const hashesTo = (block: ModelBlock | undefined, { hash }: BlockId): boolean =>
   block?.blockId.hash.equals(hash) ?? false;
 
 /** What a CometBFT node knows at one height. Unlike Encke, it collects only one block at a time. */
-export class RoundState {
+export class ModelRoundState {
   readonly height: number;
-  readonly votes: HeightVotes;
+  readonly votes: ModelHeightVoteSet;
   round = 0;
   step: number = Step.newHeight;
   /** With the current round's proposer. */
   validators: ValidatorSet;
   proposal?: Proposal;
-  parts?: PartSet;
-  block?: WholeBlock;
-  locked?: { round: number; block: WholeBlock };
-  valid?: { round: number; block: WholeBlock };
+  parts?: ModelPartSet;
+  block?: ModelBlock;
+  locked?: { round: number; block: ModelBlock };
+  valid?: { round: number; block: ModelBlock };
   awaitsPrecommits = false;
   /** The precommits that decided the height. They stay here if later votes take the node out of its commit step. */
-  commit?: { precommits: VoteSet; time: bigint };
+  commit?: { precommits: ModelVoteSet; time: bigint };
 
   constructor(
     readonly state: ChainState,
-    readonly lastCommit: VoteSet | undefined,
+    readonly lastCommit: ModelVoteSet | undefined,
     readonly startTime: bigint,
   ) {
     this.height = nextHeight(state);
     this.validators = state.validators;
-    this.votes = new HeightVotes(this.height, state.validators);
+    this.votes = new ModelHeightVoteSet(this.height, state.validators);
   }
 
   /** A repeated proposal needs a majority in its POL round. CometBFT doesn't ask what that majority is for. */
@@ -85,7 +85,7 @@ export class RoundState {
   /** Starts on the parts of this block, unless it is at them already. Tells whether it did. */
   collect({ partSetHeader }: BlockId): boolean {
     if (this.parts && sameParts(this.parts.header, partSetHeader)) return false;
-    [this.parts, this.block] = [new PartSet(partSetHeader), undefined];
+    [this.parts, this.block] = [new ModelPartSet(partSetHeader), undefined];
     return true;
   }
 }

@@ -3,41 +3,41 @@
 import { isNil, NANOS_PER_MS, proposerOf, rotateProposer } from '@encke/chain';
 import { Step } from '@encke/messages';
 import { type BlockId, SignedType } from '@encke/proto';
-import type { Duties } from './duties.ts';
-import type { Ports } from './ports.ts';
-import { hashesTo, type RoundState } from './round-state.ts';
-import type { Ticker } from './ticker.ts';
-import type { VoteSet } from './votes.ts';
-import type { Timeout } from './wal.ts';
+import type { ModelEffects } from './effects.ts';
+import type { ModelEnvironment } from './environment.ts';
+import { hashesTo, type ModelRoundState } from './round-state.ts';
+import type { ModelTimeoutTicker } from './ticker.ts';
+import type { ModelVoteSet } from './votes.ts';
+import type { ModelTimeout } from './wal.ts';
 
 /** What all peers are told of. */
-export interface Announcer {
-  step(rs: RoundState): void;
-  block(rs: RoundState): void;
+export interface StepListener {
+  step(rs: ModelRoundState): void;
+  block(rs: ModelRoundState): void;
 }
 
-export class Steps {
+export class ModelSteps {
   constructor(
-    readonly rs: RoundState,
-    private readonly ports: Ports,
-    private readonly duties: Duties,
-    private readonly ticker: Ticker,
-    readonly announce: Announcer,
+    readonly rs: ModelRoundState,
+    private readonly env: ModelEnvironment,
+    private readonly effects: ModelEffects,
+    private readonly ticker: ModelTimeoutTicker,
+    readonly announce: StepListener,
   ) {}
 
   /** The first block, and one after a change of the app hash, are made without a transaction. */
   get waitsForTxs(): boolean {
     const { state, height } = this.rs;
-    const { config, chain } = this.ports;
+    const { config, chain } = this.env;
     return !config.createEmptyBlocks && !!chain.blockMeta(height - 1)?.header.appHash.equals(state.appHash);
   }
 
   /** The pause that begins a height ends with the timeout of this step. */
   pauseUntilStart(step: number = Step.newHeight): void {
-    this.schedule(step, Number((this.rs.startTime - this.ports.now()) / NANOS_PER_MS));
+    this.schedule(step, Number((this.rs.startTime - this.env.now()) / NANOS_PER_MS));
   }
 
-  async timeOut({ height, round, step }: Timeout): Promise<void> {
+  async timeOut({ height, round, step }: ModelTimeout): Promise<void> {
     if (height !== this.rs.height || this.rs.hasReached(round, step + 1)) return;
     if (step === Step.newHeight) return this.newRound(0);
     if (step === Step.newRound) return this.propose();
@@ -69,26 +69,26 @@ export class Steps {
 
   async propose(): Promise<void> {
     const { rs } = this;
-    const { config, address } = this.ports;
+    const { config, address } = this.env;
     if (rs.step >= Step.propose) return;
     this.schedule(Step.propose, config.timeoutProposeMs + rs.round * config.timeoutProposeDeltaMs);
-    if (proposerOf(rs.validators).address.equals(address)) await this.duties.propose(rs);
+    if (proposerOf(rs.validators).address.equals(address)) await this.effects.propose(rs);
     this.reach(Step.propose);
     if (rs.isProposalComplete) await this.prevote();
   }
 
   /** A locked validator prevotes its locked block, whatever is proposed. */
   async prevote(): Promise<void> {
-    const { rs, duties } = this;
+    const { rs, effects } = this;
     const { locked, block } = rs;
     if (rs.step >= Step.prevote) return;
-    const isGood = !locked && block && (await duties.isValid(rs, block)) && (await duties.appAccepts(rs, block));
-    await duties.vote(rs, SignedType.prevote, isGood ? block : locked?.block);
+    const isGood = !locked && block && (await effects.isValid(rs, block)) && (await effects.appAccepts(rs, block));
+    await effects.vote(rs, SignedType.prevote, isGood ? block : locked?.block);
     this.reach(Step.prevote);
   }
 
   awaitPrevotes(): void {
-    const { config } = this.ports;
+    const { config } = this.env;
     if (this.rs.step >= Step.prevoteWait) return;
     this.schedule(Step.prevoteWait, config.timeoutPrevoteMs + this.rs.round * config.timeoutPrevoteDeltaMs);
     this.reach(Step.prevoteWait);
@@ -96,25 +96,25 @@ export class Steps {
 
   /** A polka for a block at hand moves the lock to it. Any other polka, for nil too, releases the lock. */
   async precommit(round: number): Promise<void> {
-    const { rs, duties } = this;
+    const { rs, effects } = this;
     if (rs.hasReached(round, Step.precommit)) return;
     const polka = rs.votes.prevotes(round)?.majority;
     const block = polka && [rs.locked?.block, rs.block].find((each) => hashesTo(each, polka));
     if (block) {
-      if (!(await duties.isValid(rs, block))) throw new Error('over two thirds prevoted an invalid block');
+      if (!(await effects.isValid(rs, block))) throw new Error('over two thirds prevoted an invalid block');
       rs.locked = { round, block };
     } else if (polka) {
       this.unlock(polka);
       if (!isNil(polka)) rs.collect(polka);
     }
-    await duties.vote(rs, SignedType.precommit, block);
+    await effects.vote(rs, SignedType.precommit, block);
     this.reach(Step.precommit);
   }
 
   /** The timeout starts from any step, and peers are not told of a new one. */
   awaitPrecommits(round: number): void {
     const { rs } = this;
-    const { config } = this.ports;
+    const { config } = this.env;
     if (round < rs.round || rs.awaitsPrecommits) return;
     rs.awaitsPrecommits = true;
     this.schedule(Step.precommitWait, config.timeoutPrecommitMs + round * config.timeoutPrecommitDeltaMs);
@@ -122,13 +122,13 @@ export class Steps {
   }
 
   /** The node keeps its round, which may be later than that of the precommits. */
-  commit(precommits: VoteSet, blockId: BlockId): void {
+  commit(precommits: ModelVoteSet, blockId: BlockId): void {
     const { rs } = this;
     if (rs.step === Step.commit) return;
     if (rs.locked && hashesTo(rs.locked.block, blockId))
       [rs.block, rs.parts] = [rs.locked.block, rs.locked.block.parts];
     if (!hashesTo(rs.block, blockId) && rs.collect(blockId)) this.announce.block(rs);
-    rs.commit = { precommits, time: this.ports.now() };
+    rs.commit = { precommits, time: this.env.now() };
     this.note(`enters the commit step on the precommits of round ${precommits.round}`);
     this.reach(Step.commit);
   }
@@ -137,7 +137,7 @@ export class Steps {
     if (!this.rs.locked) return;
     this.rs.locked = undefined;
     this.note('unlocks');
-    this.ports.world.count(`CometBFT: unlocks on a polka for ${isNil(polka) ? 'nil' : 'another block'}`);
+    this.env.sim.count(`CometBFT: unlocks on a polka for ${isNil(polka) ? 'nil' : 'another block'}`);
   }
 
   private reach(step: number): void {
@@ -150,6 +150,6 @@ export class Steps {
   }
 
   private note(text: string): void {
-    this.ports.world.note(this.ports.name, text, { height: this.rs.height });
+    this.env.sim.note(this.env.name, text, { height: this.rs.height });
   }
 }

@@ -1,16 +1,16 @@
-import type { Process } from '../process.ts';
-import type { Timeout } from './wal.ts';
+import type { SimProcess } from '../runtime/process.ts';
+import type { ModelTimeout } from './wal.ts';
 
 /** CometBFT runs one timeout at a time. One for a later step replaces it, and any other is ignored. */
-export class Ticker {
-  private last?: Timeout & { close(): void };
+export class ModelTimeoutTicker {
+  private last?: ModelTimeout & { close(): void };
 
   constructor(
-    private readonly process: Process,
-    private readonly ring: (timeout: Timeout) => void,
+    private readonly process: SimProcess,
+    private readonly ring: (timeout: ModelTimeout) => void,
   ) {}
 
-  schedule(timeout: Timeout, delayMs: number): void {
+  schedule(timeout: ModelTimeout, delayMs: number): void {
     const { last } = this;
     if (last && (timeout.height - last.height || timeout.round - last.round || timeout.step - last.step) <= 0) return;
     last?.close();

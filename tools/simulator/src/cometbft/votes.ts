@@ -4,17 +4,17 @@ import { type BlockId, type ExtendedCommit, SignedType, type ValidatorSet, type 
 
 const CATCH_UP_ROUNDS_PER_PEER = 2;
 
-interface Tally {
+interface ModelBlockVotes {
   votes: Map<number, Vote>;
   power: bigint;
 }
 
 /** The votes of one type in one round. A validator's second vote counts only for a block that a peer has claimed. */
-export class VoteSet {
+export class ModelVoteSet {
   /** One for each validator, by index. Of two, it is the one in the majority. */
   readonly votes = new Map<number, Vote>();
   majority?: BlockId;
-  private readonly tallies = new Map<string, Tally>();
+  private readonly tallies = new Map<string, ModelBlockVotes>();
   private readonly claims = new Map<PeerId, BlockId>();
   private readonly total: bigint;
   private power = 0n;
@@ -28,8 +28,8 @@ export class VoteSet {
     this.total = validators.validators.reduce((sum, { votingPower }) => sum + votingPower, 0n);
   }
 
-  static ofCommit(commit: ExtendedCommit, validators: ValidatorSet): VoteSet {
-    const set = new VoteSet(commit.height, commit.round, SignedType.precommit, validators);
+  static ofCommit(commit: ExtendedCommit, validators: ValidatorSet): ModelVoteSet {
+    const set = new ModelVoteSet(commit.height, commit.round, SignedType.precommit, validators);
     for (const vote of votesOfCommit(commit)) if (vote) set.add(vote);
     return set;
   }
@@ -90,7 +90,7 @@ export class VoteSet {
     return commitOfVotes(this.height, this.round, this.majority, votes);
   }
 
-  private tallyOf(blockId: BlockId): Tally {
+  private tallyOf(blockId: BlockId): ModelBlockVotes {
     const key = blockIdKey(blockId);
     const tally = this.tallies.get(key) ?? { votes: new Map<number, Vote>(), power: 0n };
     this.tallies.set(key, tally);
@@ -99,8 +99,8 @@ export class VoteSet {
 }
 
 /** The votes of one height: of each round up to the next, and of two more rounds for each peer. */
-export class HeightVotes {
-  private readonly rounds = new Map<number, { prevotes: VoteSet; precommits: VoteSet }>();
+export class ModelHeightVoteSet {
+  private readonly rounds = new Map<number, { prevotes: ModelVoteSet; precommits: ModelVoteSet }>();
   private readonly catchUpRounds = new Map<PeerId | undefined, number>();
 
   constructor(
@@ -110,15 +110,15 @@ export class HeightVotes {
     this.open(0);
   }
 
-  of(round: number, type: number): VoteSet | undefined {
+  of(round: number, type: number): ModelVoteSet | undefined {
     return type === SignedType.prevote ? this.prevotes(round) : this.precommits(round);
   }
 
-  prevotes(round: number): VoteSet | undefined {
+  prevotes(round: number): ModelVoteSet | undefined {
     return this.rounds.get(round)?.prevotes;
   }
 
-  precommits(round: number): VoteSet | undefined {
+  precommits(round: number): ModelVoteSet | undefined {
     return this.rounds.get(round)?.precommits;
   }
 
@@ -127,7 +127,7 @@ export class HeightVotes {
   }
 
   /** A peer's allowance is spent before the vote is verified, and doesn't come back within the height. */
-  setFor({ round, type }: Vote, peer?: PeerId): VoteSet | undefined {
+  setFor({ round, type }: Vote, peer?: PeerId): ModelVoteSet | undefined {
     if (!this.rounds.has(round)) {
       const spent = this.catchUpRounds.get(peer) ?? 0;
       if (spent >= CATCH_UP_ROUNDS_PER_PEER) return undefined;
@@ -140,8 +140,8 @@ export class HeightVotes {
   private open(round: number): void {
     const { height, validators } = this;
     this.rounds.set(round, {
-      prevotes: new VoteSet(height, round, SignedType.prevote, validators),
-      precommits: new VoteSet(height, round, SignedType.precommit, validators),
+      prevotes: new ModelVoteSet(height, round, SignedType.prevote, validators),
+      precommits: new ModelVoteSet(height, round, SignedType.precommit, validators),
     });
   }
 }

@@ -1,19 +1,19 @@
 import type { PeerId } from '@encke/messages';
 import type { consensus, Proposal, Vote } from '@encke/proto';
 
-export interface Timeout {
+export interface ModelTimeout {
   height: number;
   round: number;
   step: number;
 }
 
 /** What moves the state machine. An input without a peer is the node's own. */
-export type Input = { peer?: PeerId } & (
+export type ModelInput = { peer?: PeerId } & (
   | { kind: 'proposal'; proposal: Proposal }
   | { kind: 'part'; message: consensus.BlockPart }
   | { kind: 'vote'; vote: Vote }
   | { kind: 'claim'; claim: consensus.VoteSetMaj23; peer: PeerId }
-  | { kind: 'timeout'; timeout: Timeout }
+  | { kind: 'timeout'; timeout: ModelTimeout }
   | { kind: 'txsAvailable'; height: number }
 );
 
@@ -21,10 +21,10 @@ export type Input = { peer?: PeerId } & (
  * CometBFT logs its inputs, and at a restart handles those of the current height again. The real log lacks peers'
  * claims and the app's verdicts. This one has them, so that a replay always leads to the same lock and votes.
  */
-export class InputLog {
+export class ModelWal {
   /** ProcessProposal's answer in each round. */
   readonly verdicts = new Map<number, boolean>();
-  inputs: Input[] = [];
+  inputs: ModelInput[] = [];
   synced = 0;
   private height = 0;
 

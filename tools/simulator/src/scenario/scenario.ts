@@ -44,13 +44,13 @@ export interface LinkPlan {
 }
 
 /** Each key's voting power, from a height on. */
-export interface Epoch {
+export interface ValidatorPowers {
   fromHeight: number;
   powers: number[];
 }
 
-/** What goes wrong until the faults end. */
-export interface Weather {
+/** Which faults a run injects, and how often. */
+export interface FaultOptions {
   faults: Fault[];
   meanGapMs: number;
   /** The chance that a message is held up, and for how long at most. */
@@ -61,18 +61,18 @@ export interface Weather {
   /** The chance that a node crashes just after it signs. */
   signerCrashChance: number;
   /** The chance that a message between two actors is held up, as by a busy thread. */
-  hiccupChance: number;
+  actorDelayChance: number;
   /**
-   * Holds back the prevote that completes a majority, so that its validator alone locks and the others go on to
-   * another block. That validator may also crash once it has locked.
+   * Delays the prevote that completes a majority, so that its validator alone locks and the others go on to another
+   * block. With `muteAndCrash`, that validator also crashes once it has locked.
    */
-  ambush?: 'mute' | 'muteAndCrash';
+  lockAlone?: 'mute' | 'muteAndCrash';
   /** Whether an adversary schedules proposals and votes round by round. */
   hasAdversary?: boolean;
   /** The chance that a CometBFT validator is replaced by an Encke one just after it signs in a later round. */
   migrationChance?: number;
   /** A node that misses nearly all blocks, because it is not started or is cut off. */
-  straggler?: { node: number; because: 'late' | 'cutOff' };
+  laggingNode?: { node: number; because: 'late' | 'cutOff' };
 }
 
 /** All that is fixed before a run starts. */
@@ -81,19 +81,19 @@ export interface Scenario {
   nodes: NodePlan[];
   links: LinkPlan[];
   /** The first is the genesis. */
-  epochs: [Epoch, ...Epoch[]];
+  powerSchedule: [ValidatorPowers, ...ValidatorPowers[]];
   /** Zero for a chain without vote extensions. */
   extensionsHeight: number;
   consensus: Partial<Config['consensus']>;
   /** Messages that are due on a channel within this time arrive in one read. */
-  readGrainMs: number;
+  readBatchMs: number;
   syncMs: number;
   /** Whether two of three nodes store a block together with its results, as for an embedded app. */
   hasEmbeddedApps?: boolean;
   txGapMs: number;
   /** The share of transactions that are larger than a block part. */
   largeTxChance: number;
-  weather: Weather;
+  faultOptions: FaultOptions;
   /** The faults end after this many blocks or this much time. */
   blocks: number;
   faultsMs: number;
@@ -101,8 +101,8 @@ export interface Scenario {
   byzantineQuit: boolean;
 }
 
-export function powersAt({ epochs }: Scenario, height: number): number[] {
-  return (epochs.findLast(({ fromHeight }) => fromHeight <= height) ?? epochs[0]).powers;
+export function powersAt({ powerSchedule }: Scenario, height: number): number[] {
+  return (powerSchedule.findLast(({ fromHeight }) => fromHeight <= height) ?? powerSchedule[0]).powers;
 }
 
 export const sum = (numbers: number[]): number => numbers.reduce((total, each) => total + each, 0);

@@ -4,17 +4,17 @@ import type { EvidenceStore } from '@encke/evidence';
 import type { ExecutionStore } from '@encke/execution';
 import { type Evidence, SignedType, type Vote } from '@encke/proto';
 import { NOTHING_SIGNED } from '@encke/signer';
-import { InputLog } from './cometbft/wal.ts';
-import { MemoryChain } from './memory-chain.ts';
-import type { Process } from './process.ts';
-import type { Referee } from './referee.ts';
-import type { NodePlan } from './scenario.ts';
-import type { World } from './world.ts';
+import type { InvariantChecker } from '../checks/invariant-checker.ts';
+import { ModelWal } from '../cometbft/wal.ts';
+import type { SimContext } from '../runtime/context.ts';
+import { MemoryChain } from '../runtime/memory-chain.ts';
+import type { SimProcess } from '../runtime/process.ts';
+import type { NodePlan } from '../scenario/scenario.ts';
 
-/** All of a node that outlives a crash. A write that is under way in one is lost, or lands without being confirmed. */
-export class Disk {
+/** A node's durable state. A write that is under way in a crash is either lost, or kept without being confirmed. */
+export class SimDisk {
   readonly chain = new MemoryChain();
-  readonly cometbftWal = new InputLog();
+  readonly cometbftWal = new ModelWal();
   signState = NOTHING_SIGNED;
   private records: { height: number; record: WalRecord }[] = [];
   private syncedRecords = 0;
@@ -23,14 +23,14 @@ export class Disk {
   private readonly pendingEvidence = new Map<string, Evidence>();
 
   constructor(
-    private readonly world: World,
-    private readonly referee: Referee,
+    private readonly sim: SimContext,
+    private readonly checker: InvariantChecker,
     private readonly plan: NodePlan,
   ) {}
 
   /** Keeps what was synced, and some of what follows it. Returns how many records are lost. */
   crash(): number {
-    const { random } = this.world;
+    const { random } = this.sim;
     const kept = random.chance(0.7) ? this.syncedRecords : random.int(this.syncedRecords, this.records.length);
     this.syncedRecords = kept;
     return this.records.splice(kept).length + this.cometbftWal.crash();
@@ -41,8 +41,8 @@ export class Disk {
   }
 
   /**
-   * Whether a power cut now would leave the node knowing that it chose this vote. A node that doesn't know its lock
-   * finds it out with nil precommits, which are no choice, and has only to remember that it didn't know.
+   * Whether the WAL has synced the decision to cast this vote. A node that doesn't know its lock casts nil precommits
+   * without such a record, and needs only the synced record that its lock is unknown.
    */
   hasSyncedChoice({ height, round, type, blockId }: Vote): boolean {
     const covers = (record: WalRecord) =>
@@ -54,11 +54,11 @@ export class Disk {
     );
   }
 
-  openWal(process: Process): Wal {
+  openWal(process: SimProcess): Wal {
     return {
       recordsOf: (height) => this.records.filter((each) => each.height === height).map(({ record }) => record),
       append: (height, record) => void this.records.push({ height, record }),
-      // Each crash is taken for a power cut, which spares nothing for having reached the operating system.
+      // Each crash is a power cut, so a record that is written but not synced is no safer than one in memory.
       write: () => undefined,
       sync: () => {
         const { length } = this.records;
@@ -68,18 +68,18 @@ export class Disk {
     };
   }
 
-  openChainWriter(process: Process): ExecutionStore & Pick<MemoryChain, 'close'> {
+  openChainWriter(process: SimProcess): ExecutionStore & Pick<MemoryChain, 'close'> {
     const { chain } = this;
     return {
       ...chain,
       saveFirstState: (state) => this.durably(process, () => chain.putState(state)),
       saveState: (state) => this.durably(process, () => chain.putState(state)),
       saveBlock: (block, blockId, seenCommit) => {
-        this.referee.decided(this.plan, block, seenCommit);
+        this.checker.decided(this.plan, block, seenCommit);
         return this.durably(process, () => chain.putBlock(block, blockId, seenCommit));
       },
       saveExecuted: (block, blockId, seenCommit, results, state) => {
-        this.referee.decided(this.plan, block, seenCommit);
+        this.checker.decided(this.plan, block, seenCommit);
         return this.durably(process, () => {
           chain.putBlock(block, blockId, seenCommit);
           chain.putResults(block.header.height, results);
@@ -105,15 +105,15 @@ export class Disk {
         for (const [key, evidence] of pending) {
           if (evidence) this.pendingEvidence.set(hex(key), evidence);
           else this.pendingEvidence.delete(hex(key));
-          if (evidence) this.referee.accused(this.plan, evidence);
+          if (evidence) this.checker.evidenceAdded(this.plan, evidence);
         }
       },
       close: () => Promise.resolve(),
     };
   }
 
-  private async durably(process: Process, write: () => unknown): Promise<void> {
-    const halfMs = this.world.scenario.syncMs / 2;
+  private async durably(process: SimProcess, write: () => unknown): Promise<void> {
+    const halfMs = this.sim.scenario.syncMs / 2;
     await process.later(halfMs, write);
     await process.later(halfMs, () => undefined);
   }

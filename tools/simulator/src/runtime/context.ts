@@ -1,7 +1,7 @@
-import { Clock } from './clock.ts';
-import { Random } from './random.ts';
-import type { Scenario } from './scenario.ts';
-import type { Trace } from './trace.ts';
+import { Random } from '../scenario/random.ts';
+import type { Scenario } from '../scenario/scenario.ts';
+import { VirtualClock } from './clock.ts';
+import type { SimTrace } from './trace.ts';
 
 export type Check =
   | 'agreement'
@@ -22,18 +22,18 @@ export interface Violation {
 }
 
 /** What all parts of one run share. */
-export class World {
-  readonly clock = new Clock();
+export class SimContext {
+  readonly clock = new VirtualClock();
   readonly random: Random;
   /** How often each thing worth testing has happened. */
   readonly counts: Record<string, number> = {};
   /** True once the faults have ended. */
-  calm = false;
+  faultsEnded = false;
   violation?: Violation;
 
   constructor(
     readonly scenario: Scenario,
-    readonly trace?: Trace,
+    readonly trace?: SimTrace,
     private readonly skippedChecks: Check[] = [],
   ) {
     this.random = new Random(scenario.seed).fork();
@@ -43,9 +43,9 @@ export class World {
     this.counts[what] = (this.counts[what] ?? 0) + 1;
   }
 
-  /** A fault's chance, which is none once they have ended. */
-  strikes(probability: number): boolean {
-    return !this.calm && probability > 0 && this.random.chance(probability);
+  /** True with this probability, and never once the faults have ended. */
+  injectsFault(probability: number): boolean {
+    return !this.faultsEnded && probability > 0 && this.random.chance(probability);
   }
 
   note(who: string, text: string, fields?: Record<string, unknown>): void {
@@ -56,7 +56,7 @@ export class World {
   violate(check: Check, detail: string): void {
     if (this.violation || this.skippedChecks.includes(check)) return;
     this.violation = { check, detail };
-    this.note('referee', `VIOLATION of ${check}: ${detail}`);
+    this.note('checker', `VIOLATION of ${check}: ${detail}`);
     this.clock.stop();
   }
 }

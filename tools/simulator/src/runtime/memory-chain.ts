@@ -1,7 +1,7 @@
 import { type ChainState, nextHeight, type DecodedBlock, type Params, withEmptyExtensions } from '@encke/chain';
 import type { abci, BlockId, BlockMeta, Commit, Evidence, ExtendedCommit, ValidatorSet } from '@encke/proto';
 
-interface Stored {
+interface MemoryBlock {
   block: DecodedBlock;
   meta: BlockMeta;
   seenCommit: ExtendedCommit;
@@ -10,7 +10,7 @@ interface Stored {
 
 /** What a node's chain store holds on disk. It answers as `ChainReader` does, and is never pruned. */
 export class MemoryChain {
-  private readonly blocks = new Map<number, Stored>();
+  private readonly blocks = new Map<number, MemoryBlock>();
   private readonly validatorSets = new Map<number, ValidatorSet>();
   private readonly paramSets = new Map<number, Params>();
   private latest?: ChainState;

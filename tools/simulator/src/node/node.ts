@@ -9,18 +9,17 @@ import { runMempool } from '@encke/mempool';
 import type { NodeActors, NodeContext, PeerEvent, PeerId } from '@encke/messages';
 import { EMPTY, type Proposal, type Vote } from '@encke/proto';
 import type { Logger } from '@encke/telemetry';
-import { App } from './app.ts';
-import { conductOf } from './byzantine.ts';
-import { Reactor } from './cometbft/reactor.ts';
-import type { Conduct } from './conduct.ts';
-import { Disk } from './disk.ts';
-import { CHAIN_ID, keyOf, updatesBetween } from './keys.ts';
-import type { Host, Network } from './network.ts';
-import { Process } from './process.ts';
-import type { Referee } from './referee.ts';
-import type { Engine, NodePlan, Scenario } from './scenario.ts';
+import type { InvariantChecker } from '../checks/invariant-checker.ts';
+import { ModelReactor } from '../cometbft/reactor.ts';
+import type { SimContext } from '../runtime/context.ts';
+import type { SimHost, SimNetwork } from '../runtime/network.ts';
+import { SimProcess } from '../runtime/process.ts';
+import { CHAIN_ID, keyOf, updatesBetween } from '../scenario/keys.ts';
+import type { Engine, NodePlan, Scenario } from '../scenario/scenario.ts';
+import { SimApp } from './app.ts';
+import type { ByzantineHooks } from './byzantine-hooks.ts';
+import { SimDisk } from './disk.ts';
 import { openSigner } from './signer.ts';
-import type { World } from './world.ts';
 
 const GENESIS_TIME = parseTime('2030-01-01T00:00:00Z');
 const DRAIN_MS = 5;
@@ -30,7 +29,7 @@ const LAG_CHANCE = 0.5;
 
 const NO_PRUNER = { committed: () => undefined, release: () => undefined, stop: () => Promise.resolve() };
 
-function genesisOf({ epochs: [{ fromHeight, powers }], extensionsHeight }: Scenario) {
+function genesisOf({ powerSchedule: [{ fromHeight, powers }], extensionsHeight }: Scenario) {
   return {
     chainId: CHAIN_ID,
     genesisTime: GENESIS_TIME,
@@ -42,37 +41,38 @@ function genesisOf({ epochs: [{ fromHeight, powers }], extensionsHeight }: Scena
   };
 }
 
-export interface Position {
+export interface SimPosition {
   height: number;
   round: number;
   step: number;
 }
 
 /** A machine with its disk, clock and app, on which the production actors run until it crashes. */
-export class Node implements Host {
+export class SimNode implements SimHost {
   readonly plan: NodePlan;
-  readonly disk: Disk;
-  readonly app: App;
-  readonly conduct: Conduct;
+  readonly disk: SimDisk;
+  readonly app: SimApp;
+  readonly hooks: ByzantineHooks;
   engine: Engine;
   skewMs: number;
   onSigned?: (signed: Vote | Proposal) => void;
-  private process?: Process;
-  private locate?: () => Position | undefined;
+  private process?: SimProcess;
+  private locate?: () => SimPosition | undefined;
 
   constructor(
-    readonly world: World,
-    readonly referee: Referee,
-    readonly network: Network,
+    readonly sim: SimContext,
+    readonly checker: InvariantChecker,
+    readonly network: SimNetwork,
     private readonly config: Config,
     readonly index: number,
+    hooksOf: (node: SimNode) => ByzantineHooks,
   ) {
-    this.plan = world.scenario.nodes[index]!;
+    this.plan = sim.scenario.nodes[index]!;
     this.engine = this.plan.engine;
     this.skewMs = this.plan.skewMs;
-    this.disk = new Disk(world, referee, this.plan);
-    this.app = new App(world, referee, this.plan);
-    this.conduct = conductOf(this);
+    this.disk = new SimDisk(sim, checker, this.plan);
+    this.app = new SimApp(sim, checker, this.plan);
+    this.hooks = hooksOf(this);
   }
 
   get isUp(): boolean {
@@ -80,14 +80,14 @@ export class Node implements Host {
   }
 
   /** Undefined while it takes no part in consensus. */
-  get position(): Position | undefined {
+  get position(): SimPosition | undefined {
     return this.locate?.();
   }
 
   start(): void {
     if (this.process) return;
-    this.world.note(this.plan.name, 'starts');
-    const process = (this.process = new Process(this.world, (error) => process.alive && this.halt(error)));
+    this.sim.note(this.plan.name, 'starts');
+    const process = (this.process = new SimProcess(this.sim, (error) => process.alive && this.halt(error)));
     this.boot(process).catch(process.fail);
   }
 
@@ -98,9 +98,9 @@ export class Node implements Host {
     this.network.detach(this.index);
     this.app.crash();
     const lostRecords = this.disk.crash();
-    this.conduct.crashed?.();
-    this.world.note(this.plan.name, 'crashes', { lostRecords });
-    this.world.count(lostRecords > 0 ? 'crashes that lost writes' : 'other crashes');
+    this.hooks.onCrash?.();
+    this.sim.note(this.plan.name, 'crashes', { lostRecords });
+    this.sim.count(lostRecords > 0 ? 'crashes that lost writes' : 'other crashes');
   }
 
   /** The transaction is lost if the node is down. */
@@ -111,47 +111,47 @@ export class Node implements Host {
       .catch(this.process.fail);
   }
 
-  hear(event: PeerEvent): void {
+  onPeerEvent(event: PeerEvent): void {
     const { process, network } = this;
     if (event.kind === 'received') {
-      this.conduct.hears?.(event.channel, event.messages);
+      this.hooks.onReceive?.(event.channel, event.messages);
       const owner = network.channels.get(event.channel)?.owner;
       if (owner) process?.tell('network', owner, event, true);
       return;
     }
     for (const owner of new Set(Array.from(network.channels.values(), (channel) => channel.owner))) {
-      if (owner !== 'network') process?.tell('network', owner, event, !this.world.strikes(LAG_CHANCE));
+      if (owner !== 'network') process?.tell('network', owner, event, !this.sim.injectsFault(LAG_CHANCE));
     }
   }
 
   private send(peers: PeerId[], channel: number, messages: Buffer[]): void {
-    const { conduct, network } = this;
-    for (const peer of peers) network.send(this, peer, channel, conduct.sends?.(peer, channel, messages) ?? messages);
+    const { hooks, network } = this;
+    for (const peer of peers) network.send(this, peer, channel, hooks.onSend?.(peer, channel, messages) ?? messages);
   }
 
   private halt(error: unknown): void {
     const detail = `${this.plan.name} stopped: ${error instanceof Error ? error.stack : String(error)}`;
-    if (!this.plan.tactic) return this.world.violate('halt', detail);
-    this.world.note(this.plan.name, detail);
-    this.world.count('Byzantine nodes that halted');
+    if (!this.plan.tactic) return this.sim.violate('halt', detail);
+    this.sim.note(this.plan.name, detail);
+    this.sim.count('Byzantine nodes that halted');
     this.crash();
   }
 
   private logger(module: string): Logger {
     const write = (message: string, fields?: Record<string, unknown>) => {
-      if (this.engine === 'encke' && message.startsWith('Far behind')) this.world.count('returns to block sync');
-      this.world.note(this.plan.name, `${module}: ${message}`, fields);
+      if (this.engine === 'encke' && message.startsWith('Far behind')) this.sim.count('returns to block sync');
+      this.sim.note(this.plan.name, `${module}: ${message}`, fields);
     };
     return { debug: () => undefined, info: write, warn: write, error: write };
   }
 
-  private openConsensus(process: Process, now: () => bigint): void {
-    const { world, disk, plan } = this;
+  private openConsensus(process: SimProcess, now: () => bigint): void {
+    const { sim, disk, plan } = this;
     const signer = openSigner(this, process);
     const shared = { config: this.config.consensus, actors: process.refs('consensus'), chain: disk.chain, signer, now };
     if (this.engine === 'cometbft') {
       const { address } = keyOf(plan.key);
-      const reactor = new Reactor({ ...shared, world, process, name: plan.name, address, wal: disk.cometbftWal });
+      const reactor = new ModelReactor({ ...shared, sim, process, name: plan.name, address, wal: disk.cometbftWal });
       this.locate = () => reactor.rs;
       return process.open('consensus', reactor.handlers());
     }
@@ -170,8 +170,8 @@ export class Node implements Host {
   }
 
   /** Starts the actors in the engine's order. */
-  private async boot(process: Process): Promise<void> {
-    const { world, disk, app, config, conduct } = this;
+  private async boot(process: SimProcess): Promise<void> {
+    const { sim, disk, app, config, hooks } = this;
     const { chain } = disk;
     const { setTimer, fail } = process;
     const { signal } = new AbortController();
@@ -181,28 +181,28 @@ export class Node implements Host {
       signal,
       fail,
     });
-    const nowMs = () => world.clock.nowMs;
+    const nowMs = () => sim.clock.nowMs;
     const now = () => GENESIS_TIME + BigInt(Math.floor(nowMs() + this.skewMs)) * NANOS_PER_MS;
 
     process.open('verifier', { verify: ({ checks }) => process.later(VERIFY_MS, () => checks.every(verify)) });
     const { handlers: execution } = await runExecution(contextOf('execution'), {
       store: disk.openChainWriter(process),
       pruner: NO_PRUNER,
-      isAppEmbedded: world.scenario.hasEmbeddedApps === true && this.index % 3 !== 2,
+      isAppEmbedded: sim.scenario.hasEmbeddedApps === true && this.index % 3 !== 2,
       connect: () => Promise.resolve(app.connect(process)),
       log: this.logger('state'),
       now,
-      loadGenesis: () => genesisOf(world.scenario),
+      loadGenesis: () => genesisOf(sim.scenario),
     });
     process.open('execution', {
       ...execution,
       async buildBlock(request) {
         const block = await execution.buildBlock(request);
-        return conduct.builds?.(block.bytes) ?? block;
+        return hooks.onBuildBlock?.(block.bytes) ?? block;
       },
     });
 
-    const salt = world.random.int(0, 2 ** 32 - 1);
+    const salt = sim.random.int(0, 2 ** 32 - 1);
     const mempool = { app: app.connect(process), log: this.logger('mempool'), salt, nowMs, setTimer };
     process.open('mempool', (await runMempool(contextOf('mempool'), mempool)).handlers);
     const evidence = { chain, store: disk.openEvidenceStore(), log: this.logger('evidence'), setTimer };

@@ -10,13 +10,12 @@ import {
   votesOfCommit,
 } from '@encke/chain';
 import { Block, type BlockId, BlockIdFlag, CommitSig, type compact, EMPTY, type Evidence } from '@encke/proto';
-import type { MemoryChain } from './memory-chain.ts';
-import type { Random } from './random.ts';
-import { FORBIDDEN_TX } from './transactions.ts';
+import type { HashedBlock } from '../node/byzantine-hooks.ts';
+import type { MemoryChain } from '../runtime/memory-chain.ts';
+import type { Random } from '../scenario/random.ts';
+import { FORBIDDEN_TX } from '../scenario/transactions.ts';
 
-export type Built = Pick<DecodedBlock, 'hash' | 'bytes'>;
-
-export const idOf = ({ hash, bytes }: Built): BlockId => ({ hash, partSetHeader: partSetHeaderOf(bytes) });
+export const idOf = ({ hash, bytes }: HashedBlock): BlockId => ({ hash, partSetHeader: partSetHeaderOf(bytes) });
 
 export function madeUpId(random: Random): BlockId {
   return { hash: random.bytes(32), partSetHeader: { total: 1, hash: random.bytes(32) } };
@@ -48,7 +47,7 @@ export function falseCompactBlock(random: Random, compactBlock: compact.CompactB
 }
 
 /** Gives a good block one flaw, and names it. */
-export function spoil(random: Random, chain: MemoryChain, block: DecodedBlock): Built & { flaw: string } {
+export function makeInvalid(random: Random, chain: MemoryChain, block: DecodedBlock): HashedBlock & { flaw: string } {
   const state = chain.state();
   const { lastCommit } = block;
   const withSignatures = (change: (sig: CommitSig, index: number) => CommitSig) =>
@@ -56,7 +55,7 @@ export function spoil(random: Random, chain: MemoryChain, block: DecodedBlock): 
       ? undefined
       : rebuild(state, block, { lastCommit: { ...lastCommit, signatures: lastCommit.signatures.map(change) } });
   const withEvidence = (evidence?: Evidence) => evidence && rebuild(state, block, { evidence: [evidence] });
-  const flaws: Record<string, () => Built | undefined> = {
+  const flaws: Record<string, () => HashedBlock | undefined> = {
     'a wrong app hash': () => rebuild({ ...state, appHash: random.bytes(32) }, block, {}),
     'a transaction that the app rejects': () => rebuild(state, block, { txs: [FORBIDDEN_TX] }),
     'bytes that are no block': () => ({ hash: random.bytes(32), bytes: random.bytes(100) }),

@@ -1,20 +1,20 @@
 import type { AppConnection, AbciMethod, RequestOf } from '@encke/abci';
 import { sha256 } from '@encke/crypto';
 import { abci, EMPTY } from '@encke/proto';
-import { updatesBetween } from './keys.ts';
-import type { Process } from './process.ts';
-import type { Referee } from './referee.ts';
-import { type NodePlan, powersAt } from './scenario.ts';
-import { FORBIDDEN_TX, makeTx, nameOf } from './transactions.ts';
-import type { World } from './world.ts';
+import type { InvariantChecker } from '../checks/invariant-checker.ts';
+import type { SimContext } from '../runtime/context.ts';
+import type { SimProcess } from '../runtime/process.ts';
+import { updatesBetween } from '../scenario/keys.ts';
+import { type NodePlan, powersAt } from '../scenario/scenario.ts';
+import { FORBIDDEN_TX, makeTx, nameOf } from '../scenario/transactions.ts';
 
 const CALL_MS = 0.5;
 
 export const extensionAt = (height: number): Buffer => Buffer.from(`extension ${height}`);
 const verdict = (accepts: boolean) => ({ status: accepts ? abci.Verdict.accept : abci.Verdict.reject });
 
-/** An app that takes each transaction once, changes validators as the scenario says, and holds its node to ABCI. */
-export class App {
+/** An app that takes each transaction once, changes validators by the scenario, and checks the order of ABCI calls. */
+export class SimApp {
   /** The names of the transactions that it has committed. */
   readonly committed = new Set<string>();
   height = 0;
@@ -23,8 +23,8 @@ export class App {
   private isCommitting = false;
 
   constructor(
-    private readonly world: World,
-    private readonly referee: Referee,
+    private readonly sim: SimContext,
+    private readonly checker: InvariantChecker,
     private readonly plan: NodePlan,
   ) {}
 
@@ -35,7 +35,7 @@ export class App {
     this.committed.clear();
   }
 
-  connect(process: Process): AppConnection {
+  connect(process: SimProcess): AppConnection {
     let last: Promise<unknown> = Promise.resolve();
     const inOrder = <T>(work: () => T): Promise<T> => {
       const done = last.then(() => process.later(CALL_MS, work));
@@ -52,7 +52,7 @@ export class App {
       commit: async () => {
         this.isCommitting = true;
         await inOrder(() => this.commit());
-        return process.later(this.world.scenario.syncMs, () => {
+        return process.later(this.sim.scenario.syncMs, () => {
           this.isCommitting = false;
           return { retainHeight: 0, appHash: this.hash };
         });
@@ -71,8 +71,8 @@ export class App {
         return { txs: this.prepare(value) };
       case 'processProposal': {
         this.ensureNext('ProcessProposal', value.height);
-        const isMoody = this.world.strikes(this.world.scenario.weather.rejectChance);
-        return verdict(!isMoody && !value.txs.some((tx) => tx.equals(FORBIDDEN_TX)));
+        const rejectsAnyway = this.sim.injectsFault(this.sim.scenario.faultOptions.rejectChance);
+        return verdict(!rejectsAnyway && !value.txs.some((tx) => tx.equals(FORBIDDEN_TX)));
       }
       case 'extendVote':
         this.ensureNext('ExtendVote', value.height);
@@ -98,13 +98,13 @@ export class App {
     this.ensure(new Set(names).size === names.length, 'a transaction twice in PrepareProposal');
     this.ensure(!names.some((name) => this.committed.has(name)), 'a committed transaction in PrepareProposal');
     this.ensure(!txs.some((tx) => tx.equals(FORBIDDEN_TX)), 'a rejected transaction in PrepareProposal');
-    this.referee.preparing(height);
-    // Twins would else often build the very same block.
-    return this.plan.tactic ? [...txs, makeTx(`${this.plan.name} ${this.world.clock.nowMs}`)] : txs;
+    this.checker.preparing(height);
+    // Otherwise two twins would often build the same block.
+    return this.plan.tactic ? [...txs, makeTx(`${this.plan.name} ${this.sim.clock.nowMs}`)] : txs;
   }
 
   private finalize({ height, txs }: abci.RequestFinalizeBlock): abci.ResponseFinalizeBlock {
-    const { scenario } = this.world;
+    const { scenario } = this.sim;
     this.ensureNext('FinalizeBlock', height);
     this.ensure(!this.finalized, 'FinalizeBlock twice without Commit');
     const hash = txs.length === 0 ? this.hash : sha256(Buffer.concat([this.hash, Buffer.from(txs.map(nameOf).join())]));
@@ -121,15 +121,15 @@ export class App {
     if (!finalized) return this.ensure(false, 'Commit without FinalizeBlock');
     [this.height, this.hash, this.finalized] = [finalized.height, finalized.hash, undefined];
     for (const tx of finalized.txs) this.committed.add(nameOf(tx));
-    this.referee.executed(this.plan, this.height, this.hash);
+    this.checker.executed(this.plan, this.height, this.hash);
   }
 
   private ensureNext(call: string, height: number): void {
-    const next = Math.max(this.height + 1, this.world.scenario.epochs[0].fromHeight);
+    const next = Math.max(this.height + 1, this.sim.scenario.powerSchedule[0].fromHeight);
     this.ensure(height === next, `${call} for height ${height} in place of ${next}`);
   }
 
   private ensure(holds: boolean, breach: string): void {
-    if (!holds && !this.plan.tactic) this.world.violate('app contract', `the app of ${this.plan.name} got ${breach}`);
+    if (!holds && !this.plan.tactic) this.sim.violate('app contract', `the app of ${this.plan.name} got ${breach}`);
   }
 }

@@ -12,21 +12,21 @@ import {
 import { verify } from '@encke/crypto';
 import { type PeerId, Step } from '@encke/messages';
 import { type consensus, type Proposal, SignedType, type Vote } from '@encke/proto';
-import type { Ports } from './ports.ts';
-import { hashesTo, PartSet, type RoundState } from './round-state.ts';
-import type { Steps } from './steps.ts';
-import type { VoteSet } from './votes.ts';
+import type { ModelEnvironment } from './environment.ts';
+import { hashesTo, ModelPartSet, type ModelRoundState } from './round-state.ts';
+import type { ModelSteps } from './steps.ts';
+import type { ModelVoteSet } from './votes.ts';
 
 /** A proposal leaves alone the parts of any block that votes have named. */
-export function takeProposal(rs: RoundState, proposal: Proposal): void {
+export function takeProposal(rs: ModelRoundState, proposal: Proposal): void {
   if (rs.proposal || proposal.height !== rs.height || proposal.round !== rs.round) return;
   if (proposal.polRound >= proposal.round) return;
   if (!verify(proposalSignature(rs.state.chainId, proposerOf(rs.validators).pubKey, proposal))) return;
   rs.proposal = proposal;
-  rs.parts ??= new PartSet(proposal.blockId.partSetHeader);
+  rs.parts ??= new ModelPartSet(proposal.blockId.partSetHeader);
 }
 
-export async function takePart(steps: Steps, { height, part }: consensus.BlockPart): Promise<void> {
+export async function takePart(steps: ModelSteps, { height, part }: consensus.BlockPart): Promise<void> {
   const { rs } = steps;
   if (height !== rs.height || !rs.parts?.add(part) || !rs.parts.isComplete) return;
   const block = (rs.block = rs.parts.toBlock());
@@ -38,29 +38,37 @@ export async function takePart(steps: Steps, { height, part }: consensus.BlockPa
 }
 
 /** Returns the set that the vote was added to. A bad vote costs its peer nothing. */
-export async function addVote(ports: Ports, rs: RoundState, vote: Vote, peer?: PeerId): Promise<VoteSet | undefined> {
-  const { execution, evidence } = ports.actors;
+export async function addVote(
+  env: ModelEnvironment,
+  rs: ModelRoundState,
+  vote: Vote,
+  peer?: PeerId,
+): Promise<ModelVoteSet | undefined> {
+  const { execution, evidence } = env.actors;
   const isCurrent = vote.height === rs.height;
   const set = isCurrent ? rs.votes.setFor(vote, peer) : lastCommitFor(rs, vote);
-  if (isCurrent && !set) ports.world.count('CometBFT: votes refused for their round');
+  if (isCurrent && !set) env.sim.count('CometBFT: votes refused for their round');
   if (!set || set.has(vote) || !isAuthentic(rs, set, vote)) return undefined;
-  const isOwn = vote.validatorAddress.equals(ports.address);
+  const isOwn = vote.validatorAddress.equals(env.address);
   const needsApp = isCurrent && !isOwn && vote.extensionSignature.length > 0;
   if (needsApp && !(await execution.ask({ kind: 'verifyExtension', vote }))) return undefined;
   const { added, conflictsWith } = set.add(vote);
   if (conflictsWith && !isOwn) evidence.tell({ kind: 'conflict', votes: [conflictsWith, vote] });
-  if (conflictsWith && added) ports.world.count('CometBFT: second votes counted after a claim');
+  if (conflictsWith && added) env.sim.count('CometBFT: second votes counted after a claim');
   return added ? set : undefined;
 }
 
 /** A late precommit joins the last commit only during the pause that begins a height. */
-function lastCommitFor({ lastCommit: set, step }: RoundState, { height, round, type }: Vote): VoteSet | undefined {
+function lastCommitFor(
+  { lastCommit: set, step }: ModelRoundState,
+  { height, round, type }: Vote,
+): ModelVoteSet | undefined {
   return step === Step.newHeight && set?.height === height && set.round === round && set.type === type
     ? set
     : undefined;
 }
 
-function isAuthentic({ state: { chainId, params } }: RoundState, set: VoteSet, vote: Vote): boolean {
+function isAuthentic({ state: { chainId, params } }: ModelRoundState, set: ModelVoteSet, vote: Vote): boolean {
   const validator = set.validators.validators[vote.validatorIndex];
   if (!validator?.address.equals(vote.validatorAddress)) return false;
   if (!verify(voteSignature(chainId, validator.pubKey, vote))) return false;
@@ -70,11 +78,14 @@ function isAuthentic({ state: { chainId, params } }: RoundState, set: VoteSet, v
 }
 
 /** Acts on a set of the current height that has just gained a vote. Only two thirds of one set skip to its round. */
-export function afterVote(steps: Steps, set: VoteSet): Promise<void> {
+export function afterVote(steps: ModelSteps, set: ModelVoteSet): Promise<void> {
   return set.type === SignedType.prevote ? afterPrevote(steps, set) : afterPrecommit(steps, set);
 }
 
-async function afterPrevote(steps: Steps, { round, majority: polka, hasTwoThirdsAny }: VoteSet): Promise<void> {
+async function afterPrevote(
+  steps: ModelSteps,
+  { round, majority: polka, hasTwoThirdsAny }: ModelVoteSet,
+): Promise<void> {
   const { rs } = steps;
   const { locked } = rs;
   if (polka && locked && locked.round < round && round <= rs.round && !hashesTo(locked.block, polka))
@@ -95,7 +106,7 @@ async function afterPrevote(steps: Steps, { round, majority: polka, hasTwoThirds
   }
 }
 
-async function afterPrecommit(steps: Steps, precommits: VoteSet): Promise<void> {
+async function afterPrecommit(steps: ModelSteps, precommits: ModelVoteSet): Promise<void> {
   const { round, majority, hasTwoThirdsAny } = precommits;
   if (!hasTwoThirdsAny) return;
   await steps.newRound(round);

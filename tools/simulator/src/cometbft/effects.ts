@@ -2,32 +2,32 @@ import { extensionsEnabled, indexOfValidator, isExtensible, NIL_BLOCK_ID, splitI
 import { ExtendedCommit, Proposal, SignedType, Vote } from '@encke/proto';
 import { SignerRefusal } from '@encke/signer';
 import { hasMedianTime, voteTime } from './block-time.ts';
-import type { Ports } from './ports.ts';
-import type { RoundState, WholeBlock } from './round-state.ts';
-import type { Input } from './wal.ts';
+import type { ModelEnvironment } from './environment.ts';
+import type { ModelRoundState, ModelBlock } from './round-state.ts';
+import type { ModelInput } from './wal.ts';
 
-/** What the steps ask of the app, the signer and the disk. The state machine stands still during each. */
-export class Duties {
-  /** What the node has signed and not yet taken in. It goes to peers only after that. */
-  readonly ownInputs: Input[] = [];
+/** The model's calls to the app, the signer and the disk. The state machine handles no input during one. */
+export class ModelEffects {
+  /** What the node has signed and not yet handled as an input. It goes to peers only after that. */
+  readonly ownInputs: ModelInput[] = [];
 
-  constructor(private readonly ports: Ports) {}
+  constructor(private readonly env: ModelEnvironment) {}
 
   async syncWal(): Promise<void> {
-    const { wal, process, world } = this.ports;
+    const { wal, process, sim } = this.env;
     if (wal.synced < wal.inputs.length)
-      await process.later(world.scenario.syncMs, () => (wal.synced = wal.inputs.length));
+      await process.later(sim.scenario.syncMs, () => (wal.synced = wal.inputs.length));
   }
 
-  async isValid({ state }: RoundState, block: WholeBlock): Promise<boolean> {
+  async isValid({ state }: ModelRoundState, block: ModelBlock): Promise<boolean> {
     const { blockId, bytes, opened } = block;
     if (block.isValid !== undefined) return block.isValid;
-    const { problem } = await this.ports.actors.execution.ask({ kind: 'validateBlock', blockId, bytes });
+    const { problem } = await this.env.actors.execution.ask({ kind: 'validateBlock', blockId, bytes });
     return (block.isValid = problem === undefined && hasMedianTime(opened, state));
   }
 
-  async appAccepts({ round }: RoundState, { blockId, bytes }: WholeBlock): Promise<boolean> {
-    const { wal, actors } = this.ports;
+  async appAccepts({ round }: ModelRoundState, { blockId, bytes }: ModelBlock): Promise<boolean> {
+    const { wal, actors } = this.env;
     const verdict =
       wal.verdicts.get(round) ?? (await actors.execution.ask({ kind: 'processProposal', blockId, bytes }));
     wal.verdicts.set(round, verdict);
@@ -35,8 +35,8 @@ export class Duties {
   }
 
   /** Proposes the valid block, or a new one. */
-  async propose({ height, round, valid, lastCommit }: RoundState): Promise<void> {
-    const { actors, address, signer, now } = this.ports;
+  async propose({ height, round, valid, lastCommit }: ModelRoundState): Promise<void> {
+    const { actors, address, signer, now } = this.env;
     const { hash, bytes } =
       valid?.block.opened ??
       (await actors.execution.ask({
@@ -60,8 +60,8 @@ export class Duties {
   }
 
   /** Votes for the block, or for nil without one. */
-  async vote(rs: RoundState, type: Vote['type'], block?: WholeBlock): Promise<void> {
-    const { actors, address: validatorAddress, signer, now } = this.ports;
+  async vote(rs: ModelRoundState, type: Vote['type'], block?: ModelBlock): Promise<void> {
+    const { actors, address: validatorAddress, signer, now } = this.env;
     const { height, round, state } = rs;
     const validatorIndex = indexOfValidator(rs.validators, validatorAddress);
     if (validatorIndex < 0) return;

@@ -1,4 +1,4 @@
-/** A seeded source of chance: a counter, mixed by the finalizer of MurmurHash3. */
+/** A seeded PRNG: a counter, mixed by the finalizer of MurmurHash3. */
 export class Random {
   private counter: number;
 
@@ -6,7 +6,7 @@ export class Random {
     this.counter = mix(seed);
   }
 
-  /** A source of its own, whose draws leave this one's alone. */
+  /** A separate PRNG, whose draws don't change this one's sequence. */
   fork(): Random {
     return new Random(this.int(0, 2 ** 32 - 1));
   }

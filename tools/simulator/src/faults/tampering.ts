@@ -1,30 +1,14 @@
-// A Byzantine node runs the same actors as any other, with a signer that has no guard and a conduct that tampers
-// with what goes in and out.
+// How Byzantine nodes and the adversary sign votes past the guard, and rewrite outgoing consensus messages.
 import { extensionsEnabled } from '@encke/chain';
 import { Channel, type PeerId } from '@encke/messages';
-import { consensus, type Proposal, type Vote } from '@encke/proto';
+import { consensus, type Vote } from '@encke/proto';
 import { guardVote, NOTHING_SIGNED } from '@encke/signer';
-import { extensionAt } from './app.ts';
-import type { Built } from './forgeries.ts';
-import { keyOf } from './keys.ts';
-import type { Node } from './node.ts';
-
-export interface Conduct {
-  /** What goes to the peer in place of these messages. */
-  sends?(peer: PeerId, channel: number, messages: Buffer[]): Buffer[];
-  hears?(channel: number, messages: Buffer[]): void;
-  /** What is proposed in place of the block that execution built. */
-  builds?(bytes: Buffer): Built | undefined;
-  /** What is signed in place of these. */
-  vote?(vote: Vote): Vote;
-  proposal?(proposal: Proposal): Proposal;
-  /** The chance of a crash after each signature. */
-  crashChance?: number;
-  crashed?(): void;
-}
+import { extensionAt } from '../node/app.ts';
+import type { SimNode } from '../node/node.ts';
+import { keyOf } from '../scenario/keys.ts';
 
 export const voteMessage = (vote: Vote): consensus.Message => ({ kind: 'vote', value: { vote } });
-export const isOwn = (node: Node, vote?: Vote): vote is Vote =>
+export const isOwn = (node: SimNode, vote?: Vote): vote is Vote =>
   !!vote?.validatorAddress.equals(keyOf(node.plan.key).address);
 
 export function once<K, V>(made: Map<K, V>, key: K, make: () => V): V {
@@ -32,11 +16,11 @@ export function once<K, V>(made: Map<K, V>, key: K, make: () => V): V {
   return made.get(key)!;
 }
 
-export function signVote({ plan, referee, disk }: Node, vote: Vote): Vote {
+export function signVote({ plan, checker, disk }: SimNode, vote: Vote): Vote {
   const withExtension = extensionsEnabled(disk.chain.state().params, vote.height);
   const extended = { ...vote, extension: extensionAt(vote.height) };
   const { signed } = guardVote(keyOf(plan.key), NOTHING_SIGNED, extended, withExtension);
-  referee.signed(plan, signed);
+  checker.signed(plan, signed);
   return signed;
 }
 

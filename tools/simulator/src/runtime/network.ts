@@ -1,7 +1,7 @@
 import { Channel, type ChannelSpec, type PeerEvent, type PeerId } from '@encke/messages';
-import type { LinkPlan, NodePlan } from './scenario.ts';
+import type { LinkPlan, NodePlan } from '../scenario/scenario.ts';
+import type { SimContext } from './context.ts';
 import { describeMessage } from './trace.ts';
-import type { World } from './world.ts';
 
 /** 100 Mbit/s. */
 const BYTES_PER_MS = 12_500;
@@ -11,37 +11,37 @@ const HOLD_REVIEW_MS = 25;
 
 /** CometBFT has no channel above that for snapshot chunks. */
 export const isStandard = (channel: number): boolean => channel <= Channel.chunk;
-const carries = (link: Link, channel: number) => !link.standardOnly || isStandard(channel);
+const carries = (link: SimLink, channel: number) => !link.standardOnly || isStandard(channel);
 
 /** A running node, as the network sees it. */
-export interface Host {
+export interface SimHost {
   plan: NodePlan;
-  hear(event: PeerEvent): void;
+  onPeerEvent(event: PeerEvent): void;
 }
 
-interface Read {
+interface SocketRead {
   dueMs: number;
   messages: Buffer[];
 }
 
 /** One end of one connection. */
-interface Socket {
-  host: Host;
+interface SimSocket {
+  host: SimHost;
   peer: PeerId;
-  link: Link;
+  link: SimLink;
   alive: boolean;
   /** The last read that is due here on each channel. Nothing overtakes it. */
-  lastReads: Map<number, Read>;
+  lastReads: Map<number, SocketRead>;
   /** What has arrived on each channel that the adversary holds up. */
   held: Map<number, Buffer[]>;
 }
 
-export interface Link extends LinkPlan {
+export interface SimLink extends LinkPlan {
   /** How many partitions lie across it. */
   cuts: number;
   stalledUntilMs: number;
   /** The connection, until it breaks. */
-  sockets?: [Socket, Socket];
+  sockets?: [SimSocket, SimSocket];
   /** When both ends will have noticed the last break. */
   redialAtMs: number;
 }
@@ -50,28 +50,28 @@ export interface Link extends LinkPlan {
  * Connections as the real ones are: each channel is ordered and loses nothing while the connection lasts. Channels
  * and peers overtake one another, and a break loses whatever has not arrived when the other end notices it.
  */
-export class Network {
-  readonly links: Link[];
+export class SimNetwork {
+  readonly links: SimLink[];
   /** Until when each node's incoming channels are held up. */
   readonly heldUntilMs: Map<number, number>[];
   /** Until when each node's outgoing votes are held up. */
   readonly mutedUntilMs: number[];
   /** Whether a channel from one node to another, by index, is held up just now. */
   holds?: (from: number, to: number, channel: number) => boolean;
-  private readonly hosts = new Map<number, Host>();
-  private readonly sockets = new Map<Host, Map<PeerId, Socket>>();
+  private readonly hosts = new Map<number, SimHost>();
+  private readonly sockets = new Map<SimHost, Map<PeerId, SimSocket>>();
 
   constructor(
-    private readonly world: World,
+    private readonly sim: SimContext,
     readonly channels: Map<number, ChannelSpec>,
   ) {
-    const { links, nodes } = world.scenario;
+    const { links, nodes } = sim.scenario;
     this.links = links.map((plan) => ({ ...plan, cuts: 0, stalledUntilMs: 0, redialAtMs: 0 }));
     this.mutedUntilMs = nodes.map(() => 0);
     this.heldUntilMs = nodes.map(() => new Map<number, number>());
   }
 
-  attach(index: number, host: Host): void {
+  attach(index: number, host: SimHost): void {
     this.hosts.set(index, host);
     this.sockets.set(host, new Map());
     for (const link of this.links) if (link.ends.includes(index)) this.dial(link);
@@ -85,12 +85,12 @@ export class Network {
     this.sockets.delete(host);
   }
 
-  peersOf(host: Host): PeerId[] {
+  peersOf(host: SimHost): PeerId[] {
     return [...(this.sockets.get(host)?.keys() ?? [])];
   }
 
-  send(host: Host, peer: PeerId, channel: number, messages: Buffer[]): void {
-    const { clock, random, scenario } = this.world;
+  send(host: SimHost, peer: PeerId, channel: number, messages: Buffer[]): void {
+    const { clock, random, scenario } = this.sim;
     const own = this.sockets.get(host)?.get(peer);
     const side = own?.link.sockets?.indexOf(own) ?? -1;
     if (!own?.link.sockets || side < 0 || messages.length === 0 || !carries(own.link, channel)) return;
@@ -99,34 +99,35 @@ export class Network {
     let delayMs = link.delayMs * random.between(1, 1 + JITTER);
     for (const { length } of messages) {
       if (length > (this.channels.get(channel)?.maxMessageBytes ?? -1))
-        this.world.violate('honest peers', `${host.plan.name} sent ${length} bytes on channel ${channel}`);
+        this.sim.violate('honest peers', `${host.plan.name} sent ${length} bytes on channel ${channel}`);
       delayMs += length / BYTES_PER_MS;
     }
-    if (this.world.strikes(scenario.weather.lateChance)) delayMs += random.between(0, scenario.weather.lateMs);
+    if (this.sim.injectsFault(scenario.faultOptions.lateChance))
+      delayMs += random.between(0, scenario.faultOptions.lateMs);
     const heldUntilMs = this.heldUntilMs[link.ends[1 - side]!]!.get(channel) ?? 0;
     const mutedUntilMs = channel === Channel.consensusVote ? this.mutedUntilMs[link.ends[side]!]! : 0;
     const dueMs = Math.max(clock.nowMs + delayMs, link.stalledUntilMs, heldUntilMs, mutedUntilMs);
     const last = remote.lastReads.get(channel);
     if (last && last.dueMs >= dueMs) return void last.messages.push(...messages);
-    const read = { dueMs: dueMs + random.between(0, scenario.readGrainMs), messages: [...messages] };
+    const read = { dueMs: dueMs + random.between(0, scenario.readBatchMs), messages: [...messages] };
     remote.lastReads.set(channel, read);
     clock.at(read.dueMs, () => this.arrive(remote, channel, read.messages), remote);
   }
 
-  drop(host: Host, peer: PeerId, reason: string): void {
+  drop(host: SimHost, peer: PeerId, reason: string): void {
     const socket = this.sockets.get(host)?.get(peer);
-    this.world.note(host.plan.name, `drops ${peer}: ${reason}`);
+    this.sim.note(host.plan.name, `drops ${peer}: ${reason}`);
     if (!host.plan.tactic) {
-      this.world.count('dropped peers');
-      const isHonest = this.world.scenario.nodes.some(({ name, tactic }) => name === peer && !tactic);
-      if (isHonest) this.world.violate('honest peers', `${host.plan.name} dropped ${peer}: ${reason}`);
+      this.sim.count('dropped peers');
+      const isHonest = this.sim.scenario.nodes.some(({ name, tactic }) => name === peer && !tactic);
+      if (isHonest) this.sim.violate('honest peers', `${host.plan.name} dropped ${peer}: ${reason}`);
     }
     if (socket) this.hangUp(socket);
   }
 
   /** Breaks the connection. Each end notices in its own time, and the link comes back unless it is cut. */
-  break(link: Link): void {
-    const { clock, random } = this.world;
+  break(link: SimLink): void {
+    const { clock, random } = this.sim;
     const { sockets } = link;
     if (!sockets) return;
     link.sockets = undefined;
@@ -139,12 +140,12 @@ export class Network {
     this.dial(link);
   }
 
-  dial(link: Link): void {
-    const { clock } = this.world;
+  dial(link: SimLink): void {
+    const { clock } = this.sim;
     clock.at(Math.max(link.redialAtMs, clock.nowMs + link.delayMs), () => {
       const [a, b] = link.ends.map((index) => this.hosts.get(index));
       if (!a || !b || link.sockets || link.cuts > 0 || clock.nowMs < link.redialAtMs) return;
-      const open = (host: Host, { plan }: Host) => ({
+      const open = (host: SimHost, { plan }: SimHost) => ({
         host,
         peer: plan.name,
         link,
@@ -157,26 +158,26 @@ export class Network {
       for (const socket of link.sockets) {
         const { host, peer } = socket;
         this.sockets.get(host)?.set(peer, socket);
-        if (this.world.trace?.withMessages) this.world.note(host.plan.name, `is connected to ${peer}`);
-        host.hear({ kind: 'peerUp', peer, channels, persistent: true });
+        if (this.sim.trace?.withMessages) this.sim.note(host.plan.name, `is connected to ${peer}`);
+        host.onPeerEvent({ kind: 'peerUp', peer, channels, persistent: true });
       }
     });
   }
 
-  private hangUp(socket: Socket): void {
+  private hangUp(socket: SimSocket): void {
     if (socket.link.sockets?.includes(socket)) this.break(socket.link);
     this.close(socket);
   }
 
-  private close(socket: Socket): void {
+  private close(socket: SimSocket): void {
     const { host, peer } = socket;
     socket.alive = false;
     this.sockets.get(host)?.delete(peer);
-    if (this.world.trace?.withMessages) this.world.note(host.plan.name, `loses ${peer}`);
-    host.hear({ kind: 'peerDown', peer });
+    if (this.sim.trace?.withMessages) this.sim.note(host.plan.name, `loses ${peer}`);
+    host.onPeerEvent({ kind: 'peerDown', peer });
   }
 
-  private arrive(socket: Socket, channel: number, messages: Buffer[]): void {
+  private arrive(socket: SimSocket, channel: number, messages: Buffer[]): void {
     const { link, held, host } = socket;
     const waiting = held.get(channel);
     if (waiting) return void waiting.push(...messages);
@@ -185,13 +186,13 @@ export class Network {
     if (!this.holds?.(from, to, channel)) return this.deliver(socket, channel, messages);
     held.set(channel, messages);
     const review = () => held.delete(channel) && this.arrive(socket, channel, messages);
-    this.world.clock.after(HOLD_REVIEW_MS, review, socket);
+    this.sim.clock.after(HOLD_REVIEW_MS, review, socket);
   }
 
-  private deliver({ host, peer }: Socket, channel: number, messages: Buffer[]): void {
-    if (this.world.trace?.withMessages) {
-      for (const bytes of messages) this.world.note(host.plan.name, `from ${peer}: ${describeMessage(channel, bytes)}`);
+  private deliver({ host, peer }: SimSocket, channel: number, messages: Buffer[]): void {
+    if (this.sim.trace?.withMessages) {
+      for (const bytes of messages) this.sim.note(host.plan.name, `from ${peer}: ${describeMessage(channel, bytes)}`);
     }
-    host.hear({ kind: 'received', peer, channel, messages });
+    host.onPeerEvent({ kind: 'received', peer, channel, messages });
   }
 }

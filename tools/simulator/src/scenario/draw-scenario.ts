@@ -6,7 +6,7 @@ import {
   type NodePlan,
   type Scenario,
   TACTICS,
-  type Weather,
+  type FaultOptions,
 } from './scenario.ts';
 import { drawLinks } from './topology.ts';
 
@@ -44,19 +44,24 @@ function drawByzantine(random: Random, powers: number[]): number[] {
 }
 
 /** Validators join, leave and change their power. An update takes two heights, so the first two have none. */
-function drawEpochs(random: Random, genesis: number[], byzantine: number[], blocks: number): Scenario['epochs'] {
-  const epochs: Scenario['epochs'] = [{ fromHeight: random.pick([1, 1, 1, 1000]), powers: genesis }];
+function drawPowerSchedule(
+  random: Random,
+  genesis: number[],
+  byzantine: number[],
+  blocks: number,
+): Scenario['powerSchedule'] {
+  const powerSchedule: Scenario['powerSchedule'] = [{ fromHeight: random.pick([1, 1, 1, 1000]), powers: genesis }];
   const changeChance = random.pick([0, 0.5, 1]);
   for (let offset = 2; offset < blocks + 3; offset++) {
     if (!random.chance(changeChance)) continue;
-    const powers = [...epochs.at(-1)!.powers];
+    const powers = [...powerSchedule.at(-1)!.powers];
     for (let count = random.int(1, 2); count > 0; count--) {
       powers[random.int(0, powers.length - 1)] = random.pick([0, random.int(1, 2 * Math.max(...genesis))]);
     }
     if (powers.filter(Boolean).length >= 4 && areUnderOneThird(byzantine, powers))
-      epochs.push({ fromHeight: epochs[0].fromHeight + offset, powers });
+      powerSchedule.push({ fromHeight: powerSchedule[0].fromHeight + offset, powers });
   }
-  return epochs;
+  return powerSchedule;
 }
 
 /** Without a given share, one run in ten has only Encke, one only CometBFT, and the rest have validators of both. */
@@ -95,18 +100,18 @@ function drawNodes(
   });
 }
 
-/** Each run leaves some kinds of fault out, since one kind can hide what another would show. */
-function drawWeather(random: Random): Weather {
-  const ambush = random.pick([undefined, undefined, undefined, 'mute', 'muteAndCrash'] as const);
+/** Each run leaves some kinds of fault out (swarm testing), since one kind can hide what another would show. */
+function drawFaultOptions(random: Random): FaultOptions {
+  const lockAlone = random.pick([undefined, undefined, undefined, 'mute', 'muteAndCrash'] as const);
   return {
-    ambush,
+    lockAlone,
     faults: FAULTS.filter(() => random.chance(0.5)),
     meanGapMs: random.pick([100, 300, 600]),
     lateChance: random.pick([0, 0.02, 0.1, 0.3]),
     lateMs: random.pick([100, 300, 600]),
-    rejectChance: ambush ? 0.25 : random.pick([0, 0, 0, 0.35]),
+    rejectChance: lockAlone ? 0.25 : random.pick([0, 0, 0, 0.35]),
     signerCrashChance: random.pick([0, 0, 0.05, 0.15]),
-    hiccupChance: random.pick([0, 0.02, 0.1]),
+    actorDelayChance: random.pick([0, 0.02, 0.1]),
     migrationChance: random.pick([0, 0, 0.3]),
   };
 }
@@ -122,23 +127,29 @@ export function drawScenario(seed: number, cometbftShare?: number): Scenario {
   const powers = drawPowers(random, size);
   const byzantine = drawByzantine(random, powers);
   const genesis = [...powers, ...Array<number>(hasAdversary ? 1 : random.pick([0, 0, 1, 2])).fill(0)];
-  const epochs = drawEpochs(random, genesis, byzantine, blocks);
+  const powerSchedule = drawPowerSchedule(random, genesis, byzantine, blocks);
   const engines = drawEngines(random, genesis, byzantine, cometbftShare);
   const nodes = drawNodes(random, genesis, byzantine, engines, hasAdversary);
   const maxDelayMs = random.pick([2, 10, 30]);
   const dials = size <= 5 ? random.pick([1, 2, nodes.length]) : isLarge ? 1 : random.pick([0, 1, 2]);
-  const weather = drawWeather(random);
-  if (cometbftShare === 1) weather.migrationChance = 0;
-  if (hasAdversary) weather.hasAdversary = true;
+  const faultOptions = drawFaultOptions(random);
+  if (cometbftShare === 1) faultOptions.migrationChance = 0;
+  if (hasAdversary) faultOptions.hasAdversary = true;
   // Other faults mostly spoil the adversary's work.
   if (hasAdversary && random.chance(0.7))
-    Object.assign(weather, { faults: [], ambush: undefined, rejectChance: 0, signerCrashChance: 0, lateChance: 0 });
+    Object.assign(faultOptions, {
+      faults: [],
+      lockAlone: undefined,
+      rejectChance: 0,
+      signerCrashChance: 0,
+      lateChance: 0,
+    });
   if (isLong) {
     const honest = nodes.filter(({ tactic }) => !tactic).sort((a, b) => genesis[a.key]! - genesis[b.key]!);
-    weather.straggler = { node: nodes.indexOf(honest[0]!), because: random.pick(['late', 'cutOff'] as const) };
-    Object.assign(weather, {
+    faultOptions.laggingNode = { node: nodes.indexOf(honest[0]!), because: random.pick(['late', 'cutOff'] as const) };
+    Object.assign(faultOptions, {
       meanGapMs: 2000,
-      ambush: undefined,
+      lockAlone: undefined,
       rejectChance: 0,
       signerCrashChance: 0,
       lateChance: 0,
@@ -153,8 +164,8 @@ export function drawScenario(seed: number, cometbftShare?: number): Scenario {
       ...link,
       standardOnly: random.chance(standardShare) || link.ends.some((index) => nodes[index]!.engine === 'cometbft'),
     })),
-    epochs,
-    extensionsHeight: random.pick([0, 0, epochs[0].fromHeight, epochs[0].fromHeight + 2]),
+    powerSchedule,
+    extensionsHeight: random.pick([0, 0, powerSchedule[0].fromHeight, powerSchedule[0].fromHeight + 2]),
     consensus: {
       timeoutProposeMs: random.pick([100, 300]) * (isLarge ? 3 : 1),
       timeoutProposeDeltaMs: 100,
@@ -167,12 +178,12 @@ export function drawScenario(seed: number, cometbftShare?: number): Scenario {
       createEmptyBlocks: isLong || random.chance(0.7),
       peerGossipSleepDurationMs: random.pick([10, 30, 100]),
     },
-    readGrainMs: isLarge ? 20 : random.pick([1, 5, 10]),
+    readBatchMs: isLarge ? 20 : random.pick([1, 5, 10]),
     syncMs: random.pick([0.5, 5, 20]),
     hasEmbeddedApps: seed % 2 === 0,
     txGapMs: random.pick([100, 300]),
     largeTxChance: random.pick([0, 0, 0.3]),
-    weather,
+    faultOptions,
     blocks,
     faultsMs: isLong ? 15_000 : isLarge ? 1500 : hasAdversary ? 6000 : random.int(1000, 4000),
     byzantineQuit: random.chance(0.5),

@@ -1,4 +1,4 @@
-import { areUnderOneThird, powersAt, type Scenario } from './scenario.ts';
+import { areUnderOneThird, powersAt, type Scenario } from '../scenario/scenario.ts';
 
 /** The validators that have moved from CometBFT to Encke, and the height in which each last signed as CometBFT. */
 export class Migrations {
@@ -21,7 +21,7 @@ export class Migrations {
     return (this.heights.get(key) ?? Infinity) < height;
   }
 
-  /** One that can't know its lock casts no prevote in that height, and so counts as faulty for progress. */
+  /** Whether the height may stall: a moved validator that doesn't know its lock casts no prevote, like a faulty one. */
   mayBlock(scenario: Scenario, height: number): boolean {
     const byzantine = scenario.nodes.filter(({ tactic }) => tactic).map(({ key }) => key);
     return !areUnderOneThird([...new Set([...byzantine, ...this.keysAt(height)])], powersAt(scenario, height));

@@ -48,7 +48,7 @@ export function describeMessage(channel: number, bytes: Buffer): string {
 }
 
 /** What happened in a run, a line at a time. */
-export class Trace {
+export class SimTrace {
   constructor(
     private readonly write: (line: string) => void,
     readonly withMessages = false,

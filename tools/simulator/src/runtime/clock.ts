@@ -1,22 +1,22 @@
-/** Whatever an event belongs to. The events of an owner that is dead don't happen. */
-export interface Owner {
+/** The process, socket or timer that an event belongs to. The event is skipped if that is no longer alive. */
+export interface EventOwner {
   alive: boolean;
 }
 
-interface Event {
+interface ClockEvent {
   atMs: number;
   order: number;
-  owner: Owner;
+  owner: EventOwner;
   work(): void;
 }
 
-const ALWAYS: Owner = { alive: true };
-const isBefore = (a: Event, b: Event) => a.atMs < b.atMs || (a.atMs === b.atMs && a.order < b.order);
+const ALWAYS: EventOwner = { alive: true };
+const isBefore = (a: ClockEvent, b: ClockEvent) => a.atMs < b.atMs || (a.atMs === b.atMs && a.order < b.order);
 
 /** Virtual time, which jumps from one event to the next. Events at one time keep the order in which they were set. */
-export class Clock {
+export class VirtualClock {
   nowMs = 0;
-  private readonly heap: Event[] = [];
+  private readonly heap: ClockEvent[] = [];
   private count = 0;
   private stopped = false;
 
@@ -39,8 +39,8 @@ export class Clock {
   }
 
   /**
-   * Runs events until it is stopped or none is left. All promises that an event settles run their course before
-   * the next event: a tick that is set from within a microtask comes only once no microtask is left.
+   * Runs events until it is stopped or none is left. All promise callbacks that an event causes run before the next
+   * event, because a `nextTick` that is called from a microtask runs only once no microtask is left.
    */
   run(): Promise<void> {
     return new Promise((resolve, reject) => {
@@ -61,7 +61,7 @@ export class Clock {
     });
   }
 
-  private takeFirst(): Event | undefined {
+  private takeFirst(): ClockEvent | undefined {
     const { heap } = this;
     const first = heap[0];
     const last = heap.pop();
