@@ -91,7 +91,7 @@ describe.runIf(process.env.COMETBFT_BIN)('beside CometBFT', () => {
     await witness.reach(3);
     await signer.stop('SIGKILL');
     const stalledAt = Number(lastSigned(validator.home).height);
-    await until('the node misses its signer', () => validator.output.includes('Lost a remote signer'));
+    await until('the node has lost its signer', () => validator.output.includes('Lost a remote signer'));
     startSigner();
     await witness.reach(stalledAt + 4);
     await expectAgreement(network.nodes);

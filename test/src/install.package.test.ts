@@ -4,6 +4,7 @@ import path from 'node:path';
 import { run } from '@encke/testnet';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { inFolder, writeTutorial } from './project.ts';
+import { readPublicTypes } from './public-types.ts';
 
 const manifest = JSON.parse(fs.readFileSync('package.json', 'utf8'));
 const TIMEOUT_MS = 900_000;
@@ -11,7 +12,7 @@ const INSTALL = ['npm', 'install', '--prefer-offline', '--no-audit', '--no-fund'
 const TSC = [process.execPath, path.resolve('node_modules/typescript/bin/tsc')];
 const ENTRIES = Object.keys(manifest.exports).filter((entry) => !entry.endsWith('.json'));
 
-/** Uses each of the three entries. */
+/** Uses the node, the ABCI types and the light client, as a program written for release 0.1.0 does. */
 const PROGRAM = `
 import { type CommittedTx, startNode } from 'encke';
 import { type AppRequest, type AppResponse, Verdict } from 'encke/abci';
@@ -36,6 +37,23 @@ await node.stop();
 `;
 const MISTAKE = `import { serve } from 'encke/abci';\nawait serve({ checkTx: () => ({ code: 'no' }) });\n`;
 
+/** Types that a user writes, and that no exported function takes or returns. */
+const STANDALONE_TYPES = ['AppFactory', 'AppRequest', 'AppResponse'];
+/** What earlier releases export. A name may join these lists, and never leave them. */
+const RELEASED = {
+  index: `startNode TxRejected AppFactory CommittedTx EventOptions NewChain NodeHandle NodeOptions QueryOptions
+    SentTx ChainEvent`,
+  abci: `serve Application AppServer ServeOptions AppRequest AppResponse CheckTxType ChunkResult MisbehaviorType
+    OfferResult Verdict`,
+  light: `AttackDetected LightClient NoSuchBlock TrustExpired Unavailable verifyQuery WrongTrustHash
+    LightClientOptions Provider WholeLightBlock`,
+  sdk: `addressOfKey authModule bankModule checkpoint createApp defineErrors defineMessage defineModule expiry
+    feesModule formatCoins logging MsgActAsRole MsgCreateRole MsgIssue MsgMultiSend MsgSend parseCoins
+    recovery rolesModule SdkError sdkErrors signTx Actor AuthKeeper BankKeeper Coin Context FeesKeeper
+    Middleware Module Route Tx`,
+  'sdk-basecoin': `runBasecoin Plugin`,
+};
+
 const root = fs.mkdtempSync(path.join(os.tmpdir(), 'encke-package-'));
 const repository = path.join(root, 'repository');
 
@@ -56,6 +74,34 @@ beforeAll(async () => {
 });
 
 afterAll(() => fs.rmSync(root, { recursive: true, force: true }));
+
+async function expectSoundDeclarations(dist) {
+  const read = (folder, suffix) =>
+    fs
+      .readdirSync(folder, { recursive: true })
+      .filter((name) => name.endsWith(suffix))
+      .map((name) => fs.readFileSync(path.join(folder, name), 'utf8'))
+      .join('\n');
+  const text = read(dist, '.d.ts');
+  expect(text).not.toMatch(/@encke\/|Codec/);
+  // A bundler renames one of two types that share a name, to `Event2`, `Event_2` or `Event$1`.
+  expect(text.match(/\b(?:interface|type|class|const|function|namespace|as) [\w$]*\d\b/g), 'numbered names').toBeNull();
+
+  const names = ENTRIES.map((entry) => path.basename(manifest.exports[entry], '.js'));
+  const { exported, values, unexported, unused } = readPublicTypes(dist, names);
+  expect(unexported, 'types in public signatures that no entry exports').toEqual([]);
+  expect(unused, 'exported types that no signature uses').toEqual(STANDALONE_TYPES);
+
+  const manual = read('docs', '.md');
+  for (const name of names) {
+    expect(exported[name]).toEqual(expect.arrayContaining(RELEASED[name]?.split(/\s+/) ?? []));
+    const undocumented = exported[name].filter((each) => !new RegExp(`\`${each}\\b`).test(manual));
+    expect(undocumented, `the exports of ${name} that no page in docs/ names`).toEqual([]);
+    const script = `console.log(JSON.stringify(Object.keys(await import('./${name}.js'))))`;
+    const atRunTime = JSON.parse(await succeed(dist, process.execPath, '--input-type=module', '--eval', script));
+    expect(values[name].toSorted(), `the values that ${name} declares`).toEqual(atRunTime.toSorted());
+  }
+}
 
 async function tarball() {
   fs.symlinkSync(path.resolve('node_modules'), path.join(repository, 'node_modules'));
@@ -96,12 +142,5 @@ test.concurrent.for([
   const verifies = `process.exit(typeof (await import('${dist('verify-task.js')}')).default === 'function' ? 0 : 1)`;
   await succeed(dir, process.execPath, '--input-type=module', '--eval', verifies);
 
-  expect(fs.readFileSync(dist('types.d.ts'), 'utf8')).not.toMatch(/@encke\/|Codec/);
-  const docs = fs.readdirSync('docs', { recursive: true }).filter((name) => name.endsWith('.md'));
-  const manual = docs.map((name) => fs.readFileSync(path.join('docs', name), 'utf8')).join();
-  for (const entry of ENTRIES) {
-    const declared = fs.readFileSync(dist(path.basename(manifest.exports[entry]).replace(/js$/, 'd.ts')), 'utf8');
-    const undocumented = declared.match(/\w+(?=,)/g).filter((name) => !manual.includes(`\`${name}`));
-    expect(undocumented, `the exports of ${entry} that no page in docs/ names`).toEqual([]);
-  }
+  await expectSoundDeclarations(dist(''));
 });

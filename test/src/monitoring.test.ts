@@ -67,7 +67,7 @@ test('an idle chain is healthy, and an app that hangs is named and shows in a pr
   const node = await net.start({
     settings: { ...SHORT_TIMEOUTS, proxy_app: app, 'consensus.create_empty_blocks': false },
   });
-  await until('the chain has rested for long', async () => {
+  await until('the chain has been idle for long', async () => {
     const { sinceProgressMs } = await (await fetch(`${node.rpcUrl}/dashboard?data`)).json();
     return sinceProgressMs > 5000;
   });

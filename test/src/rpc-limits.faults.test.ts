@@ -205,8 +205,8 @@ test('subscribers that stall at different blocks starve nobody, and lose nothing
 test('many clients cannot use up the file descriptors that the index needs', async () => {
   const node = await new TestNet().start({ command: ['prlimit', '--nofile=256:256', ...ENCKE] });
   const { ask } = await openSocket(node);
-  const many = await Promise.all(times(300, async () => (await connectTo(node.rpcPort)).resume()));
-  await until('most are turned away', () => many.filter(({ destroyed }) => !destroyed).length < 100);
+  const sockets = await Promise.all(times(300, async () => (await connectTo(node.rpcPort)).resume()));
+  await until('most are turned away', () => sockets.filter(({ destroyed }) => !destroyed).length < 100);
   await ask('broadcast_tx_commit', { tx: btoa('b=1') });
   expect(await ask('tx_search', { query: "app.key='b'" })).toContain('"total_count":"1"');
   expect(node.output).toContain('allows fewer connections than max_open_connections');

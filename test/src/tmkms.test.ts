@@ -62,7 +62,7 @@ test.runIf(process.env.COMETBFT_BIN && TMKMS)(
     await Promise.all([validator.start(), witness.start()]);
     await advance();
     await signer.stop('SIGKILL');
-    await until('the node misses its signer', () => validator.output.includes('Lost a remote signer'));
+    await until('the node has lost its signer', () => validator.output.includes('Lost a remote signer'));
     startSigner();
     await advance();
     await validator.stop('SIGKILL');

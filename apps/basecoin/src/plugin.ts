@@ -1,13 +1,13 @@
 import type { AuthKeeper, BankKeeper, FeesKeeper, Module, PackedMessage } from '@encke/sdk';
 
-interface Subcommand {
+export interface Subcommand {
   description: string;
   /** Help texts by flag. `--valid` is a switch, `--pay <coins>` takes a value, and `<name>` is a required argument. */
   inputs?: Record<string, string>;
 }
 
 /** The values of a subcommand's inputs by name, in camelCase. A switch that is given has the value `true`. */
-type CommandInputs = Record<string, string | undefined>;
+export type CommandInputs = Record<string, string | undefined>;
 
 export interface TxCommand extends Subcommand {
   /** `from` is the address of the key that signs. */

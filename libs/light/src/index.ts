@@ -13,4 +13,5 @@ export { verifyQuery } from './query-proof.ts';
 export { RemoteError, RpcClient } from './rpc-client.ts';
 export { RpcProvider } from './rpc-provider.ts';
 export type { TrustPoint } from './store.ts';
+export type { SignatureVerifier } from './trace-verifier.ts';
 export { ONE_THIRD, trustingSignatures, type TrustLevel } from './trust.ts';

@@ -1,4 +1,3 @@
-import type { Logger } from '@encke/telemetry';
 import type { Provider } from './provider.ts';
 import type { TrustPoint } from './store.ts';
 import type { SignatureVerifier } from './trace-verifier.ts';
@@ -31,7 +30,7 @@ export interface LightClientOptions {
   /** The clock, in nanoseconds from the Unix epoch. */
   now?: () => bigint;
   /** Hears of dismissed sources and of evidence. */
-  log?: Pick<Logger, 'warn'>;
+  log?: { warn: (message: string, fields?: Record<string, unknown>) => void };
   /** Ends all requests, also those made while opening. */
   signal?: AbortSignal;
 }

@@ -14,7 +14,7 @@ export const Step = {
   commit: 8,
 } as const;
 
-interface At {
+export interface HeightRoundStep {
   height: number;
   round: number;
   step: number;
@@ -22,11 +22,11 @@ interface At {
 
 /** What happens within a height. It is never stored, and is sent only while somebody watches. */
 export type RoundEvent =
-  | (At & {
+  | (HeightRoundStep & {
       name: 'NewRoundStep' | 'TimeoutPropose' | 'TimeoutWait' | 'Polka' | 'Lock' | 'Relock' | 'Unlock' | 'ValidBlock';
     })
-  | (At & { name: 'NewRound'; proposer: { address: Buffer; index: number } })
-  | (At & { name: 'CompleteProposal'; blockId: BlockId })
+  | (HeightRoundStep & { name: 'NewRound'; proposer: { address: Buffer; index: number } })
+  | (HeightRoundStep & { name: 'CompleteProposal'; blockId: BlockId })
   | { name: 'Vote'; vote: Vote };
 
 /** One round's votes of one type, by validator index. */
@@ -35,7 +35,7 @@ export interface VotesView {
   majority?: BlockId;
 }
 
-export interface PeerView extends At {
+export interface PeerView extends HeightRoundStep {
   peer: PeerId;
   hasProposal: boolean;
   parts?: boolean[];
@@ -44,7 +44,7 @@ export interface PeerView extends At {
 }
 
 /** Where consensus stands, for people to look at. */
-export interface RoundView extends At {
+export interface RoundView extends HeightRoundStep {
   startTime: bigint;
   commitTime?: bigint;
   /** How long the height has been under way. Undefined in the pause after a block and the wait for transactions. */

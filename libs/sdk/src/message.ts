@@ -19,7 +19,7 @@ export interface Route<T = unknown> {
   run(context: Context, message: T): Uint8Array | void;
 }
 
-interface FieldTypes {
+export interface FieldTypes {
   /** An address that must sign. */
   signer: string;
   signers: readonly string[];

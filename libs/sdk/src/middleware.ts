@@ -6,7 +6,7 @@ import type { Tx } from './tx.ts';
 /** One step on a transaction's way to its messages. It refuses by throwing, and goes on by calling `next` once. */
 export type Middleware = (context: Context, tx: Tx, next: (context: Context) => void) => void;
 
-type MiddlewareLogger = Record<'debug' | 'error', (message: string, fields: Record<string, unknown>) => void>;
+export type MiddlewareLogger = Record<'debug' | 'error', (message: string, fields: Record<string, unknown>) => void>;
 
 /** Logs each refusal at the level debug, and each error that `recovery` caught, with its stack, at the level error. */
 export function logging(log: MiddlewareLogger): Middleware {

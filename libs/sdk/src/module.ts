@@ -13,7 +13,7 @@ export interface ValidatorUpdate {
   power: bigint;
 }
 
-type Keeper = Record<string, (context: Context, ...args: never[]) => unknown>;
+export type Keeper = Record<string, (context: Context, ...args: never[]) => unknown>;
 
 /** Apart from `prefetch` and `close`, each function is synchronous, and must do the same on every node. */
 export interface ModuleDefinition<K = Keeper, M = Record<string, Middleware>> {

@@ -4,8 +4,8 @@ import type { Plugin } from 'esbuild';
 const require = createRequire(import.meta.url);
 
 /**
- * Loads these packages by `require`. Their ES builds are many small files, or wrappers whose targets Node parses
- * twice, and each of a node's threads would pay for that at every start.
+ * Loads these packages by `require`, so that a node starts sooner. Their ES builds are many small files, or wrappers
+ * whose targets Node parses twice, and each of a node's threads loads its packages anew.
  */
 export function asCommonJs(packages: string[]): Plugin {
   const namespace = 'required';

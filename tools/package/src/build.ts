@@ -36,7 +36,7 @@ await build({
   platform: 'node',
   target: 'node20.19',
   packages: 'external',
-  // These two take the crash points out.
+  // These two options strip the crash points.
   dropLabels: ['TEST'],
   define: { 'process.env.ENCKE_CRASH_POINTS': 'undefined' },
   plugins: [asCommonJs(['lmdb', 'msgpackr', 'ws', 'commander', 'smol-toml'])],

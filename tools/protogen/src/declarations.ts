@@ -1,6 +1,9 @@
 import type protobuf from 'protobufjs';
 import { isAlways, valueCode } from './fields.ts';
 
+/** The package exports some messages as types. This tag keeps the codec of the same name out of its declarations. */
+const INTERNAL = '/** @internal */';
+
 const indent = (lines: string[]) => lines.map((line) => `  ${line}`);
 const tagOf = (field: protobuf.Field, wireType = valueCode(field).wireType) => field.id * 8 + wireType;
 const isPacked = (field: protobuf.Field) => field.repeated && valueCode(field).wireType !== 2;
@@ -73,7 +76,7 @@ export function declareMessage(type: protobuf.Type): string[] {
       ...readLoop(type, fields.flatMap(readField)),
       ...literal('$', 'r.missing'),
     ]),
-    `export const ${name} = /* @__PURE__ */ messageCodec<${name}>('${name}', write${name}, read${name}, create${name});`,
+    `${INTERNAL} export const ${name} = /* @__PURE__ */ messageCodec<${name}>('${name}', write${name}, read${name}, create${name});`,
   ];
 }
 
@@ -91,7 +94,7 @@ export function declareUnion(type: protobuf.Type): string[] {
       ...readLoop(type, fields.map(read)),
       `return m ?? r.missing('the ${name} body');`,
     ]),
-    `export const ${name} = /* @__PURE__ */ codec<${name}>('${name}', write${name}, read${name});`,
+    `${INTERNAL} export const ${name} = /* @__PURE__ */ codec<${name}>('${name}', write${name}, read${name});`,
   ];
 }
 

@@ -67,7 +67,7 @@ export function readRequest(r: Reader, m?: Request): Request {
   }
   return m ?? r.missing('the Request body');
 }
-export const Request = /* @__PURE__ */ codec<Request>('Request', writeRequest, readRequest);
+/** @internal */ export const Request = /* @__PURE__ */ codec<Request>('Request', writeRequest, readRequest);
 
 export type Response =
   | { kind: 'exception'; value: ResponseException }
@@ -134,7 +134,7 @@ export function readResponse(r: Reader, m?: Response): Response {
   }
   return m ?? r.missing('the Response body');
 }
-export const Response = /* @__PURE__ */ codec<Response>('Response', writeResponse, readResponse);
+/** @internal */ export const Response = /* @__PURE__ */ codec<Response>('Response', writeResponse, readResponse);
 
 export interface ResponseException {
   error: string;
@@ -160,7 +160,7 @@ export function readResponseException(r: Reader, m?: ResponseException): Respons
     error: $error ?? '',
   };
 }
-export const ResponseException = /* @__PURE__ */ messageCodec<ResponseException>('ResponseException', writeResponseException, readResponseException, createResponseException);
+/** @internal */ export const ResponseException = /* @__PURE__ */ messageCodec<ResponseException>('ResponseException', writeResponseException, readResponseException, createResponseException);
 
 export interface RequestEcho {
   message: string;
@@ -186,7 +186,7 @@ export function readRequestEcho(r: Reader, m?: RequestEcho): RequestEcho {
     message: $message ?? '',
   };
 }
-export const RequestEcho = /* @__PURE__ */ messageCodec<RequestEcho>('RequestEcho', writeRequestEcho, readRequestEcho, createRequestEcho);
+/** @internal */ export const RequestEcho = /* @__PURE__ */ messageCodec<RequestEcho>('RequestEcho', writeRequestEcho, readRequestEcho, createRequestEcho);
 
 export interface ResponseEcho {
   message: string;
@@ -212,7 +212,7 @@ export function readResponseEcho(r: Reader, m?: ResponseEcho): ResponseEcho {
     message: $message ?? '',
   };
 }
-export const ResponseEcho = /* @__PURE__ */ messageCodec<ResponseEcho>('ResponseEcho', writeResponseEcho, readResponseEcho, createResponseEcho);
+/** @internal */ export const ResponseEcho = /* @__PURE__ */ messageCodec<ResponseEcho>('ResponseEcho', writeResponseEcho, readResponseEcho, createResponseEcho);
 
 export interface RequestFlush {
 }
@@ -232,7 +232,7 @@ export function readRequestFlush(r: Reader, m?: RequestFlush): RequestFlush {
   return {
   };
 }
-export const RequestFlush = /* @__PURE__ */ messageCodec<RequestFlush>('RequestFlush', writeRequestFlush, readRequestFlush, createRequestFlush);
+/** @internal */ export const RequestFlush = /* @__PURE__ */ messageCodec<RequestFlush>('RequestFlush', writeRequestFlush, readRequestFlush, createRequestFlush);
 
 export interface ResponseFlush {
 }
@@ -252,7 +252,7 @@ export function readResponseFlush(r: Reader, m?: ResponseFlush): ResponseFlush {
   return {
   };
 }
-export const ResponseFlush = /* @__PURE__ */ messageCodec<ResponseFlush>('ResponseFlush', writeResponseFlush, readResponseFlush, createResponseFlush);
+/** @internal */ export const ResponseFlush = /* @__PURE__ */ messageCodec<ResponseFlush>('ResponseFlush', writeResponseFlush, readResponseFlush, createResponseFlush);
 
 export interface RequestInfo {
   version: string;
@@ -296,7 +296,7 @@ export function readRequestInfo(r: Reader, m?: RequestInfo): RequestInfo {
     abciVersion: $abciVersion ?? '',
   };
 }
-export const RequestInfo = /* @__PURE__ */ messageCodec<RequestInfo>('RequestInfo', writeRequestInfo, readRequestInfo, createRequestInfo);
+/** @internal */ export const RequestInfo = /* @__PURE__ */ messageCodec<RequestInfo>('RequestInfo', writeRequestInfo, readRequestInfo, createRequestInfo);
 
 export interface ResponseInfo {
   data: string;
@@ -346,7 +346,7 @@ export function readResponseInfo(r: Reader, m?: ResponseInfo): ResponseInfo {
     lastBlockAppHash: $lastBlockAppHash ?? EMPTY,
   };
 }
-export const ResponseInfo = /* @__PURE__ */ messageCodec<ResponseInfo>('ResponseInfo', writeResponseInfo, readResponseInfo, createResponseInfo);
+/** @internal */ export const ResponseInfo = /* @__PURE__ */ messageCodec<ResponseInfo>('ResponseInfo', writeResponseInfo, readResponseInfo, createResponseInfo);
 
 export interface RequestInitChain {
   time: bigint;
@@ -402,7 +402,7 @@ export function readRequestInitChain(r: Reader, m?: RequestInitChain): RequestIn
     initialHeight: $initialHeight ?? 0,
   };
 }
-export const RequestInitChain = /* @__PURE__ */ messageCodec<RequestInitChain>('RequestInitChain', writeRequestInitChain, readRequestInitChain, createRequestInitChain);
+/** @internal */ export const RequestInitChain = /* @__PURE__ */ messageCodec<RequestInitChain>('RequestInitChain', writeRequestInitChain, readRequestInitChain, createRequestInitChain);
 
 export interface ResponseInitChain {
   consensusParams?: chain.ConsensusParams;
@@ -440,7 +440,7 @@ export function readResponseInitChain(r: Reader, m?: ResponseInitChain): Respons
     appHash: $appHash ?? EMPTY,
   };
 }
-export const ResponseInitChain = /* @__PURE__ */ messageCodec<ResponseInitChain>('ResponseInitChain', writeResponseInitChain, readResponseInitChain, createResponseInitChain);
+/** @internal */ export const ResponseInitChain = /* @__PURE__ */ messageCodec<ResponseInitChain>('ResponseInitChain', writeResponseInitChain, readResponseInitChain, createResponseInitChain);
 
 export interface RequestQuery {
   data: Buffer;
@@ -484,7 +484,7 @@ export function readRequestQuery(r: Reader, m?: RequestQuery): RequestQuery {
     prove: $prove ?? false,
   };
 }
-export const RequestQuery = /* @__PURE__ */ messageCodec<RequestQuery>('RequestQuery', writeRequestQuery, readRequestQuery, createRequestQuery);
+/** @internal */ export const RequestQuery = /* @__PURE__ */ messageCodec<RequestQuery>('RequestQuery', writeRequestQuery, readRequestQuery, createRequestQuery);
 
 export interface ResponseQuery {
   code: number;
@@ -558,7 +558,7 @@ export function readResponseQuery(r: Reader, m?: ResponseQuery): ResponseQuery {
     codespace: $codespace ?? '',
   };
 }
-export const ResponseQuery = /* @__PURE__ */ messageCodec<ResponseQuery>('ResponseQuery', writeResponseQuery, readResponseQuery, createResponseQuery);
+/** @internal */ export const ResponseQuery = /* @__PURE__ */ messageCodec<ResponseQuery>('ResponseQuery', writeResponseQuery, readResponseQuery, createResponseQuery);
 
 export const CheckTxType = { new: 0, recheck: 1 } as const;
 
@@ -592,7 +592,7 @@ export function readRequestCheckTx(r: Reader, m?: RequestCheckTx): RequestCheckT
     type: $type ?? 0,
   };
 }
-export const RequestCheckTx = /* @__PURE__ */ messageCodec<RequestCheckTx>('RequestCheckTx', writeRequestCheckTx, readRequestCheckTx, createRequestCheckTx);
+/** @internal */ export const RequestCheckTx = /* @__PURE__ */ messageCodec<RequestCheckTx>('RequestCheckTx', writeRequestCheckTx, readRequestCheckTx, createRequestCheckTx);
 
 export interface ResponseCheckTx {
   code: number;
@@ -660,7 +660,7 @@ export function readResponseCheckTx(r: Reader, m?: ResponseCheckTx): ResponseChe
     codespace: $codespace ?? '',
   };
 }
-export const ResponseCheckTx = /* @__PURE__ */ messageCodec<ResponseCheckTx>('ResponseCheckTx', writeResponseCheckTx, readResponseCheckTx, createResponseCheckTx);
+/** @internal */ export const ResponseCheckTx = /* @__PURE__ */ messageCodec<ResponseCheckTx>('ResponseCheckTx', writeResponseCheckTx, readResponseCheckTx, createResponseCheckTx);
 
 export interface RequestPrepareProposal {
   maxTxBytes: number;
@@ -728,7 +728,7 @@ export function readRequestPrepareProposal(r: Reader, m?: RequestPrepareProposal
     proposerAddress: $proposerAddress ?? EMPTY,
   };
 }
-export const RequestPrepareProposal = /* @__PURE__ */ messageCodec<RequestPrepareProposal>('RequestPrepareProposal', writeRequestPrepareProposal, readRequestPrepareProposal, createRequestPrepareProposal);
+/** @internal */ export const RequestPrepareProposal = /* @__PURE__ */ messageCodec<RequestPrepareProposal>('RequestPrepareProposal', writeRequestPrepareProposal, readRequestPrepareProposal, createRequestPrepareProposal);
 
 export interface ResponsePrepareProposal {
   txs: Buffer[];
@@ -754,7 +754,7 @@ export function readResponsePrepareProposal(r: Reader, m?: ResponsePreparePropos
     txs: $txs ?? [],
   };
 }
-export const ResponsePrepareProposal = /* @__PURE__ */ messageCodec<ResponsePrepareProposal>('ResponsePrepareProposal', writeResponsePrepareProposal, readResponsePrepareProposal, createResponsePrepareProposal);
+/** @internal */ export const ResponsePrepareProposal = /* @__PURE__ */ messageCodec<ResponsePrepareProposal>('ResponsePrepareProposal', writeResponsePrepareProposal, readResponsePrepareProposal, createResponsePrepareProposal);
 
 export const Verdict = { unknown: 0, accept: 1, reject: 2 } as const;
 
@@ -824,7 +824,7 @@ export function readRequestProcessProposal(r: Reader, m?: RequestProcessProposal
     proposerAddress: $proposerAddress ?? EMPTY,
   };
 }
-export const RequestProcessProposal = /* @__PURE__ */ messageCodec<RequestProcessProposal>('RequestProcessProposal', writeRequestProcessProposal, readRequestProcessProposal, createRequestProcessProposal);
+/** @internal */ export const RequestProcessProposal = /* @__PURE__ */ messageCodec<RequestProcessProposal>('RequestProcessProposal', writeRequestProcessProposal, readRequestProcessProposal, createRequestProcessProposal);
 
 export interface ResponseProcessProposal {
   status: number;
@@ -850,7 +850,7 @@ export function readResponseProcessProposal(r: Reader, m?: ResponseProcessPropos
     status: $status ?? 0,
   };
 }
-export const ResponseProcessProposal = /* @__PURE__ */ messageCodec<ResponseProcessProposal>('ResponseProcessProposal', writeResponseProcessProposal, readResponseProcessProposal, createResponseProcessProposal);
+/** @internal */ export const ResponseProcessProposal = /* @__PURE__ */ messageCodec<ResponseProcessProposal>('ResponseProcessProposal', writeResponseProcessProposal, readResponseProcessProposal, createResponseProcessProposal);
 
 export interface RequestExtendVote {
   hash: Buffer;
@@ -918,7 +918,7 @@ export function readRequestExtendVote(r: Reader, m?: RequestExtendVote): Request
     proposerAddress: $proposerAddress ?? EMPTY,
   };
 }
-export const RequestExtendVote = /* @__PURE__ */ messageCodec<RequestExtendVote>('RequestExtendVote', writeRequestExtendVote, readRequestExtendVote, createRequestExtendVote);
+/** @internal */ export const RequestExtendVote = /* @__PURE__ */ messageCodec<RequestExtendVote>('RequestExtendVote', writeRequestExtendVote, readRequestExtendVote, createRequestExtendVote);
 
 export interface ResponseExtendVote {
   voteExtension: Buffer;
@@ -944,7 +944,7 @@ export function readResponseExtendVote(r: Reader, m?: ResponseExtendVote): Respo
     voteExtension: $voteExtension ?? EMPTY,
   };
 }
-export const ResponseExtendVote = /* @__PURE__ */ messageCodec<ResponseExtendVote>('ResponseExtendVote', writeResponseExtendVote, readResponseExtendVote, createResponseExtendVote);
+/** @internal */ export const ResponseExtendVote = /* @__PURE__ */ messageCodec<ResponseExtendVote>('ResponseExtendVote', writeResponseExtendVote, readResponseExtendVote, createResponseExtendVote);
 
 export interface RequestVerifyVoteExtension {
   hash: Buffer;
@@ -988,7 +988,7 @@ export function readRequestVerifyVoteExtension(r: Reader, m?: RequestVerifyVoteE
     voteExtension: $voteExtension ?? EMPTY,
   };
 }
-export const RequestVerifyVoteExtension = /* @__PURE__ */ messageCodec<RequestVerifyVoteExtension>('RequestVerifyVoteExtension', writeRequestVerifyVoteExtension, readRequestVerifyVoteExtension, createRequestVerifyVoteExtension);
+/** @internal */ export const RequestVerifyVoteExtension = /* @__PURE__ */ messageCodec<RequestVerifyVoteExtension>('RequestVerifyVoteExtension', writeRequestVerifyVoteExtension, readRequestVerifyVoteExtension, createRequestVerifyVoteExtension);
 
 export interface ResponseVerifyVoteExtension {
   status: number;
@@ -1014,7 +1014,7 @@ export function readResponseVerifyVoteExtension(r: Reader, m?: ResponseVerifyVot
     status: $status ?? 0,
   };
 }
-export const ResponseVerifyVoteExtension = /* @__PURE__ */ messageCodec<ResponseVerifyVoteExtension>('ResponseVerifyVoteExtension', writeResponseVerifyVoteExtension, readResponseVerifyVoteExtension, createResponseVerifyVoteExtension);
+/** @internal */ export const ResponseVerifyVoteExtension = /* @__PURE__ */ messageCodec<ResponseVerifyVoteExtension>('ResponseVerifyVoteExtension', writeResponseVerifyVoteExtension, readResponseVerifyVoteExtension, createResponseVerifyVoteExtension);
 
 export interface RequestFinalizeBlock {
   txs: Buffer[];
@@ -1082,7 +1082,7 @@ export function readRequestFinalizeBlock(r: Reader, m?: RequestFinalizeBlock): R
     proposerAddress: $proposerAddress ?? EMPTY,
   };
 }
-export const RequestFinalizeBlock = /* @__PURE__ */ messageCodec<RequestFinalizeBlock>('RequestFinalizeBlock', writeRequestFinalizeBlock, readRequestFinalizeBlock, createRequestFinalizeBlock);
+/** @internal */ export const RequestFinalizeBlock = /* @__PURE__ */ messageCodec<RequestFinalizeBlock>('RequestFinalizeBlock', writeRequestFinalizeBlock, readRequestFinalizeBlock, createRequestFinalizeBlock);
 
 export interface ResponseFinalizeBlock {
   events: Event[];
@@ -1132,7 +1132,7 @@ export function readResponseFinalizeBlock(r: Reader, m?: ResponseFinalizeBlock):
     appHash: $appHash ?? EMPTY,
   };
 }
-export const ResponseFinalizeBlock = /* @__PURE__ */ messageCodec<ResponseFinalizeBlock>('ResponseFinalizeBlock', writeResponseFinalizeBlock, readResponseFinalizeBlock, createResponseFinalizeBlock);
+/** @internal */ export const ResponseFinalizeBlock = /* @__PURE__ */ messageCodec<ResponseFinalizeBlock>('ResponseFinalizeBlock', writeResponseFinalizeBlock, readResponseFinalizeBlock, createResponseFinalizeBlock);
 
 export interface RequestCommit {
 }
@@ -1152,7 +1152,7 @@ export function readRequestCommit(r: Reader, m?: RequestCommit): RequestCommit {
   return {
   };
 }
-export const RequestCommit = /* @__PURE__ */ messageCodec<RequestCommit>('RequestCommit', writeRequestCommit, readRequestCommit, createRequestCommit);
+/** @internal */ export const RequestCommit = /* @__PURE__ */ messageCodec<RequestCommit>('RequestCommit', writeRequestCommit, readRequestCommit, createRequestCommit);
 
 export interface ResponseCommit {
   retainHeight: number;
@@ -1178,7 +1178,7 @@ export function readResponseCommit(r: Reader, m?: ResponseCommit): ResponseCommi
     retainHeight: $retainHeight ?? 0,
   };
 }
-export const ResponseCommit = /* @__PURE__ */ messageCodec<ResponseCommit>('ResponseCommit', writeResponseCommit, readResponseCommit, createResponseCommit);
+/** @internal */ export const ResponseCommit = /* @__PURE__ */ messageCodec<ResponseCommit>('ResponseCommit', writeResponseCommit, readResponseCommit, createResponseCommit);
 
 export interface RequestListSnapshots {
 }
@@ -1198,7 +1198,7 @@ export function readRequestListSnapshots(r: Reader, m?: RequestListSnapshots): R
   return {
   };
 }
-export const RequestListSnapshots = /* @__PURE__ */ messageCodec<RequestListSnapshots>('RequestListSnapshots', writeRequestListSnapshots, readRequestListSnapshots, createRequestListSnapshots);
+/** @internal */ export const RequestListSnapshots = /* @__PURE__ */ messageCodec<RequestListSnapshots>('RequestListSnapshots', writeRequestListSnapshots, readRequestListSnapshots, createRequestListSnapshots);
 
 export interface ResponseListSnapshots {
   snapshots: Snapshot[];
@@ -1224,7 +1224,7 @@ export function readResponseListSnapshots(r: Reader, m?: ResponseListSnapshots):
     snapshots: $snapshots ?? [],
   };
 }
-export const ResponseListSnapshots = /* @__PURE__ */ messageCodec<ResponseListSnapshots>('ResponseListSnapshots', writeResponseListSnapshots, readResponseListSnapshots, createResponseListSnapshots);
+/** @internal */ export const ResponseListSnapshots = /* @__PURE__ */ messageCodec<ResponseListSnapshots>('ResponseListSnapshots', writeResponseListSnapshots, readResponseListSnapshots, createResponseListSnapshots);
 
 export const OfferResult = { unknown: 0, accept: 1, abort: 2, reject: 3, rejectFormat: 4, rejectSender: 5 } as const;
 
@@ -1258,7 +1258,7 @@ export function readRequestOfferSnapshot(r: Reader, m?: RequestOfferSnapshot): R
     appHash: $appHash ?? EMPTY,
   };
 }
-export const RequestOfferSnapshot = /* @__PURE__ */ messageCodec<RequestOfferSnapshot>('RequestOfferSnapshot', writeRequestOfferSnapshot, readRequestOfferSnapshot, createRequestOfferSnapshot);
+/** @internal */ export const RequestOfferSnapshot = /* @__PURE__ */ messageCodec<RequestOfferSnapshot>('RequestOfferSnapshot', writeRequestOfferSnapshot, readRequestOfferSnapshot, createRequestOfferSnapshot);
 
 export interface ResponseOfferSnapshot {
   result: number;
@@ -1284,7 +1284,7 @@ export function readResponseOfferSnapshot(r: Reader, m?: ResponseOfferSnapshot):
     result: $result ?? 0,
   };
 }
-export const ResponseOfferSnapshot = /* @__PURE__ */ messageCodec<ResponseOfferSnapshot>('ResponseOfferSnapshot', writeResponseOfferSnapshot, readResponseOfferSnapshot, createResponseOfferSnapshot);
+/** @internal */ export const ResponseOfferSnapshot = /* @__PURE__ */ messageCodec<ResponseOfferSnapshot>('ResponseOfferSnapshot', writeResponseOfferSnapshot, readResponseOfferSnapshot, createResponseOfferSnapshot);
 
 export interface RequestLoadSnapshotChunk {
   height: number;
@@ -1322,7 +1322,7 @@ export function readRequestLoadSnapshotChunk(r: Reader, m?: RequestLoadSnapshotC
     chunk: $chunk ?? 0,
   };
 }
-export const RequestLoadSnapshotChunk = /* @__PURE__ */ messageCodec<RequestLoadSnapshotChunk>('RequestLoadSnapshotChunk', writeRequestLoadSnapshotChunk, readRequestLoadSnapshotChunk, createRequestLoadSnapshotChunk);
+/** @internal */ export const RequestLoadSnapshotChunk = /* @__PURE__ */ messageCodec<RequestLoadSnapshotChunk>('RequestLoadSnapshotChunk', writeRequestLoadSnapshotChunk, readRequestLoadSnapshotChunk, createRequestLoadSnapshotChunk);
 
 export interface ResponseLoadSnapshotChunk {
   chunk: Buffer;
@@ -1348,7 +1348,7 @@ export function readResponseLoadSnapshotChunk(r: Reader, m?: ResponseLoadSnapsho
     chunk: $chunk ?? EMPTY,
   };
 }
-export const ResponseLoadSnapshotChunk = /* @__PURE__ */ messageCodec<ResponseLoadSnapshotChunk>('ResponseLoadSnapshotChunk', writeResponseLoadSnapshotChunk, readResponseLoadSnapshotChunk, createResponseLoadSnapshotChunk);
+/** @internal */ export const ResponseLoadSnapshotChunk = /* @__PURE__ */ messageCodec<ResponseLoadSnapshotChunk>('ResponseLoadSnapshotChunk', writeResponseLoadSnapshotChunk, readResponseLoadSnapshotChunk, createResponseLoadSnapshotChunk);
 
 export const ChunkResult = { unknown: 0, accept: 1, abort: 2, retry: 3, retrySnapshot: 4, rejectSnapshot: 5 } as const;
 
@@ -1388,7 +1388,7 @@ export function readRequestApplySnapshotChunk(r: Reader, m?: RequestApplySnapsho
     sender: $sender ?? '',
   };
 }
-export const RequestApplySnapshotChunk = /* @__PURE__ */ messageCodec<RequestApplySnapshotChunk>('RequestApplySnapshotChunk', writeRequestApplySnapshotChunk, readRequestApplySnapshotChunk, createRequestApplySnapshotChunk);
+/** @internal */ export const RequestApplySnapshotChunk = /* @__PURE__ */ messageCodec<RequestApplySnapshotChunk>('RequestApplySnapshotChunk', writeRequestApplySnapshotChunk, readRequestApplySnapshotChunk, createRequestApplySnapshotChunk);
 
 export interface ResponseApplySnapshotChunk {
   result: number;
@@ -1427,7 +1427,7 @@ export function readResponseApplySnapshotChunk(r: Reader, m?: ResponseApplySnaps
     rejectSenders: $rejectSenders ?? [],
   };
 }
-export const ResponseApplySnapshotChunk = /* @__PURE__ */ messageCodec<ResponseApplySnapshotChunk>('ResponseApplySnapshotChunk', writeResponseApplySnapshotChunk, readResponseApplySnapshotChunk, createResponseApplySnapshotChunk);
+/** @internal */ export const ResponseApplySnapshotChunk = /* @__PURE__ */ messageCodec<ResponseApplySnapshotChunk>('ResponseApplySnapshotChunk', writeResponseApplySnapshotChunk, readResponseApplySnapshotChunk, createResponseApplySnapshotChunk);
 
 export interface Snapshot {
   height: number;
@@ -1477,7 +1477,7 @@ export function readSnapshot(r: Reader, m?: Snapshot): Snapshot {
     metadata: $metadata ?? EMPTY,
   };
 }
-export const Snapshot = /* @__PURE__ */ messageCodec<Snapshot>('Snapshot', writeSnapshot, readSnapshot, createSnapshot);
+/** @internal */ export const Snapshot = /* @__PURE__ */ messageCodec<Snapshot>('Snapshot', writeSnapshot, readSnapshot, createSnapshot);
 
 export interface Event {
   type: string;
@@ -1509,7 +1509,7 @@ export function readEvent(r: Reader, m?: Event): Event {
     attributes: $attributes ?? [],
   };
 }
-export const Event = /* @__PURE__ */ messageCodec<Event>('Event', writeEvent, readEvent, createEvent);
+/** @internal */ export const Event = /* @__PURE__ */ messageCodec<Event>('Event', writeEvent, readEvent, createEvent);
 
 export interface EventAttribute {
   key: string;
@@ -1547,7 +1547,7 @@ export function readEventAttribute(r: Reader, m?: EventAttribute): EventAttribut
     index: $index ?? false,
   };
 }
-export const EventAttribute = /* @__PURE__ */ messageCodec<EventAttribute>('EventAttribute', writeEventAttribute, readEventAttribute, createEventAttribute);
+/** @internal */ export const EventAttribute = /* @__PURE__ */ messageCodec<EventAttribute>('EventAttribute', writeEventAttribute, readEventAttribute, createEventAttribute);
 
 export interface ExecTxResult {
   code: number;
@@ -1615,7 +1615,7 @@ export function readExecTxResult(r: Reader, m?: ExecTxResult): ExecTxResult {
     codespace: $codespace ?? '',
   };
 }
-export const ExecTxResult = /* @__PURE__ */ messageCodec<ExecTxResult>('ExecTxResult', writeExecTxResult, readExecTxResult, createExecTxResult);
+/** @internal */ export const ExecTxResult = /* @__PURE__ */ messageCodec<ExecTxResult>('ExecTxResult', writeExecTxResult, readExecTxResult, createExecTxResult);
 
 export interface Validator {
   address: Buffer;
@@ -1647,7 +1647,7 @@ export function readValidator(r: Reader, m?: Validator): Validator {
     power: $power ?? 0n,
   };
 }
-export const Validator = /* @__PURE__ */ messageCodec<Validator>('Validator', writeValidator, readValidator, createValidator);
+/** @internal */ export const Validator = /* @__PURE__ */ messageCodec<Validator>('Validator', writeValidator, readValidator, createValidator);
 
 export interface ValidatorUpdate {
   pubKey: chain.PublicKey;
@@ -1679,7 +1679,7 @@ export function readValidatorUpdate(r: Reader, m?: ValidatorUpdate): ValidatorUp
     power: $power ?? 0n,
   };
 }
-export const ValidatorUpdate = /* @__PURE__ */ messageCodec<ValidatorUpdate>('ValidatorUpdate', writeValidatorUpdate, readValidatorUpdate, createValidatorUpdate);
+/** @internal */ export const ValidatorUpdate = /* @__PURE__ */ messageCodec<ValidatorUpdate>('ValidatorUpdate', writeValidatorUpdate, readValidatorUpdate, createValidatorUpdate);
 
 export interface CommitInfo {
   round: number;
@@ -1711,7 +1711,7 @@ export function readCommitInfo(r: Reader, m?: CommitInfo): CommitInfo {
     votes: $votes ?? [],
   };
 }
-export const CommitInfo = /* @__PURE__ */ messageCodec<CommitInfo>('CommitInfo', writeCommitInfo, readCommitInfo, createCommitInfo);
+/** @internal */ export const CommitInfo = /* @__PURE__ */ messageCodec<CommitInfo>('CommitInfo', writeCommitInfo, readCommitInfo, createCommitInfo);
 
 export interface VoteInfo {
   validator: Validator;
@@ -1743,7 +1743,7 @@ export function readVoteInfo(r: Reader, m?: VoteInfo): VoteInfo {
     blockIdFlag: $blockIdFlag ?? 0,
   };
 }
-export const VoteInfo = /* @__PURE__ */ messageCodec<VoteInfo>('VoteInfo', writeVoteInfo, readVoteInfo, createVoteInfo);
+/** @internal */ export const VoteInfo = /* @__PURE__ */ messageCodec<VoteInfo>('VoteInfo', writeVoteInfo, readVoteInfo, createVoteInfo);
 
 export interface ExtendedCommitInfo {
   round: number;
@@ -1775,7 +1775,7 @@ export function readExtendedCommitInfo(r: Reader, m?: ExtendedCommitInfo): Exten
     votes: $votes ?? [],
   };
 }
-export const ExtendedCommitInfo = /* @__PURE__ */ messageCodec<ExtendedCommitInfo>('ExtendedCommitInfo', writeExtendedCommitInfo, readExtendedCommitInfo, createExtendedCommitInfo);
+/** @internal */ export const ExtendedCommitInfo = /* @__PURE__ */ messageCodec<ExtendedCommitInfo>('ExtendedCommitInfo', writeExtendedCommitInfo, readExtendedCommitInfo, createExtendedCommitInfo);
 
 export interface ExtendedVoteInfo {
   validator: Validator;
@@ -1819,7 +1819,7 @@ export function readExtendedVoteInfo(r: Reader, m?: ExtendedVoteInfo): ExtendedV
     blockIdFlag: $blockIdFlag ?? 0,
   };
 }
-export const ExtendedVoteInfo = /* @__PURE__ */ messageCodec<ExtendedVoteInfo>('ExtendedVoteInfo', writeExtendedVoteInfo, readExtendedVoteInfo, createExtendedVoteInfo);
+/** @internal */ export const ExtendedVoteInfo = /* @__PURE__ */ messageCodec<ExtendedVoteInfo>('ExtendedVoteInfo', writeExtendedVoteInfo, readExtendedVoteInfo, createExtendedVoteInfo);
 
 export const MisbehaviorType = { unknown: 0, duplicateVote: 1, lightClientAttack: 2 } as const;
 
@@ -1871,4 +1871,4 @@ export function readMisbehavior(r: Reader, m?: Misbehavior): Misbehavior {
     totalVotingPower: $totalVotingPower ?? 0n,
   };
 }
-export const Misbehavior = /* @__PURE__ */ messageCodec<Misbehavior>('Misbehavior', writeMisbehavior, readMisbehavior, createMisbehavior);
+/** @internal */ export const Misbehavior = /* @__PURE__ */ messageCodec<Misbehavior>('Misbehavior', writeMisbehavior, readMisbehavior, createMisbehavior);

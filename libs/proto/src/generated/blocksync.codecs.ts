@@ -34,7 +34,7 @@ export function readMessage(r: Reader, m?: Message): Message {
   }
   return m ?? r.missing('the Message body');
 }
-export const Message = /* @__PURE__ */ codec<Message>('Message', writeMessage, readMessage);
+/** @internal */ export const Message = /* @__PURE__ */ codec<Message>('Message', writeMessage, readMessage);
 
 export interface BlockRequest {
   height: number;
@@ -60,7 +60,7 @@ export function readBlockRequest(r: Reader, m?: BlockRequest): BlockRequest {
     height: $height ?? 0,
   };
 }
-export const BlockRequest = /* @__PURE__ */ messageCodec<BlockRequest>('BlockRequest', writeBlockRequest, readBlockRequest, createBlockRequest);
+/** @internal */ export const BlockRequest = /* @__PURE__ */ messageCodec<BlockRequest>('BlockRequest', writeBlockRequest, readBlockRequest, createBlockRequest);
 
 export interface NoBlockResponse {
   height: number;
@@ -86,7 +86,7 @@ export function readNoBlockResponse(r: Reader, m?: NoBlockResponse): NoBlockResp
     height: $height ?? 0,
   };
 }
-export const NoBlockResponse = /* @__PURE__ */ messageCodec<NoBlockResponse>('NoBlockResponse', writeNoBlockResponse, readNoBlockResponse, createNoBlockResponse);
+/** @internal */ export const NoBlockResponse = /* @__PURE__ */ messageCodec<NoBlockResponse>('NoBlockResponse', writeNoBlockResponse, readNoBlockResponse, createNoBlockResponse);
 
 export interface BlockResponse {
   block: Buffer;
@@ -118,7 +118,7 @@ export function readBlockResponse(r: Reader, m?: BlockResponse): BlockResponse {
     extCommit: $extCommit,
   };
 }
-export const BlockResponse = /* @__PURE__ */ messageCodec<BlockResponse>('BlockResponse', writeBlockResponse, readBlockResponse, createBlockResponse);
+/** @internal */ export const BlockResponse = /* @__PURE__ */ messageCodec<BlockResponse>('BlockResponse', writeBlockResponse, readBlockResponse, createBlockResponse);
 
 export interface StatusRequest {
 }
@@ -138,7 +138,7 @@ export function readStatusRequest(r: Reader, m?: StatusRequest): StatusRequest {
   return {
   };
 }
-export const StatusRequest = /* @__PURE__ */ messageCodec<StatusRequest>('StatusRequest', writeStatusRequest, readStatusRequest, createStatusRequest);
+/** @internal */ export const StatusRequest = /* @__PURE__ */ messageCodec<StatusRequest>('StatusRequest', writeStatusRequest, readStatusRequest, createStatusRequest);
 
 export interface StatusResponse {
   height: number;
@@ -170,7 +170,7 @@ export function readStatusResponse(r: Reader, m?: StatusResponse): StatusRespons
     base: $base ?? 0,
   };
 }
-export const StatusResponse = /* @__PURE__ */ messageCodec<StatusResponse>('StatusResponse', writeStatusResponse, readStatusResponse, createStatusResponse);
+/** @internal */ export const StatusResponse = /* @__PURE__ */ messageCodec<StatusResponse>('StatusResponse', writeStatusResponse, readStatusResponse, createStatusResponse);
 
 export interface FetchedBlock {
   header: chain.Header;
@@ -202,7 +202,7 @@ export function readFetchedBlock(r: Reader, m?: FetchedBlock): FetchedBlock {
     lastCommit: $lastCommit,
   };
 }
-export const FetchedBlock = /* @__PURE__ */ messageCodec<FetchedBlock>('FetchedBlock', writeFetchedBlock, readFetchedBlock, createFetchedBlock);
+/** @internal */ export const FetchedBlock = /* @__PURE__ */ messageCodec<FetchedBlock>('FetchedBlock', writeFetchedBlock, readFetchedBlock, createFetchedBlock);
 
 export interface FetchedCommit {
   height: number;
@@ -246,7 +246,7 @@ export function readFetchedCommit(r: Reader, m?: FetchedCommit): FetchedCommit {
     signatures: $signatures ?? [],
   };
 }
-export const FetchedCommit = /* @__PURE__ */ messageCodec<FetchedCommit>('FetchedCommit', writeFetchedCommit, readFetchedCommit, createFetchedCommit);
+/** @internal */ export const FetchedCommit = /* @__PURE__ */ messageCodec<FetchedCommit>('FetchedCommit', writeFetchedCommit, readFetchedCommit, createFetchedCommit);
 
 export interface FetchedExtendedCommit {
   height: number;
@@ -290,4 +290,4 @@ export function readFetchedExtendedCommit(r: Reader, m?: FetchedExtendedCommit):
     signatures: $signatures ?? [],
   };
 }
-export const FetchedExtendedCommit = /* @__PURE__ */ messageCodec<FetchedExtendedCommit>('FetchedExtendedCommit', writeFetchedExtendedCommit, readFetchedExtendedCommit, createFetchedExtendedCommit);
+/** @internal */ export const FetchedExtendedCommit = /* @__PURE__ */ messageCodec<FetchedExtendedCommit>('FetchedExtendedCommit', writeFetchedExtendedCommit, readFetchedExtendedCommit, createFetchedExtendedCommit);

@@ -23,7 +23,7 @@ export function readPing(r: Reader, m?: Ping): Ping {
   return {
   };
 }
-export const Ping = /* @__PURE__ */ messageCodec<Ping>('Ping', writePing, readPing, createPing);
+/** @internal */ export const Ping = /* @__PURE__ */ messageCodec<Ping>('Ping', writePing, readPing, createPing);
 
 export interface RequestBroadcastTx {
   tx: Buffer;
@@ -49,7 +49,7 @@ export function readRequestBroadcastTx(r: Reader, m?: RequestBroadcastTx): Reque
     tx: $tx ?? EMPTY,
   };
 }
-export const RequestBroadcastTx = /* @__PURE__ */ messageCodec<RequestBroadcastTx>('RequestBroadcastTx', writeRequestBroadcastTx, readRequestBroadcastTx, createRequestBroadcastTx);
+/** @internal */ export const RequestBroadcastTx = /* @__PURE__ */ messageCodec<RequestBroadcastTx>('RequestBroadcastTx', writeRequestBroadcastTx, readRequestBroadcastTx, createRequestBroadcastTx);
 
 export interface ResponseBroadcastTx {
   checkTx?: abci.ResponseCheckTx;
@@ -81,4 +81,4 @@ export function readResponseBroadcastTx(r: Reader, m?: ResponseBroadcastTx): Res
     txResult: $txResult,
   };
 }
-export const ResponseBroadcastTx = /* @__PURE__ */ messageCodec<ResponseBroadcastTx>('ResponseBroadcastTx', writeResponseBroadcastTx, readResponseBroadcastTx, createResponseBroadcastTx);
+/** @internal */ export const ResponseBroadcastTx = /* @__PURE__ */ messageCodec<ResponseBroadcastTx>('ResponseBroadcastTx', writeResponseBroadcastTx, readResponseBroadcastTx, createResponseBroadcastTx);

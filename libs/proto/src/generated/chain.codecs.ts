@@ -24,7 +24,7 @@ export function readPublicKey(r: Reader, m?: PublicKey): PublicKey {
   }
   return m ?? r.missing('the PublicKey body');
 }
-export const PublicKey = /* @__PURE__ */ codec<PublicKey>('PublicKey', writePublicKey, readPublicKey);
+/** @internal */ export const PublicKey = /* @__PURE__ */ codec<PublicKey>('PublicKey', writePublicKey, readPublicKey);
 
 export interface Proof {
   total: number;
@@ -68,7 +68,7 @@ export function readProof(r: Reader, m?: Proof): Proof {
     aunts: $aunts ?? [],
   };
 }
-export const Proof = /* @__PURE__ */ messageCodec<Proof>('Proof', writeProof, readProof, createProof);
+/** @internal */ export const Proof = /* @__PURE__ */ messageCodec<Proof>('Proof', writeProof, readProof, createProof);
 
 export interface ValueOp {
   key: Buffer;
@@ -100,7 +100,7 @@ export function readValueOp(r: Reader, m?: ValueOp): ValueOp {
     proof: $proof,
   };
 }
-export const ValueOp = /* @__PURE__ */ messageCodec<ValueOp>('ValueOp', writeValueOp, readValueOp, createValueOp);
+/** @internal */ export const ValueOp = /* @__PURE__ */ messageCodec<ValueOp>('ValueOp', writeValueOp, readValueOp, createValueOp);
 
 export interface ProofOp {
   type: string;
@@ -138,7 +138,7 @@ export function readProofOp(r: Reader, m?: ProofOp): ProofOp {
     data: $data ?? EMPTY,
   };
 }
-export const ProofOp = /* @__PURE__ */ messageCodec<ProofOp>('ProofOp', writeProofOp, readProofOp, createProofOp);
+/** @internal */ export const ProofOp = /* @__PURE__ */ messageCodec<ProofOp>('ProofOp', writeProofOp, readProofOp, createProofOp);
 
 export interface ProofOps {
   ops: ProofOp[];
@@ -164,7 +164,7 @@ export function readProofOps(r: Reader, m?: ProofOps): ProofOps {
     ops: $ops ?? [],
   };
 }
-export const ProofOps = /* @__PURE__ */ messageCodec<ProofOps>('ProofOps', writeProofOps, readProofOps, createProofOps);
+/** @internal */ export const ProofOps = /* @__PURE__ */ messageCodec<ProofOps>('ProofOps', writeProofOps, readProofOps, createProofOps);
 
 export interface PartSetHeader {
   total: number;
@@ -196,7 +196,7 @@ export function readPartSetHeader(r: Reader, m?: PartSetHeader): PartSetHeader {
     hash: $hash ?? EMPTY,
   };
 }
-export const PartSetHeader = /* @__PURE__ */ messageCodec<PartSetHeader>('PartSetHeader', writePartSetHeader, readPartSetHeader, createPartSetHeader);
+/** @internal */ export const PartSetHeader = /* @__PURE__ */ messageCodec<PartSetHeader>('PartSetHeader', writePartSetHeader, readPartSetHeader, createPartSetHeader);
 
 export interface Part {
   index: number;
@@ -234,7 +234,7 @@ export function readPart(r: Reader, m?: Part): Part {
     proof: $proof ?? createProof(),
   };
 }
-export const Part = /* @__PURE__ */ messageCodec<Part>('Part', writePart, readPart, createPart);
+/** @internal */ export const Part = /* @__PURE__ */ messageCodec<Part>('Part', writePart, readPart, createPart);
 
 export interface BlockId {
   hash: Buffer;
@@ -266,7 +266,7 @@ export function readBlockId(r: Reader, m?: BlockId): BlockId {
     partSetHeader: $partSetHeader ?? createPartSetHeader(),
   };
 }
-export const BlockId = /* @__PURE__ */ messageCodec<BlockId>('BlockId', writeBlockId, readBlockId, createBlockId);
+/** @internal */ export const BlockId = /* @__PURE__ */ messageCodec<BlockId>('BlockId', writeBlockId, readBlockId, createBlockId);
 
 export interface Version {
   block: bigint;
@@ -298,7 +298,7 @@ export function readVersion(r: Reader, m?: Version): Version {
     app: $app ?? 0n,
   };
 }
-export const Version = /* @__PURE__ */ messageCodec<Version>('Version', writeVersion, readVersion, createVersion);
+/** @internal */ export const Version = /* @__PURE__ */ messageCodec<Version>('Version', writeVersion, readVersion, createVersion);
 
 export interface Header {
   version: Version;
@@ -402,7 +402,7 @@ export function readHeader(r: Reader, m?: Header): Header {
     proposerAddress: $proposerAddress ?? EMPTY,
   };
 }
-export const Header = /* @__PURE__ */ messageCodec<Header>('Header', writeHeader, readHeader, createHeader);
+/** @internal */ export const Header = /* @__PURE__ */ messageCodec<Header>('Header', writeHeader, readHeader, createHeader);
 
 export interface Data {
   txs: Buffer[];
@@ -428,7 +428,7 @@ export function readData(r: Reader, m?: Data): Data {
     txs: $txs ?? [],
   };
 }
-export const Data = /* @__PURE__ */ messageCodec<Data>('Data', writeData, readData, createData);
+/** @internal */ export const Data = /* @__PURE__ */ messageCodec<Data>('Data', writeData, readData, createData);
 
 export interface Block {
   header: Header;
@@ -472,7 +472,7 @@ export function readBlock(r: Reader, m?: Block): Block {
     lastCommit: $lastCommit,
   };
 }
-export const Block = /* @__PURE__ */ messageCodec<Block>('Block', writeBlock, readBlock, createBlock);
+/** @internal */ export const Block = /* @__PURE__ */ messageCodec<Block>('Block', writeBlock, readBlock, createBlock);
 
 export interface BlockMeta {
   blockId: BlockId;
@@ -516,7 +516,7 @@ export function readBlockMeta(r: Reader, m?: BlockMeta): BlockMeta {
     numTxs: $numTxs ?? 0,
   };
 }
-export const BlockMeta = /* @__PURE__ */ messageCodec<BlockMeta>('BlockMeta', writeBlockMeta, readBlockMeta, createBlockMeta);
+/** @internal */ export const BlockMeta = /* @__PURE__ */ messageCodec<BlockMeta>('BlockMeta', writeBlockMeta, readBlockMeta, createBlockMeta);
 
 export const SignedType = { unknown: 0, prevote: 1, precommit: 2, proposal: 32 } as const;
 
@@ -598,7 +598,7 @@ export function readVote(r: Reader, m?: Vote): Vote {
     extensionSignature: $extensionSignature ?? EMPTY,
   };
 }
-export const Vote = /* @__PURE__ */ messageCodec<Vote>('Vote', writeVote, readVote, createVote);
+/** @internal */ export const Vote = /* @__PURE__ */ messageCodec<Vote>('Vote', writeVote, readVote, createVote);
 
 export interface Proposal {
   type: number;
@@ -660,7 +660,7 @@ export function readProposal(r: Reader, m?: Proposal): Proposal {
     signature: $signature ?? EMPTY,
   };
 }
-export const Proposal = /* @__PURE__ */ messageCodec<Proposal>('Proposal', writeProposal, readProposal, createProposal);
+/** @internal */ export const Proposal = /* @__PURE__ */ messageCodec<Proposal>('Proposal', writeProposal, readProposal, createProposal);
 
 export const BlockIdFlag = { unknown: 0, absent: 1, commit: 2, nil: 3 } as const;
 
@@ -706,7 +706,7 @@ export function readCommitSig(r: Reader, m?: CommitSig): CommitSig {
     signature: $signature ?? EMPTY,
   };
 }
-export const CommitSig = /* @__PURE__ */ messageCodec<CommitSig>('CommitSig', writeCommitSig, readCommitSig, createCommitSig);
+/** @internal */ export const CommitSig = /* @__PURE__ */ messageCodec<CommitSig>('CommitSig', writeCommitSig, readCommitSig, createCommitSig);
 
 export interface Commit {
   height: number;
@@ -750,7 +750,7 @@ export function readCommit(r: Reader, m?: Commit): Commit {
     signatures: $signatures ?? [],
   };
 }
-export const Commit = /* @__PURE__ */ messageCodec<Commit>('Commit', writeCommit, readCommit, createCommit);
+/** @internal */ export const Commit = /* @__PURE__ */ messageCodec<Commit>('Commit', writeCommit, readCommit, createCommit);
 
 export interface ExtendedCommitSig {
   blockIdFlag: number;
@@ -806,7 +806,7 @@ export function readExtendedCommitSig(r: Reader, m?: ExtendedCommitSig): Extende
     extensionSignature: $extensionSignature ?? EMPTY,
   };
 }
-export const ExtendedCommitSig = /* @__PURE__ */ messageCodec<ExtendedCommitSig>('ExtendedCommitSig', writeExtendedCommitSig, readExtendedCommitSig, createExtendedCommitSig);
+/** @internal */ export const ExtendedCommitSig = /* @__PURE__ */ messageCodec<ExtendedCommitSig>('ExtendedCommitSig', writeExtendedCommitSig, readExtendedCommitSig, createExtendedCommitSig);
 
 export interface ExtendedCommit {
   height: number;
@@ -850,7 +850,7 @@ export function readExtendedCommit(r: Reader, m?: ExtendedCommit): ExtendedCommi
     signatures: $signatures ?? [],
   };
 }
-export const ExtendedCommit = /* @__PURE__ */ messageCodec<ExtendedCommit>('ExtendedCommit', writeExtendedCommit, readExtendedCommit, createExtendedCommit);
+/** @internal */ export const ExtendedCommit = /* @__PURE__ */ messageCodec<ExtendedCommit>('ExtendedCommit', writeExtendedCommit, readExtendedCommit, createExtendedCommit);
 
 export interface CanonicalVote {
   type: number;
@@ -906,7 +906,7 @@ export function readCanonicalVote(r: Reader, m?: CanonicalVote): CanonicalVote {
     chainId: $chainId ?? '',
   };
 }
-export const CanonicalVote = /* @__PURE__ */ messageCodec<CanonicalVote>('CanonicalVote', writeCanonicalVote, readCanonicalVote, createCanonicalVote);
+/** @internal */ export const CanonicalVote = /* @__PURE__ */ messageCodec<CanonicalVote>('CanonicalVote', writeCanonicalVote, readCanonicalVote, createCanonicalVote);
 
 export interface CanonicalProposal {
   type: number;
@@ -968,7 +968,7 @@ export function readCanonicalProposal(r: Reader, m?: CanonicalProposal): Canonic
     chainId: $chainId ?? '',
   };
 }
-export const CanonicalProposal = /* @__PURE__ */ messageCodec<CanonicalProposal>('CanonicalProposal', writeCanonicalProposal, readCanonicalProposal, createCanonicalProposal);
+/** @internal */ export const CanonicalProposal = /* @__PURE__ */ messageCodec<CanonicalProposal>('CanonicalProposal', writeCanonicalProposal, readCanonicalProposal, createCanonicalProposal);
 
 export interface CanonicalVoteExtension {
   extension: Buffer;
@@ -1012,7 +1012,7 @@ export function readCanonicalVoteExtension(r: Reader, m?: CanonicalVoteExtension
     chainId: $chainId ?? '',
   };
 }
-export const CanonicalVoteExtension = /* @__PURE__ */ messageCodec<CanonicalVoteExtension>('CanonicalVoteExtension', writeCanonicalVoteExtension, readCanonicalVoteExtension, createCanonicalVoteExtension);
+/** @internal */ export const CanonicalVoteExtension = /* @__PURE__ */ messageCodec<CanonicalVoteExtension>('CanonicalVoteExtension', writeCanonicalVoteExtension, readCanonicalVoteExtension, createCanonicalVoteExtension);
 
 export interface Validator {
   address: Buffer;
@@ -1056,7 +1056,7 @@ export function readValidator(r: Reader, m?: Validator): Validator {
     proposerPriority: $proposerPriority ?? 0n,
   };
 }
-export const Validator = /* @__PURE__ */ messageCodec<Validator>('Validator', writeValidator, readValidator, createValidator);
+/** @internal */ export const Validator = /* @__PURE__ */ messageCodec<Validator>('Validator', writeValidator, readValidator, createValidator);
 
 export interface ValidatorSet {
   validators: Validator[];
@@ -1094,7 +1094,7 @@ export function readValidatorSet(r: Reader, m?: ValidatorSet): ValidatorSet {
     totalVotingPower: $totalVotingPower ?? 0n,
   };
 }
-export const ValidatorSet = /* @__PURE__ */ messageCodec<ValidatorSet>('ValidatorSet', writeValidatorSet, readValidatorSet, createValidatorSet);
+/** @internal */ export const ValidatorSet = /* @__PURE__ */ messageCodec<ValidatorSet>('ValidatorSet', writeValidatorSet, readValidatorSet, createValidatorSet);
 
 export interface SimpleValidator {
   pubKey: PublicKey;
@@ -1126,7 +1126,7 @@ export function readSimpleValidator(r: Reader, m?: SimpleValidator): SimpleValid
     votingPower: $votingPower ?? 0n,
   };
 }
-export const SimpleValidator = /* @__PURE__ */ messageCodec<SimpleValidator>('SimpleValidator', writeSimpleValidator, readSimpleValidator, createSimpleValidator);
+/** @internal */ export const SimpleValidator = /* @__PURE__ */ messageCodec<SimpleValidator>('SimpleValidator', writeSimpleValidator, readSimpleValidator, createSimpleValidator);
 
 export interface SignedHeader {
   header?: Header;
@@ -1158,7 +1158,7 @@ export function readSignedHeader(r: Reader, m?: SignedHeader): SignedHeader {
     commit: $commit,
   };
 }
-export const SignedHeader = /* @__PURE__ */ messageCodec<SignedHeader>('SignedHeader', writeSignedHeader, readSignedHeader, createSignedHeader);
+/** @internal */ export const SignedHeader = /* @__PURE__ */ messageCodec<SignedHeader>('SignedHeader', writeSignedHeader, readSignedHeader, createSignedHeader);
 
 export interface LightBlock {
   signedHeader?: SignedHeader;
@@ -1190,7 +1190,7 @@ export function readLightBlock(r: Reader, m?: LightBlock): LightBlock {
     validatorSet: $validatorSet,
   };
 }
-export const LightBlock = /* @__PURE__ */ messageCodec<LightBlock>('LightBlock', writeLightBlock, readLightBlock, createLightBlock);
+/** @internal */ export const LightBlock = /* @__PURE__ */ messageCodec<LightBlock>('LightBlock', writeLightBlock, readLightBlock, createLightBlock);
 
 export interface DuplicateVoteEvidence {
   voteA?: Vote;
@@ -1240,7 +1240,7 @@ export function readDuplicateVoteEvidence(r: Reader, m?: DuplicateVoteEvidence):
     timestamp: $timestamp ?? ZERO_TIME,
   };
 }
-export const DuplicateVoteEvidence = /* @__PURE__ */ messageCodec<DuplicateVoteEvidence>('DuplicateVoteEvidence', writeDuplicateVoteEvidence, readDuplicateVoteEvidence, createDuplicateVoteEvidence);
+/** @internal */ export const DuplicateVoteEvidence = /* @__PURE__ */ messageCodec<DuplicateVoteEvidence>('DuplicateVoteEvidence', writeDuplicateVoteEvidence, readDuplicateVoteEvidence, createDuplicateVoteEvidence);
 
 export interface LightClientAttackEvidence {
   conflictingBlock?: LightBlock;
@@ -1290,7 +1290,7 @@ export function readLightClientAttackEvidence(r: Reader, m?: LightClientAttackEv
     timestamp: $timestamp ?? ZERO_TIME,
   };
 }
-export const LightClientAttackEvidence = /* @__PURE__ */ messageCodec<LightClientAttackEvidence>('LightClientAttackEvidence', writeLightClientAttackEvidence, readLightClientAttackEvidence, createLightClientAttackEvidence);
+/** @internal */ export const LightClientAttackEvidence = /* @__PURE__ */ messageCodec<LightClientAttackEvidence>('LightClientAttackEvidence', writeLightClientAttackEvidence, readLightClientAttackEvidence, createLightClientAttackEvidence);
 
 export type Evidence =
   | { kind: 'duplicateVote'; value: DuplicateVoteEvidence }
@@ -1312,7 +1312,7 @@ export function readEvidence(r: Reader, m?: Evidence): Evidence {
   }
   return m ?? r.missing('the Evidence body');
 }
-export const Evidence = /* @__PURE__ */ codec<Evidence>('Evidence', writeEvidence, readEvidence);
+/** @internal */ export const Evidence = /* @__PURE__ */ codec<Evidence>('Evidence', writeEvidence, readEvidence);
 
 export interface EvidenceList {
   evidence: Evidence[];
@@ -1338,7 +1338,7 @@ export function readEvidenceList(r: Reader, m?: EvidenceList): EvidenceList {
     evidence: $evidence ?? [],
   };
 }
-export const EvidenceList = /* @__PURE__ */ messageCodec<EvidenceList>('EvidenceList', writeEvidenceList, readEvidenceList, createEvidenceList);
+/** @internal */ export const EvidenceList = /* @__PURE__ */ messageCodec<EvidenceList>('EvidenceList', writeEvidenceList, readEvidenceList, createEvidenceList);
 
 export interface BlockParams {
   maxBytes: number;
@@ -1370,7 +1370,7 @@ export function readBlockParams(r: Reader, m?: BlockParams): BlockParams {
     maxGas: $maxGas ?? 0n,
   };
 }
-export const BlockParams = /* @__PURE__ */ messageCodec<BlockParams>('BlockParams', writeBlockParams, readBlockParams, createBlockParams);
+/** @internal */ export const BlockParams = /* @__PURE__ */ messageCodec<BlockParams>('BlockParams', writeBlockParams, readBlockParams, createBlockParams);
 
 export interface EvidenceParams {
   maxAgeNumBlocks: bigint;
@@ -1408,7 +1408,7 @@ export function readEvidenceParams(r: Reader, m?: EvidenceParams): EvidenceParam
     maxBytes: $maxBytes ?? 0,
   };
 }
-export const EvidenceParams = /* @__PURE__ */ messageCodec<EvidenceParams>('EvidenceParams', writeEvidenceParams, readEvidenceParams, createEvidenceParams);
+/** @internal */ export const EvidenceParams = /* @__PURE__ */ messageCodec<EvidenceParams>('EvidenceParams', writeEvidenceParams, readEvidenceParams, createEvidenceParams);
 
 export interface ValidatorParams {
   pubKeyTypes: string[];
@@ -1434,7 +1434,7 @@ export function readValidatorParams(r: Reader, m?: ValidatorParams): ValidatorPa
     pubKeyTypes: $pubKeyTypes ?? [],
   };
 }
-export const ValidatorParams = /* @__PURE__ */ messageCodec<ValidatorParams>('ValidatorParams', writeValidatorParams, readValidatorParams, createValidatorParams);
+/** @internal */ export const ValidatorParams = /* @__PURE__ */ messageCodec<ValidatorParams>('ValidatorParams', writeValidatorParams, readValidatorParams, createValidatorParams);
 
 export interface VersionParams {
   app: bigint;
@@ -1460,7 +1460,7 @@ export function readVersionParams(r: Reader, m?: VersionParams): VersionParams {
     app: $app ?? 0n,
   };
 }
-export const VersionParams = /* @__PURE__ */ messageCodec<VersionParams>('VersionParams', writeVersionParams, readVersionParams, createVersionParams);
+/** @internal */ export const VersionParams = /* @__PURE__ */ messageCodec<VersionParams>('VersionParams', writeVersionParams, readVersionParams, createVersionParams);
 
 export interface AbciParams {
   voteExtensionsEnableHeight: bigint;
@@ -1486,7 +1486,7 @@ export function readAbciParams(r: Reader, m?: AbciParams): AbciParams {
     voteExtensionsEnableHeight: $voteExtensionsEnableHeight ?? 0n,
   };
 }
-export const AbciParams = /* @__PURE__ */ messageCodec<AbciParams>('AbciParams', writeAbciParams, readAbciParams, createAbciParams);
+/** @internal */ export const AbciParams = /* @__PURE__ */ messageCodec<AbciParams>('AbciParams', writeAbciParams, readAbciParams, createAbciParams);
 
 export interface ConsensusParams {
   block?: BlockParams;
@@ -1536,7 +1536,7 @@ export function readConsensusParams(r: Reader, m?: ConsensusParams): ConsensusPa
     abci: $abci,
   };
 }
-export const ConsensusParams = /* @__PURE__ */ messageCodec<ConsensusParams>('ConsensusParams', writeConsensusParams, readConsensusParams, createConsensusParams);
+/** @internal */ export const ConsensusParams = /* @__PURE__ */ messageCodec<ConsensusParams>('ConsensusParams', writeConsensusParams, readConsensusParams, createConsensusParams);
 
 export interface StringValue {
   value: string;
@@ -1562,7 +1562,7 @@ export function readStringValue(r: Reader, m?: StringValue): StringValue {
     value: $value ?? '',
   };
 }
-export const StringValue = /* @__PURE__ */ messageCodec<StringValue>('StringValue', writeStringValue, readStringValue, createStringValue);
+/** @internal */ export const StringValue = /* @__PURE__ */ messageCodec<StringValue>('StringValue', writeStringValue, readStringValue, createStringValue);
 
 export interface Int64Value {
   value: number;
@@ -1588,7 +1588,7 @@ export function readInt64Value(r: Reader, m?: Int64Value): Int64Value {
     value: $value ?? 0,
   };
 }
-export const Int64Value = /* @__PURE__ */ messageCodec<Int64Value>('Int64Value', writeInt64Value, readInt64Value, createInt64Value);
+/** @internal */ export const Int64Value = /* @__PURE__ */ messageCodec<Int64Value>('Int64Value', writeInt64Value, readInt64Value, createInt64Value);
 
 export interface BytesValue {
   value: Buffer;
@@ -1614,4 +1614,4 @@ export function readBytesValue(r: Reader, m?: BytesValue): BytesValue {
     value: $value ?? EMPTY,
   };
 }
-export const BytesValue = /* @__PURE__ */ messageCodec<BytesValue>('BytesValue', writeBytesValue, readBytesValue, createBytesValue);
+/** @internal */ export const BytesValue = /* @__PURE__ */ messageCodec<BytesValue>('BytesValue', writeBytesValue, readBytesValue, createBytesValue);

@@ -59,7 +59,7 @@ export function readCompactBlock(r: Reader, m?: CompactBlock): CompactBlock {
     tail: $tail ?? EMPTY,
   };
 }
-export const CompactBlock = /* @__PURE__ */ messageCodec<CompactBlock>('CompactBlock', writeCompactBlock, readCompactBlock, createCompactBlock);
+/** @internal */ export const CompactBlock = /* @__PURE__ */ messageCodec<CompactBlock>('CompactBlock', writeCompactBlock, readCompactBlock, createCompactBlock);
 
 export type TxHashes =
   | { kind: 'have'; value: Buffer }
@@ -81,4 +81,4 @@ export function readTxHashes(r: Reader, m?: TxHashes): TxHashes {
   }
   return m ?? r.missing('the TxHashes body');
 }
-export const TxHashes = /* @__PURE__ */ codec<TxHashes>('TxHashes', writeTxHashes, readTxHashes);
+/** @internal */ export const TxHashes = /* @__PURE__ */ codec<TxHashes>('TxHashes', writeTxHashes, readTxHashes);

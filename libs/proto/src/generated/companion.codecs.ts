@@ -35,7 +35,7 @@ export function readBlockCommittedRequest(r: Reader, m?: BlockCommittedRequest):
     finalizeBlockResponse: $finalizeBlockResponse,
   };
 }
-export const BlockCommittedRequest = /* @__PURE__ */ messageCodec<BlockCommittedRequest>('BlockCommittedRequest', writeBlockCommittedRequest, readBlockCommittedRequest, createBlockCommittedRequest);
+/** @internal */ export const BlockCommittedRequest = /* @__PURE__ */ messageCodec<BlockCommittedRequest>('BlockCommittedRequest', writeBlockCommittedRequest, readBlockCommittedRequest, createBlockCommittedRequest);
 
 export interface BlockCommittedResponse {
   errors: CompanionError[];
@@ -61,7 +61,7 @@ export function readBlockCommittedResponse(r: Reader, m?: BlockCommittedResponse
     errors: $errors ?? [],
   };
 }
-export const BlockCommittedResponse = /* @__PURE__ */ messageCodec<BlockCommittedResponse>('BlockCommittedResponse', writeBlockCommittedResponse, readBlockCommittedResponse, createBlockCommittedResponse);
+/** @internal */ export const BlockCommittedResponse = /* @__PURE__ */ messageCodec<BlockCommittedResponse>('BlockCommittedResponse', writeBlockCommittedResponse, readBlockCommittedResponse, createBlockCommittedResponse);
 
 export interface CompanionError {
   unexpectedBlockErr?: UnexpectedBlock;
@@ -99,7 +99,7 @@ export function readCompanionError(r: Reader, m?: CompanionError): CompanionErro
     expectedFieldErr: $expectedFieldErr,
   };
 }
-export const CompanionError = /* @__PURE__ */ messageCodec<CompanionError>('CompanionError', writeCompanionError, readCompanionError, createCompanionError);
+/** @internal */ export const CompanionError = /* @__PURE__ */ messageCodec<CompanionError>('CompanionError', writeCompanionError, readCompanionError, createCompanionError);
 
 export interface UnexpectedBlock {
   expectedHeight: bigint;
@@ -125,7 +125,7 @@ export function readUnexpectedBlock(r: Reader, m?: UnexpectedBlock): UnexpectedB
     expectedHeight: $expectedHeight ?? 0n,
   };
 }
-export const UnexpectedBlock = /* @__PURE__ */ messageCodec<UnexpectedBlock>('UnexpectedBlock', writeUnexpectedBlock, readUnexpectedBlock, createUnexpectedBlock);
+/** @internal */ export const UnexpectedBlock = /* @__PURE__ */ messageCodec<UnexpectedBlock>('UnexpectedBlock', writeUnexpectedBlock, readUnexpectedBlock, createUnexpectedBlock);
 
 export interface FieldProblem {
   fieldName: string;
@@ -151,4 +151,4 @@ export function readFieldProblem(r: Reader, m?: FieldProblem): FieldProblem {
     fieldName: $fieldName ?? '',
   };
 }
-export const FieldProblem = /* @__PURE__ */ messageCodec<FieldProblem>('FieldProblem', writeFieldProblem, readFieldProblem, createFieldProblem);
+/** @internal */ export const FieldProblem = /* @__PURE__ */ messageCodec<FieldProblem>('FieldProblem', writeFieldProblem, readFieldProblem, createFieldProblem);

@@ -46,7 +46,7 @@ export function readMessage(r: Reader, m?: Message): Message {
   }
   return m ?? r.missing('the Message body');
 }
-export const Message = /* @__PURE__ */ codec<Message>('Message', writeMessage, readMessage);
+/** @internal */ export const Message = /* @__PURE__ */ codec<Message>('Message', writeMessage, readMessage);
 
 export interface BitArray {
   bits: number;
@@ -79,7 +79,7 @@ export function readBitArray(r: Reader, m?: BitArray): BitArray {
     elems: $elems ?? [],
   };
 }
-export const BitArray = /* @__PURE__ */ messageCodec<BitArray>('BitArray', writeBitArray, readBitArray, createBitArray);
+/** @internal */ export const BitArray = /* @__PURE__ */ messageCodec<BitArray>('BitArray', writeBitArray, readBitArray, createBitArray);
 
 export interface NewRoundStep {
   height: number;
@@ -129,7 +129,7 @@ export function readNewRoundStep(r: Reader, m?: NewRoundStep): NewRoundStep {
     lastCommitRound: $lastCommitRound ?? 0,
   };
 }
-export const NewRoundStep = /* @__PURE__ */ messageCodec<NewRoundStep>('NewRoundStep', writeNewRoundStep, readNewRoundStep, createNewRoundStep);
+/** @internal */ export const NewRoundStep = /* @__PURE__ */ messageCodec<NewRoundStep>('NewRoundStep', writeNewRoundStep, readNewRoundStep, createNewRoundStep);
 
 export interface NewValidBlock {
   height: number;
@@ -179,7 +179,7 @@ export function readNewValidBlock(r: Reader, m?: NewValidBlock): NewValidBlock {
     isCommit: $isCommit ?? false,
   };
 }
-export const NewValidBlock = /* @__PURE__ */ messageCodec<NewValidBlock>('NewValidBlock', writeNewValidBlock, readNewValidBlock, createNewValidBlock);
+/** @internal */ export const NewValidBlock = /* @__PURE__ */ messageCodec<NewValidBlock>('NewValidBlock', writeNewValidBlock, readNewValidBlock, createNewValidBlock);
 
 export interface ProposalMessage {
   proposal: chain.Proposal;
@@ -205,7 +205,7 @@ export function readProposalMessage(r: Reader, m?: ProposalMessage): ProposalMes
     proposal: $proposal ?? chain.createProposal(),
   };
 }
-export const ProposalMessage = /* @__PURE__ */ messageCodec<ProposalMessage>('ProposalMessage', writeProposalMessage, readProposalMessage, createProposalMessage);
+/** @internal */ export const ProposalMessage = /* @__PURE__ */ messageCodec<ProposalMessage>('ProposalMessage', writeProposalMessage, readProposalMessage, createProposalMessage);
 
 export interface ProposalPol {
   height: number;
@@ -243,7 +243,7 @@ export function readProposalPol(r: Reader, m?: ProposalPol): ProposalPol {
     prevotes: $prevotes ?? createBitArray(),
   };
 }
-export const ProposalPol = /* @__PURE__ */ messageCodec<ProposalPol>('ProposalPol', writeProposalPol, readProposalPol, createProposalPol);
+/** @internal */ export const ProposalPol = /* @__PURE__ */ messageCodec<ProposalPol>('ProposalPol', writeProposalPol, readProposalPol, createProposalPol);
 
 export interface BlockPart {
   height: number;
@@ -281,7 +281,7 @@ export function readBlockPart(r: Reader, m?: BlockPart): BlockPart {
     part: $part ?? chain.createPart(),
   };
 }
-export const BlockPart = /* @__PURE__ */ messageCodec<BlockPart>('BlockPart', writeBlockPart, readBlockPart, createBlockPart);
+/** @internal */ export const BlockPart = /* @__PURE__ */ messageCodec<BlockPart>('BlockPart', writeBlockPart, readBlockPart, createBlockPart);
 
 export interface VoteMessage {
   vote?: chain.Vote;
@@ -307,7 +307,7 @@ export function readVoteMessage(r: Reader, m?: VoteMessage): VoteMessage {
     vote: $vote,
   };
 }
-export const VoteMessage = /* @__PURE__ */ messageCodec<VoteMessage>('VoteMessage', writeVoteMessage, readVoteMessage, createVoteMessage);
+/** @internal */ export const VoteMessage = /* @__PURE__ */ messageCodec<VoteMessage>('VoteMessage', writeVoteMessage, readVoteMessage, createVoteMessage);
 
 export interface HasVote {
   height: number;
@@ -351,7 +351,7 @@ export function readHasVote(r: Reader, m?: HasVote): HasVote {
     index: $index ?? 0,
   };
 }
-export const HasVote = /* @__PURE__ */ messageCodec<HasVote>('HasVote', writeHasVote, readHasVote, createHasVote);
+/** @internal */ export const HasVote = /* @__PURE__ */ messageCodec<HasVote>('HasVote', writeHasVote, readHasVote, createHasVote);
 
 export interface VoteSetMaj23 {
   height: number;
@@ -395,7 +395,7 @@ export function readVoteSetMaj23(r: Reader, m?: VoteSetMaj23): VoteSetMaj23 {
     blockId: $blockId ?? chain.createBlockId(),
   };
 }
-export const VoteSetMaj23 = /* @__PURE__ */ messageCodec<VoteSetMaj23>('VoteSetMaj23', writeVoteSetMaj23, readVoteSetMaj23, createVoteSetMaj23);
+/** @internal */ export const VoteSetMaj23 = /* @__PURE__ */ messageCodec<VoteSetMaj23>('VoteSetMaj23', writeVoteSetMaj23, readVoteSetMaj23, createVoteSetMaj23);
 
 export interface VoteSetBits {
   height: number;
@@ -445,4 +445,4 @@ export function readVoteSetBits(r: Reader, m?: VoteSetBits): VoteSetBits {
     votes: $votes ?? createBitArray(),
   };
 }
-export const VoteSetBits = /* @__PURE__ */ messageCodec<VoteSetBits>('VoteSetBits', writeVoteSetBits, readVoteSetBits, createVoteSetBits);
+/** @internal */ export const VoteSetBits = /* @__PURE__ */ messageCodec<VoteSetBits>('VoteSetBits', writeVoteSetBits, readVoteSetBits, createVoteSetBits);

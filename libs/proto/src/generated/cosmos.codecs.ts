@@ -35,7 +35,7 @@ export function readAny(r: Reader, m?: Any): Any {
     value: $value ?? EMPTY,
   };
 }
-export const Any = /* @__PURE__ */ messageCodec<Any>('Any', writeAny, readAny, createAny);
+/** @internal */ export const Any = /* @__PURE__ */ messageCodec<Any>('Any', writeAny, readAny, createAny);
 
 export interface Coin {
   denom: string;
@@ -67,7 +67,7 @@ export function readCoin(r: Reader, m?: Coin): Coin {
     amount: $amount ?? '',
   };
 }
-export const Coin = /* @__PURE__ */ messageCodec<Coin>('Coin', writeCoin, readCoin, createCoin);
+/** @internal */ export const Coin = /* @__PURE__ */ messageCodec<Coin>('Coin', writeCoin, readCoin, createCoin);
 
 export interface PubKey {
   key: Buffer;
@@ -93,7 +93,7 @@ export function readPubKey(r: Reader, m?: PubKey): PubKey {
     key: $key ?? EMPTY,
   };
 }
-export const PubKey = /* @__PURE__ */ messageCodec<PubKey>('PubKey', writePubKey, readPubKey, createPubKey);
+/** @internal */ export const PubKey = /* @__PURE__ */ messageCodec<PubKey>('PubKey', writePubKey, readPubKey, createPubKey);
 
 export interface TxRaw {
   bodyBytes: Buffer;
@@ -131,7 +131,7 @@ export function readTxRaw(r: Reader, m?: TxRaw): TxRaw {
     signatures: $signatures ?? [],
   };
 }
-export const TxRaw = /* @__PURE__ */ messageCodec<TxRaw>('TxRaw', writeTxRaw, readTxRaw, createTxRaw);
+/** @internal */ export const TxRaw = /* @__PURE__ */ messageCodec<TxRaw>('TxRaw', writeTxRaw, readTxRaw, createTxRaw);
 
 export interface SignDoc {
   bodyBytes: Buffer;
@@ -175,7 +175,7 @@ export function readSignDoc(r: Reader, m?: SignDoc): SignDoc {
     accountNumber: $accountNumber ?? 0n,
   };
 }
-export const SignDoc = /* @__PURE__ */ messageCodec<SignDoc>('SignDoc', writeSignDoc, readSignDoc, createSignDoc);
+/** @internal */ export const SignDoc = /* @__PURE__ */ messageCodec<SignDoc>('SignDoc', writeSignDoc, readSignDoc, createSignDoc);
 
 export interface TxBody {
   messages: Any[];
@@ -231,7 +231,7 @@ export function readTxBody(r: Reader, m?: TxBody): TxBody {
     extensionOptions: $extensionOptions ?? [],
   };
 }
-export const TxBody = /* @__PURE__ */ messageCodec<TxBody>('TxBody', writeTxBody, readTxBody, createTxBody);
+/** @internal */ export const TxBody = /* @__PURE__ */ messageCodec<TxBody>('TxBody', writeTxBody, readTxBody, createTxBody);
 
 export interface AuthInfo {
   signerInfos: SignerInfo[];
@@ -269,7 +269,7 @@ export function readAuthInfo(r: Reader, m?: AuthInfo): AuthInfo {
     tip: $tip ?? EMPTY,
   };
 }
-export const AuthInfo = /* @__PURE__ */ messageCodec<AuthInfo>('AuthInfo', writeAuthInfo, readAuthInfo, createAuthInfo);
+/** @internal */ export const AuthInfo = /* @__PURE__ */ messageCodec<AuthInfo>('AuthInfo', writeAuthInfo, readAuthInfo, createAuthInfo);
 
 export interface SignerInfo {
   publicKey?: Any;
@@ -307,7 +307,7 @@ export function readSignerInfo(r: Reader, m?: SignerInfo): SignerInfo {
     sequence: $sequence ?? 0n,
   };
 }
-export const SignerInfo = /* @__PURE__ */ messageCodec<SignerInfo>('SignerInfo', writeSignerInfo, readSignerInfo, createSignerInfo);
+/** @internal */ export const SignerInfo = /* @__PURE__ */ messageCodec<SignerInfo>('SignerInfo', writeSignerInfo, readSignerInfo, createSignerInfo);
 
 export interface ModeInfo {
   single?: SingleMode;
@@ -333,7 +333,7 @@ export function readModeInfo(r: Reader, m?: ModeInfo): ModeInfo {
     single: $single,
   };
 }
-export const ModeInfo = /* @__PURE__ */ messageCodec<ModeInfo>('ModeInfo', writeModeInfo, readModeInfo, createModeInfo);
+/** @internal */ export const ModeInfo = /* @__PURE__ */ messageCodec<ModeInfo>('ModeInfo', writeModeInfo, readModeInfo, createModeInfo);
 
 export interface SingleMode {
   mode: number;
@@ -359,7 +359,7 @@ export function readSingleMode(r: Reader, m?: SingleMode): SingleMode {
     mode: $mode ?? 0,
   };
 }
-export const SingleMode = /* @__PURE__ */ messageCodec<SingleMode>('SingleMode', writeSingleMode, readSingleMode, createSingleMode);
+/** @internal */ export const SingleMode = /* @__PURE__ */ messageCodec<SingleMode>('SingleMode', writeSingleMode, readSingleMode, createSingleMode);
 
 export const SignMode = { unspecified: 0, direct: 1 } as const;
 
@@ -405,7 +405,7 @@ export function readFee(r: Reader, m?: Fee): Fee {
     granter: $granter ?? '',
   };
 }
-export const Fee = /* @__PURE__ */ messageCodec<Fee>('Fee', writeFee, readFee, createFee);
+/** @internal */ export const Fee = /* @__PURE__ */ messageCodec<Fee>('Fee', writeFee, readFee, createFee);
 
 export interface TxMsgData {
   msgResponses: Any[];
@@ -431,7 +431,7 @@ export function readTxMsgData(r: Reader, m?: TxMsgData): TxMsgData {
     msgResponses: $msgResponses ?? [],
   };
 }
-export const TxMsgData = /* @__PURE__ */ messageCodec<TxMsgData>('TxMsgData', writeTxMsgData, readTxMsgData, createTxMsgData);
+/** @internal */ export const TxMsgData = /* @__PURE__ */ messageCodec<TxMsgData>('TxMsgData', writeTxMsgData, readTxMsgData, createTxMsgData);
 
 export interface SimulateRequest {
   tx: Buffer;
@@ -463,7 +463,7 @@ export function readSimulateRequest(r: Reader, m?: SimulateRequest): SimulateReq
     txBytes: $txBytes ?? EMPTY,
   };
 }
-export const SimulateRequest = /* @__PURE__ */ messageCodec<SimulateRequest>('SimulateRequest', writeSimulateRequest, readSimulateRequest, createSimulateRequest);
+/** @internal */ export const SimulateRequest = /* @__PURE__ */ messageCodec<SimulateRequest>('SimulateRequest', writeSimulateRequest, readSimulateRequest, createSimulateRequest);
 
 export interface SimulateResponse {
   gasInfo: GasInfo;
@@ -495,7 +495,7 @@ export function readSimulateResponse(r: Reader, m?: SimulateResponse): SimulateR
     result: $result ?? createSimulateResult(),
   };
 }
-export const SimulateResponse = /* @__PURE__ */ messageCodec<SimulateResponse>('SimulateResponse', writeSimulateResponse, readSimulateResponse, createSimulateResponse);
+/** @internal */ export const SimulateResponse = /* @__PURE__ */ messageCodec<SimulateResponse>('SimulateResponse', writeSimulateResponse, readSimulateResponse, createSimulateResponse);
 
 export interface GasInfo {
   gasWanted: bigint;
@@ -527,7 +527,7 @@ export function readGasInfo(r: Reader, m?: GasInfo): GasInfo {
     gasUsed: $gasUsed ?? 0n,
   };
 }
-export const GasInfo = /* @__PURE__ */ messageCodec<GasInfo>('GasInfo', writeGasInfo, readGasInfo, createGasInfo);
+/** @internal */ export const GasInfo = /* @__PURE__ */ messageCodec<GasInfo>('GasInfo', writeGasInfo, readGasInfo, createGasInfo);
 
 export interface SimulateResult {
   data: Buffer;
@@ -565,7 +565,7 @@ export function readSimulateResult(r: Reader, m?: SimulateResult): SimulateResul
     msgResponses: $msgResponses ?? [],
   };
 }
-export const SimulateResult = /* @__PURE__ */ messageCodec<SimulateResult>('SimulateResult', writeSimulateResult, readSimulateResult, createSimulateResult);
+/** @internal */ export const SimulateResult = /* @__PURE__ */ messageCodec<SimulateResult>('SimulateResult', writeSimulateResult, readSimulateResult, createSimulateResult);
 
 export interface BaseAccount {
   address: string;
@@ -609,7 +609,7 @@ export function readBaseAccount(r: Reader, m?: BaseAccount): BaseAccount {
     sequence: $sequence ?? 0n,
   };
 }
-export const BaseAccount = /* @__PURE__ */ messageCodec<BaseAccount>('BaseAccount', writeBaseAccount, readBaseAccount, createBaseAccount);
+/** @internal */ export const BaseAccount = /* @__PURE__ */ messageCodec<BaseAccount>('BaseAccount', writeBaseAccount, readBaseAccount, createBaseAccount);
 
 export interface AccountRequest {
   address: string;
@@ -635,7 +635,7 @@ export function readAccountRequest(r: Reader, m?: AccountRequest): AccountReques
     address: $address ?? '',
   };
 }
-export const AccountRequest = /* @__PURE__ */ messageCodec<AccountRequest>('AccountRequest', writeAccountRequest, readAccountRequest, createAccountRequest);
+/** @internal */ export const AccountRequest = /* @__PURE__ */ messageCodec<AccountRequest>('AccountRequest', writeAccountRequest, readAccountRequest, createAccountRequest);
 
 export interface AccountResponse {
   account: Any;
@@ -661,7 +661,7 @@ export function readAccountResponse(r: Reader, m?: AccountResponse): AccountResp
     account: $account ?? createAny(),
   };
 }
-export const AccountResponse = /* @__PURE__ */ messageCodec<AccountResponse>('AccountResponse', writeAccountResponse, readAccountResponse, createAccountResponse);
+/** @internal */ export const AccountResponse = /* @__PURE__ */ messageCodec<AccountResponse>('AccountResponse', writeAccountResponse, readAccountResponse, createAccountResponse);
 
 export interface MultiSendEntry {
   address: string;
@@ -693,7 +693,7 @@ export function readMultiSendEntry(r: Reader, m?: MultiSendEntry): MultiSendEntr
     coins: $coins ?? [],
   };
 }
-export const MultiSendEntry = /* @__PURE__ */ messageCodec<MultiSendEntry>('MultiSendEntry', writeMultiSendEntry, readMultiSendEntry, createMultiSendEntry);
+/** @internal */ export const MultiSendEntry = /* @__PURE__ */ messageCodec<MultiSendEntry>('MultiSendEntry', writeMultiSendEntry, readMultiSendEntry, createMultiSendEntry);
 
 export interface MsgMultiSend {
   inputs: MultiSendEntry[];
@@ -725,7 +725,7 @@ export function readMsgMultiSend(r: Reader, m?: MsgMultiSend): MsgMultiSend {
     outputs: $outputs ?? [],
   };
 }
-export const MsgMultiSend = /* @__PURE__ */ messageCodec<MsgMultiSend>('MsgMultiSend', writeMsgMultiSend, readMsgMultiSend, createMsgMultiSend);
+/** @internal */ export const MsgMultiSend = /* @__PURE__ */ messageCodec<MsgMultiSend>('MsgMultiSend', writeMsgMultiSend, readMsgMultiSend, createMsgMultiSend);
 
 export interface PageRequest {
   key: Buffer;
@@ -775,7 +775,7 @@ export function readPageRequest(r: Reader, m?: PageRequest): PageRequest {
     reverse: $reverse ?? false,
   };
 }
-export const PageRequest = /* @__PURE__ */ messageCodec<PageRequest>('PageRequest', writePageRequest, readPageRequest, createPageRequest);
+/** @internal */ export const PageRequest = /* @__PURE__ */ messageCodec<PageRequest>('PageRequest', writePageRequest, readPageRequest, createPageRequest);
 
 export interface PageResponse {
   nextKey: Buffer;
@@ -807,7 +807,7 @@ export function readPageResponse(r: Reader, m?: PageResponse): PageResponse {
     total: $total ?? 0n,
   };
 }
-export const PageResponse = /* @__PURE__ */ messageCodec<PageResponse>('PageResponse', writePageResponse, readPageResponse, createPageResponse);
+/** @internal */ export const PageResponse = /* @__PURE__ */ messageCodec<PageResponse>('PageResponse', writePageResponse, readPageResponse, createPageResponse);
 
 export interface BalanceRequest {
   address: string;
@@ -839,7 +839,7 @@ export function readBalanceRequest(r: Reader, m?: BalanceRequest): BalanceReques
     denom: $denom ?? '',
   };
 }
-export const BalanceRequest = /* @__PURE__ */ messageCodec<BalanceRequest>('BalanceRequest', writeBalanceRequest, readBalanceRequest, createBalanceRequest);
+/** @internal */ export const BalanceRequest = /* @__PURE__ */ messageCodec<BalanceRequest>('BalanceRequest', writeBalanceRequest, readBalanceRequest, createBalanceRequest);
 
 export interface AllBalancesRequest {
   address: string;
@@ -871,7 +871,7 @@ export function readAllBalancesRequest(r: Reader, m?: AllBalancesRequest): AllBa
     pagination: $pagination ?? createPageRequest(),
   };
 }
-export const AllBalancesRequest = /* @__PURE__ */ messageCodec<AllBalancesRequest>('AllBalancesRequest', writeAllBalancesRequest, readAllBalancesRequest, createAllBalancesRequest);
+/** @internal */ export const AllBalancesRequest = /* @__PURE__ */ messageCodec<AllBalancesRequest>('AllBalancesRequest', writeAllBalancesRequest, readAllBalancesRequest, createAllBalancesRequest);
 
 export interface SupplyOfRequest {
   denom: string;
@@ -897,7 +897,7 @@ export function readSupplyOfRequest(r: Reader, m?: SupplyOfRequest): SupplyOfReq
     denom: $denom ?? '',
   };
 }
-export const SupplyOfRequest = /* @__PURE__ */ messageCodec<SupplyOfRequest>('SupplyOfRequest', writeSupplyOfRequest, readSupplyOfRequest, createSupplyOfRequest);
+/** @internal */ export const SupplyOfRequest = /* @__PURE__ */ messageCodec<SupplyOfRequest>('SupplyOfRequest', writeSupplyOfRequest, readSupplyOfRequest, createSupplyOfRequest);
 
 export interface TotalSupplyRequest {
   pagination: PageRequest;
@@ -923,7 +923,7 @@ export function readTotalSupplyRequest(r: Reader, m?: TotalSupplyRequest): Total
     pagination: $pagination ?? createPageRequest(),
   };
 }
-export const TotalSupplyRequest = /* @__PURE__ */ messageCodec<TotalSupplyRequest>('TotalSupplyRequest', writeTotalSupplyRequest, readTotalSupplyRequest, createTotalSupplyRequest);
+/** @internal */ export const TotalSupplyRequest = /* @__PURE__ */ messageCodec<TotalSupplyRequest>('TotalSupplyRequest', writeTotalSupplyRequest, readTotalSupplyRequest, createTotalSupplyRequest);
 
 export interface CoinResponse {
   coin: Coin;
@@ -949,7 +949,7 @@ export function readCoinResponse(r: Reader, m?: CoinResponse): CoinResponse {
     coin: $coin ?? createCoin(),
   };
 }
-export const CoinResponse = /* @__PURE__ */ messageCodec<CoinResponse>('CoinResponse', writeCoinResponse, readCoinResponse, createCoinResponse);
+/** @internal */ export const CoinResponse = /* @__PURE__ */ messageCodec<CoinResponse>('CoinResponse', writeCoinResponse, readCoinResponse, createCoinResponse);
 
 export interface CoinsResponse {
   coins: Coin[];
@@ -981,7 +981,7 @@ export function readCoinsResponse(r: Reader, m?: CoinsResponse): CoinsResponse {
     pagination: $pagination ?? createPageResponse(),
   };
 }
-export const CoinsResponse = /* @__PURE__ */ messageCodec<CoinsResponse>('CoinsResponse', writeCoinsResponse, readCoinsResponse, createCoinsResponse);
+/** @internal */ export const CoinsResponse = /* @__PURE__ */ messageCodec<CoinsResponse>('CoinsResponse', writeCoinsResponse, readCoinsResponse, createCoinsResponse);
 
 export interface CreateRoleResponse {
   address: string;
@@ -1007,4 +1007,4 @@ export function readCreateRoleResponse(r: Reader, m?: CreateRoleResponse): Creat
     address: $address ?? '',
   };
 }
-export const CreateRoleResponse = /* @__PURE__ */ messageCodec<CreateRoleResponse>('CreateRoleResponse', writeCreateRoleResponse, readCreateRoleResponse, createCreateRoleResponse);
+/** @internal */ export const CreateRoleResponse = /* @__PURE__ */ messageCodec<CreateRoleResponse>('CreateRoleResponse', writeCreateRoleResponse, readCreateRoleResponse, createCreateRoleResponse);

@@ -56,7 +56,7 @@ export function readLeafOp(r: Reader, m?: LeafOp): LeafOp {
     prefix: $prefix ?? EMPTY,
   };
 }
-export const LeafOp = /* @__PURE__ */ messageCodec<LeafOp>('LeafOp', writeLeafOp, readLeafOp, createLeafOp);
+/** @internal */ export const LeafOp = /* @__PURE__ */ messageCodec<LeafOp>('LeafOp', writeLeafOp, readLeafOp, createLeafOp);
 
 export interface InnerOp {
   hash: number;
@@ -94,7 +94,7 @@ export function readInnerOp(r: Reader, m?: InnerOp): InnerOp {
     suffix: $suffix ?? EMPTY,
   };
 }
-export const InnerOp = /* @__PURE__ */ messageCodec<InnerOp>('InnerOp', writeInnerOp, readInnerOp, createInnerOp);
+/** @internal */ export const InnerOp = /* @__PURE__ */ messageCodec<InnerOp>('InnerOp', writeInnerOp, readInnerOp, createInnerOp);
 
 export interface ExistenceProof {
   key: Buffer;
@@ -138,7 +138,7 @@ export function readExistenceProof(r: Reader, m?: ExistenceProof): ExistenceProo
     path: $path ?? [],
   };
 }
-export const ExistenceProof = /* @__PURE__ */ messageCodec<ExistenceProof>('ExistenceProof', writeExistenceProof, readExistenceProof, createExistenceProof);
+/** @internal */ export const ExistenceProof = /* @__PURE__ */ messageCodec<ExistenceProof>('ExistenceProof', writeExistenceProof, readExistenceProof, createExistenceProof);
 
 export interface NonExistenceProof {
   key: Buffer;
@@ -176,7 +176,7 @@ export function readNonExistenceProof(r: Reader, m?: NonExistenceProof): NonExis
     right: $right,
   };
 }
-export const NonExistenceProof = /* @__PURE__ */ messageCodec<NonExistenceProof>('NonExistenceProof', writeNonExistenceProof, readNonExistenceProof, createNonExistenceProof);
+/** @internal */ export const NonExistenceProof = /* @__PURE__ */ messageCodec<NonExistenceProof>('NonExistenceProof', writeNonExistenceProof, readNonExistenceProof, createNonExistenceProof);
 
 export type CommitmentProof =
   | { kind: 'exist'; value: ExistenceProof }
@@ -198,4 +198,4 @@ export function readCommitmentProof(r: Reader, m?: CommitmentProof): CommitmentP
   }
   return m ?? r.missing('the CommitmentProof body');
 }
-export const CommitmentProof = /* @__PURE__ */ codec<CommitmentProof>('CommitmentProof', writeCommitmentProof, readCommitmentProof);
+/** @internal */ export const CommitmentProof = /* @__PURE__ */ codec<CommitmentProof>('CommitmentProof', writeCommitmentProof, readCommitmentProof);

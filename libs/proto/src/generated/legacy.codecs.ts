@@ -71,7 +71,7 @@ export function readRequest(r: Reader, m?: Request): Request {
   }
   return m ?? r.missing('the Request body');
 }
-export const Request = /* @__PURE__ */ codec<Request>('Request', writeRequest, readRequest);
+/** @internal */ export const Request = /* @__PURE__ */ codec<Request>('Request', writeRequest, readRequest);
 
 export type Response =
   | { kind: 'exception'; value: abci.ResponseException }
@@ -141,7 +141,7 @@ export function readResponse(r: Reader, m?: Response): Response {
   }
   return m ?? r.missing('the Response body');
 }
-export const Response = /* @__PURE__ */ codec<Response>('Response', writeResponse, readResponse);
+/** @internal */ export const Response = /* @__PURE__ */ codec<Response>('Response', writeResponse, readResponse);
 
 export interface RequestSetOption {
   key: string;
@@ -173,7 +173,7 @@ export function readRequestSetOption(r: Reader, m?: RequestSetOption): RequestSe
     value: $value ?? '',
   };
 }
-export const RequestSetOption = /* @__PURE__ */ messageCodec<RequestSetOption>('RequestSetOption', writeRequestSetOption, readRequestSetOption, createRequestSetOption);
+/** @internal */ export const RequestSetOption = /* @__PURE__ */ messageCodec<RequestSetOption>('RequestSetOption', writeRequestSetOption, readRequestSetOption, createRequestSetOption);
 
 export interface ResponseSetOption {
   code: number;
@@ -211,7 +211,7 @@ export function readResponseSetOption(r: Reader, m?: ResponseSetOption): Respons
     info: $info ?? '',
   };
 }
-export const ResponseSetOption = /* @__PURE__ */ messageCodec<ResponseSetOption>('ResponseSetOption', writeResponseSetOption, readResponseSetOption, createResponseSetOption);
+/** @internal */ export const ResponseSetOption = /* @__PURE__ */ messageCodec<ResponseSetOption>('ResponseSetOption', writeResponseSetOption, readResponseSetOption, createResponseSetOption);
 
 export interface RequestPrepareProposal {
   maxTxBytes: number;
@@ -279,7 +279,7 @@ export function readRequestPrepareProposal(r: Reader, m?: RequestPrepareProposal
     proposerAddress: $proposerAddress ?? EMPTY,
   };
 }
-export const RequestPrepareProposal = /* @__PURE__ */ messageCodec<RequestPrepareProposal>('RequestPrepareProposal', writeRequestPrepareProposal, readRequestPrepareProposal, createRequestPrepareProposal);
+/** @internal */ export const RequestPrepareProposal = /* @__PURE__ */ messageCodec<RequestPrepareProposal>('RequestPrepareProposal', writeRequestPrepareProposal, readRequestPrepareProposal, createRequestPrepareProposal);
 
 export interface RequestProcessProposal {
   txs: Buffer[];
@@ -347,7 +347,7 @@ export function readRequestProcessProposal(r: Reader, m?: RequestProcessProposal
     proposerAddress: $proposerAddress ?? EMPTY,
   };
 }
-export const RequestProcessProposal = /* @__PURE__ */ messageCodec<RequestProcessProposal>('RequestProcessProposal', writeRequestProcessProposal, readRequestProcessProposal, createRequestProcessProposal);
+/** @internal */ export const RequestProcessProposal = /* @__PURE__ */ messageCodec<RequestProcessProposal>('RequestProcessProposal', writeRequestProcessProposal, readRequestProcessProposal, createRequestProcessProposal);
 
 export interface RequestBeginBlock {
   hash: Buffer;
@@ -391,7 +391,7 @@ export function readRequestBeginBlock(r: Reader, m?: RequestBeginBlock): Request
     misbehavior: $misbehavior ?? [],
   };
 }
-export const RequestBeginBlock = /* @__PURE__ */ messageCodec<RequestBeginBlock>('RequestBeginBlock', writeRequestBeginBlock, readRequestBeginBlock, createRequestBeginBlock);
+/** @internal */ export const RequestBeginBlock = /* @__PURE__ */ messageCodec<RequestBeginBlock>('RequestBeginBlock', writeRequestBeginBlock, readRequestBeginBlock, createRequestBeginBlock);
 
 export interface ResponseBeginBlock {
   events: abci.Event[];
@@ -417,7 +417,7 @@ export function readResponseBeginBlock(r: Reader, m?: ResponseBeginBlock): Respo
     events: $events ?? [],
   };
 }
-export const ResponseBeginBlock = /* @__PURE__ */ messageCodec<ResponseBeginBlock>('ResponseBeginBlock', writeResponseBeginBlock, readResponseBeginBlock, createResponseBeginBlock);
+/** @internal */ export const ResponseBeginBlock = /* @__PURE__ */ messageCodec<ResponseBeginBlock>('ResponseBeginBlock', writeResponseBeginBlock, readResponseBeginBlock, createResponseBeginBlock);
 
 export interface RequestDeliverTx {
   tx: Buffer;
@@ -443,7 +443,7 @@ export function readRequestDeliverTx(r: Reader, m?: RequestDeliverTx): RequestDe
     tx: $tx ?? EMPTY,
   };
 }
-export const RequestDeliverTx = /* @__PURE__ */ messageCodec<RequestDeliverTx>('RequestDeliverTx', writeRequestDeliverTx, readRequestDeliverTx, createRequestDeliverTx);
+/** @internal */ export const RequestDeliverTx = /* @__PURE__ */ messageCodec<RequestDeliverTx>('RequestDeliverTx', writeRequestDeliverTx, readRequestDeliverTx, createRequestDeliverTx);
 
 export interface RequestEndBlock {
   height: number;
@@ -469,7 +469,7 @@ export function readRequestEndBlock(r: Reader, m?: RequestEndBlock): RequestEndB
     height: $height ?? 0,
   };
 }
-export const RequestEndBlock = /* @__PURE__ */ messageCodec<RequestEndBlock>('RequestEndBlock', writeRequestEndBlock, readRequestEndBlock, createRequestEndBlock);
+/** @internal */ export const RequestEndBlock = /* @__PURE__ */ messageCodec<RequestEndBlock>('RequestEndBlock', writeRequestEndBlock, readRequestEndBlock, createRequestEndBlock);
 
 export interface ResponseEndBlock {
   validatorUpdates: abci.ValidatorUpdate[];
@@ -507,7 +507,7 @@ export function readResponseEndBlock(r: Reader, m?: ResponseEndBlock): ResponseE
     events: $events ?? [],
   };
 }
-export const ResponseEndBlock = /* @__PURE__ */ messageCodec<ResponseEndBlock>('ResponseEndBlock', writeResponseEndBlock, readResponseEndBlock, createResponseEndBlock);
+/** @internal */ export const ResponseEndBlock = /* @__PURE__ */ messageCodec<ResponseEndBlock>('ResponseEndBlock', writeResponseEndBlock, readResponseEndBlock, createResponseEndBlock);
 
 export interface ResponseCommit {
   appHash: Buffer;
@@ -539,7 +539,7 @@ export function readResponseCommit(r: Reader, m?: ResponseCommit): ResponseCommi
     retainHeight: $retainHeight ?? 0,
   };
 }
-export const ResponseCommit = /* @__PURE__ */ messageCodec<ResponseCommit>('ResponseCommit', writeResponseCommit, readResponseCommit, createResponseCommit);
+/** @internal */ export const ResponseCommit = /* @__PURE__ */ messageCodec<ResponseCommit>('ResponseCommit', writeResponseCommit, readResponseCommit, createResponseCommit);
 
 export interface CommitInfo {
   round: number;
@@ -571,7 +571,7 @@ export function readCommitInfo(r: Reader, m?: CommitInfo): CommitInfo {
     votes: $votes ?? [],
   };
 }
-export const CommitInfo = /* @__PURE__ */ messageCodec<CommitInfo>('CommitInfo', writeCommitInfo, readCommitInfo, createCommitInfo);
+/** @internal */ export const CommitInfo = /* @__PURE__ */ messageCodec<CommitInfo>('CommitInfo', writeCommitInfo, readCommitInfo, createCommitInfo);
 
 export interface VoteInfo {
   validator: abci.Validator;
@@ -603,4 +603,4 @@ export function readVoteInfo(r: Reader, m?: VoteInfo): VoteInfo {
     signedLastBlock: $signedLastBlock ?? false,
   };
 }
-export const VoteInfo = /* @__PURE__ */ messageCodec<VoteInfo>('VoteInfo', writeVoteInfo, readVoteInfo, createVoteInfo);
+/** @internal */ export const VoteInfo = /* @__PURE__ */ messageCodec<VoteInfo>('VoteInfo', writeVoteInfo, readVoteInfo, createVoteInfo);

@@ -21,7 +21,7 @@ export function readMessage(r: Reader, m?: Message): Message {
   }
   return m ?? r.missing('the Message body');
 }
-export const Message = /* @__PURE__ */ codec<Message>('Message', writeMessage, readMessage);
+/** @internal */ export const Message = /* @__PURE__ */ codec<Message>('Message', writeMessage, readMessage);
 
 export interface Txs {
   txs: Buffer[];
@@ -47,4 +47,4 @@ export function readTxs(r: Reader, m?: Txs): Txs {
     txs: $txs ?? [],
   };
 }
-export const Txs = /* @__PURE__ */ messageCodec<Txs>('Txs', writeTxs, readTxs, createTxs);
+/** @internal */ export const Txs = /* @__PURE__ */ messageCodec<Txs>('Txs', writeTxs, readTxs, createTxs);

@@ -35,7 +35,7 @@ export function readAuthSigMessage(r: Reader, m?: AuthSigMessage): AuthSigMessag
     sig: $sig ?? EMPTY,
   };
 }
-export const AuthSigMessage = /* @__PURE__ */ messageCodec<AuthSigMessage>('AuthSigMessage', writeAuthSigMessage, readAuthSigMessage, createAuthSigMessage);
+/** @internal */ export const AuthSigMessage = /* @__PURE__ */ messageCodec<AuthSigMessage>('AuthSigMessage', writeAuthSigMessage, readAuthSigMessage, createAuthSigMessage);
 
 export interface ProtocolVersion {
   p2p: bigint;
@@ -73,7 +73,7 @@ export function readProtocolVersion(r: Reader, m?: ProtocolVersion): ProtocolVer
     app: $app ?? 0n,
   };
 }
-export const ProtocolVersion = /* @__PURE__ */ messageCodec<ProtocolVersion>('ProtocolVersion', writeProtocolVersion, readProtocolVersion, createProtocolVersion);
+/** @internal */ export const ProtocolVersion = /* @__PURE__ */ messageCodec<ProtocolVersion>('ProtocolVersion', writeProtocolVersion, readProtocolVersion, createProtocolVersion);
 
 export interface NodeInfo {
   protocolVersion: ProtocolVersion;
@@ -141,7 +141,7 @@ export function readNodeInfo(r: Reader, m?: NodeInfo): NodeInfo {
     other: $other ?? createNodeInfoOther(),
   };
 }
-export const NodeInfo = /* @__PURE__ */ messageCodec<NodeInfo>('NodeInfo', writeNodeInfo, readNodeInfo, createNodeInfo);
+/** @internal */ export const NodeInfo = /* @__PURE__ */ messageCodec<NodeInfo>('NodeInfo', writeNodeInfo, readNodeInfo, createNodeInfo);
 
 export interface NodeInfoOther {
   txIndex: string;
@@ -173,7 +173,7 @@ export function readNodeInfoOther(r: Reader, m?: NodeInfoOther): NodeInfoOther {
     rpcAddress: $rpcAddress ?? '',
   };
 }
-export const NodeInfoOther = /* @__PURE__ */ messageCodec<NodeInfoOther>('NodeInfoOther', writeNodeInfoOther, readNodeInfoOther, createNodeInfoOther);
+/** @internal */ export const NodeInfoOther = /* @__PURE__ */ messageCodec<NodeInfoOther>('NodeInfoOther', writeNodeInfoOther, readNodeInfoOther, createNodeInfoOther);
 
 export type Packet =
   | { kind: 'ping'; value: PacketPing }
@@ -198,7 +198,7 @@ export function readPacket(r: Reader, m?: Packet): Packet {
   }
   return m ?? r.missing('the Packet body');
 }
-export const Packet = /* @__PURE__ */ codec<Packet>('Packet', writePacket, readPacket);
+/** @internal */ export const Packet = /* @__PURE__ */ codec<Packet>('Packet', writePacket, readPacket);
 
 export interface PacketPing {
 }
@@ -218,7 +218,7 @@ export function readPacketPing(r: Reader, m?: PacketPing): PacketPing {
   return {
   };
 }
-export const PacketPing = /* @__PURE__ */ messageCodec<PacketPing>('PacketPing', writePacketPing, readPacketPing, createPacketPing);
+/** @internal */ export const PacketPing = /* @__PURE__ */ messageCodec<PacketPing>('PacketPing', writePacketPing, readPacketPing, createPacketPing);
 
 export interface PacketPong {
 }
@@ -238,7 +238,7 @@ export function readPacketPong(r: Reader, m?: PacketPong): PacketPong {
   return {
   };
 }
-export const PacketPong = /* @__PURE__ */ messageCodec<PacketPong>('PacketPong', writePacketPong, readPacketPong, createPacketPong);
+/** @internal */ export const PacketPong = /* @__PURE__ */ messageCodec<PacketPong>('PacketPong', writePacketPong, readPacketPong, createPacketPong);
 
 export interface PacketMsg {
   channelId: number;
@@ -276,7 +276,7 @@ export function readPacketMsg(r: Reader, m?: PacketMsg): PacketMsg {
     data: $data ?? EMPTY,
   };
 }
-export const PacketMsg = /* @__PURE__ */ messageCodec<PacketMsg>('PacketMsg', writePacketMsg, readPacketMsg, createPacketMsg);
+/** @internal */ export const PacketMsg = /* @__PURE__ */ messageCodec<PacketMsg>('PacketMsg', writePacketMsg, readPacketMsg, createPacketMsg);
 
 export type PexMessage =
   | { kind: 'request'; value: PexRequest }
@@ -298,7 +298,7 @@ export function readPexMessage(r: Reader, m?: PexMessage): PexMessage {
   }
   return m ?? r.missing('the PexMessage body');
 }
-export const PexMessage = /* @__PURE__ */ codec<PexMessage>('PexMessage', writePexMessage, readPexMessage);
+/** @internal */ export const PexMessage = /* @__PURE__ */ codec<PexMessage>('PexMessage', writePexMessage, readPexMessage);
 
 export interface PexRequest {
 }
@@ -318,7 +318,7 @@ export function readPexRequest(r: Reader, m?: PexRequest): PexRequest {
   return {
   };
 }
-export const PexRequest = /* @__PURE__ */ messageCodec<PexRequest>('PexRequest', writePexRequest, readPexRequest, createPexRequest);
+/** @internal */ export const PexRequest = /* @__PURE__ */ messageCodec<PexRequest>('PexRequest', writePexRequest, readPexRequest, createPexRequest);
 
 export interface PexAddrs {
   addrs: NetAddress[];
@@ -344,7 +344,7 @@ export function readPexAddrs(r: Reader, m?: PexAddrs): PexAddrs {
     addrs: $addrs ?? [],
   };
 }
-export const PexAddrs = /* @__PURE__ */ messageCodec<PexAddrs>('PexAddrs', writePexAddrs, readPexAddrs, createPexAddrs);
+/** @internal */ export const PexAddrs = /* @__PURE__ */ messageCodec<PexAddrs>('PexAddrs', writePexAddrs, readPexAddrs, createPexAddrs);
 
 export interface NetAddress {
   id: string;
@@ -382,4 +382,4 @@ export function readNetAddress(r: Reader, m?: NetAddress): NetAddress {
     port: $port ?? 0,
   };
 }
-export const NetAddress = /* @__PURE__ */ messageCodec<NetAddress>('NetAddress', writeNetAddress, readNetAddress, createNetAddress);
+/** @internal */ export const NetAddress = /* @__PURE__ */ messageCodec<NetAddress>('NetAddress', writeNetAddress, readNetAddress, createNetAddress);

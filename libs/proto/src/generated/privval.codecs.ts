@@ -43,7 +43,7 @@ export function readMessage(r: Reader, m?: Message): Message {
   }
   return m ?? r.missing('the Message body');
 }
-export const Message = /* @__PURE__ */ codec<Message>('Message', writeMessage, readMessage);
+/** @internal */ export const Message = /* @__PURE__ */ codec<Message>('Message', writeMessage, readMessage);
 
 export interface RemoteSignerError {
   code: number;
@@ -75,7 +75,7 @@ export function readRemoteSignerError(r: Reader, m?: RemoteSignerError): RemoteS
     description: $description ?? '',
   };
 }
-export const RemoteSignerError = /* @__PURE__ */ messageCodec<RemoteSignerError>('RemoteSignerError', writeRemoteSignerError, readRemoteSignerError, createRemoteSignerError);
+/** @internal */ export const RemoteSignerError = /* @__PURE__ */ messageCodec<RemoteSignerError>('RemoteSignerError', writeRemoteSignerError, readRemoteSignerError, createRemoteSignerError);
 
 export interface PubKeyRequest {
   chainId: string;
@@ -101,7 +101,7 @@ export function readPubKeyRequest(r: Reader, m?: PubKeyRequest): PubKeyRequest {
     chainId: $chainId ?? '',
   };
 }
-export const PubKeyRequest = /* @__PURE__ */ messageCodec<PubKeyRequest>('PubKeyRequest', writePubKeyRequest, readPubKeyRequest, createPubKeyRequest);
+/** @internal */ export const PubKeyRequest = /* @__PURE__ */ messageCodec<PubKeyRequest>('PubKeyRequest', writePubKeyRequest, readPubKeyRequest, createPubKeyRequest);
 
 export interface PubKeyResponse {
   pubKey: Buffer;
@@ -133,7 +133,7 @@ export function readPubKeyResponse(r: Reader, m?: PubKeyResponse): PubKeyRespons
     error: $error,
   };
 }
-export const PubKeyResponse = /* @__PURE__ */ messageCodec<PubKeyResponse>('PubKeyResponse', writePubKeyResponse, readPubKeyResponse, createPubKeyResponse);
+/** @internal */ export const PubKeyResponse = /* @__PURE__ */ messageCodec<PubKeyResponse>('PubKeyResponse', writePubKeyResponse, readPubKeyResponse, createPubKeyResponse);
 
 export interface SignVoteRequest {
   vote?: chain.Vote;
@@ -165,7 +165,7 @@ export function readSignVoteRequest(r: Reader, m?: SignVoteRequest): SignVoteReq
     chainId: $chainId ?? '',
   };
 }
-export const SignVoteRequest = /* @__PURE__ */ messageCodec<SignVoteRequest>('SignVoteRequest', writeSignVoteRequest, readSignVoteRequest, createSignVoteRequest);
+/** @internal */ export const SignVoteRequest = /* @__PURE__ */ messageCodec<SignVoteRequest>('SignVoteRequest', writeSignVoteRequest, readSignVoteRequest, createSignVoteRequest);
 
 export interface SignedVoteResponse {
   vote: chain.Vote;
@@ -197,7 +197,7 @@ export function readSignedVoteResponse(r: Reader, m?: SignedVoteResponse): Signe
     error: $error,
   };
 }
-export const SignedVoteResponse = /* @__PURE__ */ messageCodec<SignedVoteResponse>('SignedVoteResponse', writeSignedVoteResponse, readSignedVoteResponse, createSignedVoteResponse);
+/** @internal */ export const SignedVoteResponse = /* @__PURE__ */ messageCodec<SignedVoteResponse>('SignedVoteResponse', writeSignedVoteResponse, readSignedVoteResponse, createSignedVoteResponse);
 
 export interface SignProposalRequest {
   proposal?: chain.Proposal;
@@ -229,7 +229,7 @@ export function readSignProposalRequest(r: Reader, m?: SignProposalRequest): Sig
     chainId: $chainId ?? '',
   };
 }
-export const SignProposalRequest = /* @__PURE__ */ messageCodec<SignProposalRequest>('SignProposalRequest', writeSignProposalRequest, readSignProposalRequest, createSignProposalRequest);
+/** @internal */ export const SignProposalRequest = /* @__PURE__ */ messageCodec<SignProposalRequest>('SignProposalRequest', writeSignProposalRequest, readSignProposalRequest, createSignProposalRequest);
 
 export interface SignedProposalResponse {
   proposal: chain.Proposal;
@@ -261,7 +261,7 @@ export function readSignedProposalResponse(r: Reader, m?: SignedProposalResponse
     error: $error,
   };
 }
-export const SignedProposalResponse = /* @__PURE__ */ messageCodec<SignedProposalResponse>('SignedProposalResponse', writeSignedProposalResponse, readSignedProposalResponse, createSignedProposalResponse);
+/** @internal */ export const SignedProposalResponse = /* @__PURE__ */ messageCodec<SignedProposalResponse>('SignedProposalResponse', writeSignedProposalResponse, readSignedProposalResponse, createSignedProposalResponse);
 
 export interface PingRequest {
 }
@@ -281,7 +281,7 @@ export function readPingRequest(r: Reader, m?: PingRequest): PingRequest {
   return {
   };
 }
-export const PingRequest = /* @__PURE__ */ messageCodec<PingRequest>('PingRequest', writePingRequest, readPingRequest, createPingRequest);
+/** @internal */ export const PingRequest = /* @__PURE__ */ messageCodec<PingRequest>('PingRequest', writePingRequest, readPingRequest, createPingRequest);
 
 export interface PingResponse {
 }
@@ -301,4 +301,4 @@ export function readPingResponse(r: Reader, m?: PingResponse): PingResponse {
   return {
   };
 }
-export const PingResponse = /* @__PURE__ */ messageCodec<PingResponse>('PingResponse', writePingResponse, readPingResponse, createPingResponse);
+/** @internal */ export const PingResponse = /* @__PURE__ */ messageCodec<PingResponse>('PingResponse', writePingResponse, readPingResponse, createPingResponse);

@@ -46,4 +46,4 @@ export function readTxResult(r: Reader, m?: TxResult): TxResult {
     result: $result ?? EMPTY,
   };
 }
-export const TxResult = /* @__PURE__ */ messageCodec<TxResult>('TxResult', writeTxResult, readTxResult, createTxResult);
+/** @internal */ export const TxResult = /* @__PURE__ */ messageCodec<TxResult>('TxResult', writeTxResult, readTxResult, createTxResult);

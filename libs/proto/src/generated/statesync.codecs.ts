@@ -30,7 +30,7 @@ export function readMessage(r: Reader, m?: Message): Message {
   }
   return m ?? r.missing('the Message body');
 }
-export const Message = /* @__PURE__ */ codec<Message>('Message', writeMessage, readMessage);
+/** @internal */ export const Message = /* @__PURE__ */ codec<Message>('Message', writeMessage, readMessage);
 
 export interface SnapshotsRequest {
 }
@@ -50,7 +50,7 @@ export function readSnapshotsRequest(r: Reader, m?: SnapshotsRequest): Snapshots
   return {
   };
 }
-export const SnapshotsRequest = /* @__PURE__ */ messageCodec<SnapshotsRequest>('SnapshotsRequest', writeSnapshotsRequest, readSnapshotsRequest, createSnapshotsRequest);
+/** @internal */ export const SnapshotsRequest = /* @__PURE__ */ messageCodec<SnapshotsRequest>('SnapshotsRequest', writeSnapshotsRequest, readSnapshotsRequest, createSnapshotsRequest);
 
 export interface SnapshotsResponse {
   height: number;
@@ -100,7 +100,7 @@ export function readSnapshotsResponse(r: Reader, m?: SnapshotsResponse): Snapsho
     metadata: $metadata ?? EMPTY,
   };
 }
-export const SnapshotsResponse = /* @__PURE__ */ messageCodec<SnapshotsResponse>('SnapshotsResponse', writeSnapshotsResponse, readSnapshotsResponse, createSnapshotsResponse);
+/** @internal */ export const SnapshotsResponse = /* @__PURE__ */ messageCodec<SnapshotsResponse>('SnapshotsResponse', writeSnapshotsResponse, readSnapshotsResponse, createSnapshotsResponse);
 
 export interface ChunkRequest {
   height: number;
@@ -138,7 +138,7 @@ export function readChunkRequest(r: Reader, m?: ChunkRequest): ChunkRequest {
     index: $index ?? 0,
   };
 }
-export const ChunkRequest = /* @__PURE__ */ messageCodec<ChunkRequest>('ChunkRequest', writeChunkRequest, readChunkRequest, createChunkRequest);
+/** @internal */ export const ChunkRequest = /* @__PURE__ */ messageCodec<ChunkRequest>('ChunkRequest', writeChunkRequest, readChunkRequest, createChunkRequest);
 
 export interface ChunkResponse {
   height: number;
@@ -188,4 +188,4 @@ export function readChunkResponse(r: Reader, m?: ChunkResponse): ChunkResponse {
     missing: $missing ?? false,
   };
 }
-export const ChunkResponse = /* @__PURE__ */ messageCodec<ChunkResponse>('ChunkResponse', writeChunkResponse, readChunkResponse, createChunkResponse);
+/** @internal */ export const ChunkResponse = /* @__PURE__ */ messageCodec<ChunkResponse>('ChunkResponse', writeChunkResponse, readChunkResponse, createChunkResponse);

@@ -35,7 +35,7 @@ export function readMetaRecord(r: Reader, m?: MetaRecord): MetaRecord {
     pages: $pages ?? [],
   };
 }
-export const MetaRecord = /* @__PURE__ */ messageCodec<MetaRecord>('MetaRecord', writeMetaRecord, readMetaRecord, createMetaRecord);
+/** @internal */ export const MetaRecord = /* @__PURE__ */ messageCodec<MetaRecord>('MetaRecord', writeMetaRecord, readMetaRecord, createMetaRecord);
 
 export interface PageStart {
   txIndex: number;
@@ -61,7 +61,7 @@ export function readPageStart(r: Reader, m?: PageStart): PageStart {
     txIndex: $txIndex ?? 0,
   };
 }
-export const PageStart = /* @__PURE__ */ messageCodec<PageStart>('PageStart', writePageStart, readPageStart, createPageStart);
+/** @internal */ export const PageStart = /* @__PURE__ */ messageCodec<PageStart>('PageStart', writePageStart, readPageStart, createPageStart);
 
 export interface CommitAndEvidence {
   evidence: chain.EvidenceList;
@@ -93,7 +93,7 @@ export function readCommitAndEvidence(r: Reader, m?: CommitAndEvidence): CommitA
     lastCommit: $lastCommit ?? chain.createCommit(),
   };
 }
-export const CommitAndEvidence = /* @__PURE__ */ messageCodec<CommitAndEvidence>('CommitAndEvidence', writeCommitAndEvidence, readCommitAndEvidence, createCommitAndEvidence);
+/** @internal */ export const CommitAndEvidence = /* @__PURE__ */ messageCodec<CommitAndEvidence>('CommitAndEvidence', writeCommitAndEvidence, readCommitAndEvidence, createCommitAndEvidence);
 
 export interface Page {
   txs: Buffer[];
@@ -125,7 +125,7 @@ export function readPage(r: Reader, m?: Page): Page {
     results: $results ?? [],
   };
 }
-export const Page = /* @__PURE__ */ messageCodec<Page>('Page', writePage, readPage, createPage);
+/** @internal */ export const Page = /* @__PURE__ */ messageCodec<Page>('Page', writePage, readPage, createPage);
 
 export interface ResultsRecord {
   response: Buffer;
@@ -157,7 +157,7 @@ export function readResultsRecord(r: Reader, m?: ResultsRecord): ResultsRecord {
     resultsBytes: $resultsBytes ?? 0,
   };
 }
-export const ResultsRecord = /* @__PURE__ */ messageCodec<ResultsRecord>('ResultsRecord', writeResultsRecord, readResultsRecord, createResultsRecord);
+/** @internal */ export const ResultsRecord = /* @__PURE__ */ messageCodec<ResultsRecord>('ResultsRecord', writeResultsRecord, readResultsRecord, createResultsRecord);
 
 export interface State {
   chainId: string;
@@ -225,4 +225,4 @@ export function readState(r: Reader, m?: State): State {
     appHash: $appHash ?? EMPTY,
   };
 }
-export const State = /* @__PURE__ */ messageCodec<State>('State', writeState, readState, createState);
+/** @internal */ export const State = /* @__PURE__ */ messageCodec<State>('State', writeState, readState, createState);

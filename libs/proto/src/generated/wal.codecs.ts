@@ -34,7 +34,7 @@ export function readRecord(r: Reader, m?: Record): Record {
   }
   return m ?? r.missing('the Record body');
 }
-export const Record = /* @__PURE__ */ codec<Record>('Record', writeRecord, readRecord);
+/** @internal */ export const Record = /* @__PURE__ */ codec<Record>('Record', writeRecord, readRecord);
 
 export interface Round {
   round: number;
@@ -66,7 +66,7 @@ export function readRound(r: Reader, m?: Round): Round {
     history: $history,
   };
 }
-export const Round = /* @__PURE__ */ messageCodec<Round>('Round', writeRound, readRound, createRound);
+/** @internal */ export const Round = /* @__PURE__ */ messageCodec<Round>('Round', writeRound, readRound, createRound);
 
 export interface History {
   complete: boolean;
@@ -92,7 +92,7 @@ export function readHistory(r: Reader, m?: History): History {
     complete: $complete ?? false,
   };
 }
-export const History = /* @__PURE__ */ messageCodec<History>('History', writeHistory, readHistory, createHistory);
+/** @internal */ export const History = /* @__PURE__ */ messageCodec<History>('History', writeHistory, readHistory, createHistory);
 
 export interface Choice {
   round: number;
@@ -130,4 +130,4 @@ export function readChoice(r: Reader, m?: Choice): Choice {
     blockId: $blockId ?? chain.createBlockId(),
   };
 }
-export const Choice = /* @__PURE__ */ messageCodec<Choice>('Choice', writeChoice, readChoice, createChoice);
+/** @internal */ export const Choice = /* @__PURE__ */ messageCodec<Choice>('Choice', writeChoice, readChoice, createChoice);

@@ -10,4 +10,23 @@ export type {
   QueryOptions,
   SentTx,
 } from '@encke/engine';
-export type { ChainEvent } from '@encke/messages';
+export type { ChainEvent, HeightRoundStep, RoundEvent, StoredEvent } from '@encke/messages';
+export type {
+  Block,
+  BlockId,
+  Commit,
+  CommitSig,
+  Data,
+  DuplicateVoteEvidence,
+  Evidence,
+  EvidenceList,
+  Header,
+  LightBlock,
+  LightClientAttackEvidence,
+  PartSetHeader,
+  SignedHeader,
+  Validator,
+  ValidatorSet,
+  Version,
+  Vote,
+} from '@encke/proto';

@@ -8,4 +8,12 @@ export {
   verifyQuery,
   WrongTrustHash,
 } from '@encke/light';
-export type { LightClientOptions, Provider, WholeLightBlock } from '@encke/light';
+export type {
+  LightClientOptions,
+  Provider,
+  SignatureVerifier,
+  TrustLevel,
+  TrustPoint,
+  WholeLightBlock,
+} from '@encke/light';
+export type { SignatureCheck } from '@encke/crypto';

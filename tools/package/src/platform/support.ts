@@ -19,7 +19,7 @@ function currentLibc(): Platform['libc'] {
   if (fs.existsSync('/etc/alpine-release')) return 'alpine';
   const report: NodeJS.ProcessReport & { excludeNetwork?: boolean } = process.report;
   const { excludeNetwork = false } = report;
-  // The report would look up a name for each open socket.
+  // Otherwise the report makes a DNS query for each open socket.
   report.excludeNetwork = true;
   const { header } = report.getReport() as { header: { glibcVersionRuntime?: string } };
   report.excludeNetwork = excludeNetwork;
