@@ -65,7 +65,7 @@ test('lives on after a refusal, and executes nothing after a failure', async () 
   expect(rig.steps).toEqual(['info', 'initChain', 'finalizeBlock']);
 });
 
-test('a stop finishes the block in hand, though the mempool has gone, and no other', async () => {
+test('a stop finishes the block that it has begun, though the mempool has stopped, and no other', async () => {
   let reached, resume;
   const [finalizing, resumed] = [new Promise((r) => (reached = r)), new Promise((r) => (resume = r))];
   const { rig, system, commit, start } = await node({

@@ -9,7 +9,7 @@ import {
   partSetHeaderOf,
   withoutExtensions,
 } from '@encke/chain';
-import { signedVote, TestChain, testKey } from '@encke/chain/testing';
+import { signedVote, testKey } from '@encke/chain/testing';
 import { sha256Each } from '@encke/crypto';
 import { ExtendedCommit } from '@encke/proto';
 import { expect, test } from 'vitest';
