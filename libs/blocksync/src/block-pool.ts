@@ -26,9 +26,8 @@ export interface FetchedBlock {
   lastCommit: Commit;
   extCommit?: ExtendedCommit;
   bytes: Buffer;
-  /** The size of the message that brought it. */
   messageBytes: number;
-  commitCheck?: CommitCheck;
+  check?: CommitCheck;
 }
 
 /** The commit that `peer` sent for a block, and the outcome of verifying it against the validators with this hash. */
@@ -79,7 +78,7 @@ export class BlockPool {
   /** Forgets all that came from a peer, commits included. */
   discardFrom(peer: PeerId): void {
     this.discard((block) => block.peer === peer);
-    for (const block of this.blocks.values()) if (block.commitCheck?.peer === peer) block.commitCheck = undefined;
+    for (const block of this.blocks.values()) if (block.check?.peer === peer) block.check = undefined;
   }
 
   /** Discards the highest blocks above `keptHeight` until the rest fit. */
@@ -99,21 +98,20 @@ export class BlockPool {
       const block = this.blocks.get(height);
       if (!block || (height > next + 1 && !block.header.validatorsHash.equals(nextValidatorsHash))) continue;
       const set = height === next ? state.validators : state.nextValidators;
-      if (!block.commitCheck?.validatorsHash.equals(hashValidators(set))) this.verify(state.chainId, set, block);
+      if (!block.check?.validatorsHash.equals(hashValidators(set))) this.verify(state.chainId, set, block);
     }
   }
 
   verified(ticket: number, valid: boolean): void {
-    const [block, commitCheck] = this.verifying.get(ticket) ?? [];
+    const [block, check] = this.verifying.get(ticket) ?? [];
     this.verifying.delete(ticket);
-    if (!block || !commitCheck) return;
+    if (!block || !check) return;
     const { height } = block.header;
-    const { blockId } = commitCheck.commit;
+    const { blockId } = check.commit;
     const bytes = valid ? bytesWithId(block, blockId) : undefined;
-    if (bytes)
-      commitCheck.outcome = { kind: 'decided', peer: block.peer, seenCommit: commitCheck.commit, blockId, bytes };
-    else if (valid) commitCheck.outcome = faulty(block.peer, `its block ${height} is not the one that was committed`);
-    else commitCheck.outcome = faulty(commitCheck.peer, `its commit for height ${height} has a wrong signature`);
+    if (bytes) check.outcome = { kind: 'decided', peer: block.peer, seenCommit: check.commit, blockId, bytes };
+    else if (valid) check.outcome = faulty(block.peer, `its block ${height} is not the one that was committed`);
+    else check.outcome = faulty(check.peer, `its commit for height ${height} has a wrong signature`);
   }
 
   /** The verdict, if there is one yet, on the state's next block or, with `ahead` at 1, on the one after it. */
@@ -123,13 +121,11 @@ export class BlockPool {
     if (!block) return undefined;
     // The parameters are known for the next height only.
     if (ahead === 0 && extensionsEnabled(state.params, height) !== (block.extCommit !== undefined)) {
-      return faulty(
-        block.peer,
-        `its block ${height} ${block.extCommit ? 'has a needless' : 'lacks its'} extended commit`,
-      );
+      const problem = block.extCommit ? 'has a needless' : 'lacks its';
+      return faulty(block.peer, `its block ${height} ${problem} extended commit`);
     }
     const validatorsHash = hashValidators(ahead === 0 ? state.validators : state.nextValidators);
-    return block.commitCheck?.validatorsHash.equals(validatorsHash) ? block.commitCheck.outcome : undefined;
+    return block.check?.validatorsHash.equals(validatorsHash) ? block.check.outcome : undefined;
   }
 
   /** An extended commit comes with its own block. Otherwise the next block's last commit is used. */
@@ -138,16 +134,16 @@ export class BlockPool {
     const carrier = block.extCommit ? block : this.blocks.get(height + 1);
     if (!carrier) return;
     const commit = block.extCommit ?? withEmptyExtensions(carrier.lastCommit);
-    const commitCheck: CommitCheck = { peer: carrier.peer, commit, validatorsHash: hashValidators(set) };
-    block.commitCheck = commitCheck;
+    const check: CommitCheck = { peer: carrier.peer, commit, validatorsHash: hashValidators(set) };
+    block.check = check;
     try {
       const checks = commitSignatures(chainId, set, height, commit.blockId, withoutExtensions(commit));
       if (block.extCommit) checks.push(...extensionSignatures(chainId, set, commit));
-      this.verifying.set(++this.lastTicket, [block, commitCheck]);
+      this.verifying.set(++this.lastTicket, [block, check]);
       this.emit({ kind: 'verify', ticket: this.lastTicket, checks });
     } catch (error) {
       if (!isBadData(error)) throw error;
-      commitCheck.outcome = faulty(carrier.peer, `its commit for height ${height} is invalid: ${error.message}`);
+      check.outcome = faulty(carrier.peer, `its commit for height ${height} is invalid: ${error.message}`);
     }
   }
 }

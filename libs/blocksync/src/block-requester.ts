@@ -2,9 +2,8 @@ import { ensure } from '@encke/chain';
 import type { PeerId } from '@encke/messages';
 import { blocksync } from '@encke/proto';
 import type { BlockPool } from './block-pool.ts';
-import type { BlocksyncEmit } from './protocol.ts';
+import { type BlocksyncEmit, send } from './protocol.ts';
 import type { SyncPeer } from './sync-peer.ts';
-import { send } from './wire.ts';
 
 /** The bound on blocks that are fetched or requested. If they turn out larger, up to twice as much is kept. */
 const WINDOW_BYTES = 32 * 1024 * 1024;

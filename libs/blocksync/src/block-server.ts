@@ -1,8 +1,7 @@
 import { ensure, extensionsEnabled } from '@encke/chain';
 import type { PeerId } from '@encke/messages';
 import type { blocksync } from '@encke/proto';
-import type { BlocksyncChain, BlocksyncEmit } from './protocol.ts';
-import { send } from './wire.ts';
+import { type BlocksyncChain, type BlocksyncEmit, send } from './protocol.ts';
 
 /** CometBFT keeps 20 requests open. */
 const MAX_WAITING_REQUESTS = 256;

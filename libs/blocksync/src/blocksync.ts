@@ -12,11 +12,16 @@ import { Channel, type PeerId } from '@encke/messages';
 import { blocksync, type PublicKey } from '@encke/proto';
 import { BlockPool } from './block-pool.ts';
 import { BlockRequester } from './block-requester.ts';
-import type { BlocksyncChain, BlocksyncEffect, BlocksyncInput, BlocksyncEmit } from './protocol.ts';
 import { extendedCommit, BlockServer } from './block-server.ts';
+import {
+  type BlocksyncChain,
+  type BlocksyncEffect,
+  type BlocksyncInput,
+  type BlocksyncEmit,
+  send,
+} from './protocol.ts';
 import { SyncPeer } from './sync-peer.ts';
 import { TipSearch } from './tip-search.ts';
-import { send } from './wire.ts';
 
 const SYNC_WINDOW_BLOCKS = 256;
 /** While consensus runs, a claim to be this far ahead makes the node fetch that many blocks to see if it is true. */
@@ -150,15 +155,15 @@ export class Blocksync {
     if (this.tipSearch?.isOver(this.syncPeers, next, nowMs) === false) return false;
     const syncPeers = [...this.syncPeers.values()];
     // A peer's last block comes without a commit to prove it, so that one is left to consensus.
-    const somePeerIsNotAhead = syncPeers.some(({ status }) => status && status.height <= next);
-    this.wasCaughtUp ||= somePeerIsNotAhead;
+    const matchesSomePeer = syncPeers.some(({ status }) => status && status.height <= next);
+    this.wasCaughtUp ||= matchesSomePeer;
     const ahead = syncPeers.filter(
       (syncPeer) => syncPeer.has(next) && syncPeer.has(next + 1) && syncPeer.isResponsive(nowMs),
     );
     // The chain can't go on without a third of the power, so such a validator waits for nothing but proven blocks.
     const done = this.holdsOneThird()
       ? ahead.every(({ reputation }) => reputation !== 'proven')
-      : somePeerIsNotAhead && ahead.every(({ reputation }) => reputation === 'unreliable');
+      : matchesSomePeer && ahead.every(({ reputation }) => reputation === 'unreliable');
     return done && this.hasLastCommit();
   }
 

@@ -1,8 +1,8 @@
 import type { MessageOf } from '@encke/actors';
 import type { ChainState } from '@encke/chain';
 import type { SignatureCheck } from '@encke/crypto';
-import type { BlockBytes, NetworkProtocol, PeerEvent, PeerId } from '@encke/messages';
-import type { ExtendedCommit, PublicKey } from '@encke/proto';
+import { type BlockBytes, Channel, type NetworkProtocol, type PeerEvent, type PeerId } from '@encke/messages';
+import { blocksync, type ExtendedCommit, type PublicKey } from '@encke/proto';
 import type { ChainReader } from '@encke/store';
 
 /** What the core reads of the stored chain. */
@@ -38,3 +38,7 @@ export type BlocksyncEffect =
   | { kind: 'progress'; height: number; targetHeight: number; blocksPerSecond: number; peers: number };
 
 export type BlocksyncEmit = (effect: BlocksyncEffect) => void;
+
+export function send(peers: PeerId[], messages: blocksync.Message[]): BlocksyncEffect & { kind: 'send' } {
+  return { kind: 'send', peers, channel: Channel.blocksync, messages: messages.map(blocksync.Message.encode) };
+}

@@ -8,14 +8,14 @@ import { snapshot } from './cases/snapshot.ts';
 import { four, mixed, socket, solo, wire } from './cases/throughput.ts';
 import type { Measure } from './trial.ts';
 
-export interface Case {
+export interface BenchmarkCase {
   about: string;
   measure: Measure;
   needsPeer?: true;
   isEnckeOnly?: true;
 }
 
-export const CASES: Record<string, Case> = {
+export const CASES: Record<string, BenchmarkCase> = {
   solo: { about: 'one validator under full load, then three searches', measure: solo },
   four: { about: 'four validators under full load, then a fifth node syncs', measure: four },
   latency: { about: 'four validators, one transaction at a time', measure: latency },

@@ -1,4 +1,4 @@
-import type { Results } from './results.ts';
+import type { BenchmarkResults } from './results.ts';
 
 const [WIDTH, LABELS_WIDTH, VALUE_WIDTH] = [760, 290, 60];
 const [TOP, ROW_HEIGHT, BAR_HEIGHT, FOOT] = [66, 26, 16, 52];
@@ -11,7 +11,7 @@ export interface Bar {
   advantage: number;
 }
 
-export function barsOf({ cases }: Results): Bar[] {
+export function barsOf({ cases }: BenchmarkResults): Bar[] {
   return cases
     .flatMap(({ rows }) => rows)
     .flatMap(({ label, ratio, better }) =>
@@ -27,7 +27,7 @@ function text(x: number, y: number, words: string, attributes = ''): string {
 }
 
 /** Bars grow from parity on a logarithmic axis, so that twice as good and half as good are equally long. */
-export function drawChart(results: Results, peerName: string): string {
+export function drawChart(results: BenchmarkResults, peerName: string): string {
   const bars = barsOf(results);
   if (bars.length === 0) throw new Error('the results hold no ratio to draw: run the benchmark with --peer');
   const powers = bars.map(({ advantage }) => Math.log2(advantage));

@@ -9,7 +9,7 @@ const ENVELOPE_BYTES = 64;
 const SHOWN_ANSWER_BYTES = 400;
 const agent = new http.Agent({ keepAlive: true });
 
-export type Server = Pick<TestNode, 'rpcPort'>;
+export type RpcEndpoint = Pick<TestNode, 'rpcPort'>;
 
 export const requestText = (method: string, params: object, id = 1): string =>
   JSON.stringify({ jsonrpc: '2.0', id, method, params });
@@ -17,7 +17,7 @@ export const requestText = (method: string, params: object, id = 1): string =>
 export const hasResult = (answer: Buffer): boolean => answer.subarray(0, ENVELOPE_BYTES).includes('"result"');
 
 /** Gives the answer unparsed. Rejects if it is an error. */
-export function post({ rpcPort: port }: Server, request: string): Promise<Buffer> {
+export function post({ rpcPort: port }: RpcEndpoint, request: string): Promise<Buffer> {
   return new Promise((resolve, reject) => {
     const read = (response: http.IncomingMessage) => {
       const chunks: Buffer[] = [];
@@ -32,12 +32,12 @@ export function post({ rpcPort: port }: Server, request: string): Promise<Buffer
   });
 }
 
-export async function call<Result>(server: Server, method: string, params: object = {}): Promise<Result> {
+export async function call<Result>(server: RpcEndpoint, method: string, params: object = {}): Promise<Result> {
   const answer = await post(server, requestText(method, params));
   return (JSON.parse(answer.toString()) as { result: Result }).result;
 }
 
-export async function openSocket({ rpcPort }: Server, onMessage: (data: Buffer) => void): Promise<WebSocket> {
+export async function openSocket({ rpcPort }: RpcEndpoint, onMessage: (data: Buffer) => void): Promise<WebSocket> {
   const socket = new WebSocket(`ws://127.0.0.1:${rpcPort}/websocket`, { maxPayload: 0 }).on('message', onMessage);
   await once(socket, 'open');
   return socket;

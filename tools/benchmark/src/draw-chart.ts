@@ -1,10 +1,10 @@
 import fs from 'node:fs';
 import { Command } from 'commander';
 import { drawChart } from './chart.ts';
-import { type Results, RESULTS_FORMAT } from './results.ts';
+import { type BenchmarkResults, RESULTS_FORMAT } from './results.ts';
 
-function readResults(file: string): Results {
-  const results = JSON.parse(fs.readFileSync(file, 'utf8')) as Results;
+function readResults(file: string): BenchmarkResults {
+  const results = JSON.parse(fs.readFileSync(file, 'utf8')) as BenchmarkResults;
   if (results.format === RESULTS_FORMAT) return results;
   throw new Error(`its format is ${results.format}, and this tool reads format ${RESULTS_FORMAT}`);
 }

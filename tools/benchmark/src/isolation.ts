@@ -4,7 +4,7 @@ import os from 'node:os';
 import path from 'node:path';
 import type { Figure } from './figures.ts';
 
-export type Report = { figures: Figure[] } | { failure: string };
+export type TrialReport = { figures: Figure[] } | { failure: string };
 
 /** A killed process may still finish a write, so removing its folder can take several tries. */
 const REMOVAL = { recursive: true, force: true, maxRetries: 10 };
@@ -27,7 +27,7 @@ export async function runIsolated(script: string, input: object, timeoutSeconds:
   process.once('exit', cleanUp);
   let deadline: NodeJS.Timeout | undefined;
   try {
-    const report = await new Promise<Report>((resolve, reject) => {
+    const report = await new Promise<TrialReport>((resolve, reject) => {
       child.once('message', resolve).once('error', reject);
       child.once('close', (code, signal) => resolve({ failure: `the trial ended with ${code ?? signal}` }));
       deadline = setTimeout(resolve, timeoutSeconds * 1000, { failure: `no result within ${timeoutSeconds} s` });

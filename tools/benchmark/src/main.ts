@@ -5,14 +5,14 @@ import { type CommandLine, ENCKE, run } from '@encke/testnet';
 import { Command, InvalidArgumentError } from 'commander';
 import { CASES } from './catalog.ts';
 import { runIsolated } from './isolation.ts';
-import { compare, formatCase, type Results, RESULTS_FORMAT, type Side } from './results.ts';
+import { compare, formatCase, type BenchmarkResults, RESULTS_FORMAT, type BinaryName } from './results.ts';
 import type { Trial } from './trial.ts';
 import { describeMachine } from './usage.ts';
 
 const TRIAL_SCRIPT = fileURLToPath(new URL('trial-process.ts', import.meta.url));
 const SIMULATED =
   'For simulated commit latency of 4 to 200 validators over wide-area delays: npm run simulate -- --latency';
-/** Lets a trial that is out of time say why. */
+/** Time for a trial that has timed out to report where it stood. */
 const GRACE_SECONDS = 15;
 const MAX_NUMBER = 100_000;
 
@@ -38,7 +38,7 @@ const cli: Command = new Command('npm run bench --')
   .option('--json <file>', 'save the results there after each case')
   .addHelpText('after', `\nCases:\n${caseList.join('\n')}\n\n${SIMULATED}`)
   .parse();
-const options = cli.opts<Results['settings'] & { peer?: string; timeout?: number; json?: string }>();
+const options = cli.opts<BenchmarkResults['settings'] & { peer?: string; timeout?: number; json?: string }>();
 const { seconds, runs, scale, timeout: timeoutSeconds = 60 + 4 * seconds } = options;
 const peer = options.peer?.trim().split(/\s+/);
 
@@ -58,7 +58,7 @@ async function versionOf(command: CommandLine, advice: string): Promise<string> 
   return output.trim();
 }
 
-const results: Results = {
+const results: BenchmarkResults = {
   format: RESULTS_FORMAT,
   date: new Date().toISOString(),
   machine: describeMachine(),
@@ -86,7 +86,7 @@ console.log(
 for (const caseName of cli.args.length > 0 ? cli.args : Object.keys(CASES)) {
   const { needsPeer, isEnckeOnly } = CASES[caseName]!;
   if (needsPeer && !peer) continue;
-  const sides: Side[] = peer && !isEnckeOnly ? ['encke', 'peer'] : ['encke'];
+  const sides: BinaryName[] = peer && !isEnckeOnly ? ['encke', 'peer'] : ['encke'];
   const result = await compare(caseName, sides, runs, (side) => {
     const trial: Trial = {
       caseName,

@@ -2,37 +2,38 @@ import { type Figure, median } from './figures.ts';
 
 export const RESULTS_FORMAT = 1;
 
-export type Side = 'encke' | 'peer';
+export type BinaryName = 'encke' | 'peer';
 
-export interface Row extends Omit<Figure, 'value'>, Partial<Record<Side, { median: number; runs: number[] }>> {
+export interface ResultRow
+  extends Omit<Figure, 'value'>, Partial<Record<BinaryName, { median: number; runs: number[] }>> {
   /** Encke's median over the peer's. */
   ratio?: number;
 }
 
 export interface CaseResult {
   name: string;
-  rows: Row[];
+  rows: ResultRow[];
   failures: string[];
 }
 
 /** What `--json` saves. */
-export interface Results {
+export interface BenchmarkResults {
   format: number;
   date: string;
   machine: string;
-  versions: Partial<Record<Side, string>>;
+  versions: Partial<Record<BinaryName, string>>;
   settings: { seconds: number; runs: number; scale: number };
   cases: CaseResult[];
 }
 
-/** Runs a case for each side in turn, so that a drift of the machine falls on both. A failed run is only noted. */
+/** Alternates the binaries' runs, so that a drift in the machine's speed affects both. A failed run is recorded. */
 export async function compare(
   name: string,
-  sides: Side[],
+  sides: BinaryName[],
   runs: number,
-  measure: (side: Side) => Promise<Figure[]>,
+  measure: (side: BinaryName) => Promise<Figure[]>,
 ): Promise<CaseResult> {
-  const rows = new Map<string, Row>();
+  const rows = new Map<string, ResultRow>();
   const failures: string[] = [];
   for (let run = 1; run <= runs; run++) {
     for (const side of sides) {
@@ -41,7 +42,7 @@ export async function compare(
         return [];
       });
       for (const { value, ...figure } of figures) {
-        const row: Row = rows.get(figure.name) ?? figure;
+        const row: ResultRow = rows.get(figure.name) ?? figure;
         const values = [...(row[side]?.runs ?? []), value];
         row[side] = { median: median(values), runs: values };
         rows.set(row.name, row);

@@ -11,7 +11,7 @@ export const ON_LOOPBACK: ConfigOverrides = {
   'rpc.timeout_broadcast_tx_commit': '100s',
 };
 
-export const OPEN_LINKS: ConfigOverrides = {
+export const NO_RATE_LIMITS: ConfigOverrides = {
   'p2p.flush_throttle_timeout': '5ms',
   'p2p.send_rate': 1_000_000_000,
   'p2p.recv_rate': 1_000_000_000,
@@ -19,8 +19,8 @@ export const OPEN_LINKS: ConfigOverrides = {
 };
 
 /** No pause between blocks, and no limit that binds before the CPU does. */
-export const FLAT_OUT: ConfigOverrides = {
-  ...OPEN_LINKS,
+export const FULL_SPEED: ConfigOverrides = {
+  ...NO_RATE_LIMITS,
   'consensus.timeout_propose': '10s',
   'consensus.timeout_prevote': '200ms',
   'consensus.timeout_precommit': '200ms',
@@ -33,7 +33,7 @@ export const FLAT_OUT: ConfigOverrides = {
 };
 
 export const paced = (pauseMs: number): ConfigOverrides => ({
-  ...FLAT_OUT,
+  ...FULL_SPEED,
   'consensus.timeout_commit': `${pauseMs}ms`,
   'consensus.skip_timeout_commit': false,
 });

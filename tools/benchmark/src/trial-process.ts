@@ -1,9 +1,9 @@
 // The process in which one trial runs. It reports once, and its parent then ends it with all that it has started.
 import { CASES } from './catalog.ts';
-import type { Report } from './isolation.ts';
+import type { TrialReport } from './isolation.ts';
 import { describeNodes, type Trial } from './trial.ts';
 
-const report = (message: Report) => void process.send?.(message);
+const report = (message: TrialReport) => void process.send?.(message);
 
 function describe(error: unknown): string {
   if (!(error instanceof Error)) return String(error);

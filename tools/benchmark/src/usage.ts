@@ -10,11 +10,12 @@ const TICKS_PER_SECOND = 100;
 const STAT_BLOCK_BYTES = 512;
 const MEMORY_SAMPLE_MS = 20;
 
-interface Running {
+interface MeasuredProcess {
   program?: Program;
 }
 
-const readProc = ({ program }: Running, file: string) => fs.readFileSync(`/proc/${program?.child.pid}/${file}`, 'utf8');
+const readProc = ({ program }: MeasuredProcess, file: string) =>
+  fs.readFileSync(`/proc/${program?.child.pid}/${file}`, 'utf8');
 
 export function describeMachine(): string {
   const memoryGiB = Math.round(os.totalmem() / 2 ** 30);
@@ -28,17 +29,17 @@ export function parseCpuSeconds(stat: string): number {
 }
 
 /** Gives a function that tells the CPU seconds which the processes have used since this call. */
-export function cpuMeter(...processes: Running[]): () => number {
+export function cpuMeter(...processes: MeasuredProcess[]): () => number {
   const read = () => sum(processes.map((each) => parseCpuSeconds(readProc(each, 'stat'))));
   const start = read();
   return () => read() - start;
 }
 
-export function anonymousMiB(node: Running): number {
+export function anonymousMiB(node: MeasuredProcess): number {
   return Number(/RssAnon:\s+(\d+)/.exec(readProc(node, 'status'))?.[1]) / 1024;
 }
 
-export async function peakAnonymousMiB(node: Running, work: () => Promise<unknown>): Promise<number> {
+export async function peakAnonymousMiB(node: MeasuredProcess, work: () => Promise<unknown>): Promise<number> {
   let peak = anonymousMiB(node);
   const sampler = setInterval(() => {
     if (node.program?.child.exitCode === null) peak = Math.max(peak, anonymousMiB(node));

@@ -11,24 +11,24 @@ import {
   type TestNode,
   until,
 } from '@encke/testnet';
-import { Cables } from './cables.ts';
-import type { NodePlan } from './manifest.ts';
+import type { ManifestNode } from './manifest.ts';
+import { PeerProxies } from './peer-proxies.ts';
 
 export const SNAPSHOT_INTERVAL = 5;
 /** Long enough for CometBFT's slowest redial on a busy machine. */
-const PATIENCE_MS = 180_000;
+const TIMEOUT_MS = 180_000;
 
 export interface ClusterOptions {
-  nodes: NodePlan[];
+  nodes: ManifestNode[];
   txsPerSecond: number;
-  /** Whether nodes reach each other through `cables`. */
-  isCabled?: boolean;
+  /** Whether nodes reach each other through `proxies`. */
+  isProxied?: boolean;
   settings?: ConfigOverrides;
 }
 
 /** Nodes that all dial each other, under load. Their apps run in this process. */
 export class Cluster {
-  readonly cables = new Cables();
+  readonly proxies = new PeerProxies();
   private readonly net: LoopbackNet;
   private readonly ledgers: LedgerApp[] = [];
   private readonly loads: Load[] = [];
@@ -50,7 +50,7 @@ export class Cluster {
       for (const node of net.nodes) cluster.saveLog(node);
       throw new Error(`the run failed, and its homes and logs are in ${net.dir}`, { cause });
     } finally {
-      cluster.cables.close();
+      cluster.proxies.close();
       await Promise.all([cluster.stopLoad(), net.stop()]);
     }
     await net.remove();
@@ -85,7 +85,7 @@ export class Cluster {
 
   /** Like `until`, but gives up at once when a node has ended by itself. */
   async waitUntil(what: string, check: () => unknown): Promise<void> {
-    await until(what, () => this.deadNode() ?? check(), PATIENCE_MS);
+    await until(what, () => this.deadNode() ?? check(), TIMEOUT_MS);
     this.checkAlive();
   }
 
@@ -132,14 +132,14 @@ export class Cluster {
     for (const node of this.nodes) {
       const addresses = [];
       for (const other of this.nodes.filter((each) => each !== node)) {
-        addresses.push(options.isCabled ? await this.cables.lay(node, other) : other.p2pAddress);
+        addresses.push(options.isProxied ? await this.proxies.open(node, other) : other.p2pAddress);
       }
       node.configure({ 'p2p.persistent_peers': addresses.join(',') });
     }
-    const founders = this.nodes.filter((_, index) => options.nodes[index]?.join === 'genesis');
-    await Promise.all(founders.map((node) => this.join(node)));
+    const genesisNodes = this.nodes.filter((_, index) => options.nodes[index]?.join === 'genesis');
+    await Promise.all(genesisNodes.map((node) => this.join(node)));
     await this.progress();
-    console.log(`Running: ${founders.map((node) => this.nameOf(node)).join(', ')}`);
+    console.log(`Running: ${genesisNodes.map((node) => this.nameOf(node)).join(', ')}`);
   }
 
   private async audit(): Promise<void> {

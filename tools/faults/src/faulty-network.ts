@@ -3,13 +3,13 @@ import { testKey } from '@encke/chain/testing';
 import { powerTx, type TestNode } from '@encke/testnet';
 import { Cluster, SNAPSHOT_INTERVAL } from './cluster.ts';
 import type { Manifest } from './manifest.ts';
-import { drawPlan, type Step } from './plan.ts';
+import { drawPlan, type FaultStep } from './plan.ts';
 
 async function join(cluster: Cluster, node: TestNode, byStateSync: boolean): Promise<void> {
   const source = cluster.nodes[0]!;
   await cluster.waitUntil('there is a snapshot', async () => (await source.height()) > SNAPSHOT_INTERVAL + 2);
   if (byStateSync) {
-    // CometBFT takes no shorter time.
+    // CometBFT accepts no shorter discovery time.
     node.configure({ ...(await source.trustSettings()), 'statesync.enable': true, 'statesync.discovery_time': '5s' });
   }
   await cluster.join(node);
@@ -27,7 +27,7 @@ async function changePower(cluster: Cluster, node: TestNode, power: number, nonc
   });
 }
 
-async function perform(cluster: Cluster, manifest: Manifest, step: Step, number: number): Promise<void> {
+async function perform(cluster: Cluster, manifest: Manifest, step: FaultStep, number: number): Promise<void> {
   const node = cluster.nodes[step.node]!;
   const say = (how: string) => console.log(`${number}. ${step.kind} ${cluster.nameOf(node)} ${how}`);
   if ('holdMs' in step) say(`for ${step.holdMs} ms`);
@@ -47,18 +47,18 @@ async function perform(cluster: Cluster, manifest: Manifest, step: Step, number:
       await sleep(step.holdMs);
       return void node.program?.child.kill('SIGCONT');
     case 'disconnect':
-      cluster.cables.unplug(node);
+      cluster.proxies.disconnect(node);
       await cluster.waitUntil(`${cluster.nameOf(node)} has no peer`, async () => {
         return (await node.rpc<{ n_peers: string }>('net_info')).n_peers === '0';
       });
       await sleep(step.holdMs);
-      return cluster.cables.plug(node);
+      return cluster.proxies.reconnect(node);
   }
 }
 
 /** After each step, every node must take part in new blocks again. */
 export function runManifest(manifest: Manifest, seed: number): Promise<void> {
-  return Cluster.run({ ...manifest, isCabled: true }, async (cluster) => {
+  return Cluster.run({ ...manifest, isProxied: true }, async (cluster) => {
     for (const [index, step] of drawPlan(manifest, seed).entries()) {
       await perform(cluster, manifest, step, index + 1);
       await cluster.progress();

@@ -6,7 +6,7 @@ export type FaultKind = (typeof FAULT_KINDS)[number];
 const JOINS = ['genesis', 'blocksync', 'statesync'] as const;
 const MAX_NODES = 32;
 
-export interface NodePlan {
+export interface ManifestNode {
   /** At genesis. */
   power: number;
   /** Runs as CometBFT if `COMETBFT_BIN` is set. */
@@ -18,7 +18,7 @@ export interface NodePlan {
 export interface Manifest {
   txsPerSecond: number;
   faults: Record<FaultKind, number>;
-  nodes: NodePlan[];
+  nodes: ManifestNode[];
 }
 
 function tableOf(value: unknown, name: string, keys: readonly string[]): Record<string, unknown> {
@@ -39,7 +39,7 @@ function choiceOf<Choice>(name: string, value: unknown, choices: readonly Choice
   return choice;
 }
 
-function nodeOf(value: unknown, index: number): NodePlan {
+function nodeOf(value: unknown, index: number): ManifestNode {
   const name = `node ${index}`;
   const table = tableOf(value, name, ['power', 'peer', 'dialect', 'join']);
   const node = {

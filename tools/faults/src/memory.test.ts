@@ -1,13 +1,13 @@
 import { anonymousMib } from '@encke/testnet';
 import { expect, test } from 'vitest';
-import { judgeMemory } from './memory.ts';
+import { memoryTrend } from './memory.ts';
 
 const series = (mibAt) => Array.from({ length: 360 }, (_, sample) => mibAt(sample) + (sample % 20) * 3);
 
 test('warm-up and a sawtooth level off, and a leak of 30 MiB in a run does not', () => {
-  expect(judgeMemory(series((sample) => 100 + Math.min(sample, 100))).levelsOff).toBe(true);
-  expect(judgeMemory(series((sample) => 200 + sample / 12)).levelsOff).toBe(false);
-  expect(judgeMemory(series(() => NaN)).levelsOff).toBe(false);
+  expect(memoryTrend(series((sample) => 100 + Math.min(sample, 100))).levelsOff).toBe(true);
+  expect(memoryTrend(series((sample) => 200 + sample / 12)).levelsOff).toBe(false);
+  expect(memoryTrend(series(() => NaN)).levelsOff).toBe(false);
 });
 
 test.runIf(process.platform === 'linux')('counts memory that a process fills', () => {

@@ -1,10 +1,10 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { ENCKE, anonymousMib } from '@encke/testnet';
 import { Cluster } from './cluster.ts';
-import type { NodePlan } from './manifest.ts';
-import { judgeMemory } from './memory.ts';
+import type { ManifestNode } from './manifest.ts';
+import { memoryTrend } from './memory.ts';
 
-const NODES = [false, true, false, true].map((peer): NodePlan => ({
+const NODES = [false, true, false, true].map((peer): ManifestNode => ({
   power: 10,
   peer,
   dialect: '0.38',
@@ -37,7 +37,7 @@ export async function runSoak({ minutes, rate }: { minutes: number; rate: number
     if (achieved < rate * MIN_RATE_SHARE) problems.push('the chain did not keep up with the load');
     console.log('Anonymous memory in MiB, as the median of each sixth of the run:');
     for (const { node, samples } of series) {
-      const { sixthsMib, growth, levelsOff } = judgeMemory(samples);
+      const { sixthsMib, growth, levelsOff } = memoryTrend(samples);
       console.log(
         `${cluster.nameOf(node).padEnd(18)}${sixthsMib.map((mib) => mib.toFixed(0).padStart(6)).join('')}  ` +
           `peak ${Math.max(...samples).toFixed(0)}, ${(growth * 100).toFixed(1)}% from the third to the last: ` +

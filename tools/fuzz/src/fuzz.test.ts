@@ -3,7 +3,7 @@ import { describeFailure, Fuzzer } from './fuzzer.ts';
 
 const CASES = 70;
 
-describe('no input crashes, hangs or swells', async () => {
+describe('no input crashes, hangs or takes too much memory', async () => {
   const fuzzer = new Fuzzer();
   afterAll(() => fuzzer.close());
 
@@ -22,7 +22,7 @@ describe('the fuzzer gives the input on which a parser', () => {
 
   test.each([
     ['crashes', 'RangeError'],
-    ['swells', 'bytes of memory'],
+    ['allocates', 'bytes of memory'],
     ['hangs', 'an input hangs'],
   ])('%s', async (target, problem) => {
     const report = await fuzzer.run({ target, seed: 1, cases: CASES });

@@ -5,10 +5,10 @@ import path from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { Worker } from 'node:worker_threads';
 import { buildSync } from 'esbuild';
-import { Slate } from './slate.ts';
-import type { Job, Tally } from './trial.ts';
+import { CurrentInput } from './current-input.ts';
+import type { FuzzJob, FuzzCounts } from './fuzz-loop.ts';
 
-export type Report = Tally & { input?: Buffer };
+export type FuzzReport = FuzzCounts & { input?: Buffer };
 
 const HERE = path.dirname(fileURLToPath(import.meta.url));
 const RESOURCE_LIMITS = { maxYoungGenerationSizeMb: 6, maxOldGenerationSizeMb: 384 };
@@ -21,7 +21,7 @@ function cpuMs(): number {
   return (user + system) / 1000;
 }
 
-/** Runs targets in a worker with a small heap, and reports the input on which one crashes, hangs or swells. */
+/** Runs targets in a worker with a small heap, and reports an input that throws, hangs or takes too much memory. */
 export class Fuzzer {
   private readonly directory = fs.mkdtempSync(path.join(os.tmpdir(), 'encke-fuzz-'));
   /** Under node_modules, so that it finds the packages that it leaves out. */
@@ -30,7 +30,7 @@ export class Fuzzer {
     '../../../node_modules/.cache/fuzz',
     `${path.basename(this.directory)}.mjs`,
   );
-  private readonly slate = new Slate();
+  private readonly current = new CurrentInput();
   private running?: Promise<{ worker: Worker; targets: string[] }>;
 
   constructor(
@@ -52,18 +52,18 @@ export class Fuzzer {
     return (await this.start()).targets;
   }
 
-  async run(job: Job): Promise<Report> {
+  async run(job: FuzzJob): Promise<FuzzReport> {
     const { worker } = await this.start();
     const hang = new AbortController();
     const watch = this.watch(() => hang.abort());
     try {
       worker.postMessage(job);
-      const [tally] = (await once(worker, 'message', { signal: hang.signal })) as [Tally];
-      return tally.problem ? { ...tally, input: this.slate.read() } : tally;
+      const [counts] = (await once(worker, 'message', { signal: hang.signal })) as [FuzzCounts];
+      return counts.problem ? { ...counts, input: this.current.read() } : counts;
     } catch (error) {
       await this.stop();
       const problem = hang.signal.aborted ? 'an input hangs' : (error as Error).stack;
-      return { taken: 0, refused: 0, problem, input: this.slate.read() };
+      return { taken: 0, refused: 0, problem, input: this.current.read() };
     } finally {
       clearInterval(watch);
     }
@@ -77,7 +77,7 @@ export class Fuzzer {
 
   private start(): Promise<{ worker: Worker; targets: string[] }> {
     if (this.running) return this.running;
-    const workerData = { memory: this.slate.memory, directory: this.directory };
+    const workerData = { memory: this.current.memory, directory: this.directory };
     const worker = new Worker(this.bundle, { workerData, resourceLimits: RESOURCE_LIMITS, execArgv: [] });
     return (this.running = once(worker, 'message').then(([targets]) => ({ worker, targets: targets as string[] })));
   }
@@ -89,7 +89,7 @@ export class Fuzzer {
   }
 
   private watch(onHang: () => void): NodeJS.Timeout {
-    const now = () => ({ count: this.slate.count, cpuMs: cpuMs(), wallMs: performance.now() });
+    const now = () => ({ count: this.current.count, cpuMs: cpuMs(), wallMs: performance.now() });
     let since = now();
     return setInterval(() => {
       const seen = now();
@@ -102,7 +102,7 @@ export class Fuzzer {
 const MAX_SHOWN_BYTES = 2048;
 
 /** Says what failed, prints the input and saves it. */
-export function describeFailure({ target, seed }: Job, { problem, input = Buffer.alloc(0) }: Report): string {
+export function describeFailure({ target, seed }: FuzzJob, { problem, input = Buffer.alloc(0) }: FuzzReport): string {
   const file = path.join(fs.mkdtempSync(path.join(os.tmpdir(), 'encke-fuzz-failure-')), target);
   fs.writeFileSync(file, input);
   const cut = input.length > MAX_SHOWN_BYTES ? ', of which this is the start' : '';

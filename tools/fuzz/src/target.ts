@@ -1,27 +1,27 @@
 import { isBadData } from '@encke/chain';
-import type { Dice } from './dice.ts';
+import type { FuzzRandom } from './random.ts';
 
 export const MAX_INPUT_BYTES = 1024 * 1024;
 
 /** `donor` is another valid input, from which pieces may be taken. */
-export type Mutator = (input: Buffer, dice: Dice, donor: Buffer) => Buffer;
+export type Mutator = (input: Buffer, random: FuzzRandom, donor: Buffer) => Buffer;
 
-/** `refused` stands for the parser's own clear error. Whatever a target throws is a crash. */
-export type Outcome = 'taken' | 'refused';
+/** `refused` means that the parser gave its own clear error. Anything that a target throws is a crash. */
+export type ParseOutcome = 'taken' | 'refused';
 
-export interface Target {
+export interface FuzzTarget {
   /** Valid inputs, each of which must be taken. */
   seeds: Buffer[];
   mutate: Mutator;
-  run(input: Buffer): Outcome | Promise<Outcome>;
+  run(input: Buffer): ParseOutcome | Promise<ParseOutcome>;
   /** The memory that a byte of input may cost, where valid input needs more than the usual. */
   bytesPerByte?: number;
 }
 
 /** Sets a target up. It may write in `directory`. */
-export type OpenTarget = (directory: string) => Target | Promise<Target>;
+export type OpenFuzzTarget = (directory: string) => FuzzTarget | Promise<FuzzTarget>;
 
-export function outcomeOf(parse: () => unknown, isClear: (error: unknown) => boolean = isBadData): Outcome {
+export function outcomeOf(parse: () => unknown, isClear: (error: unknown) => boolean = isBadData): ParseOutcome {
   try {
     parse();
     return 'taken';

@@ -1,5 +1,5 @@
 import { DIALECT_NAMES } from '@encke/abci';
-import type { OpenTarget } from './target.ts';
+import type { OpenFuzzTarget } from './target.ts';
 import { abciRequests, abciResponses } from './targets/abci.ts';
 import { block, evidenceReactor } from './targets/chain.ts';
 import { consensusReactor } from './targets/consensus.ts';
@@ -9,7 +9,7 @@ import { blocksyncReactor, mempoolReactor, statesyncReactor } from './targets/re
 import { jsonRpc, query, uriParameters } from './targets/rpc.ts';
 
 /** Every parser of bytes that come from outside the node. */
-export const TARGETS: Record<string, OpenTarget> = {
+export const TARGETS: Record<string, OpenFuzzTarget> = {
   'p2p-handshake': handshake,
   'p2p-frames': frames,
   'p2p-packets': packets,

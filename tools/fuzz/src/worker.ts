@@ -1,4 +1,4 @@
+import { serveJobs } from './fuzz-loop.ts';
 import { TARGETS } from './targets.ts';
-import { serveJobs } from './trial.ts';
 
 serveJobs(TARGETS);

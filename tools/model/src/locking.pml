@@ -2,7 +2,7 @@
  * One height of consensus among four validators of equal power, in three rounds, on two values.
  * Each honest validator follows the rule set FIRST or SECOND, which the command line defines.
  *
- * The model allows more than a real network does, so a fork that it lacks can't happen there:
+ * The model allows more than a real network does, so a fork that it doesn't find can't happen there:
  * - Votes are never delivered. A validator may act on any majority that has been cast, or miss it and time out.
  * - The faulty validator casts every vote in every round, so two honest votes make a majority.
  * - Anyone may be shown any proposal, an app may reject any block, and a validator may leave a round at any time.
@@ -21,7 +21,7 @@ Tally prevotes[ROUNDS], precommits[ROUNDS];
 #define committed(r, v) (precommits[r].votes[v] >= 2)
 #define decided(v) (committed(0, v) || committed(1, v) || committed(2, v))
 
-/* The same with a round that is after the lock's, and not after the current one. */
+/* A polka in a round that is after the lock's, and not after the current one. */
 #define polkaSinceLock(r, v) (lockedRound < r && r <= round && polka(r, v))
 #define freedBy(v) (v != locked && (polkaSinceLock(1, v) || polkaSinceLock(2, v)))
 #define freedByBlock (freedBy(1) || freedBy(2))

@@ -1,4 +1,4 @@
-// Has the model checker spin explore locking.pml whole, for each pair of rule sets that can share a network.
+// Runs the model checker spin over all states of locking.pml, for each pair of rule sets that can share a network.
 import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
 import os from 'node:os';

@@ -3,8 +3,8 @@ import { type KeyKind, privateKeyFromSeed, sha256 } from '@encke/crypto';
 import { addressOfKey, MsgSend, parseCoins, pubKeyOf, signTx } from '@encke/sdk';
 import { DIST, type LoopbackNet, type TestNode } from '@encke/testnet';
 import { call } from '../client.ts';
-import { Feed } from '../feed.ts';
 import { fact, type Figure, higher, lower, secondsOf } from '../figures.ts';
+import { LoadGenerator } from '../load-generator.ts';
 import { addNode, type Measure, newNet, scaled, startNode } from '../trial.ts';
 import { anonymousMiB, cpuMeter } from '../usage.ts';
 
@@ -37,7 +37,7 @@ function signTransfers(chainId: string, accounts: ReturnType<typeof makeAccounts
   });
 }
 
-async function ensureAllSucceeded(node: TestNode, { refused, filledHeights }: Feed): Promise<void> {
+async function ensureAllSucceeded(node: TestNode, { refused, filledHeights }: LoadGenerator): Promise<void> {
   if (refused > 0) throw new Error(`${refused} transfers were refused`);
   for (const height of filledHeights) {
     const params = { height: String(height) };
@@ -58,17 +58,19 @@ export async function measureTransfers(net: LoopbackNet, load: typeof TRANSFER_L
   // The first block saves the genesis accounts.
   await node.reach(2);
 
-  const feed = await Feed.inBatches(node, (number) => txs[number], TXS_PER_REQUEST);
-  feed.window = MAX_UNCOMMITTED_TXS;
+  const generator = await LoadGenerator.inBatches(node, (number) => txs[number], TXS_PER_REQUEST);
+  generator.window = MAX_UNCOMMITTED_TXS;
   const cpu = cpuMeter(node);
-  const elapsed = await secondsOf(() => feed.runUntil(() => feed.sent === txs.length).then(() => feed.drain()));
+  const elapsed = await secondsOf(() =>
+    generator.runUntil(() => generator.sent === txs.length).then(() => generator.drain()),
+  );
   const figures = [
     higher('signed transfers/s', txs.length / elapsed),
     lower('CPU µs a transfer', (cpu() * 1e6) / txs.length),
     lower('anonymous MiB at the end', anonymousMiB(node)),
     fact('transfers', txs.length),
   ];
-  await ensureAllSucceeded(node, feed);
+  await ensureAllSucceeded(node, generator);
   return figures;
 }
 

@@ -5,9 +5,9 @@ import { sign } from '@encke/crypto';
 import { Channel, Step } from '@encke/messages';
 import { consensus, SignedType, type Vote } from '@encke/proto';
 import { until } from '@encke/testnet';
+import { FakeChain } from '../fake-chain.ts';
+import { packetsOf, FakePeer } from '../fake-peer.ts';
 import { after, fact, lower, secondsOf } from '../figures.ts';
-import { PlayedChain } from '../played-chain.ts';
-import { packetsOf, PlayedPeer } from '../played-peer.ts';
 import type { Measure } from '../trial.ts';
 import { anonymousMiB, cpuMeter } from '../usage.ts';
 
@@ -36,14 +36,14 @@ function proposalOf({ before, block, blockId }: TestBlock): Buffer {
   ]);
 }
 
-function announceStep(peers: PlayedPeer[], height: number, step: number): void {
+function announceStep(peers: FakePeer[], height: number, step: number): void {
   const value = { height, round: 0, step, secondsSinceStartTime: 0n, lastCommitRound: height === 1 ? -1 : 0 };
   const packets = packed(Channel.consensusState, [{ kind: 'newRoundStep', value }]);
   for (const peer of peers) peer.send(packets);
 }
 
 /** Votes come in waves. A wave later every peer says that it has them, and until then the node may pass them on. */
-async function spread(peers: PlayedPeer[], votes: Vote[]): Promise<void> {
+async function gossipVotes(peers: FakePeer[], votes: Vote[]): Promise<void> {
   for (let start = 0; start < votes.length; start += VOTES_PER_WAVE) {
     const wave = votes.slice(start, start + VOTES_PER_WAVE);
     for (const vote of wave) {
@@ -59,41 +59,41 @@ async function spread(peers: PlayedPeer[], votes: Vote[]): Promise<void> {
   }
 }
 
-function nodeReaches(peers: PlayedPeer[], height: number, step: number): Promise<boolean> {
-  const isThere = ({ nodeAt }: PlayedPeer) => (nodeAt.height - height || nodeAt.step - step) >= 0;
+function nodeReaches(peers: FakePeer[], height: number, step: number): Promise<boolean> {
+  const isThere = ({ nodeAt }: FakePeer) => (nodeAt.height - height || nodeAt.step - step) >= 0;
   return until(`the node is at step ${step} of height ${height}`, () => peers.some(isThere));
 }
 
-async function playHeight(peers: PlayedPeer[], played: TestBlock): Promise<void> {
-  const { before, blockId, seenCommit } = played;
+async function runHeight(peers: FakePeer[], testBlock: TestBlock): Promise<void> {
+  const { before, blockId, seenCommit } = testBlock;
   const { height } = seenCommit;
   const precommits = votesOfCommit(seenCommit).filter((vote) => vote !== undefined);
   const prevotes = precommits.map((_, index) => signedVote(before, index, { type: SignedType.prevote, blockId }));
   await nodeReaches(peers, height, Step.propose);
   announceStep(peers, height, Step.propose);
-  peers[height % PEERS]!.send(proposalOf(played));
+  peers[height % PEERS]!.send(proposalOf(testBlock));
   await nodeReaches(peers, height, Step.prevote);
   announceStep(peers, height, Step.prevote);
-  await spread(peers, prevotes);
+  await gossipVotes(peers, prevotes);
   announceStep(peers, height, Step.precommit);
-  await spread(peers, precommits);
+  await gossipVotes(peers, precommits);
   announceStep(peers, height + 1, Step.newHeight);
   await nodeReaches(peers, height + 1, Step.newHeight);
 }
 
 export const crowd: Measure = async (trial) => {
-  const chain = new PlayedChain();
+  const chain = new FakeChain();
   const node = await chain.startFollower(trial, {
     'p2p.max_num_inbound_peers': PEERS,
     'consensus.timeout_propose': '60s',
     'consensus.timeout_commit': '500ms',
   });
-  const peers: PlayedPeer[] = [];
-  while (peers.length < PEERS) peers.push(await PlayedPeer.dial(node, chain.genesis.chainId, []));
-  while (chain.blocks.length < WARM_UP_HEIGHTS) await playHeight(peers, chain.grow());
+  const peers: FakePeer[] = [];
+  while (peers.length < PEERS) peers.push(await FakePeer.dial(node, chain.genesis.chainId, []));
+  while (chain.blocks.length < WARM_UP_HEIGHTS) await runHeight(peers, chain.grow());
   const cpu = cpuMeter(node);
   const elapsed = await secondsOf(async () => {
-    for (const isOver = after(trial.seconds); !isOver();) await playHeight(peers, chain.grow());
+    for (const isOver = after(trial.seconds); !isOver();) await runHeight(peers, chain.grow());
   });
   const [top, cpuMs] = [chain.blocks.length, cpu() * 1000];
   await node.reach(top);

@@ -1,9 +1,9 @@
 import { DEFAULT_PARAMS } from '@encke/chain';
 import type { TestNode } from '@encke/testnet';
 import { call } from '../client.ts';
-import { Feed, pairs } from '../feed.ts';
 import { after, fact, type Figure, lower } from '../figures.ts';
-import { FLAT_OUT, paced } from '../settings.ts';
+import { LoadGenerator, keyValueTxs } from '../load-generator.ts';
+import { FULL_SPEED, paced } from '../settings.ts';
 import { type Measure, newNet, scaled, startValidators, type Trial } from '../trial.ts';
 import { cpuMeter } from '../usage.ts';
 
@@ -15,17 +15,17 @@ const MEMPOOL = { txs: 2000, blockTxs: 500, pauseMs: 200 };
 const FULL_BLOCK_PAUSE_MS = 3000;
 
 /** Runs from the block that was just counted to the first one at which `isEnough` holds. */
-async function costOfBlocks(node: TestNode, feed: Feed, isEnough: () => boolean) {
-  const [{ committed, height }, cpu] = [feed, cpuMeter(node)];
-  await feed.runUntil(isEnough);
-  await nextBlock(feed);
-  const txs = feed.committed - committed;
-  return { cpuUs: (cpu() * 1e6) / txs, blockTxs: txs / (feed.height - height) };
+async function costOfBlocks(node: TestNode, generator: LoadGenerator, isEnough: () => boolean) {
+  const [{ committed, height }, cpu] = [generator, cpuMeter(node)];
+  await generator.runUntil(isEnough);
+  await nextBlock(generator);
+  const txs = generator.committed - committed;
+  return { cpuUs: (cpu() * 1e6) / txs, blockTxs: txs / (generator.height - height) };
 }
 
-function nextBlock(feed: Feed): Promise<void> {
-  const { committed } = feed;
-  return feed.runUntil(() => feed.committed > committed);
+function nextBlock(generator: LoadGenerator): Promise<void> {
+  const { committed } = generator;
+  return generator.runUntil(() => generator.committed > committed);
 }
 
 function growthFigures(name: string, base: { cpuUs: number }, grown: { cpuUs: number }): Figure[] {
@@ -38,31 +38,31 @@ function growthFigures(name: string, base: { cpuUs: number }, grown: { cpuUs: nu
 
 /** The cost of N more transactions with N stored, and with 10N. The first N, a seventh of the time, warm the node up. */
 export const growthOfStore: Measure = async ({ command, seconds }) => {
-  const [node] = await startValidators([command], FLAT_OUT);
-  const feed = await Feed.open([node], pairs(SMALL_TX_BYTES));
-  await feed.runUntil(after(seconds / 7));
-  await nextBlock(feed);
-  const stored = feed.committed;
-  const base = await costOfBlocks(node, feed, () => feed.committed >= 2 * stored);
-  await feed.runUntil(() => feed.committed >= GROWTH * stored);
-  const grown = await costOfBlocks(node, feed, () => feed.committed >= (GROWTH + 1) * stored);
+  const [node] = await startValidators([command], FULL_SPEED);
+  const generator = await LoadGenerator.open([node], keyValueTxs(SMALL_TX_BYTES));
+  await generator.runUntil(after(seconds / 7));
+  await nextBlock(generator);
+  const stored = generator.committed;
+  const base = await costOfBlocks(node, generator, () => generator.committed >= 2 * stored);
+  await generator.runUntil(() => generator.committed >= GROWTH * stored);
+  const grown = await costOfBlocks(node, generator, () => generator.committed >= (GROWTH + 1) * stored);
   return [...growthFigures('store', base, grown), fact('transactions stored at the base', stored)];
 };
 
-/** Blocks of one size at one pace, behind which a backlog waits. */
+/** Blocks of one size at one rate, while a backlog of transactions waits in the mempool. */
 async function withBacklog(trial: Trial, recheck: boolean): Promise<Figure[]> {
   const settings = { ...paced(MEMPOOL.pauseMs), 'mempool.recheck': recheck };
   const net = newNet(1, { maxGas: BigInt(scaled(trial, MEMPOOL.blockTxs, 5)) });
   const [node] = await startValidators([trial.command], settings, net);
-  const feed = await Feed.open([node], pairs(SMALL_TX_BYTES));
+  const generator = await LoadGenerator.open([node], keyValueTxs(SMALL_TX_BYTES));
   async function costAt(window: number, warmUpSeconds: number) {
-    feed.window = window;
-    await feed.runUntil(after(warmUpSeconds));
+    generator.window = window;
+    await generator.runUntil(after(warmUpSeconds));
     // The backlog must be in the mempool, not in the socket.
     while (Number((await call<{ total: string }>(node, 'num_unconfirmed_txs')).total) < window / 2)
-      await nextBlock(feed);
-    await nextBlock(feed);
-    return costOfBlocks(node, feed, after(trial.seconds / 5));
+      await nextBlock(generator);
+    await nextBlock(generator);
+    return costOfBlocks(node, generator, after(trial.seconds / 5));
   }
   const backlog = scaled(trial, MEMPOOL.txs, 20);
   const base = await costAt(backlog, trial.seconds / 5);
@@ -83,11 +83,11 @@ async function withFullBlocks({ command }: Trial, maxBytes: number, pauseMs: num
   // Evidence may not take more than a block has.
   net.genesis.params.evidence = { ...DEFAULT_PARAMS.evidence, maxBytes: 0 };
   const [node] = await startValidators([command], paced(pauseMs), net);
-  const feed = await Feed.open([node], pairs(LARGE_TX_BYTES));
-  feed.window = Math.ceil((2 * maxBytes) / LARGE_TX_BYTES);
-  await feed.runUntil(after(seconds / 2));
-  await nextBlock(feed);
-  const cost = await costOfBlocks(node, feed, after(seconds));
+  const generator = await LoadGenerator.open([node], keyValueTxs(LARGE_TX_BYTES));
+  generator.window = Math.ceil((2 * maxBytes) / LARGE_TX_BYTES);
+  await generator.runUntil(after(seconds / 2));
+  await nextBlock(generator);
+  const cost = await costOfBlocks(node, generator, after(seconds));
   await node.stop('SIGKILL');
   return { ...cost, blockMiB: (cost.blockTxs * LARGE_TX_BYTES) / 2 ** 20 };
 }

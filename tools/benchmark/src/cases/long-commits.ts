@@ -2,10 +2,10 @@ import path from 'node:path';
 import { hex } from '@encke/chain';
 import { freePort, Program, type TestNode, until } from '@encke/testnet';
 import { call } from '../client.ts';
+import { FakeChain } from '../fake-chain.ts';
+import { FakePeer } from '../fake-peer.ts';
 import { fact, type Figure, higher, lower, secondsOf } from '../figures.ts';
-import { PlayedChain } from '../played-chain.ts';
-import { PlayedPeer } from '../played-peer.ts';
-import { OPEN_LINKS } from '../settings.ts';
+import { NO_RATE_LIMITS } from '../settings.ts';
 import { type Measure, scaled } from '../trial.ts';
 import { cpuMeter } from '../usage.ts';
 
@@ -19,9 +19,9 @@ interface CommitAnswer {
 }
 
 /** The time starts at the first request, since CometBFT waits three seconds before it. */
-async function syncBlocks(node: TestNode, chain: PlayedChain, top: number): Promise<Figure[]> {
+async function syncBlocks(node: TestNode, chain: FakeChain, top: number): Promise<Figure[]> {
   const cpu = cpuMeter(node);
-  const dial = () => PlayedPeer.dial(node, chain.genesis.chainId, chain.blocks);
+  const dial = () => FakePeer.dial(node, chain.genesis.chainId, chain.blocks);
   const peers = await Promise.all(Array.from({ length: SERVING_PEERS }, dial));
   await node.reach(top);
   const elapsedMs = performance.now() - Math.min(...peers.map((peer) => peer.firstRequestMs ?? Infinity));
@@ -34,7 +34,7 @@ async function syncBlocks(node: TestNode, chain: PlayedChain, top: number): Prom
 }
 
 /** The binary's light proxy verifies every header that the synced node has. */
-async function verifyHeaders(node: TestNode, chain: PlayedChain, top: number): Promise<Figure[]> {
+async function verifyHeaders(node: TestNode, chain: FakeChain, top: number): Promise<Figure[]> {
   const rpcPort = await freePort();
   const program = new Program(node.command, [
     ...['light', chain.genesis.chainId, '--sequential', '--primary', node.rpcUrl, '--witnesses', node.rpcUrl],
@@ -58,10 +58,10 @@ async function verifyHeaders(node: TestNode, chain: PlayedChain, top: number): P
 }
 
 export const longCommits: Measure = async (trial) => {
-  const chain = new PlayedChain();
+  const chain = new FakeChain();
   const top = scaled(trial, BLOCKS, 5);
   // A block is applied only once the next has come, and CometBFT stops one short of that.
   while (chain.blocks.length < top + 2) chain.grow();
-  const node = await chain.startFollower(trial, OPEN_LINKS);
+  const node = await chain.startFollower(trial, NO_RATE_LIMITS);
   return [...(await syncBlocks(node, chain, top)), ...(await verifyHeaders(node, chain, top)), fact('blocks', top)];
 };

@@ -1,13 +1,13 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { call } from '../client.ts';
 import { after, fact, higher, lower, percentile, secondsOf } from '../figures.ts';
-import { FLAT_OUT } from '../settings.ts';
+import { FULL_SPEED } from '../settings.ts';
 import { addNode, fourOf, type Measure, newNet, startNode, startValidators } from '../trial.ts';
 import { anonymousMiB, cpuMeter } from '../usage.ts';
 
 export const latency: Measure = async ({ command, seconds }) => {
   const nodes = await startValidators(fourOf(command), {
-    ...FLAT_OUT,
+    ...FULL_SPEED,
     'p2p.flush_throttle_timeout': '1ms',
     'consensus.peer_gossip_sleep_duration': '1ms',
   });

@@ -1,9 +1,9 @@
 import { sha256 } from '@encke/crypto';
 import { type TestNode, until } from '@encke/testnet';
 import { hasResult, openSocket, post, requestText } from '../client.ts';
-import { Feed, pairs } from '../feed.ts';
 import { after, fact, type Figure, higher, lower, secondsOf } from '../figures.ts';
-import { FLAT_OUT, paced } from '../settings.ts';
+import { LoadGenerator, keyValueTxs } from '../load-generator.ts';
+import { FULL_SPEED, paced } from '../settings.ts';
 import { type Measure, newNet, startValidators } from '../trial.ts';
 import { cpuMeter } from '../usage.ts';
 
@@ -20,24 +20,24 @@ const HEAVY_SEARCH = "app.key CONTAINS 'absent'";
 const tagOf = (number: number) => `s${number % SUBSCRIBERS}s`;
 
 /** Rates for each second. CPU is that of the node and of this process, where the clients run. */
-async function runPhase(node: TestNode, feed: Feed, seconds: number) {
-  const [{ height, committed }, nodeCpu, ownStart] = [feed, cpuMeter(node), process.cpuUsage()];
+async function runPhase(node: TestNode, generator: LoadGenerator, seconds: number) {
+  const [{ height, committed }, nodeCpu, ownStart] = [generator, cpuMeter(node), process.cpuUsage()];
   const isOver = after(seconds);
-  const elapsed = await secondsOf(() => feed.runUntil(() => isOver() && feed.committed > committed));
+  const elapsed = await secondsOf(() => generator.runUntil(() => isOver() && generator.committed > committed));
   const { user, system } = process.cpuUsage(ownStart);
   const cpu = (nodeCpu() + (user + system) / 1e6) / elapsed;
-  return { blocks: (feed.height - height) / elapsed, txs: (feed.committed - committed) / elapsed, cpu };
+  return { blocks: (generator.height - height) / elapsed, txs: (generator.committed - committed) / elapsed, cpu };
 }
 
-type Phase = Awaited<ReturnType<typeof runPhase>>;
+type PhaseResult = Awaited<ReturnType<typeof runPhase>>;
 
-const ratesOf = (name: string, { blocks, txs }: Phase) => [
+const ratesOf = (name: string, { blocks, txs }: PhaseResult) => [
   higher(`${name}: blocks/s`, blocks),
   higher(`${name}: tx/s`, txs),
 ];
 
-/** The readers' share is the CPU that the phase's blocks, at their undisturbed cost, don't account for. */
-function disturbance(name: string, phase: Phase, alone: Phase): Figure[] {
+/** The readers' share of the CPU is what is left after the phase's blocks, at their cost without readers. */
+function disturbance(name: string, phase: PhaseResult, alone: PhaseResult): Figure[] {
   const kept = phase.blocks / alone.blocks;
   return [
     ...ratesOf(name, phase),
@@ -47,7 +47,12 @@ function disturbance(name: string, phase: Phase, alone: Phase): Figure[] {
 }
 
 /** Each subscriber takes every header, and its own hundredth of the transactions. */
-async function withSubscribers(node: TestNode, feed: Feed, seconds: number, alone: Phase): Promise<Figure[]> {
+async function withSubscribers(
+  node: TestNode,
+  generator: LoadGenerator,
+  seconds: number,
+  alone: PhaseResult,
+): Promise<Figure[]> {
   let messages = 0;
   const cutOff = new Set<number>();
   const subscribe = async (_: unknown, number: number) => {
@@ -59,10 +64,10 @@ async function withSubscribers(node: TestNode, feed: Feed, seconds: number, alon
   };
   const sockets = await Promise.all(Array.from({ length: SUBSCRIBERS }, subscribe));
   await until('the subscriptions are open', () => messages + cutOff.size >= 2 * SUBSCRIBERS);
-  await runPhase(node, feed, seconds / 5);
+  await runPhase(node, generator, seconds / 5);
   const [before, startMs] = [messages, performance.now()];
   const figures = [
-    ...disturbance('subscribers', await runPhase(node, feed, seconds), alone),
+    ...disturbance('subscribers', await runPhase(node, generator, seconds), alone),
     higher('subscribers: events/s', ((messages - before) / (performance.now() - startMs)) * 1000),
     fact('subscribers: cut off', cutOff.size),
   ];
@@ -71,29 +76,34 @@ async function withSubscribers(node: TestNode, feed: Feed, seconds: number, alon
 }
 
 /** One client searches again as soon as it has an answer. The last search is left to the end of the trial. */
-async function withSearch(node: TestNode, feed: Feed, seconds: number, alone: Phase): Promise<Figure[]> {
+async function withSearch(
+  node: TestNode,
+  generator: LoadGenerator,
+  seconds: number,
+  alone: PhaseResult,
+): Promise<Figure[]> {
   let answered = 0;
   const search = async (): Promise<never> => {
     for (; ; answered++) await post(node, requestText('tx_search', { query: HEAVY_SEARCH }));
   };
-  const phase = await Promise.race([search(), runPhase(node, feed, seconds)]);
+  const phase = await Promise.race([search(), runPhase(node, generator, seconds)]);
   return [...disturbance('heavy search', phase, alone), fact('heavy search: answers', answered)];
 }
 
 export const subscribers: Measure = async ({ command, seconds }) => {
-  const [node] = await startValidators([command], FLAT_OUT, newNet(1, { maxGas: BigInt(BLOCK_TXS) }));
-  const feed = await Feed.open(
+  const [node] = await startValidators([command], FULL_SPEED, newNet(1, { maxGas: BigInt(BLOCK_TXS) }));
+  const generator = await LoadGenerator.open(
     [node],
-    pairs(TX_BYTES, (number) => `${tagOf(number)}${number}`),
+    keyValueTxs(TX_BYTES, (number) => `${tagOf(number)}${number}`),
   );
-  feed.window = BACKLOG_BLOCKS * BLOCK_TXS;
+  generator.window = BACKLOG_BLOCKS * BLOCK_TXS;
   const each = seconds / 3;
-  await runPhase(node, feed, each);
-  const alone = await runPhase(node, feed, each);
-  const figures = [...ratesOf('alone', alone), ...(await withSubscribers(node, feed, each, alone))];
-  await runPhase(node, feed, each / 5);
-  // The store has grown meanwhile, so the search gets a base of its own.
-  return [...figures, ...(await withSearch(node, feed, each, await runPhase(node, feed, each / 2)))];
+  await runPhase(node, generator, each);
+  const alone = await runPhase(node, generator, each);
+  const figures = [...ratesOf('alone', alone), ...(await withSubscribers(node, generator, each, alone))];
+  await runPhase(node, generator, each / 5);
+  // The store has grown meanwhile, so the search is compared with a new baseline.
+  return [...figures, ...(await withSearch(node, generator, each, await runPhase(node, generator, each / 2)))];
 };
 
 async function readFor(node: TestNode, request: string, seconds: number): Promise<number> {
@@ -108,16 +118,16 @@ async function readFor(node: TestNode, request: string, seconds: number): Promis
 
 export const reads: Measure = async ({ command, seconds }) => {
   const [node] = await startValidators([command], paced(1000), newNet(1, { maxGas: BigInt(BLOCK_TXS) }));
-  const feed = await Feed.open([node], pairs(TX_BYTES));
-  feed.window = 3 * BLOCK_TXS;
-  await feed.runUntil(() => feed.sent > 0);
-  await feed.drain();
+  const generator = await LoadGenerator.open([node], keyValueTxs(TX_BYTES));
+  generator.window = 3 * BLOCK_TXS;
+  await generator.runUntil(() => generator.sent > 0);
+  await generator.drain();
   const routes = {
     status: {},
     abci_query: { data: Buffer.from('k77').toString('hex') },
-    tx: { hash: sha256(feed.lastTx).toString('base64') },
+    tx: { hash: sha256(generator.lastTx).toString('base64') },
     // The first may have been cut before the mempool had filled.
-    block: { height: String(feed.filledHeights[1]) },
+    block: { height: String(generator.filledHeights[1]) },
   };
   const figures: Figure[] = [];
   for (const [route, params] of Object.entries(routes)) {

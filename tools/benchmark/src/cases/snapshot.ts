@@ -12,7 +12,7 @@ const SNAPSHOT_HEIGHT = 5;
 const APP_HASH = Buffer.alloc(32, 1);
 const BLOCK_PAUSE_MS = 200;
 
-interface Restore {
+interface RestoreTimes {
   offeredMs?: number;
   doneMs?: number;
 }
@@ -20,7 +20,7 @@ interface Restore {
 const chunkAt = (index: number) => Buffer.alloc(CHUNK_BYTES, index);
 
 /** An app whose one snapshot is filler. It checks each chunk that it is given, and keeps none. */
-function fillerApp(chunks: number, restore: Restore = {}): Application {
+function fillerApp(chunks: number, restore: RestoreTimes = {}): Application {
   let [height, executed] = [0, 0];
   return {
     info: () => ({ lastBlockHeight: height, lastBlockAppHash: height > 0 ? APP_HASH : undefined }),
@@ -51,7 +51,7 @@ export const snapshot: Measure = async (trial) => {
   const source = await startNode(await addWith(fillerApp(chunks)));
   await source.reach(SNAPSHOT_HEIGHT + 3);
 
-  const restore: Restore = {};
+  const restore: RestoreTimes = {};
   const joiner = await addWith(fillerApp(chunks, restore));
   joiner.configure({
     ...(await source.trustSettings()),

@@ -1,5 +1,5 @@
 // Mutates protobuf without its schema. Whatever parses as a message is taken for one, and its length is kept true.
-import type { Dice } from '../dice.ts';
+import type { FuzzRandom } from '../random.ts';
 import type { Mutator } from '../target.ts';
 import { mutateBytes, mutatePieces, repeated, repeatsOf } from './bytes.ts';
 
@@ -8,7 +8,7 @@ const MAX_FIELDS = 2000;
 const POWERS = [6n, 7n, 8n, 16n, 31n, 32n, 53n, 63n, 64n].flatMap((bits) => [2n ** bits - 1n, 2n ** bits]);
 const EDGE_NUMBERS = [0n, 1n, 2n, 3n, 4n, 5n, 32n, 1601n, 10_000n, 253_402_300_799n, -2n, -62_135_596_801n, ...POWERS];
 
-export interface Field {
+export interface ProtobufField {
   number: number;
   value: bigint | Buffer;
 }
@@ -20,13 +20,13 @@ export function varint(value: number | bigint): Buffer {
   return Buffer.from([...bytes, Number(rest)]);
 }
 
-export function encodeField({ number, value }: Field): Buffer {
+export function encodeField({ number, value }: ProtobufField): Buffer {
   if (typeof value === 'bigint') return Buffer.concat([varint(number * 8), varint(value)]);
   return Buffer.concat([varint(number * 8 + DELIMITED), varint(value.length), value]);
 }
 
 /** Gives undefined unless the bytes are a moderate number of varint and delimited fields. */
-export function fieldsOf(bytes: Buffer): Field[] | undefined {
+export function fieldsOf(bytes: Buffer): ProtobufField[] | undefined {
   let at = 0;
   const read = () => {
     let value = 0n;
@@ -36,7 +36,7 @@ export function fieldsOf(bytes: Buffer): Field[] | undefined {
     }
     return undefined;
   };
-  const fields: Field[] = [];
+  const fields: ProtobufField[] = [];
   while (at < bytes.length) {
     const [tag, value] = [Number(read() ?? 0), read()];
     if (tag < 8 || tag >= 2 ** 32 || value === undefined || fields.length === MAX_FIELDS) return undefined;
@@ -49,36 +49,36 @@ export function fieldsOf(bytes: Buffer): Field[] | undefined {
 }
 
 /** The shortest items are the ones that cost most memory for their size. */
-function flood({ number, value }: Field, dice: Dice): Buffer {
-  const item = encodeField({ number, value: dice.among([value, Buffer.alloc(0), Buffer.of(1), Buffer.of(8, 1)]) });
-  return repeated(item, repeatsOf(dice, item.length));
+function flood({ number, value }: ProtobufField, random: FuzzRandom): Buffer {
+  const item = encodeField({ number, value: random.pick([value, Buffer.alloc(0), Buffer.of(1), Buffer.of(8, 1)]) });
+  return repeated(item, repeatsOf(random, item.length));
 }
 
-function mutateField(field: Field, dice: Dice, donor: Buffer): Buffer {
+function mutateField(field: ProtobufField, random: FuzzRandom, donor: Buffer): Buffer {
   const { number, value } = field;
-  const holding = (other: Field['value']) => encodeField({ number, value: other });
-  if (typeof value === 'bigint' && !dice.oneIn(4)) return holding(dice.among([...EDGE_NUMBERS, value + 1n]));
-  if (typeof value !== 'bigint' && !dice.oneIn(4)) {
+  const holding = (other: ProtobufField['value']) => encodeField({ number, value: other });
+  if (typeof value === 'bigint' && !random.oneIn(4)) return holding(random.pick([...EDGE_NUMBERS, value + 1n]));
+  if (typeof value !== 'bigint' && !random.oneIn(4)) {
     const twin = fieldsOf(donor)?.find((each) => each.number === number)?.value;
-    return holding(mutateProtobuf(value, dice, Buffer.isBuffer(twin) ? twin : donor));
+    return holding(mutateProtobuf(value, random, Buffer.isBuffer(twin) ? twin : donor));
   }
-  return dice.among([
-    () => flood(field, dice),
-    () => holding(Buffer.alloc(dice.among([0, 0, 1, 20, 31, 32, 33, 64, 65, 65_537]), dice.below(256))),
-    () => holding(dice.among(EDGE_NUMBERS)),
-    () => encodeField({ number: 1 + dice.below(16), value }),
-    () => Buffer.concat([encodeField(field), encodeField({ number: number + 1, value: dice.among(EDGE_NUMBERS) })]),
-    () => Buffer.concat([varint(number * 8 + DELIMITED), varint(dice.among(EDGE_NUMBERS))]),
-    () => repeated(varint(number * 8 + dice.below(8)), repeatsOf(dice, 2)),
+  return random.pick([
+    () => flood(field, random),
+    () => holding(Buffer.alloc(random.pick([0, 0, 1, 20, 31, 32, 33, 64, 65, 65_537]), random.below(256))),
+    () => holding(random.pick(EDGE_NUMBERS)),
+    () => encodeField({ number: 1 + random.below(16), value }),
+    () => Buffer.concat([encodeField(field), encodeField({ number: number + 1, value: random.pick(EDGE_NUMBERS) })]),
+    () => Buffer.concat([varint(number * 8 + DELIMITED), varint(random.pick(EDGE_NUMBERS))]),
+    () => repeated(varint(number * 8 + random.below(8)), repeatsOf(random, 2)),
   ])();
 }
 
-export const mutateProtobuf: Mutator = (input, dice, donor) => {
+export const mutateProtobuf: Mutator = (input, random, donor) => {
   const fields = fieldsOf(input);
-  if (!fields?.length || dice.oneIn(30)) return mutateBytes(input, dice, donor);
-  const at = dice.below(fields.length);
+  if (!fields?.length || random.oneIn(30)) return mutateBytes(input, random, donor);
+  const at = random.below(fields.length);
   const pieces = fields.map(encodeField);
-  if (dice.oneIn(10))
-    return Buffer.concat(mutatePieces(pieces, dice, fieldsOf(donor)?.map(encodeField) ?? [], mutateBytes));
-  return Buffer.concat(pieces.with(at, mutateField(fields[at]!, dice, donor)));
+  if (random.oneIn(10))
+    return Buffer.concat(mutatePieces(pieces, random, fieldsOf(donor)?.map(encodeField) ?? [], mutateBytes));
+  return Buffer.concat(pieces.with(at, mutateField(fields[at]!, random, donor)));
 };

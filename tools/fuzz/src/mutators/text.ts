@@ -1,4 +1,4 @@
-import type { Dice } from '../dice.ts';
+import type { FuzzRandom } from '../random.ts';
 import type { Mutator } from '../target.ts';
 import { mutateBytes, mutatePieces, repeatsOf } from './bytes.ts';
 
@@ -23,8 +23,8 @@ export const ODD_VALUES = [...NUMBERS, ...SHAPES, ...[...NUMBERS, ...TEXTS, ...T
 const TOKEN = /"[^"\n]*"|'[^'\n]*'|[\w.:+-]+|\s+|[^]/g;
 const MAX_TOKENIZED_BYTES = 100_000;
 
-function hugeValue(dice: Dice): string {
-  const [open, inner, close] = dice.among([
+function hugeValue(random: FuzzRandom): string {
+  const [open, inner, close] = random.pick([
     ['[', '1', ']'],
     ['{"a":', '1', '}'],
     ['{a=', '1', '}'],
@@ -32,10 +32,10 @@ function hugeValue(dice: Dice): string {
     ['a.', 'a', ''],
     ['9', '', ''],
   ] as const);
-  const item = dice.among(['{},', '0,', '[],', '"",', '9', 'A', ' ', '0', '1h']);
-  const items = item.repeat(repeatsOf(dice, item.length));
-  const depth = repeatsOf(dice, open.length + close.length);
-  if (dice.oneIn(2)) return open.repeat(depth) + inner + close.repeat(depth);
+  const item = random.pick(['{},', '0,', '[],', '"",', '9', 'A', ' ', '0', '1h']);
+  const items = item.repeat(repeatsOf(random, item.length));
+  const depth = repeatsOf(random, open.length + close.length);
+  if (random.oneIn(2)) return open.repeat(depth) + inner + close.repeat(depth);
   return item.endsWith(',') ? `[${items}0]` : `"${items}"`;
 }
 
@@ -50,26 +50,26 @@ function endOfValue(tokens: string[], start: number): number {
 /** For JSON, TOML, queries and URI parameters: it replaces, drops or repeats whole values. `words` are the grammar's. */
 export function mutateText(words: string[] = []): Mutator {
   const tokensOf = (bytes: Buffer): string[] => bytes.toString('utf8', 0, MAX_TOKENIZED_BYTES).match(TOKEN) ?? [''];
-  const pickValue = (tokens: string[], dice: Dice): [number, number] => {
+  const pickValue = (tokens: string[], random: FuzzRandom): [number, number] => {
     const starts = [...tokens.keys()].filter((at) => /^[^\s,:=&\]})]/.test(tokens[at]!));
-    const start = dice.among(starts) ?? 0;
+    const start = random.pick(starts) ?? 0;
     return [start, endOfValue(tokens, start)];
   };
-  return (input, dice, donor) => {
-    if (dice.oneIn(8)) return mutateBytes(input, dice, donor);
+  return (input, random, donor) => {
+    if (random.oneIn(8)) return mutateBytes(input, random, donor);
     const [tokens, others] = [tokensOf(input), tokensOf(donor)];
-    const [start, end] = pickValue(tokens, dice);
+    const [start, end] = pickValue(tokens, random);
     const value = tokens.slice(start, end).join('');
-    const replacement = dice.among([
-      () => dice.among(ODD_VALUES),
-      () => dice.among(ODD_VALUES),
-      () => dice.among(words.length > 0 ? words : ['']),
-      () => others.slice(...pickValue(others, dice)).join(''),
-      () => `"${mutateBytes(Buffer.from(value.replaceAll('"', '')), dice, donor).toString()}"`,
+    const replacement = random.pick([
+      () => random.pick(ODD_VALUES),
+      () => random.pick(ODD_VALUES),
+      () => random.pick(words.length > 0 ? words : ['']),
+      () => others.slice(...pickValue(others, random)).join(''),
+      () => `"${mutateBytes(Buffer.from(value.replaceAll('"', '')), random, donor).toString()}"`,
       () =>
-        dice.oneIn(2)
-          ? hugeValue(dice)
-          : Array<string>(repeatsOf(dice, value.length + 1))
+        random.oneIn(2)
+          ? hugeValue(random)
+          : Array<string>(repeatsOf(random, value.length + 1))
               .fill(value)
               .join(),
     ])();
@@ -85,8 +85,8 @@ export function mutateSeparated(separator: Buffer | string, mutate: Mutator): Mu
       .toString('latin1')
       .split(between, 2000)
       .map((text) => Buffer.from(text, 'latin1'));
-  return (input, dice, donor) => {
-    const pieces = mutatePieces(split(input), dice, split(donor), mutate);
+  return (input, random, donor) => {
+    const pieces = mutatePieces(split(input), random, split(donor), mutate);
     return Buffer.from(pieces.map((piece) => piece.toString('latin1')).join(between), 'latin1');
   };
 }

@@ -12,8 +12,8 @@ import { DEFAULT_PARAMS } from '@encke/chain';
 import { testKey } from '@encke/chain/testing';
 import { abci, legacy } from '@encke/proto';
 import { mutateFrames } from '../mutators/streams.ts';
-import type { OpenTarget, Outcome } from '../target.ts';
-import { Wire } from './wires.ts';
+import type { OpenFuzzTarget, ParseOutcome } from '../target.ts';
+import { MemorySocket } from './memory-socket.ts';
 
 /** An empty result or event is valid, and takes two bytes. */
 const BYTES_PER_BYTE = 128;
@@ -24,10 +24,10 @@ const validators = [{ pubKey: testKey(0).pubKey, power: 10n }];
 const result = abci.ExecTxResult.create({ code: 1, data: tx, log: 'log', gasUsed: 5n, events });
 const misbehavior = [abci.Misbehavior.create({ height: 1 })];
 
-type Call = [kind: string, request: object, response: object];
+type SeedCall = [kind: string, request: object, response: object];
 
-function callsOf(name: DialectName): Call[] {
-  const shared: Call[] = [
+function callsOf(name: DialectName): SeedCall[] {
+  const shared: SeedCall[] = [
     ['echo', { message: 'hello' }, { message: 'hello' }],
     [
       'info',
@@ -53,7 +53,7 @@ function callsOf(name: DialectName): Call[] {
     ],
   ];
   const proposal = { txs: [tx], misbehavior, height: 1, maxTxBytes: 100 };
-  const current: Call[] = [
+  const current: SeedCall[] = [
     ['prepareProposal', abci.RequestPrepareProposal.create(proposal), { txs: [tx] }],
     ['processProposal', abci.RequestProcessProposal.create(proposal), { status: 1 }],
     ['extendVote', abci.RequestExtendVote.create(proposal), { voteExtension: tx }],
@@ -64,7 +64,7 @@ function callsOf(name: DialectName): Call[] {
     ],
     ['commit', {}, abci.ResponseCommit.create()],
   ];
-  const older: Call[] = [
+  const older: SeedCall[] = [
     ['setOption', legacy.RequestSetOption.create(), legacy.ResponseSetOption.create()],
     ['prepareProposal', legacy.RequestPrepareProposal.create(proposal), { txs: [tx] }],
     ['processProposal', legacy.RequestProcessProposal.create(proposal), { status: 1 }],
@@ -88,19 +88,19 @@ function isProgramFault(error: unknown): boolean {
 }
 
 /** What a node sends to an app that Encke serves. */
-export function abciRequests(name: DialectName): OpenTarget {
+export function abciRequests(name: DialectName): OpenFuzzTarget {
   const app: Application = { finalizeBlock: ({ txs }) => ({ txResults: txs.map(() => result) }) };
   return () => ({
     seeds: [seedOf(name, 'request')],
     mutate: mutateFrames(DIALECTS[name].framing),
     bytesPerByte: BYTES_PER_BYTE,
     async run(input) {
-      const socket = new Wire();
+      const socket = new MemorySocket();
       const errors: unknown[] = [];
       serveSocket(socket, DIALECTS[name], requestHandlers(app, name, new ConnectionQueues())(), (error) =>
         errors.push(error),
       );
-      await socket.play(input);
+      await socket.feed(input);
       if (errors.some(isProgramFault)) throw errors[0];
       return errors.length > 0 ? 'refused' : 'taken';
     },
@@ -108,24 +108,24 @@ export function abciRequests(name: DialectName): OpenTarget {
 }
 
 /** What an app answers to a node. */
-export function abciResponses(name: DialectName): OpenTarget {
+export function abciResponses(name: DialectName): OpenFuzzTarget {
   const requests = callsOf(name).map(([kind, value]): AbciMessage => ({ kind, value }));
   return () => ({
     seeds: [seedOf(name, 'response')],
     mutate: mutateFrames(DIALECTS[name].framing),
     bytesPerByte: BYTES_PER_BYTE,
     async run(input) {
-      const socket = new Wire();
+      const socket = new MemorySocket();
       const client = new SocketClient(socket, DIALECTS[name], (what) => new Error(what));
-      const played = socket.play(input).then(() => socket.destroy());
+      const fed = socket.feed(input).then(() => socket.destroy());
       // The client turns any error into text, so one that isn't the decoder's shows only there.
       const isUnclear = ({ message }: Error) => /^sent bytes that can't be read \((?!malformed|a frame)/.test(message);
-      const refusal = (error: Error): Outcome | Promise<never> =>
+      const refusal = (error: Error): ParseOutcome | Promise<never> =>
         isUnclear(error) ? Promise.reject(error) : 'refused';
       return client
         .send(requests)
-        .then((): Outcome => 'taken', refusal)
-        .finally(() => played);
+        .then((): ParseOutcome => 'taken', refusal)
+        .finally(() => fed);
     },
   });
 }

@@ -14,11 +14,11 @@ import { attack, duplicateVote } from '@encke/evidence/testing';
 import { Channel } from '@encke/messages';
 import { BlockMeta, type Evidence, EvidenceList } from '@encke/proto';
 import { mutateProtobuf } from '../mutators/protobuf.ts';
-import { decodeTalk, encodeTalk, mutateTalk } from '../mutators/streams.ts';
-import { type OpenTarget, outcomeOf } from '../target.ts';
+import { decodeMessages, encodeMessages, mutateMessages } from '../mutators/streams.ts';
+import { type OpenFuzzTarget, outcomeOf } from '../target.ts';
 
-/** Six blocks, evidence of each kind about them, and pools that stand at their end. */
-export function accusedChain() {
+/** Six blocks, evidence of each kind about them, and a way to make an evidence pool at the last height. */
+export function chainWithEvidence() {
   const chain = new TestChain();
   for (let count = 0; count < 6; count++) chain.extend();
   const at = (height: number) => chain.blocks[height - 1];
@@ -42,8 +42,8 @@ export function accusedChain() {
   return { chain, evidence, newPool };
 }
 
-export const block: OpenTarget = () => {
-  const { chain, evidence, newPool } = accusedChain();
+export const block: OpenFuzzTarget = () => {
+  const { chain, evidence, newPool } = chainWithEvidence();
   const txs = ['a=1', '', 'b=2'].map((tx) => Buffer.from(tx));
   return {
     seeds: [chain.propose(txs), chain.propose(txs, evidence)].map(({ block }) => block.bytes),
@@ -62,14 +62,14 @@ export const block: OpenTarget = () => {
   };
 };
 
-export const evidenceReactor: OpenTarget = () => {
-  const { evidence, newPool } = accusedChain();
+export const evidenceReactor: OpenFuzzTarget = () => {
+  const { evidence, newPool } = chainWithEvidence();
   return {
-    seeds: evidence.map((each) => encodeTalk([[Channel.evidence, EvidenceList.encode({ evidence: [each] })]])),
-    mutate: mutateTalk,
+    seeds: evidence.map((each) => encodeMessages([[Channel.evidence, EvidenceList.encode({ evidence: [each] })]])),
+    mutate: mutateMessages,
     run(input) {
       const pool = newPool();
-      const messages = decodeTalk(input).map(([, message]) => message);
+      const messages = decodeMessages(input).map(([, message]) => message);
       pool.handle({ kind: 'peerUp', peer: 'peer', channels: [Channel.evidence], persistent: false });
       const effects = pool.handle({ kind: 'received', peer: 'peer', channel: Channel.evidence, messages });
       // What the pool has taken, it must be able to put into a block and to show.

@@ -4,8 +4,8 @@ import { CHANNEL_OF, encodeCompactBlock, TestConsensus } from '@encke/consensus/
 import { sign } from '@encke/crypto';
 import { Channel, Step } from '@encke/messages';
 import { consensus, SignedType } from '@encke/proto';
-import { decodeTalk, encodeTalk, mutateTalk, type Talk } from '../mutators/streams.ts';
-import { type OpenTarget, outcomeOf } from '../target.ts';
+import { decodeMessages, encodeMessages, mutateMessages, type PeerMessages } from '../mutators/streams.ts';
+import { type OpenFuzzTarget, outcomeOf } from '../target.ts';
 
 const LARGE_TX_BYTES = 70_000;
 /** Among the other validators. */
@@ -24,24 +24,26 @@ function stepAt(height: number, step: number): consensus.Message {
   return { kind: 'newRoundStep', value: consensus.NewRoundStep.create({ height, step, lastCommitRound: -1 }) };
 }
 
-/** A whole height as a peer tells it, with every kind of message. */
-function heightTalk(node: TestConsensus, byCompactBlock: boolean): Talk {
+/** A peer's messages for a whole height, with every kind among them. */
+function messagesOfHeight(node: TestConsensus, byCompactBlock: boolean): PeerMessages {
   const { blockId, bytes } = node.block('A', byCompactBlock ? LARGE_TX_BYTES : 0);
   const { partSetHeader } = blockId;
   const at = { height: 1, round: 0, type: SignedType.prevote };
   const bits = { bits: 4, elems: [5n] };
-  const said = (...messages: consensus.Message[]): Talk =>
+  const encoded = (...messages: consensus.Message[]): PeerMessages =>
     messages.map((each) => [CHANNEL_OF[each.kind], consensus.Message.encode(each)]);
   const votes = (type: 'prevote' | 'precommit') =>
-    said(...node.others.map((index) => ({ kind: 'vote' as const, value: { vote: node.vote(type, 0, 'A', index) } })));
-  const block: Talk = byCompactBlock
+    encoded(
+      ...node.others.map((index) => ({ kind: 'vote' as const, value: { vote: node.vote(type, 0, 'A', index) } })),
+    );
+  const block: PeerMessages = byCompactBlock
     ? [[Channel.compactBlocks, encodeCompactBlock(1, partSetHeader, bytes)!]]
-    : said(...splitIntoParts(bytes).parts.map((part) => ({ kind: 'blockPart' as const, value: { ...at, part } })));
+    : encoded(...splitIntoParts(bytes).parts.map((part) => ({ kind: 'blockPart' as const, value: { ...at, part } })));
   return [
-    ...said(stepAt(1, Step.propose), { kind: 'proposal', value: { proposal: node.signedProposal(0, 'A') } }),
+    ...encoded(stepAt(1, Step.propose), { kind: 'proposal', value: { proposal: node.signedProposal(0, 'A') } }),
     ...block,
     ...votes('prevote'),
-    ...said(
+    ...encoded(
       { kind: 'proposalPol', value: { height: 1, polRound: 0, prevotes: bits } },
       { kind: 'hasVote', value: { ...at, index: 1 } },
       { kind: 'voteSetMaj23', value: { ...at, blockId } },
@@ -52,7 +54,7 @@ function heightTalk(node: TestConsensus, byCompactBlock: boolean): Talk {
       },
     ),
     ...votes('precommit'),
-    ...said(stepAt(2, Step.newHeight)),
+    ...encoded(stepAt(2, Step.newHeight)),
   ];
 }
 
@@ -74,14 +76,14 @@ function signedAgain(node: TestConsensus, channel: number, bytes: Buffer): Buffe
   return consensus.Message.encode(message);
 }
 
-export function consensusReactor({ extensions = false, byCompactBlock = false }): OpenTarget {
+export function consensusReactor({ extensions = false, byCompactBlock = false }): OpenFuzzTarget {
   return () => ({
-    seeds: [encodeTalk(heightTalk(newNode(extensions), byCompactBlock))],
-    mutate: mutateTalk,
+    seeds: [encodeMessages(messagesOfHeight(newNode(extensions), byCompactBlock))],
+    mutate: mutateMessages,
     run(input) {
       const node = newNode(extensions);
       node.block('A', byCompactBlock ? LARGE_TX_BYTES : 0);
-      for (const [channel, bytes] of decodeTalk(input)) {
+      for (const [channel, bytes] of decodeMessages(input)) {
         node.handle({ kind: 'received', peer: 'peer', channel, messages: [signedAgain(node, channel, bytes)] });
         for (const { compactBlock } of node.take('findTxs')) {
           node.handle({

@@ -14,7 +14,7 @@ import { Proposal, SignedType } from '@encke/proto';
 import type { Logger } from '@encke/telemetry';
 import { mutateBytes } from '../mutators/bytes.ts';
 import { mutateSeparated, mutateText } from '../mutators/text.ts';
-import { type Mutator, type OpenTarget, outcomeOf, type Target } from '../target.ts';
+import { type Mutator, type OpenFuzzTarget, outcomeOf, type FuzzTarget } from '../target.ts';
 
 const nothing = () => undefined;
 export const SILENT: Logger = { debug: nothing, info: nothing, warn: nothing, error: nothing };
@@ -23,7 +23,7 @@ const PROGRAM_FAULT =
   /call stack|Cannot (read|convert)|is not (a function|iterable)|Invalid (string|array) length|BigInt/;
 
 /** Reads the input from a file. A clear error is a plain one that names the file, or else matches `alsoClear`. */
-function fromFile(file: string, read: () => unknown, alsoClear?: RegExp): Target['run'] {
+function fromFile(file: string, read: () => unknown, alsoClear?: RegExp): FuzzTarget['run'] {
   const isClear = (error: unknown) =>
     error instanceof Error &&
     error.constructor === Error &&
@@ -36,7 +36,7 @@ function fromFile(file: string, read: () => unknown, alsoClear?: RegExp): Target
   };
 }
 
-export const wal: OpenTarget = (directory) => {
+export const wal: OpenFuzzTarget = (directory) => {
   const file = path.join(directory, 'wal');
   const chain = new TestChain();
   const { block, blockId } = chain.propose([Buffer.from('key=value')]);
@@ -48,13 +48,13 @@ export const wal: OpenTarget = (directory) => {
     { kind: 'vote', vote: signedVote(chain.state, 0, { blockId }) },
   ];
   // A file's marker, which starts each record, is random. No checksum covers it, and a run must be repeatable.
-  const random = encodeWal(records.map((record) => ({ height: 1, record }))).toString('latin1');
+  const encoded = encodeWal(records.map((record) => ({ height: 1, record }))).toString('latin1');
   const marker = '<marker>';
-  const seed = Buffer.from(random.replaceAll(random.slice(12, 20), marker), 'latin1');
-  const mutateRecord: Mutator = (record, dice, donor) => {
-    if (dice.oneIn(2) || record.length < 24) return mutateBytes(record, dice, donor);
-    const word = 4 * dice.below(6);
-    return Buffer.from(record).fill(dice.among([0, 0x7f, 0xff]), word, word + 4);
+  const seed = Buffer.from(encoded.replaceAll(encoded.slice(12, 20), marker), 'latin1');
+  const mutateRecord: Mutator = (record, random, donor) => {
+    if (random.oneIn(2) || record.length < 24) return mutateBytes(record, random, donor);
+    const word = 4 * random.below(6);
+    return Buffer.from(record).fill(random.pick([0, 0x7f, 0xff]), word, word + 4);
   };
   const read = () => {
     const log = new FileWal(file, SILENT);
@@ -73,7 +73,7 @@ export const wal: OpenTarget = (directory) => {
   };
 };
 
-export const genesis: OpenTarget = (directory) => {
+export const genesis: OpenFuzzTarget = (directory) => {
   const genesisFile = path.join(directory, 'genesis.json');
   writeGenesis(genesisFile, {
     ...testGenesis([10, 20]),
@@ -94,7 +94,7 @@ export const genesis: OpenTarget = (directory) => {
   };
 };
 
-export const config: OpenTarget = (directory) => {
+export const config: OpenFuzzTarget = (directory) => {
   const file = path.join(directory, 'config.toml');
   writeConfigFile(file);
   const settings = fs

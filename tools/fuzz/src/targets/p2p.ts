@@ -8,9 +8,9 @@ import { EMPTY, p2p } from '@encke/proto';
 import { Disconnected, FrameOpener, openSecretConnection } from '@encke/secret-connection';
 import { mutateBytes, mutatePieces } from '../mutators/bytes.ts';
 import { mutateProtobuf } from '../mutators/protobuf.ts';
-import { decodeTalk, encodeTalk, mutateFrames, mutateTalk } from '../mutators/streams.ts';
-import { chunksOf, type Mutator, type OpenTarget, outcomeOf } from '../target.ts';
-import { Wire } from './wires.ts';
+import { decodeMessages, encodeMessages, mutateFrames, mutateMessages } from '../mutators/streams.ts';
+import { chunksOf, type Mutator, type OpenFuzzTarget, outcomeOf } from '../target.ts';
+import { MemorySocket } from './memory-socket.ts';
 
 const CHANNELS = channelSpecs(4096);
 const PAYLOAD_BYTES = 1024;
@@ -46,22 +46,22 @@ function cut(bytes: Buffer, size: number): Buffer[] {
 }
 
 /** All that a remote end sends until it has proved its key. */
-export const handshake: OpenTarget = async () => {
-  const open = (socket: Wire, key: number) =>
+export const handshake: OpenFuzzTarget = async () => {
+  const open = (socket: MemorySocket, key: number) =>
     openSecretConnection(socket, testKey(key).privateKey, Buffer.alloc(32, 8 * key));
   const heard: Buffer[] = [];
-  const ours: Wire = new Wire((chunk) => theirs.push(chunk));
-  const theirs = new Wire((chunk) => heard.push(chunk) && ours.push(chunk));
+  const ours: MemorySocket = new MemorySocket((chunk) => theirs.push(chunk));
+  const theirs = new MemorySocket((chunk) => heard.push(chunk) && ours.push(chunk));
   await Promise.all([open(ours, 1), open(theirs, 2)]);
   return {
     seeds: [Buffer.concat(heard)],
-    mutate: (input, dice, donor) => {
+    mutate: (input, random, donor) => {
       const split = (bytes: Buffer) => [bytes.subarray(0, heard[0]!.length), bytes.subarray(heard[0]!.length)];
-      return Buffer.concat(mutatePieces(split(input), dice, split(donor), mutateBytes));
+      return Buffer.concat(mutatePieces(split(input), random, split(donor), mutateBytes));
     },
     async run(input) {
-      const socket = new Wire();
-      const played = socket.play(input).then(() => socket.destroy());
+      const socket = new MemorySocket();
+      const fed = socket.feed(input).then(() => socket.destroy());
       try {
         await open(socket, 1);
         return 'taken';
@@ -69,23 +69,23 @@ export const handshake: OpenTarget = async () => {
         if (isBadData(error) || error instanceof Disconnected) return 'refused';
         throw error;
       } finally {
-        await played;
+        await fed;
       }
     },
   };
 };
 
 /** The input is frames in the clear, which are sealed as they stand, as a peer that has the key could. */
-export const frames: OpenTarget = () => {
+export const frames: OpenFuzzTarget = () => {
   const key = Buffer.alloc(32, 7);
   const plain = cut(packetStream(), 1000).map((content) => {
     const frame = Buffer.alloc(Frame.plainBytes);
     content.copy(frame, frame.writeUInt32LE(content.length));
     return frame;
   });
-  const mutateFrame: Mutator = (frame, dice, donor) => {
-    const changed = Buffer.concat([mutateBytes(frame, dice, donor)], Frame.plainBytes);
-    if (dice.oneIn(2)) changed.writeUInt32LE(dice.among([0, 1, 1024, 1025, 2 ** 31, 2 ** 32 - 1]));
+  const mutateFrame: Mutator = (frame, random, donor) => {
+    const changed = Buffer.concat([mutateBytes(frame, random, donor)], Frame.plainBytes);
+    if (random.oneIn(2)) changed.writeUInt32LE(random.pick([0, 1, 1024, 1025, 2 ** 31, 2 ** 32 - 1]));
     return changed;
   };
   const seal = (frame: Buffer, count: number) => {
@@ -97,7 +97,7 @@ export const frames: OpenTarget = () => {
   };
   return {
     seeds: [Buffer.concat(plain)],
-    mutate: (input, dice) => Buffer.concat(mutatePieces(cut(input, Frame.plainBytes), dice, plain, mutateFrame)),
+    mutate: (input, random) => Buffer.concat(mutatePieces(cut(input, Frame.plainBytes), random, plain, mutateFrame)),
     run(input) {
       const opener = new FrameOpener(key);
       return readPackets(Buffer.concat(cut(input, Frame.plainBytes).map(seal)), (chunk, rest) =>
@@ -107,13 +107,13 @@ export const frames: OpenTarget = () => {
   };
 };
 
-export const packets: OpenTarget = () => ({
+export const packets: OpenFuzzTarget = () => ({
   seeds: [packetStream()],
   mutate: mutateFrames('unsigned'),
   run: (input) => readPackets(input),
 });
 
-export const peerInfo: OpenTarget = () => {
+export const peerInfo: OpenFuzzTarget = () => {
   const ours = nodeInfo();
   return {
     seeds: [ours, { ...ours, listenAddr: '[::ffff:127.0.0.1]:1' }].map(p2p.NodeInfo.encode),
@@ -123,7 +123,7 @@ export const peerInfo: OpenTarget = () => {
   };
 };
 
-export const peerExchange: OpenTarget = () => {
+export const peerExchange: OpenFuzzTarget = () => {
   const addrs = ['127.0.0.1', '10.1.2.3', '::1', '2001:db8::1', 'fe80::1%lo'].map((ip, n) => ({
     id: `${n}`.repeat(40),
     ip,
@@ -143,8 +143,8 @@ export const peerExchange: OpenTarget = () => {
     },
   };
   return {
-    seeds: [encodeTalk(messages.map((message) => [Channel.pex, message]))],
-    mutate: mutateTalk,
+    seeds: [encodeMessages(messages.map((message) => [Channel.pex, message]))],
+    mutate: mutateMessages,
     run(input) {
       const rules = { strict: input.length % 2 === 0, isPrivate: () => false, random: () => 0.5 };
       const exchange = new wire.PeerExchange(
@@ -156,7 +156,7 @@ export const peerExchange: OpenTarget = () => {
       return outcomeOf(() =>
         exchange.receive(
           peer,
-          decodeTalk(input).map(([, message]) => message),
+          decodeMessages(input).map(([, message]) => message),
           0,
         ),
       );

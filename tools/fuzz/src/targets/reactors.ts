@@ -5,29 +5,29 @@ import { Mempool, type MempoolInput } from '@encke/mempool';
 import { Channel } from '@encke/messages';
 import { abci, blocksync, compact, mempool, statesync } from '@encke/proto';
 import { readMessage, Syncer } from '@encke/statesync/testing';
-import { decodeTalk, encodeTalk, mutateTalk, type Talk } from '../mutators/streams.ts';
-import { type OpenTarget, outcomeOf } from '../target.ts';
+import { decodeMessages, encodeMessages, mutateMessages, type PeerMessages } from '../mutators/streams.ts';
+import { type OpenFuzzTarget, outcomeOf } from '../target.ts';
 
 const CONFIG = defaultConfig('.');
 const PEER_UP = { kind: 'peerUp' as const, peer: 'peer', channels: Object.values(Channel), persistent: false };
 
-export const mempoolReactor: OpenTarget = () => {
+export const mempoolReactor: OpenFuzzTarget = () => {
   const txs = ['a=1', 'b=2', 'c=3'].map((tx) => Buffer.from(tx));
   const hashes = (kind: 'have' | 'want') => compact.TxHashes.encode({ kind, value: sha256Each(txs) });
-  const talk: Talk = [
+  const peerMessages: PeerMessages = [
     [Channel.txHashes, hashes('have')],
     [Channel.mempool, mempool.Message.encode({ kind: 'txs', value: { txs } })],
     [Channel.txHashes, hashes('want')],
   ];
   return {
-    seeds: [encodeTalk(talk)],
-    mutate: mutateTalk,
+    seeds: [encodeMessages(peerMessages)],
+    mutate: mutateMessages,
     run(input) {
       const core = new Mempool({ ...CONFIG.mempool, unconditionalPeers: [], salt: 1 });
       const inputs: MempoolInput[] = [
         PEER_UP,
         { kind: 'peerLags', peer: 'peer', lags: false },
-        ...decodeTalk(input).map(([channel, message]) => ({
+        ...decodeMessages(input).map(([channel, message]) => ({
           kind: 'received' as const,
           peer: 'peer',
           channel,
@@ -52,7 +52,7 @@ export const mempoolReactor: OpenTarget = () => {
 };
 
 /** The scripted node asserts that whatever it executes is the true block. */
-export function blocksyncReactor({ extensions = false }): OpenTarget {
+export function blocksyncReactor({ extensions = false }): OpenFuzzTarget {
   const [chain, stored] = extensions ? [EXTENDED, 5] : [PLAIN, 2];
   const messages: blocksync.Message[] = [
     { kind: 'statusResponse', value: { base: 1, height: stored + 6 } },
@@ -65,33 +65,33 @@ export function blocksyncReactor({ extensions = false }): OpenTarget {
     { kind: 'blockRequest', value: { height: 1 } },
   ];
   return () => ({
-    seeds: [encodeTalk(messages.map((message) => [Channel.blocksync, blocksync.Message.encode(message)]))],
-    mutate: mutateTalk,
+    seeds: [encodeMessages(messages.map((message) => [Channel.blocksync, blocksync.Message.encode(message)]))],
+    mutate: mutateMessages,
     // A block in another encoding is decoded, and its transactions may have one byte each.
     bytesPerByte: 64,
     run(input) {
       const node = new TestSyncNode(chain, stored).connect('peer', 0, silent).start();
-      for (const [, message] of decodeTalk(input)) node.receive('peer', message);
+      for (const [, message] of decodeMessages(input)) node.receive('peer', message);
       return node.wait(1).dropped().length > 0 ? 'refused' : 'taken';
     },
   });
 }
 
-export const statesyncReactor: OpenTarget = () => {
+export const statesyncReactor: OpenFuzzTarget = () => {
   const at = { height: 10, format: 1 };
-  const said = (channel: number, message: statesync.Message): Talk[number] => [
+  const encoded = (channel: number, message: statesync.Message): PeerMessages[number] => [
     channel,
     statesync.Message.encode(message),
   ];
-  const talk = [
-    said(Channel.snapshot, { kind: 'snapshotsRequest', value: {} }),
-    said(Channel.snapshot, {
+  const peerMessages = [
+    encoded(Channel.snapshot, { kind: 'snapshotsRequest', value: {} }),
+    encoded(Channel.snapshot, {
       kind: 'snapshotsResponse',
       value: { ...at, chunks: 3, hash: Buffer.from('hash'), metadata: Buffer.from('more') },
     }),
-    said(Channel.chunk, { kind: 'chunkRequest', value: { ...at, index: 1 } }),
+    encoded(Channel.chunk, { kind: 'chunkRequest', value: { ...at, index: 1 } }),
     ...[0, 1, 2].map((index) =>
-      said(Channel.chunk, {
+      encoded(Channel.chunk, {
         kind: 'chunkResponse',
         value: { ...at, index, chunk: Buffer.from('chunk'), missing: false },
       }),
@@ -99,8 +99,8 @@ export const statesyncReactor: OpenTarget = () => {
   ];
   const accepted = abci.ResponseApplySnapshotChunk.create({ result: abci.ChunkResult.accept });
   return {
-    seeds: [encodeTalk(talk)],
-    mutate: mutateTalk,
+    seeds: [encodeMessages(peerMessages)],
+    mutate: mutateMessages,
     run(input) {
       const core = new Syncer(CONFIG.statesync);
       const feed = (next: Parameters<typeof core.handle>[0]): void => {
@@ -113,7 +113,7 @@ export const statesyncReactor: OpenTarget = () => {
       feed({ kind: 'start' });
       feed(PEER_UP);
       return outcomeOf(() => {
-        for (const [channel, bytes] of decodeTalk(input)) {
+        for (const [channel, bytes] of decodeMessages(input)) {
           const { kind, value } = readMessage(channel, bytes, CONFIG.statesync.maxSnapshotChunks);
           if (kind === 'chunkResponse') feed({ kind: 'chunk', peer: 'peer', response: value });
           if (kind !== 'snapshotsResponse') continue;

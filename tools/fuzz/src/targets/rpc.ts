@@ -8,8 +8,8 @@ import { matches, parseQuery } from '@encke/events';
 import { type Evidence, EvidenceList } from '@encke/proto';
 import { param, route, serveRpc } from '@encke/rpc';
 import { mutateSeparated, mutateText } from '../mutators/text.ts';
-import { type OpenTarget, outcomeOf, type Target } from '../target.ts';
-import { accusedChain } from './chain.ts';
+import { type OpenFuzzTarget, outcomeOf, type FuzzTarget } from '../target.ts';
+import { chainWithEvidence } from './chain.ts';
 import { SILENT } from './files.ts';
 
 const QUERIES = [
@@ -33,7 +33,7 @@ const QUERY_WORDS = [
   '9999-99-99',
 ];
 
-export const query: OpenTarget = () => ({
+export const query: OpenFuzzTarget = () => ({
   seeds: QUERIES.map((text) => Buffer.from(text)),
   mutate: mutateText(QUERY_WORDS),
   run(input) {
@@ -46,7 +46,7 @@ export const query: OpenTarget = () => ({
 });
 
 /** The real server on loopback, with a route that takes a parameter of each kind. */
-async function poster(path: string): Promise<Target['run']> {
+async function serveTestRoute(path: string): Promise<FuzzTarget['run']> {
   const faults: unknown[] = [];
   const answer = ({ evidence }: { evidence?: Evidence }) => {
     if (!evidence) return {};
@@ -72,9 +72,9 @@ async function poster(path: string): Promise<Target['run']> {
 }
 
 const HASH = 'ab'.repeat(32);
-const evidenceJson = () => accusedChain().evidence.map(json.evidence.toJson);
+const evidenceJson = () => chainWithEvidence().evidence.map(json.evidence.toJson);
 
-export const jsonRpc: OpenTarget = async () => {
+export const jsonRpc: OpenFuzzTarget = async () => {
   const call = (params: unknown) => ({ jsonrpc: '2.0', id: 1, method: 'all', params });
   const plain = { integer: '5', flag: true, text: 'text', bytes: 'YT0x', hexBytes: '6162', hash: HASH, texts: ['a'] };
   const bodies = [
@@ -85,17 +85,17 @@ export const jsonRpc: OpenTarget = async () => {
   return {
     seeds: bodies.map((body) => Buffer.from(JSON.stringify(body))),
     mutate: mutateText(),
-    run: await poster('/'),
+    run: await serveTestRoute('/'),
   };
 };
 
 /** A form's body is read as a URI's query is, and can hold any byte. */
-export const uriParameters: OpenTarget = async () => {
+export const uriParameters: OpenFuzzTarget = async () => {
   const plain = `integer=5&flag=true&text="text"&bytes=0x6162&hexBytes="ab"&hash=0x${HASH}&texts=["a"]`;
   const evidence = evidenceJson().map((each) => `evidence=${JSON.stringify(each).replaceAll('+', '%2B')}`);
   return {
     seeds: [plain, ...evidence].map((text) => Buffer.from(text)),
     mutate: mutateSeparated('&', mutateText()),
-    run: await poster('/all'),
+    run: await serveTestRoute('/all'),
   };
 };

@@ -36,10 +36,10 @@ export function packetsOf(channelId: number, messages: Buffer[]): Buffer {
 }
 
 /**
- * A peer that the benchmark plays over the standard protocol. It serves block sync from a chain, notes where the node
- * says it is in consensus, and sends what it is given. If the node hangs up, the unhandled rejection fails the trial.
+ * A peer inside the benchmark that speaks the standard protocol. It serves blocks for block sync, tracks the node's
+ * consensus step, and sends what it is given. If the node disconnects, the unhandled rejection fails the trial.
  */
-export class PlayedPeer {
+export class FakePeer {
   nodeAt = { height: 0, step: 0 };
   firstRequestMs?: number;
 
@@ -48,7 +48,7 @@ export class PlayedPeer {
     private readonly served: TestChain['blocks'],
   ) {}
 
-  static async dial(node: TestNode, chainId: string, served: TestChain['blocks']): Promise<PlayedPeer> {
+  static async dial(node: TestNode, chainId: string, served: TestChain['blocks']): Promise<FakePeer> {
     const key = generatePrivateKey();
     const socket = connect({ host: '127.0.0.1', port: node.p2pPort, noDelay: true });
     await once(socket, 'connect');
@@ -60,14 +60,14 @@ export class PlayedPeer {
       network: chainId,
       version: COMETBFT_VERSION,
       channels: Buffer.from(CHANNELS),
-      moniker: 'played',
+      moniker: 'fake',
     });
     secret.write(p2p.NodeInfo.encodeDelimited(info));
     await secret.readDelimited(MAX_READ_BYTES);
-    const peer = new PlayedPeer(secret, served);
+    const peer = new FakePeer(secret, served);
     peer.tellStatus();
     void peer.listen().catch((cause: unknown) => {
-      throw new Error('the node dropped a played peer', { cause });
+      throw new Error('the node dropped a fake peer', { cause });
     });
     return peer;
   }
@@ -76,7 +76,7 @@ export class PlayedPeer {
     this.secret.write(packets);
   }
 
-  /** All messages that it heeds fit in one packet. */
+  /** All messages that it reads fit in one packet. */
   private async listen(): Promise<void> {
     for (;;) {
       const packet = p2p.Packet.decode(await this.secret.readDelimited(MAX_READ_BYTES));

@@ -19,12 +19,12 @@ interface BlockMeta {
 export type TxSource = (number: number) => Buffer | undefined;
 
 /** Key-value transactions of one size, whose values are random hex. */
-export function pairs(txBytes: number, keyOf = (number: number) => `k${number}`): TxSource {
+export function keyValueTxs(txBytes: number, keyOf = (number: number) => `k${number}`): TxSource {
   return (number) => Buffer.from(`${keyOf(number)}=${randomBytes(txBytes / 2).toString('hex')}`.slice(0, txBytes));
 }
 
-/** Keeps a window of transactions uncommitted, sent in turn to each node, and counts the first node's blocks. */
-export class Feed {
+/** Sends transactions to each node in turn until `window` are uncommitted, and counts commits on the first node. */
+export class LoadGenerator {
   window = DEFAULT_WINDOW;
   method = 'broadcast_tx_sync';
   sent = 0;
@@ -44,18 +44,19 @@ export class Feed {
   ) {}
 
   /** Sends over one WebSocket to each node. */
-  static async open(nodes: [TestNode, ...TestNode[]], source: TxSource): Promise<Feed> {
-    const feed = new Feed(nodes[0], source);
-    for (const node of nodes) feed.sockets.push(await openSocket(node, (answer) => feed.noteAnswers(answer, 1)));
-    feed.height = await nodes[0].height();
-    return feed;
+  static async open(nodes: [TestNode, ...TestNode[]], source: TxSource): Promise<LoadGenerator> {
+    const generator = new LoadGenerator(nodes[0], source);
+    for (const node of nodes)
+      generator.sockets.push(await openSocket(node, (answer) => generator.noteAnswers(answer, 1)));
+    generator.height = await nodes[0].height();
+    return generator;
   }
 
   /** Sends JSON-RPC batches over HTTP. A request that fails is an unhandled rejection, which fails the trial. */
-  static async inBatches(node: TestNode, source: TxSource, batchTxs: number): Promise<Feed> {
-    const feed = new Feed(node, source, batchTxs);
-    feed.height = await node.height();
-    return feed;
+  static async inBatches(node: TestNode, source: TxSource, batchTxs: number): Promise<LoadGenerator> {
+    const generator = new LoadGenerator(node, source, batchTxs);
+    generator.height = await node.height();
+    return generator;
   }
 
   get uncommitted(): number {
@@ -100,8 +101,9 @@ export class Feed {
 
   private async countBlocks(): Promise<void> {
     await sleep(POLL_MS);
-    if (this.sockets.some((socket) => socket.readyState !== socket.OPEN)) throw new Error('a node hung up on the feed');
-    // The range starts at a known block, since one wholly above the top is an error.
+    if (this.sockets.some((socket) => socket.readyState !== socket.OPEN))
+      throw new Error('a node closed its WebSocket');
+    // The range starts at a known block, since a range above the node's height is an error.
     const range = { minHeight: String(this.height), maxHeight: String(this.height + METAS_PER_CALL - 1) };
     const { block_metas: newestFirst } = await call<{ block_metas: BlockMeta[] }>(this.watched, 'blockchain', range);
     for (const { header, num_txs: count } of newestFirst.toReversed()) {

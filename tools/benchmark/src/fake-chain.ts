@@ -10,7 +10,7 @@ const KVSTORE = { version: 1n, hash: Buffer.alloc(8) };
 const AGE_MS = 86_400_000n;
 
 /** A chain of empty blocks, whose validators' keys the benchmark holds. */
-export class PlayedChain extends TestChain {
+export class FakeChain extends TestChain {
   private readonly net: LoopbackNet;
 
   constructor() {
@@ -32,6 +32,6 @@ export class PlayedChain extends TestChain {
 
   ensureHolds(height: number, hashInHex: string): void {
     if (this.blocks[height - 1]?.blockId.hash.equals(Buffer.from(hashInHex, 'hex'))) return;
-    throw new Error(`block ${height} has the hash ${hashInHex}, which the played chain doesn't have`);
+    throw new Error(`block ${height} has the hash ${hashInHex}, which the fake chain doesn't have`);
   }
 }

@@ -1,7 +1,7 @@
 import { hash } from 'node:crypto';
 
-/** Chance that a name decides, such as that of a seed, a target and a case. It is Marsaglia's xorshift. */
-export class Dice {
+/** A PRNG (Marsaglia's xorshift) that is seeded with a text, such as the run's seed, the target and the case number. */
+export class FuzzRandom {
   private state: number;
 
   constructor(name: string) {
@@ -20,7 +20,7 @@ export class Dice {
     return this.below(count) === 0;
   }
 
-  among<T>(choices: readonly T[]): T {
+  pick<T>(choices: readonly T[]): T {
     return choices[this.below(choices.length)]!;
   }
 }

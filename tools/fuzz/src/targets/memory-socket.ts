@@ -3,7 +3,7 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import { chunksOf } from '../target.ts';
 
 /** A socket in memory, whose other end is the caller. */
-export class Wire extends Duplex {
+export class MemorySocket extends Duplex {
   constructor(private readonly onWrite: (chunk: Buffer) => void = () => undefined) {
     super();
   }
@@ -16,7 +16,7 @@ export class Wire extends Duplex {
   }
 
   /** Resolves once its reader has had the chance to take all of the input. */
-  async play(input: Buffer): Promise<void> {
+  async feed(input: Buffer): Promise<void> {
     for (const chunk of chunksOf(input)) {
       this.push(chunk);
       await nextTurn();
