@@ -9,7 +9,7 @@ beforeEach(() => {
   return () => vi.useRealTimers();
 });
 
-test('large reads go in order, one outsize read at a time, and small ones pass them', () => {
+test('large reads go in order, one outsize read at a time, and small ones overtake them', () => {
   const budget = new MemoryBudget();
   const [giant, second, medium, small] = [2000, 2000, 40, 1].map((mib) => budget.takeRereadable(mib * MIB, vi.fn()));
   expect(states(giant, second, medium, small)).toEqual(['held', 'waiting', 'waiting', 'held']);
@@ -19,7 +19,7 @@ test('large reads go in order, one outsize read at a time, and small ones pass t
   expect(budget.usedBytes).toBe(0);
 });
 
-test('modest reads pass larger ones, but never take the room that those wait for', () => {
+test('smaller reads overtake larger ones, but never take the room that those wait for', () => {
   const budget = new MemoryBudget();
   const [giant, second, ...modest] = [2000, 2000, 30, 30, 30].map((mib) => budget.takeRereadable(mib * MIB, vi.fn()));
   expect(states(second, ...modest)).toEqual(['waiting', 'held', 'held', 'waiting']);
@@ -27,7 +27,7 @@ test('modest reads pass larger ones, but never take the room that those wait for
   expect(states(second, ...modest)).toEqual(['held', 'held', 'held', 'waiting']);
 });
 
-test('a modest read is first to get the room of a share that was full', () => {
+test('a smaller read is first to get the room of a share that was full', () => {
   const budget = new MemoryBudget();
   const [first, , third, modest] = [80, 80, 80, 2].map((mib) => budget.takeRereadable(mib * MIB, vi.fn()));
   expect(modest.state).toBe('waiting');
@@ -35,7 +35,7 @@ test('a modest read is first to get the room of a share that was full', () => {
   expect(states(third, modest)).toEqual(['waiting', 'held']);
 });
 
-test('one who leaves the line lets those behind it through', async () => {
+test('a lease that leaves the queue lets those behind it through', async () => {
   const budget = new MemoryBudget();
   const [, leaving, last] = [90, 90, 40].map((mib) => budget.takeRereadable(mib * MIB, vi.fn()));
   const settled = leaving.settled();
@@ -55,7 +55,7 @@ test('a stalled holder loses its lease only when somebody waits, and no more hol
   expect(vi.getTimerCount()).toBe(0);
 });
 
-test('a holder that creeps on keeps others waiting for 5 s at most', () => {
+test('a holder that makes slow progress keeps others waiting for 5 s at most', () => {
   const budget = new MemoryBudget();
   const [slow, waiting] = [90, 90].map((mib) => budget.takeRereadable(mib * MIB, vi.fn()));
   for (let step = 0; step < 50; step++) {
@@ -80,7 +80,7 @@ test('many small unsent answers stop all calls until their stalled clients are d
   expect([budget.congested, disconnect.mock.calls.length]).toEqual([false, 4]);
 });
 
-test('answers that came unannounced overdraw the budget by one at most', () => {
+test('answers of unknown size overdraw the budget by one at most', () => {
   const budget = new MemoryBudget();
   const [first, second, third] = [1, 2, 3].map(() => budget.tryChargeLarge(130 * MIB, vi.fn()));
   expect([first.state, second.state, third]).toEqual(['held', 'held', undefined]);
@@ -88,7 +88,7 @@ test('answers that came unannounced overdraw the budget by one at most', () => {
   expect(budget.tryChargeLarge(130 * MIB, vi.fn()).state).toBe('held');
 });
 
-test('what can be read again is dropped before an answer that came unannounced is', () => {
+test('what can be read again is dropped before an answer of unknown size is', () => {
   const budget = new MemoryBudget();
   const drops = [vi.fn(), vi.fn(), vi.fn()];
   const [reading, ...paused] = drops.map((drop) => budget.takeRereadable(50 * MIB, drop));
@@ -98,7 +98,7 @@ test('what can be read again is dropped before an answer that came unannounced i
   expect(drops.map((drop) => drop.mock.calls.length)).toEqual([0, 1, 0]);
 });
 
-test('an answer that came unannounced may stall for 3 s once it has begun, and wait 30 s before that', () => {
+test('an answer of unknown size may stall for 3 s once it has begun, and wait 30 s before that', () => {
   const budget = new MemoryBudget();
   const [begun, queued] = [1, 170].map((mib) => budget.tryChargeLarge(mib * MIB, vi.fn()));
   begun.noteProgress();

@@ -71,7 +71,7 @@ test('a stalled subscriber loses its block to the bound on memory, but not its p
   expect(stalled.events.map(({ event }) => `${event.height}${event.tx}`)).toEqual(['1a', '1b']);
 });
 
-test('a block is read only once the budget has room, and a subscriber that is put off loses nothing', async () => {
+test('a block is read only once the budget has room, and a subscriber that waits for it loses nothing', async () => {
   const { store, budget, subscribe } = await start(2);
   vi.spyOn(store, 'sizes').mockReturnValue({ resultsBytes: 2 ** 30 });
   const results = vi.spyOn(store, 'results');

@@ -15,7 +15,7 @@ import { networkActor } from './network-actor.ts';
 
 type Overrides = NonNullable<Parameters<typeof testConfig>[0]>;
 type Cast = Parameters<typeof startActors<NodeActors, Config>>[0];
-export type TestNode = Awaited<ReturnType<typeof startTestNode>>;
+type TestNetworkActor = Awaited<ReturnType<typeof startTestNode>>;
 
 export const until = <T>(holds: () => T | Promise<T>) => vi.waitUntil(holds, { timeout: 20_000, interval: 5 });
 
@@ -57,7 +57,7 @@ export async function socketTo({ port }: { port: number }): Promise<Socket> {
 }
 
 /** A peer that sends only what the test writes. Rejects if the node hangs up before it has introduced itself. */
-export async function rawPeer(node: TestNode, info: Partial<p2p.NodeInfo> = {}, key = generatePrivateKey()) {
+export async function rawPeer(node: TestNetworkActor, info: Partial<p2p.NodeInfo> = {}, key = generatePrivateKey()) {
   const secret = await openSecretConnection(await socketTo(node), key);
   const id = addressOf(publicKeyOf(key)).toString('hex');
   secret.write(p2p.NodeInfo.encodeDelimited({ ...node.info, id, ...info }));

@@ -40,7 +40,7 @@ export const rpcActor: NodeActor<'rpc'> = async (context) => {
       }),
     );
     const localSubscriptions = own(serveLocalSubscriptions(bus));
-    const txBatcher = new TxBatcher(actors.mempool, report);
+    const txBatcher = new TxBatcher(actors.mempool);
     const commitWaiter = own(new CommitWaiter(chain, txBatcher, rpc.timeoutBroadcastTxCommitMs));
     const monitor = new Monitor(context, chain);
     const routes = nodeRoutes(context, { chain, app, bus, txBatcher, commitWaiter, monitor, log });

@@ -42,15 +42,11 @@ export class CommitWaiter {
         () => waiter(new Refusal('timed out waiting for tx to be included in a block')),
         this.timeoutMs,
       );
-      this.txBatcher.submit({
-        tx,
-        checked(response) {
-          checkTx = response;
-          if (response.code !== 0) inclusion = { height: 0, result: abci.ExecTxResult.create() };
-          resolveOnceBothCame();
-        },
-        failed: reject,
-      });
+      this.txBatcher.submit(tx).then((response) => {
+        checkTx = response;
+        if (response.code !== 0) inclusion = { height: 0, result: abci.ExecTxResult.create() };
+        resolveOnceBothCame();
+      }, reject);
     }).finally(() => {
       clearTimeout(timer);
       const others = this.waiters.get(key);

@@ -5,17 +5,19 @@ import { Refusal } from '@encke/actors';
 import { debugSocketPath } from '@encke/config';
 import { debugPages, metricsPage, type Monitor, type PageHandler } from '@encke/dashboard';
 import type { NodeContext } from '@encke/messages';
-import { type Logger, openMetrics } from '@encke/telemetry';
+import { openMetrics } from '@encke/telemetry';
 import { STALL_MS } from './server/client-connection.ts';
-import type { ConnectionLimit } from './server/connection-limit.ts';
 import { listen, type OpenListener, type ListenOptions } from './server/listener.ts';
+import { READ_TIMEOUT_MS } from './server/request-queue.ts';
 
 const MAX_DEBUG_CONNECTIONS = 8;
-const READ_TIMEOUT_MS = 10_000;
 /** The shortest limit among the systems that Node runs on. Some cut a longer path short without an error. */
 const MAX_SOCKET_PATH_BYTES = 103;
 
-function servePages(pages: Record<string, PageHandler>, options: ListenOptions): Promise<OpenListener> {
+type PageHandlers = Record<string, PageHandler>;
+type SharedListenOptions = Pick<ListenOptions, 'connections' | 'log'>;
+
+function servePages(pages: PageHandlers, options: ListenOptions): Promise<OpenListener> {
   const timeouts = { requestTimeout: READ_TIMEOUT_MS, connectionsCheckingInterval: READ_TIMEOUT_MS };
   const server = http.createServer(timeouts, (request, response) => {
     const [path = ''] = (request.url ?? '').split('?', 1);
@@ -40,27 +42,20 @@ function servePages(pages: Record<string, PageHandler>, options: ListenOptions):
 
 /** The node runs without it, since some file systems have no sockets. */
 async function serveDebugSocket(
-  pages: Record<string, PageHandler>,
+  pages: PageHandlers,
   path: string,
-  connections: ConnectionLimit,
-  log: Logger,
+  shared: SharedListenOptions,
 ): Promise<OpenListener | undefined> {
   let listener: OpenListener | undefined;
   try {
     if (Buffer.byteLength(path) > MAX_SOCKET_PATH_BYTES) throw new Error('the path is too long for a socket');
-    const options = {
-      laddr: `unix://${path}`,
-      key: 'in the home',
-      maxConnections: MAX_DEBUG_CONNECTIONS,
-      connections,
-      log,
-    };
+    const options = { laddr: `unix://${path}`, key: 'in the home', maxConnections: MAX_DEBUG_CONNECTIONS, ...shared };
     listener = await servePages(pages, options);
     await fs.chmod(path, 0o600);
     return listener;
   } catch (error) {
     await listener?.close();
-    log.warn('Without a debug socket, profiles need rpc.pprof_laddr', { path, error });
+    shared.log.warn('Without a debug socket, profiles need rpc.pprof_laddr', { path, error });
     return undefined;
   }
 }
@@ -68,29 +63,20 @@ async function serveDebugSocket(
 /** Hands each listener to `own` as soon as it is open, so that it is closed if a later one fails. */
 export async function serveMonitoring(
   context: NodeContext,
-  {
-    monitor,
-    chainId,
-    connections,
-    log,
-  }: { monitor: Monitor; chainId: string; connections: ConnectionLimit; log: Logger },
+  { monitor, chainId, ...shared }: { monitor: Monitor; chainId: string } & SharedListenOptions,
   own: (listener: OpenListener) => OpenListener,
 ): Promise<void> {
   const { settings } = context;
   const { prometheusListenAddr, maxOpenConnections } = settings.instrumentation;
   const debug = debugPages(monitor);
-  const socket = await serveDebugSocket(debug, debugSocketPath(settings), connections, log);
+  const socket = await serveDebugSocket(debug, debugSocketPath(settings), shared);
   if (socket) own(socket);
 
   // CometBFT runs on without these too, and every home that the Cosmos SDK makes names the same port for profiles.
-  const serve = (
-    what: string,
-    pages: Record<string, PageHandler>,
-    options: Omit<ListenOptions, 'connections' | 'log'>,
-  ) =>
-    servePages(pages, { ...options, connections, log }).then(
-      (listener) => log.info(`Serving ${what}`, { address: own(listener).address }),
-      (err: unknown) => log.error(`Running without ${what}`, { err }),
+  const serve = (what: string, pages: PageHandlers, options: Omit<ListenOptions, keyof SharedListenOptions>) =>
+    servePages(pages, { ...options, ...shared }).then(
+      (listener) => shared.log.info(`Serving ${what}`, { address: own(listener).address }),
+      (err: unknown) => shared.log.error(`Running without ${what}`, { err }),
     );
   const { pprofLaddr } = settings.rpc;
   if (pprofLaddr)

@@ -2,10 +2,10 @@ import { type Ref, Refusal } from '@encke/actors';
 import { fromRuns, type MempoolProtocol } from '@encke/messages';
 import type { abci } from '@encke/proto';
 
-export interface TxSubmission {
+interface TxSubmission {
   tx: Buffer;
-  checked(response: abci.ResponseCheckTx): void;
-  failed(error: unknown): void;
+  resolve(response: abci.ResponseCheckTx): void;
+  reject(error: unknown): void;
 }
 
 /** A batch goes early at this size, so that the mempool's congestion shows before many more bytes are read. */
@@ -16,15 +16,15 @@ export class TxBatcher {
   private batch: TxSubmission[] = [];
   private batchBytes = 0;
 
-  constructor(
-    private readonly mempool: Ref<MempoolProtocol>,
-    private readonly report: (error: unknown) => void,
-  ) {}
+  constructor(private readonly mempool: Ref<MempoolProtocol>) {}
 
-  submit(submission: TxSubmission): void {
-    if (this.batch.push(submission) === 1) setImmediate(() => this.flush());
-    this.batchBytes += submission.tx.length;
-    if (this.batchBytes >= MAX_BATCH_BYTES) this.flush();
+  /** Resolves with the app's answer to CheckTx. Rejects with a Refusal if the mempool doesn't take the transaction. */
+  submit(tx: Buffer): Promise<abci.ResponseCheckTx> {
+    return new Promise((resolve, reject) => {
+      if (this.batch.push({ tx, resolve, reject }) === 1) setImmediate(() => this.flush());
+      this.batchBytes += tx.length;
+      if (this.batchBytes >= MAX_BATCH_BYTES) this.flush();
+    });
   }
 
   private flush(): void {
@@ -34,14 +34,12 @@ export class TxBatcher {
     this.batchBytes = 0;
     this.mempool
       .ask({ kind: 'submit', txs: batch.map(({ tx }) => tx) })
-      .then(
-        (outcomes) =>
-          fromRuns(outcomes).forEach((outcome, index) => {
-            if ('error' in outcome) batch[index]!.failed(new Refusal(outcome.error));
-            else batch[index]!.checked(outcome.response);
-          }),
-        (error) => batch.forEach((submission) => submission.failed(error)),
+      .then((outcomes) =>
+        fromRuns(outcomes).forEach((outcome, index) => {
+          if ('error' in outcome) batch[index]!.reject(new Refusal(outcome.error));
+          else batch[index]!.resolve(outcome.response);
+        }),
       )
-      .catch(this.report);
+      .catch((error: unknown) => batch.forEach((submission) => submission.reject(error)));
   }
 }

@@ -1,5 +1,6 @@
 import { Invalid } from '@encke/chain';
 import { sodium } from '@encke/crypto';
+import { EMPTY } from '@encke/proto';
 
 // The published types lack the cipher with the 12-byte nonce. Its calls are shaped like those of the extended one.
 declare module 'sodium-native' {
@@ -13,14 +14,10 @@ const TAG_BYTES = 16;
 const SEALED_BYTES = LENGTH_BYTES + DATA_BYTES + TAG_BYTES;
 const BATCH_FRAMES = 64;
 
-/** One direction of a connection. libsodium takes no offsets, so the view of each frame in a batch is made once. */
+/** One direction of a connection. */
 abstract class FrameCipher {
   protected readonly plain = Buffer.alloc(LENGTH_BYTES + DATA_BYTES);
   protected readonly data = this.plain.subarray(LENGTH_BYTES);
-  protected readonly batch = Buffer.allocUnsafeSlow(BATCH_FRAMES * SEALED_BYTES);
-  protected readonly frames = Array.from({ length: BATCH_FRAMES }, (_, index) =>
-    this.batch.subarray(index * SEALED_BYTES, (index + 1) * SEALED_BYTES),
-  );
   private readonly nonce = Buffer.alloc(12);
   private count = 0;
 
@@ -36,6 +33,7 @@ abstract class FrameCipher {
 
 /** Packs bytes into encrypted frames, a batch for each write to the socket. */
 export class FrameSealer extends FrameCipher {
+  private readonly batch = Buffer.allocUnsafeSlow(BATCH_FRAMES * SEALED_BYTES);
   private sealed = 0;
   private filled = 0;
 
@@ -63,7 +61,7 @@ export class FrameSealer extends FrameCipher {
 
   /** A short frame is padded with what the frame before it left, which this peer has been sent already. */
   private seal(): void {
-    const frame = this.frames[this.sealed++]!;
+    const frame = this.batch.subarray(this.sealed * SEALED_BYTES, ++this.sealed * SEALED_BYTES);
     this.plain.writeUInt32LE(this.filled);
     sodium().crypto_aead_chacha20poly1305_ietf_encrypt(frame, this.plain, null, null, this.nextNonce(), this.key);
     this.filled = 0;
@@ -72,27 +70,19 @@ export class FrameSealer extends FrameCipher {
 
 /** Decrypts frames, wherever the reads from the socket cut them. */
 export class FrameOpener extends FrameCipher {
-  private filled = 0;
+  private partialFrame = EMPTY;
 
   /** Returns `prefix`, followed by the content of each frame that `chunk` completes. */
   open(chunk: Buffer, prefix: Buffer): Buffer {
-    const frameCount = Math.floor((this.filled + chunk.length) / SEALED_BYTES);
+    const sealed = this.partialFrame.length > 0 ? Buffer.concat([this.partialFrame, chunk]) : chunk;
+    const frameCount = Math.floor(sealed.length / SEALED_BYTES);
     const opened = Buffer.allocUnsafe(prefix.length + frameCount * DATA_BYTES);
-    opened.set(prefix);
-    let { length } = prefix;
-    for (let at = 0; at < chunk.length;) {
-      const copied = chunk.copy(this.batch, this.filled, at);
-      at += copied;
-      this.filled += copied;
-      const whole = Math.floor(this.filled / SEALED_BYTES);
-      for (let index = 0; index < whole; index++) {
-        const size = this.openFrame(this.frames[index]!);
-        opened.set(this.data, length);
-        length += size;
-      }
-      if (this.filled % SEALED_BYTES > 0) this.batch.copyWithin(0, whole * SEALED_BYTES, this.filled);
-      this.filled %= SEALED_BYTES;
+    let length = prefix.copy(opened);
+    for (let index = 0; index < frameCount; index++) {
+      const size = this.openFrame(sealed.subarray(index * SEALED_BYTES, (index + 1) * SEALED_BYTES));
+      length += this.data.copy(opened, length, 0, size);
     }
+    this.partialFrame = sealed.subarray(frameCount * SEALED_BYTES);
     return opened.subarray(0, length);
   }
 

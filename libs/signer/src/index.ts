@@ -4,6 +4,6 @@
  */
 export { guardProposal, guardVote, lastSignedOf, NOTHING_SIGNED, type SigningKey, type SignState } from './guard.ts';
 export { openSigner } from './open-signer.ts';
-export { type LastSigned, type Signer, type SignerOptions, SignerRefusal } from './signer.ts';
+export { type LastSigned, type Signer, SignerRefusal } from './signer.ts';
 export { signStateJson } from './state-file.ts';
 export { ensureValidatorKey, loadValidator, resetSignState, validatorKeyFileOf } from './validator-files.ts';

@@ -1,7 +1,8 @@
 import { Invalid } from '@encke/chain';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { compareNumbers, matches, parseQuery, readNumber } from '../index.ts';
+import { matches, parseQuery } from '../index.ts';
+import { compareNumbers, readNumber } from './compare.ts';
 
 const tags = new Map([
   ['a.n', ['5', '12']],

@@ -13,7 +13,7 @@ interface QueuedBatch {
   onSent?: (() => void)[];
 }
 
-class ChannelQueue {
+class ChannelSendQueue {
   /** The bytes sent, divided by the priority. The busy channel with the lowest goes next. */
   virtualTime = 0;
   count = 0;
@@ -76,17 +76,17 @@ class ChannelQueue {
   }
 }
 
-const byPriority = (a: ChannelQueue, b: ChannelQueue) => b.spec.priority - a.spec.priority;
+const byPriority = (a: ChannelSendQueue, b: ChannelSendQueue) => b.spec.priority - a.spec.priority;
 
 /**
  * One peer's unsent messages. Busy channels share the connection in proportion to their priorities, and one that
  * was idle waits for at most a packet of each other.
  */
 export class SendQueues {
-  private readonly queues: ChannelQueue[];
-  private readonly byChannel: Map<number, ChannelQueue>;
+  private readonly queues: ChannelSendQueue[];
+  private readonly byChannel: Map<number, ChannelSendQueue>;
   /** Those that hold messages, by falling priority. */
-  private busy: ChannelQueue[] = [];
+  private busy: ChannelSendQueue[] = [];
   /** That of the channel which sent last. */
   private virtualTime = 0;
   private agedAtMs = 0;
@@ -95,7 +95,7 @@ export class SendQueues {
     specs: ChannelSpec[],
     private readonly maxPayloadBytes: number,
   ) {
-    this.queues = specs.map((spec) => new ChannelQueue(spec)).sort(byPriority);
+    this.queues = specs.map((spec) => new ChannelSendQueue(spec)).sort(byPriority);
     this.byChannel = new Map(this.queues.map((queue) => [queue.spec.id, queue]));
   }
 

@@ -7,7 +7,7 @@ import { abci, EMPTY } from '@encke/proto';
 import type { CommitWaiter } from '../commit-waiter.ts';
 import { readOrDefer } from '../server/large-answer.ts';
 import { param } from '../server/params.ts';
-import { callbackRoute, route, type Routes } from '../server/route.ts';
+import { route, type Routes } from '../server/route.ts';
 import type { TxBatcher } from '../tx-batcher.ts';
 import { pageSize } from './paging.ts';
 
@@ -35,15 +35,7 @@ export function mempoolRoutes(
 ): Routes {
   const takesTx = { params: { tx: param.bytes }, backpressure: mempool, bulk: true };
   const broadcast = (shown: (response: abci.ResponseCheckTx) => abci.ResponseCheckTx) =>
-    callbackRoute({
-      ...takesTx,
-      start: ({ tx = EMPTY }, call) =>
-        txBatcher.submit({
-          tx,
-          checked: (response) => call.succeed(broadcastResult(tx, shown(response))),
-          failed: (error) => call.fail(error),
-        }),
-    });
+    route({ ...takesTx, answer: async ({ tx = EMPTY }) => broadcastResult(tx, shown(await txBatcher.submit(tx))) });
   return {
     broadcast_tx_sync: broadcast((response) => response),
     // It too waits for the mempool, or a client would never learn that its transaction was turned away.

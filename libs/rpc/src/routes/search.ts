@@ -7,7 +7,7 @@ import type { IndexedTx, IndexerProtocol, Search, UnreadTx } from '@encke/messag
 import { abci, EMPTY } from '@encke/proto';
 import { DeferredResult, DeferredPage, readOrDeferPage } from '../server/large-answer.ts';
 import { type RouteArgs, param } from '../server/params.ts';
-import { type RpcClient, route, type Routes } from '../server/route.ts';
+import { type RpcCaller, route, type Routes } from '../server/route.ts';
 import { deferredBlock } from './chain.ts';
 import { Pagination, PAGE_PARAMS } from './paging.ts';
 
@@ -52,7 +52,7 @@ export function searchRoutes(chain: CommittedChain, indexer: Ref<IndexerProtocol
 
   /** Cancels the search if its client leaves. */
   async function cancelOnDisconnect<T>(
-    { signal }: RpcClient,
+    { signal }: RpcCaller,
     search: (id: number, isInline: boolean) => Promise<T>,
   ): Promise<T> {
     signal.throwIfAborted();

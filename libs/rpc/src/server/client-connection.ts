@@ -3,7 +3,7 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import { Refusal } from '@encke/actors';
 import type { MemoryBudget, Lease } from '@encke/events';
 import type { BodyPieces } from './large-answer.ts';
-import type { RpcClient } from './route.ts';
+import type { RpcCaller } from './route.ts';
 
 /** A client that takes nothing of an answer for this long is disconnected. A socket's own timeout would allow twice that. */
 export const STALL_MS = 30_000;
@@ -16,7 +16,7 @@ interface ClientStream {
 }
 
 /** What an HTTP response and a WebSocket have in common: a client that may read slowly, or leave. */
-export class ClientConnection implements RpcClient {
+export class ClientConnection implements RpcCaller {
   private leaving?: AbortController;
   private unsent?: Lease;
   private stallTimer?: NodeJS.Timeout;

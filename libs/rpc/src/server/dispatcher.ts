@@ -13,7 +13,7 @@ import {
   waitFor,
 } from './large-answer.ts';
 import type { RouteArgs, ParamSpecs } from './params.ts';
-import type { RpcCall, WebSocketChannel, RpcClient, Backpressure, RpcRoute, Routes } from './route.ts';
+import type { RpcCall, WebSocketChannel, RpcCaller, Backpressure, RpcRoute, Routes } from './route.ts';
 
 export interface RpcReply {
   body: string | BodyPieces;
@@ -50,7 +50,7 @@ export class Dispatcher {
     route: RpcRoute | undefined,
     id: string,
     readArgs: (params: ParamSpecs) => RouteArgs<ParamSpecs>,
-    { client, channel }: { client: RpcClient; channel?: WebSocketChannel },
+    { client, channel }: { client: RpcCaller; channel?: WebSocketChannel },
     done: (reply: RpcReply) => void,
   ): void {
     const slot: Lease | undefined = route?.maxCalls ? this.callSlots.get(route)?.take(1) : undefined;
@@ -100,7 +100,7 @@ export class Dispatcher {
     }
   }
 
-  private success(id: string, result: unknown, client: RpcClient): RpcReply {
+  private success(id: string, result: unknown, client: RpcCaller): RpcReply {
     try {
       if (result instanceof DeferredResult || result instanceof DeferredPage) {
         const reply: RpcReply = { body: '' };

@@ -83,7 +83,8 @@ export class HttpEndpoint {
     if (route) {
       const isForm = request.headers['content-type']?.startsWith('application/x-www-form-urlencoded');
       const given = new URLSearchParams(`${target.slice(path.length + 1)}&${isForm ? body.toString() : ''}`);
-      return this.serveUri(route, given, client);
+      const outcome = await this.call(route, URI_ID, (params) => argsFromUri(params, given), client);
+      return sendOutcome(client, outcome, uriStatus);
     }
     if (body.length > 0) return this.serveJsonRpc(body, client);
     client.send(200, TYPE.html, indexPage(this.dispatcher.routes, Object.keys(this.pages)));
@@ -94,14 +95,6 @@ export class HttpEndpoint {
     const { body } = this.dispatcher.failure(undefined, error);
     if (response.headersSent) response.destroy();
     else new HttpResponse(response, this.dispatcher.budget).send(500, TYPE.json, body);
-  }
-
-  private async serveUri(route: RpcRoute, given: URLSearchParams, client: HttpResponse): Promise<void> {
-    return sendOutcome(
-      client,
-      await this.call(route, URI_ID, (params) => argsFromUri(params, given), client),
-      uriStatus,
-    );
   }
 
   private async serveJsonRpc(body: Buffer, client: HttpResponse): Promise<void> {

@@ -1,7 +1,7 @@
 // Answers that are sent in pieces, each within a lease on the budget.
 import { type MemoryBudget, jsonPieces, jsonPiecesAfter, jsonSize, type Lease, PIECE_SIZE } from '@encke/events';
 import { RawJson, RpcError } from './envelope.ts';
-import type { RpcClient } from './route.ts';
+import type { RpcCaller } from './route.ts';
 
 export type BodyPieces = AsyncIterable<string | Buffer>;
 
@@ -43,7 +43,7 @@ export function readOrDeferPage(key: string, items: DeferredResult[], total: num
 }
 
 /** Waits until the lease is held. It throws if the client leaves first, or the time runs out. */
-export async function waitFor(lease: Lease, { signal }: RpcClient, limitMs?: number): Promise<void> {
+export async function waitFor(lease: Lease, { signal }: RpcCaller, limitMs?: number): Promise<void> {
   const leave = () => lease.release();
   const timer = limitMs === undefined ? undefined : setTimeout(leave, limitMs);
   signal.addEventListener('abort', leave);
@@ -64,7 +64,7 @@ class DeferredReader {
   constructor(
     private readonly deferred: DeferredResult,
     private readonly budget: MemoryBudget,
-    private readonly client: RpcClient,
+    private readonly client: RpcCaller,
   ) {}
 
   async next(limitMs?: number): Promise<string | undefined> {
@@ -96,7 +96,7 @@ export async function* deferredPieces(
   head: string,
   result: DeferredResult | DeferredPage,
   budget: MemoryBudget,
-  client: RpcClient,
+  client: RpcCaller,
 ): BodyPieces {
   const isPage = result instanceof DeferredPage;
   let before = isPage ? `${head}{"${result.key}":[` : head;
@@ -122,7 +122,7 @@ function* piecesOfText(text: string): Generator<Buffer> {
 export function bufferedPieces(
   [head, value, tail]: [string, unknown, string],
   lease: Lease,
-  client: RpcClient,
+  client: RpcCaller,
 ): BodyPieces {
   const release = () => {
     client.signal.removeEventListener('abort', release);

@@ -1,7 +1,5 @@
-import { once } from 'node:events';
-import fs from 'node:fs/promises';
-import net from 'node:net';
-import { parseListenAddress } from '@encke/config';
+import type net from 'node:net';
+import { listenOn } from '@encke/config';
 import type { Logger } from '@encke/telemetry';
 import type { ConnectionLimit } from './connection-limit.ts';
 
@@ -23,16 +21,6 @@ export interface ListenOptions {
   log: Logger;
 }
 
-/** Whether the path is a Unix socket that a killed process has left behind. */
-async function isAbandoned(path: string): Promise<boolean> {
-  if (!(await fs.lstat(path)).isSocket()) return false;
-  return new Promise((resolve) => {
-    const probe = net.connect(path);
-    probe.on('connect', () => probe.destroy()).on('close', () => resolve(false));
-    probe.on('error', (error: NodeJS.ErrnoException) => resolve(error.code === 'ECONNREFUSED'));
-  });
-}
-
 function boundAddress(server: net.Server): string {
   const bound = server.address()!;
   if (typeof bound === 'string') return `unix://${bound}`;
@@ -47,17 +35,7 @@ export async function listen(
   connections.add(server, maxConnections, laddr, log);
   server.on('connection', (socket) => sockets.add(socket.once('close', () => sockets.delete(socket))));
   server.on('drop', () => log.debug('Refused a connection over the limit', { laddr, limit: server.maxConnections }));
-  const address = parseListenAddress(laddr);
-  const bind = () => once(server.listen(address), 'listening');
-  try {
-    await bind().catch(async (error: NodeJS.ErrnoException) => {
-      if (error.code !== 'EADDRINUSE' || !('path' in address) || !(await isAbandoned(address.path))) throw error;
-      await fs.unlink(address.path);
-      await bind();
-    });
-  } catch (cause) {
-    throw new Error(`the RPC can't listen on ${laddr} (${key}): ${(cause as Error).message}`, { cause });
-  }
+  await listenOn(server, laddr, key);
   server.on('error', (error) => log.error('Could not accept a connection', { laddr, error }));
   return {
     address: boundAddress(server),

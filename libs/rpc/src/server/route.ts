@@ -1,7 +1,7 @@
 import type { RouteArgs, ParamSpecs } from './params.ts';
 
 /** The HTTP request or WebSocket that waits for an answer. */
-export interface RpcClient {
+export interface RpcCaller {
   /** Aborted once the client has left. */
   readonly signal: AbortSignal;
   disconnect(): void;
@@ -25,7 +25,7 @@ export interface WebSocketChannel {
 export interface RpcCall {
   /** As JSON text. */
   readonly id: string;
-  readonly client: RpcClient;
+  readonly client: RpcCaller;
   /** Undefined over HTTP. */
   readonly channel: WebSocketChannel | undefined;
   succeed(result: unknown): void;
@@ -60,18 +60,13 @@ export interface RpcRoute<P extends ParamSpecs = ParamSpecs> extends RouteOption
 
 export type Routes = Record<string, RpcRoute>;
 
-/** A route that settles its calls itself, which spares a promise for each. */
-export function callbackRoute<P extends ParamSpecs>(definition: RpcRoute<P>): RpcRoute {
-  return definition;
-}
-
 /** A route whose `answer` returns the result, or a promise of it. */
 export function route<P extends ParamSpecs>(
   definition: RouteOptions<P> & { answer(args: RouteArgs<P>, call: RpcCall): unknown },
 ): RpcRoute {
-  return callbackRoute({
+  return {
     ...definition,
-    start(args, call) {
+    start(args: RouteArgs<P>, call) {
       const result = definition.answer(args, call);
       if (!(result instanceof Promise)) return call.succeed(result);
       result.then(
@@ -79,5 +74,5 @@ export function route<P extends ParamSpecs>(
         (error) => call.fail(error),
       );
     },
-  });
+  };
 }

@@ -280,7 +280,7 @@ describe('listening', () => {
     await once(spawn(process.execPath, ['-e', script, socketPath]), 'exit');
     expect(fs.statSync(socketPath).isSocket()).toBe(true);
     const { client } = await start({ laddr });
-    await expect(start({ laddr })).rejects.toThrow(`can't listen on unix://${socketPath}`);
+    await expect(start({ laddr })).rejects.toThrow(`cannot listen on unix://${socketPath}`);
     expect((await client.request('/echo', undefined, { socketPath })).status).toBe(200);
     fs.writeFileSync(`${socketPath}2`, 'mine');
     await expect(start({ laddr: `unix://${socketPath}2` })).rejects.toThrow('rpc.laddr');
