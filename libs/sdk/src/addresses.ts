@@ -19,7 +19,7 @@ export interface Actor {
 const KEY_ADDRESS_WORDS = 32;
 const MODULE_ADDRESS_WORDS = 52;
 
-/** A transaction's addresses are met again at each recheck and in its block. */
+/** Each recheck and the block check the same addresses again, and bech32 is slow, so the results are cached. */
 const CACHED_ADDRESSES = 16_384;
 const prefixes = new RecentMap<string>(CACHED_ADDRESSES);
 const keyAddresses = new RecentMap<string>(CACHED_ADDRESSES);
@@ -36,7 +36,7 @@ export function checkPrefix(prefix: string): void {
   }
 }
 
-/** Each account has one spelling, so that addresses can be compared and stored as text. */
+/** Accepts only lower case, so that an account has one spelling and addresses can be compared and stored as text. */
 export function checkAddress(prefix: string, text: string): string {
   if (prefixes.get(text) === prefix) return text;
   const decoded = typeof text === 'string' && text.startsWith(prefix) ? bech32.decodeUnsafe(text) : undefined;

@@ -4,7 +4,7 @@ import { abci, cosmos } from '@encke/proto';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { pubKeyOf } from './auth/signatures.ts';
 import { parseCoins } from './coins.ts';
-import { defineModule } from './module.ts';
+import { defineModule } from './define-module.ts';
 import { SIMULATE_PATH } from './registry.ts';
 import { txForSimulation } from './sign-tx.ts';
 import { alice, bob, CHAIN_ID, dave, send, TestApp, verdictOf } from './testing.ts';

@@ -2,13 +2,12 @@ import type { Application } from '@encke/abci';
 import { ABCI_VERSION } from '@encke/chain';
 import { abci } from '@encke/proto';
 import { DEFAULT_PREFIX } from './addresses.ts';
-import { sdkErrors } from './errors.ts';
+import { ensureSynchronous, sdkErrors } from './errors.ts';
 import { runGenesis, runHooks } from './hooks.ts';
-import { StateManager } from './state-manager.ts';
-import type { Middleware } from './middleware.ts';
-import { ensureSynchronous, type Module, type ValidatorUpdate } from './module.ts';
+import type { Middleware, Module, ValidatorUpdate } from './module.ts';
 import { QueryRouter } from './queries.ts';
 import { ModuleRegistry } from './registry.ts';
+import { StateManager } from './state-manager.ts';
 import { type DecodedTx, prefetch, runTx, tryDecode, type TxResult } from './tx-runner.ts';
 
 export interface AppOptions {
@@ -26,7 +25,7 @@ export interface AppOptions {
   keepVersions?: number;
 }
 
-/** A block is prefetched and run in parts, so that what a module keeps in between is little and dies young. */
+/** A block's transactions are decoded, prefetched and run in batches, which bounds the memory that they take. */
 const TXS_PER_BATCH = 200;
 
 /** Turns modules into an ABCI app. Throws if two of them claim the same name, codespace, message type or query path. */
@@ -37,7 +36,7 @@ export function createApp(options: AppOptions): Application {
   const registry = new ModuleRegistry(modules, addressPrefix);
   const states = new StateManager(dir, registry, { snapshotInterval, keepVersions });
   const queries = new QueryRouter(states, registry, stack);
-  /** What was decoded for a prefetch, until its check. */
+  /** The transactions that `prefetchTxs` has decoded, so that `checkTx` need not decode them again. */
   const prefetched = new WeakMap<Buffer, DecodedTx>();
 
   return {
@@ -63,7 +62,7 @@ export function createApp(options: AppOptions): Application {
     checkTx({ tx: bytes, type }) {
       const tx = prefetched.get(bytes) ?? tryDecode(registry, bytes);
       prefetched.delete(bytes);
-      // A node that waits for state sync already takes transactions.
+      // The mempool sends transactions even while the node still waits for state sync.
       if (!states.hasChain) return registry.failureOf(sdkErrors.invalidHeight('the app has no state yet'));
       const mode = type === abci.CheckTxType.recheck ? 'recheck' : 'check';
       const { events: _events, ...result } = runTx(states.checkBranch(), stack, mode, tx, states.maxBlockGas);

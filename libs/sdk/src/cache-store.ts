@@ -24,7 +24,7 @@ export function readerOf(tree: MerkleReader): StateReader {
   };
 }
 
-/** Changes in memory over a state that stays as it is, with a journal by which the latest can be undone. */
+/** Buffers writes in memory over a read-only state. A journal lets the latest writes be undone. */
 export class CacheStore implements StateReader {
   /** Null marks a deleted key. */
   private readonly changes = new Map<string, string | null>();
@@ -48,7 +48,7 @@ export class CacheStore implements StateReader {
     const { start, end, reverse } = bounds;
     const waiting: string[] = [];
     for (const key of this.changes.keys()) if (key >= start && key < end) waiting.push(key);
-    // The next one is last.
+    // Ordered so that `pop` gives the next key.
     if (reverse) waiting.sort();
     else waiting.sort().reverse();
     try {
@@ -87,15 +87,15 @@ export class CacheStore implements StateReader {
   }
 
   /**
-   * Makes the changes so far final. A failed read is thrown again here, whoever caught it: it is this machine's
-   * alone, and as the result of a transaction it would fork the chain.
+   * Makes the changes so far final. It rethrows a failed read of the disk even if a module caught it: only this machine
+   * had that failure, so as the result of a transaction it would fork the chain.
    */
   clearJournal(): void {
     this.journal = [];
     if (this.readError) throw this.readError;
   }
 
-  /** The root depends on the order of writes, which the keys alone decide. */
+  /** The Merkle root depends on the order of writes, so they are made in the order of their keys. */
   writeTo(store: MerkleStore): void {
     for (const key of [...this.changes.keys()].sort()) {
       const value = this.changes.get(key);

@@ -1,11 +1,23 @@
-import { EMPTY } from '@encke/proto';
-import { accountOf, type Actor, checkAddress } from './addresses.ts';
-import { quote, sdkErrors } from './errors.ts';
-import { GAS } from './gas.ts';
-import type { PackedMessage } from './message.ts';
-import { ModuleStore, type KVStore } from './module-store.ts';
-import type { RoutedMessage } from './registry.ts';
-import type { ExecMode, Invocation } from './invocation.ts';
+import type { Actor } from './addresses.ts';
+
+/** What the call is for. Only the changes made in `genesis` and `block` are committed. */
+export type ExecMode = 'genesis' | 'block' | 'check' | 'recheck' | 'simulate' | 'query';
+
+/** A message as a transaction carries it: a protobuf `Any`. */
+export interface PackedMessage {
+  readonly typeUrl: string;
+  readonly value: Uint8Array;
+}
+
+/** A module's own part of the state. Keys and values are text, and each call costs gas. */
+export interface KVStore {
+  get(key: string): string | undefined;
+  /** The value can't be empty, since that has no proof. */
+  set(key: string, value: string): void;
+  delete(key: string): void;
+  /** The entries whose keys start with `prefix`, in the order of their UTF-8 bytes, from the key `from` on. */
+  list(prefix?: string, options?: { from?: string; reverse?: boolean }): Generator<[key: string, value: string]>;
+}
 
 /** What a module may see and do during one call. */
 export interface Context {
@@ -33,153 +45,4 @@ export interface Context {
   dispatch(message: PackedMessage): Buffer;
   emit(type: string, attributes: Record<string, string | number | bigint | boolean>): void;
   consumeGas(amount: number | bigint): void;
-}
-
-/** What stands behind a context, out of the modules' reach. */
-export interface ContextInternals {
-  readonly invocation: Invocation;
-  /** Undefined for middleware that belongs to no module. */
-  readonly module: string | undefined;
-  readonly permissions: readonly { actor: Actor; account: string }[];
-  /** How many messages this call is inside. */
-  readonly depth: number;
-}
-
-/** Far below where the stack would overflow, which differs from machine to machine. */
-const MAX_DEPTH = 8;
-/** Any context leads to its constructor, so that alone must not be enough to make one. */
-const SEAL = Symbol('seal');
-const forged = () => sdkErrors.unauthorized('this context was not made by the app');
-
-let readInternals: (context: object) => ContextInternals | undefined;
-
-class SealedContext implements Context {
-  readonly #internals: ContextInternals;
-
-  static {
-    readInternals = (context) => (#internals in context ? context.#internals : undefined);
-  }
-
-  constructor(seal: symbol, internals: ContextInternals) {
-    if (seal !== SEAL) throw forged();
-    this.#internals = internals;
-  }
-
-  get chainId() {
-    return this.#internals.invocation.branch.chainId;
-  }
-
-  get addressPrefix() {
-    return this.#internals.invocation.branch.registry.addressPrefix;
-  }
-
-  get height() {
-    return this.#internals.invocation.branch.height;
-  }
-
-  get time() {
-    return this.#internals.invocation.branch.time;
-  }
-
-  get mode() {
-    return this.#internals.invocation.mode;
-  }
-
-  get store(): KVStore {
-    return new ModuleStore(this.#internals.invocation, this.#module);
-  }
-
-  get actors() {
-    return this.#internals.permissions.map(({ actor }) => actor);
-  }
-
-  get #module(): string {
-    const { module } = this.#internals;
-    if (module === undefined) throw new Error('only the middleware of a module has a store and actors of its own');
-    return module;
-  }
-
-  actor(address: string): Actor {
-    return { chain: this.chainId, module: this.#module, address };
-  }
-
-  accountOf(actor: Actor): string {
-    return accountOf(this.addressPrefix, actor);
-  }
-
-  // It reads nothing through `this` that the caller could have replaced, and each of the actor's fields once.
-  grant({ chain, module, address }: Actor): Context {
-    const { invocation, permissions, depth } = this.#internals;
-    if (module !== this.#module || chain !== invocation.branch.chainId) {
-      throw sdkErrors.unauthorized(`${this.#module} can't grant an actor of ${quote(module)} on ${quote(chain)}`);
-    }
-    const actor = Object.freeze({ chain, module, address: String(address) });
-    const account = accountOf(invocation.branch.registry.addressPrefix, actor);
-    return contextOf({ invocation, module, permissions: [...permissions, { actor, account }], depth });
-  }
-
-  requirePermission(account: string): void {
-    permissionFor(this.#internals, account);
-  }
-
-  checkAddress(text: string): string {
-    return checkAddress(this.addressPrefix, text);
-  }
-
-  dispatch(message: PackedMessage): Buffer {
-    const internals = internalsOf(this);
-    internals.invocation.gas.consume(GAS.subMessage);
-    return deliver(internals, internals.invocation.branch.registry.route(message));
-  }
-
-  emit(type: string, attributes: Record<string, string | number | bigint | boolean>): void {
-    const { mode, events } = internalsOf(this).invocation;
-    // The answer to a check has no events.
-    if (mode === 'check' || mode === 'recheck') return;
-    events.push({
-      type: String(type),
-      attributes: Object.keys(attributes).map((key) => ({ key, value: String(attributes[key]), index: true })),
-    });
-  }
-
-  consumeGas(amount: number | bigint): void {
-    const gas = Number(amount);
-    if (!Number.isInteger(gas) || gas < 0) throw new RangeError(`${amount} is not an amount of gas`);
-    internalsOf(this).invocation.gas.consume(gas);
-  }
-}
-Object.freeze(SealedContext.prototype);
-
-export const contextOf = (internals: ContextInternals): Context => new SealedContext(SEAL, internals);
-
-/** A context without permissions. */
-export const rootContext = (invocation: Invocation, module?: string): Context =>
-  contextOf({ invocation, module, permissions: [], depth: 0 });
-
-export function internalsOf(context: Context): ContextInternals {
-  const internals = readInternals(Object(context) as object);
-  if (!internals) throw forged();
-  internals.invocation.ensureLive();
-  return internals;
-}
-
-function permissionFor({ permissions }: ContextInternals, account: string): ContextInternals['permissions'][number] {
-  const found = permissions.find((permission) => permission.account === account);
-  if (!found) throw sdkErrors.unauthorized(`there is no permission to act for ${quote(account)}`);
-  return found;
-}
-
-/** Runs a message with the permissions of its own signers, all of which the caller must hold, and no others. */
-export function deliver(caller: ContextInternals, { typeUrl, value, signers, module, route }: RoutedMessage): Buffer {
-  const { invocation, depth } = caller;
-  if (depth >= MAX_DEPTH) throw sdkErrors.invalidRequest(`messages are nested more than ${MAX_DEPTH} deep`);
-  const permissions = signers.map((signer) => permissionFor(caller, signer));
-  const context = contextOf({ invocation, module, permissions, depth: depth + 1 });
-  return invocation.atomically(() => {
-    context.emit('message', { action: typeUrl, sender: signers[0]!, module });
-    const response = route.run(context, value);
-    if (response === undefined) return EMPTY;
-    if (response instanceof Uint8Array) return Buffer.from(response);
-    throw new TypeError(`the handler of ${typeUrl} must return bytes or nothing`);
-  });
 }

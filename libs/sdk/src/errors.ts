@@ -1,3 +1,5 @@
+import { types } from 'node:util';
+
 /** A refusal. Its codespace and code reach the ABCI result, and its message only the log, which is not hashed. */
 export class SdkError extends Error {
   override name = 'SdkError';
@@ -13,7 +15,7 @@ export class SdkError extends Error {
     if (!Number.isInteger(code) || code < 1 || code >= 2 ** 32) {
       throw new RangeError(`the code ${code} in the codespace "${codespace}" is not a whole number from 1 to 2^32 - 1`);
     }
-    // Nobody who passes it on can relabel it.
+    // Read-only, so that a module which catches the error can't rethrow it under another code.
     Object.defineProperties(this, { codespace: { writable: false }, code: { writable: false } });
   }
 }
@@ -25,10 +27,17 @@ export interface ErrorKind {
   readonly code: number;
 }
 
-/** Names of modules and of codespaces. */
+/** Checks the name of a module or of a codespace. */
 export function checkName(what: string, name: string): void {
   if (typeof name === 'string' && /^[a-z][a-z0-9_]{0,31}$/.test(name)) return;
   throw new RangeError(`the ${what} ${JSON.stringify(name)} must be 1 to 32 of a-z, 0-9 and _, starting with a letter`);
+}
+
+/** Refuses async functions, since the code after an `await` would run outside its transaction. */
+export function ensureSynchronous(owner: string, functions: Record<string, unknown>): void {
+  for (const [name, each] of Object.entries(functions)) {
+    if (types.isAsyncFunction(each)) throw new TypeError(`${name} of ${owner} is async, and must be synchronous`);
+  }
 }
 
 /** Names the codes of a codespace. A module reserves it by giving the result as its `errors`. */
@@ -77,7 +86,7 @@ export const sdkErrors = defineErrors('sdk', {
 
 const MAX_QUOTED_CHARACTERS = 140;
 
-/** A sender's text in a message. Results are stored, so it is cut short. */
+/** Quotes a sender's text for an error message. Results are stored, so the text is cut short. */
 export const quote = (text: unknown): string => JSON.stringify(String(text).slice(0, MAX_QUOTED_CHARACTERS));
 
 export const messageOf = (error: unknown): string => (error instanceof Error ? error.message : String(error));

@@ -1,9 +1,9 @@
 import type { BankKeeper } from './bank/bank.ts';
 import { amountOf, checkDenom, type Coin, formatCoins } from './coins.ts';
 import type { Context } from './context.ts';
+import { defineModule } from './define-module.ts';
 import { quote, sdkErrors } from './errors.ts';
-import type { Middleware } from './middleware.ts';
-import { defineModule, type Module } from './module.ts';
+import type { Middleware, Module } from './module.ts';
 import type { Tx } from './tx.ts';
 
 export type FeesKeeper = {
@@ -14,7 +14,7 @@ export type FeesKeeper = {
 };
 
 const COLLECTOR = 'collector';
-/** Clients simulate before they know the fee, so a draft without one is charged what paying a first one takes. */
+/** Clients simulate before they know the fee, so a simulation without a fee is charged the gas of paying one. */
 const SIMULATED_FEE_GAS = 24_000;
 
 interface GasPrice {

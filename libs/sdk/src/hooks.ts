@@ -1,10 +1,11 @@
 import { isJsonObject } from '@encke/chain-json';
 import type { abci } from '@encke/proto';
-import { type Context, rootContext } from './context.ts';
+import type { Context } from './context.ts';
 import { messageOf, quote } from './errors.ts';
 import { GasMeter } from './gas.ts';
-import type { ModuleDefinition, ValidatorUpdate } from './module.ts';
 import { Invocation, type StateBranch } from './invocation.ts';
+import type { ModuleDefinition, ValidatorUpdate } from './module.ts';
+import { rootContext } from './sealed-context.ts';
 
 export interface HookResults {
   events: abci.Event[];

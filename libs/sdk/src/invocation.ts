@@ -1,12 +1,10 @@
 import type { abci } from '@encke/proto';
+import type { CacheStore } from './cache-store.ts';
+import type { ExecMode } from './context.ts';
 import type { GasMeter } from './gas.ts';
 import type { ModuleRegistry } from './registry.ts';
-import type { CacheStore } from './cache-store.ts';
 
-/** Why code runs. Only the changes of `genesis` and `block` are committed. */
-export type ExecMode = 'genesis' | 'block' | 'check' | 'recheck' | 'simulate' | 'query';
-
-/** What all runs in one block, or on one committed state, have in common. */
+/** Uncommitted state with its height and time. A block has one, and so do CheckTx, each query and each simulation. */
 export interface StateBranch {
   readonly registry: ModuleRegistry;
   readonly state: CacheStore;
@@ -27,7 +25,7 @@ export class Invocation {
     readonly gas: GasMeter,
   ) {}
 
-  /** A context that outlived its run would carry its permissions into another. */
+  /** A context that a module kept for later would carry its permissions into another transaction. */
   ensureLive(): void {
     if (this.isOver) throw new Error('this context has ended: use one only during the call that it was given to');
   }
@@ -50,7 +48,7 @@ export class Invocation {
     this.lastCheckpoint = { changes: this.branch.state.journalLength, events: this.events.length };
   }
 
-  /** Does all of the run's work, and ends it. */
+  /** Runs the whole invocation, after which its contexts no longer work. */
   complete<T>(work: () => T): T {
     try {
       return this.atomically(work);

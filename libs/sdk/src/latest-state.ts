@@ -1,11 +1,11 @@
 import type { MerkleStore } from '@encke/merkle-store';
+import { type CacheStore, type KeyBounds, readerOf, type StateReader } from './cache-store.ts';
 import { RecentMap } from './recent-map.ts';
-import { type KeyBounds, readerOf, type CacheStore, type StateReader } from './cache-store.ts';
 
 const CACHED_ENTRIES = 32_768;
 const MAX_CACHED_CHARACTERS = 256;
 
-/** The latest committed state. A transaction's checks and its block read the same keys, and walk the tree once. */
+/** The latest committed state, cached because CheckTx, rechecks and the block read the same keys. */
 export class LatestState implements StateReader {
   private readonly cache = new RecentMap<string>(CACHED_ENTRIES);
   private tree: StateReader;

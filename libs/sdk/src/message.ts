@@ -1,13 +1,7 @@
 import { codec, cosmos, EMPTY } from '@encke/proto';
 import { type Coin, coinsFromWire, coinToWire } from './coins.ts';
-import type { Context } from './context.ts';
-import { ensureSynchronous } from './module.ts';
-
-/** A message as a transaction carries it: a protobuf `Any`. */
-export interface PackedMessage {
-  readonly typeUrl: string;
-  readonly value: Uint8Array;
-}
+import type { Context, PackedMessage } from './context.ts';
+import { ensureSynchronous } from './errors.ts';
 
 /** How a module takes one type of message. `defineMessage` makes these, and any protobuf library's decoder can too. */
 export interface Route<T = unknown> {

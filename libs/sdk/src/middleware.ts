@@ -1,10 +1,7 @@
 import { sha256 } from '@encke/crypto';
-import { type Context, internalsOf } from './context.ts';
 import { messageOf, SdkError, sdkErrors } from './errors.ts';
-import type { Tx } from './tx.ts';
-
-/** One step on a transaction's way to its messages. It refuses by throwing, and goes on by calling `next` once. */
-export type Middleware = (context: Context, tx: Tx, next: (context: Context) => void) => void;
+import type { Middleware } from './module.ts';
+import { internalsOf } from './sealed-context.ts';
 
 export type MiddlewareLogger = Record<'debug' | 'error', (message: string, fields: Record<string, unknown>) => void>;
 

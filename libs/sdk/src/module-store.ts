@@ -1,15 +1,6 @@
+import type { KVStore } from './context.ts';
 import { GAS } from './gas.ts';
 import type { Invocation } from './invocation.ts';
-
-/** A module's own part of the state. Keys and values are text, and each call costs gas. */
-export interface KVStore {
-  get(key: string): string | undefined;
-  /** The value can't be empty, since that has no proof. */
-  set(key: string, value: string): void;
-  delete(key: string): void;
-  /** The entries whose keys start with `prefix`, in the order of their UTF-8 bytes, from the key `from` on. */
-  list(prefix?: string, options?: { from?: string; reverse?: boolean }): Generator<[key: string, value: string]>;
-}
 
 const MAX_KEY_BYTES = 4000;
 const MAX_VALUE_BYTES = 8 * 1024 * 1024;

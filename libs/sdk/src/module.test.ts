@@ -2,10 +2,10 @@ import fc from 'fast-check';
 import protobuf from 'protobufjs';
 import { describe, expect, test } from 'vitest';
 import { parseCoins } from './coins.ts';
+import { defineModule } from './define-module.ts';
 import { defineErrors } from './errors.ts';
 import { defineMessage } from './message.ts';
 import { checkpoint, logging } from './middleware.ts';
-import { defineModule } from './module.ts';
 import { alice, bob, dave, send, TestApp, verdictOf } from './testing.ts';
 
 const MsgDo = defineMessage('/probe.MsgDo', { sender: 'signer' });

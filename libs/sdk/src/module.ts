@@ -1,9 +1,7 @@
-import { types } from 'node:util';
 import type { abci } from '@encke/proto';
-import { type Context, contextOf, internalsOf } from './context.ts';
-import { checkName, type ErrorKind, sdkErrors } from './errors.ts';
+import type { Context } from './context.ts';
+import type { ErrorKind } from './errors.ts';
 import type { Route } from './message.ts';
-import type { Middleware } from './middleware.ts';
 import type { PubKey } from './pub-keys.ts';
 import type { Tx } from './tx.ts';
 
@@ -12,6 +10,9 @@ export interface ValidatorUpdate {
   pubKey: PubKey;
   power: bigint;
 }
+
+/** One step on a transaction's way to its messages. It refuses by throwing, and goes on by calling `next` once. */
+export type Middleware = (context: Context, tx: Tx, next: (context: Context) => void) => void;
 
 export type Keeper = Record<string, (context: Context, ...args: never[]) => unknown>;
 
@@ -32,7 +33,7 @@ export interface ModuleDefinition<K = Keeper, M = Record<string, Middleware>> {
   genesis?(context: Context, state: unknown, validators: readonly ValidatorUpdate[]): ValidatorUpdate[] | void;
   beginBlock?(context: Context, block: Omit<abci.RequestFinalizeBlock, 'txs'>): void;
   endBlock?(context: Context): ValidatorUpdate[] | void;
-  /** Sees transactions before they run, to do work in parallel that changes no result. The context ends at its first await. */
+  /** Sees transactions before they run, for parallel work that changes no result. `context` expires at an await. */
   prefetch?(this: void, context: Context, txs: readonly Tx[]): Promise<void> | void;
   close?(this: void): Promise<void> | void;
 }
@@ -43,49 +44,5 @@ export interface Module<K = unknown, M = unknown> {
   readonly middleware: M;
 }
 
-const definitions = new WeakMap<Module, ModuleDefinition>();
-
-export function definitionOf(module: Module): ModuleDefinition {
-  const definition = definitions.get(module);
-  if (!definition) throw new TypeError('each of the modules must come from defineModule');
-  return definition;
-}
-
-/** What came after an await would run outside its transaction. */
-export function ensureSynchronous(owner: string, functions: Record<string, unknown>): void {
-  for (const [name, each] of Object.entries(functions)) {
-    if (types.isAsyncFunction(each)) throw new TypeError(`${name} of ${owner} is async, and must be synchronous`);
-  }
-}
-
-export function defineModule<K extends Keeper, M extends Record<string, Middleware>>(
-  definition: ModuleDefinition<K, M>,
-): Module<K, M> {
-  const { name, queries, keeper, middleware, prefetch: _prefetch, close: _close, ...hooks } = definition;
-  checkName('module name', name);
-  for (const functions of [hooks, queries, keeper, middleware])
-    ensureSynchronous(`the module ${name}`, functions ?? {});
-
-  /** Gives each function this module's store in place of its caller's, and undoes its changes if it throws. */
-  function bindToModule<F extends Keeper>(functions: F | undefined): F {
-    const entries = Object.entries(functions ?? {}).map(([key, inner]) => [
-      key,
-      (caller: Context, ...args: never[]) => {
-        const { invocation, permissions, depth } = internalsOf(caller);
-        // Otherwise a second module of the same name would open this one's store.
-        if (!invocation.branch.registry.has(module))
-          throw sdkErrors.unauthorized(`this ${name} is not a module of the app`);
-        return invocation.atomically(() => inner(contextOf({ invocation, module: name, permissions, depth }), ...args));
-      },
-    ]);
-    return Object.freeze(Object.fromEntries(entries) as F);
-  }
-
-  const module: Module<K, M> = Object.freeze({
-    name,
-    keeper: bindToModule(keeper),
-    middleware: bindToModule(middleware),
-  });
-  definitions.set(module, { ...definition });
-  return module;
-}
+/** The definition of each module. It is kept here so that a module can't reach the unguarded functions of another. */
+export const definitions = new WeakMap<Module, ModuleDefinition>();

@@ -3,8 +3,8 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { MsgIssue, MsgMultiSend } from './bank/messages.ts';
 import { formatCoins, parseCoins, sumCoins } from './coins.ts';
+import { defineModule } from './define-module.ts';
 import { defineMessage } from './message.ts';
-import { defineModule } from './module.ts';
 import { alice, bob, carol, dave, send, TestApp, verdictOf } from './testing.ts';
 
 const RUNS = { seed: 9, numRuns: 25 };

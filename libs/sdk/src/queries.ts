@@ -1,11 +1,11 @@
 import { type abci, cosmos, DecodeError } from '@encke/proto';
-import { rootContext } from './context.ts';
 import { quote, sdkErrors } from './errors.ts';
 import { GasMeter, MAX_FREE_GAS } from './gas.ts';
-import type { StateManager } from './state-manager.ts';
-import type { Middleware } from './middleware.ts';
-import { type ModuleRegistry, SIMULATE_PATH, STORE_PATH } from './registry.ts';
 import { Invocation } from './invocation.ts';
+import type { Middleware } from './module.ts';
+import { type ModuleRegistry, SIMULATE_PATH, STORE_PATH } from './registry.ts';
+import { rootContext } from './sealed-context.ts';
+import type { StateManager } from './state-manager.ts';
 import { runTx, tryDecode } from './tx-runner.ts';
 
 type QueryAnswer = Partial<abci.ResponseQuery>;

@@ -1,7 +1,8 @@
 import { checkAddress, checkPrefix } from './addresses.ts';
+import type { PackedMessage } from './context.ts';
 import { messageOf, quote, SdkError, sdkErrors } from './errors.ts';
-import type { PackedMessage, Route } from './message.ts';
-import { definitionOf, type Module, type ModuleDefinition } from './module.ts';
+import type { Route } from './message.ts';
+import { definitions, type Module, type ModuleDefinition } from './module.ts';
 
 /** The part of the store in which the base app keeps its own record. */
 export const BASE_APP = 'app';
@@ -23,7 +24,7 @@ export interface AbciFailure {
   log: string;
 }
 
-/** Who owns each name of one kind. */
+/** Maps each name of one kind, such as a codespace or a query path, to the module that owns it. */
 class NameOwners extends Map<string, string> {
   constructor(
     private readonly kind: string,
@@ -53,7 +54,11 @@ export class ModuleRegistry {
   ) {
     checkPrefix(addressPrefix);
     this.modules = new Set(modules);
-    this.definitions = modules.map(definitionOf);
+    this.definitions = modules.map((module) => {
+      const definition = definitions.get(module);
+      if (!definition) throw new TypeError('each of the modules must come from defineModule');
+      return definition;
+    });
     const names = new NameOwners('name', [BASE_APP]);
     const types = new NameOwners('message type', []);
     const paths = new NameOwners('query path', [STORE_PATH, SIMULATE_PATH]);
@@ -91,7 +96,7 @@ export class ModuleRegistry {
     });
   }
 
-  /** A refusal as ABCI has it. Any other error is thrown on. */
+  /** Turns an SdkError into the fields of an ABCI result, and rethrows any other error. */
   failureOf(error: unknown): AbciFailure {
     if (!(error instanceof SdkError)) throw error;
     const { codespace, code, message } = error;
@@ -113,7 +118,7 @@ function codespacesOf({ errors = {} }: ModuleDefinition): string[] {
   return [...new Set(Object.values(errors).map(({ codespace }) => codespace))];
 }
 
-/** Decoders come from many libraries, and whatever one throws is the fault of the bytes. */
+/** Modules bring their own decoders, so any error that one throws is reported as `txDecode`. */
 export function decoding<T>(decode: () => T): T {
   try {
     return decode();

@@ -1,10 +1,11 @@
 import { cosmos } from '@encke/proto';
 import type { AuthKeeper } from './auth/auth.ts';
 import type { Context } from './context.ts';
+import { defineModule } from './define-module.ts';
 import { defineErrors } from './errors.ts';
 import { eachOf, fieldsOf } from './genesis-json.ts';
 import { defineMessage } from './message.ts';
-import { defineModule, type Module } from './module.ts';
+import type { Module } from './module.ts';
 import { MAX_SIGNERS } from './tx.ts';
 
 interface Role {

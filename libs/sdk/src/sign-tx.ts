@@ -2,7 +2,8 @@ import type { PrivateKey } from '@encke/crypto';
 import { cosmos, EMPTY } from '@encke/proto';
 import { pubKeyOf, signMessage } from './auth/signatures.ts';
 import { checkCoins, type Coin, coinToWire } from './coins.ts';
-import { anyOf, type PackedMessage } from './message.ts';
+import type { PackedMessage } from './context.ts';
+import { anyOf } from './message.ts';
 import { packPubKey } from './pub-keys.ts';
 
 export const DEFAULT_GAS_LIMIT = 200_000n;

@@ -1,18 +1,18 @@
 import { currentTime } from '@encke/chain';
 import { type VersionManager, type RetentionOptions, manageVersions, MerkleStore } from '@encke/merkle-store';
 import type { abci } from '@encke/proto';
+import { CacheStore, readerOf, type StateReader } from './cache-store.ts';
 import { sdkErrors } from './errors.ts';
+import type { StateBranch } from './invocation.ts';
 import { LatestState } from './latest-state.ts';
 import { BASE_APP, type ModuleRegistry } from './registry.ts';
-import type { StateBranch } from './invocation.ts';
-import { readerOf, CacheStore, type StateReader } from './cache-store.ts';
 
 const FORMAT = 1;
 /** Holds the whole tree of some 200,000 accounts. */
 const TREE_CACHE_BYTES = 256 * 1024 * 1024;
 const CHAIN_KEY = `${BASE_APP}/chain`;
 
-/** It is in the Merkle store because a node that joins by state sync never sees the genesis. */
+/** The chain's settings. They are in the Merkle store because a node that joins by state sync sees no genesis. */
 interface ChainRecord {
   format: number;
   chainId: string;
@@ -26,7 +26,7 @@ interface ChainRecord {
 export class StateManager {
   readonly store: MerkleStore;
   readonly versions: VersionManager;
-  /** The store takes it with the first block. Until then it stands in for the committed state. */
+  /** The genesis state. It is committed with the first block, and until then stands in for the committed state. */
   private genesis: StateBranch | undefined;
   private record: ChainRecord | undefined;
   private checkTxState: { version: number; branch: StateBranch } | undefined;
@@ -92,7 +92,7 @@ export class StateManager {
     const { height, time, state } = this.executed;
     const { latest } = this;
     await this.versions.commit(height);
-    // A query may have come first, and made a new one.
+    // A query during the commit may already have replaced `latest` with one for the new version.
     if (latest === this.latest) latest?.advance(state);
     this.latestTime = time;
     this.executed = this.genesis = undefined;
@@ -142,7 +142,7 @@ export class StateManager {
     if (this.store.version === 0) this.genesis?.state.writeTo(this.store);
   }
 
-  /** Only checks and queries ever see the clock, between a restart and the next block. */
+  /** The clock's time is used only between a restart and the next block, and only by checks and queries. */
   private branchFrom(base: StateReader, height: number, time = this.latestTime ?? currentTime()): StateBranch {
     return { registry: this.registry, state: new CacheStore(base), chainId: this.chain().chainId, height, time };
   }

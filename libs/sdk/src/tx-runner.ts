@@ -1,13 +1,14 @@
 import { type abci, cosmos, EMPTY } from '@encke/proto';
-import { type Context, contextOf, deliver, rootContext, type ContextInternals, internalsOf } from './context.ts';
+import type { Context, ExecMode } from './context.ts';
+import { decodeTx, type RoutedTx } from './decode-tx.ts';
 import { SdkError, sdkErrors } from './errors.ts';
 import { GAS, GasMeter, MAX_FREE_GAS } from './gas.ts';
-import type { Middleware } from './middleware.ts';
+import { Invocation, type StateBranch } from './invocation.ts';
+import type { Middleware } from './module.ts';
 import type { ModuleRegistry } from './registry.ts';
-import { type ExecMode, Invocation, type StateBranch } from './invocation.ts';
-import { decodeTx, type RoutedTx } from './tx.ts';
+import { type ContextInternals, contextOf, deliver, internalsOf, rootContext } from './sealed-context.ts';
 
-/** What signing adds to a draft, for each signer: the signature, a public key, and room for the fee. */
+/** What each signer adds to a simulated transaction later: the signature, a public key, and room for the fee. */
 const SIMULATED_SIGNER_BYTES = 200;
 
 export type DecodedTx = RoutedTx | SdkError;
@@ -37,7 +38,7 @@ function runMessages(internals: ContextInternals, { messages }: RoutedTx): Buffe
       typeUrl: `${message.typeUrl}Response`,
       value: deliver(internals, message),
     }));
-    // A handler may have caught the meter's error.
+    // Throws again if a handler has caught the out-of-gas error.
     internals.invocation.gas.consume(0);
     return cosmos.TxMsgData.encode({ msgResponses });
   });
@@ -50,7 +51,7 @@ function runStack(invocation: Invocation, stack: readonly Middleware[], tx: Rout
   const step = (index: number, context: Context): void => {
     if (index <= reached) throw new Error('a middleware called next twice');
     reached = index;
-    // The permissions go on to the next step, and the store of the last one's module does not.
+    // The next step inherits the permissions, but not the store of the previous step's module.
     const internals = { invocation, module: undefined, permissions: internalsOf(context).permissions, depth: 0 };
     const middleware = stack[index];
     if (middleware) middleware(contextOf(internals), tx, (next) => step(index + 1, next));
@@ -61,7 +62,6 @@ function runStack(invocation: Invocation, stack: readonly Middleware[], tx: Rout
   return data;
 }
 
-/** `gasRoom` is how much gas the block has left. */
 export function runTx(
   branch: StateBranch,
   stack: readonly Middleware[],

@@ -1,4 +1,4 @@
-import type { KVStore } from '../module-store.ts';
+import type { KVStore } from '../context.ts';
 import type { PubKey } from '../pub-keys.ts';
 
 export interface Account {

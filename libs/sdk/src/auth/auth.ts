@@ -2,11 +2,11 @@ import type { SignatureCheck } from '@encke/crypto';
 import { cosmos } from '@encke/proto';
 import { addressOfKey, AUTH } from '../addresses.ts';
 import type { Context } from '../context.ts';
+import { defineModule } from '../define-module.ts';
 import { sdkErrors } from '../errors.ts';
 import { GAS } from '../gas.ts';
 import { eachOf, fieldsOf } from '../genesis-json.ts';
-import type { Middleware } from '../middleware.ts';
-import { defineModule, type Module } from '../module.ts';
+import type { Middleware, Module } from '../module.ts';
 import { packPubKey, type PubKey } from '../pub-keys.ts';
 import type { Tx, TxSigner } from '../tx.ts';
 import { type Account, loadAccount, openAccount, saveAccount } from './accounts.ts';
@@ -26,14 +26,14 @@ function signersAccount({ store }: Context, address: string): Account {
   return account;
 }
 
-/** The chain id is not in a transaction, only under its signatures, so this is also what refuses another chain's. */
+/** Only the signed bytes hold the chain id, so this check is also what refuses another chain's transaction. */
 function checkOf(chainId: string, tx: Tx, { signature }: TxSigner, account: Account, pubKey: PubKey): SignatureCheck {
   const { bodyBytes, authInfoBytes } = tx;
   const message = cosmos.SignDoc.encode({ bodyBytes, authInfoBytes, chainId, accountNumber: account.number });
   return { pubKey, message, signature };
 }
 
-/** The signer's key, which is saved the first time. A draft for simulation may have none. */
+/** The signer's key, which is saved with its first transaction. A simulated transaction may have none. */
 function keyOf(context: Context, { address, pubKey }: TxSigner, account: Account): PubKey | undefined {
   if (!pubKey || account.pubKey?.value.equals(pubKey.value)) return account.pubKey;
   if (addressOfKey(pubKey, context.addressPrefix) !== address) {
@@ -62,7 +62,7 @@ const sequences: Middleware = (context, tx, next) => {
   for (const { address, sequence } of tx.signers) {
     context.requirePermission(address);
     const account = signersAccount(context, address);
-    // Clients read the numbers out of this wording.
+    // Cosmos clients parse the expected sequence out of this text.
     if (sequence !== account.sequence) {
       throw sdkErrors.wrongSequence(`account sequence mismatch, expected ${account.sequence}, got ${sequence}`);
     }
@@ -82,8 +82,8 @@ function queryAccount(context: Context, data: Buffer): Buffer {
 }
 
 /**
- * Accounts, and the middleware that verifies signatures and sequence numbers. `threads` verify batches: by default one
- * for each core but one, up to 8. With 0, all are verified in turn.
+ * Accounts, and the middleware that verifies signatures and sequence numbers. `threads` worker threads verify batches
+ * of signatures: by default one fewer than the cores, up to 8. With 0, the app's thread verifies them.
  */
 export function authModule({ threads }: { threads?: number } = {}): Module<
   AuthKeeper,

@@ -30,7 +30,7 @@ function bindingFor(kind: PubKey['kind']): Binding | undefined {
   return binding instanceof Error ? undefined : binding;
 }
 
-/** The libraries differ on an `r` or `s` that is too large, and a second form of a signature would change a hash. */
+/** The two libraries disagree on an oversized `r` or `s`, and a high `s` would give a transaction a second hash. */
 function isCanonical({ pubKey, signature }: SignatureCheck): boolean {
   if (signature.length !== SIGNATURE_BYTES) return false;
   return pubKey.kind === 'ed25519' || (ORDER.compare(signature, 0, 32) > 0 && HALF_ORDER.compare(signature, 32) >= 0);

@@ -5,16 +5,16 @@ import type { Piscina } from 'piscina';
 import { RecentMap } from '../recent-map.ts';
 import { SIGNATURE_BYTES, verifySignature } from './signatures.ts';
 
-/** The app's own thread goes on meanwhile, and needs a core. */
+/** One core is left for the app's own thread, which keeps working meanwhile. */
 const DEFAULT_THREADS = Math.max(1, Math.min(availableParallelism() - 1, 8));
-/** Fewer cost less to verify in turn than to send to a thread. */
+/** Fewer signatures than this are cheaper to verify on the app's thread than to send to a worker. */
 const MIN_CHECKS_PER_TASK = 8;
-/** Many times a default mempool, and more than a part of a block with all of its signers. */
+/** Many times the size of a default mempool, and more than the signatures of one batch of a block. */
 const CACHED_VERDICTS = 65_536;
 
 const packr = new Packr({ useRecords: false });
 
-/** The key's kind fixes its length, and a signature has one length, so no two checks run together into the same bytes. */
+/** The cache key. The public key has its length in front and signatures have one length, so it is unambiguous. */
 const keyOf = ({ pubKey, signature, message }: SignatureCheck) =>
   sha256Key(Buffer.concat([Buffer.of(pubKey.value.length), pubKey.value, signature, message]));
 
@@ -36,7 +36,7 @@ export class TxSignatureVerifier {
     return this.verdicts.get(key) ?? this.verdicts.set(key, verifySignature(check));
   }
 
-  /** Makes `isValid` quick for these. */
+  /** Verifies the signatures in worker threads, so that `isValid` later finds their verdicts in the cache. */
   async verifyAhead(checks: SignatureCheck[]): Promise<void> {
     const unknown = checks
       .filter(({ signature }) => signature.length === SIGNATURE_BYTES)
@@ -61,7 +61,7 @@ export class TxSignatureVerifier {
   private async openPool(): Promise<Piscina<Uint8Array, boolean[]>> {
     const { Piscina } = await import('piscina');
     const { threads, taskFile } = this;
-    // At most a batch of checks and a part of a block are under way, each as one task for each thread.
+    // At most one CheckTx batch and one batch of a block are under way, each as one task for each thread.
     const bounds = { minThreads: threads, maxThreads: threads, maxQueue: 2 * threads };
     return new Piscina({ filename: taskFile.href, execArgv: [], recordTiming: false, ...bounds });
   }

@@ -1,6 +1,6 @@
 import { type Coin, formatCoins, MAX_AMOUNT } from '../coins.ts';
+import type { KVStore } from '../context.ts';
 import { sdkErrors } from '../errors.ts';
-import type { KVStore } from '../module-store.ts';
 
 export const BANK = 'bank';
 export const SUPPLY_PREFIX = 'supply/';
@@ -16,7 +16,7 @@ function coinOf(text: string): Coin {
   return { denom: text.slice(at), amount: BigInt(text.slice(0, at)) };
 }
 
-/** What it wrote itself needs none of the checks of `parseCoins`. */
+/** The bank wrote this text itself, so it needs none of the checks of `parseCoins`. */
 export function balanceOf(store: KVStore, address: string): Coin[] {
   const text = store.get(balanceKey(address));
   if (text === undefined) return [];
@@ -46,7 +46,7 @@ export const debit = (store: KVStore, address: string, coins: readonly Coin[]): 
 export const credit = (store: KVStore, address: string, coins: readonly Coin[]): boolean =>
   adjust(store, address, coins, 1n);
 
-/** Gives the new supply. No balance can overflow while that fits. */
+/** Returns the new supply. No balance exceeds the supply, so this one bound keeps all balances from overflowing. */
 export function addSupply(store: KVStore, { denom, amount }: Coin): bigint {
   const supply = supplyOf(store, denom) + amount;
   if (supply > MAX_AMOUNT) throw sdkErrors.invalidCoins(`the supply of ${denom} would be over 2^256 - 1`);

@@ -2,11 +2,12 @@ import type { cosmos } from '@encke/proto';
 import type { AuthKeeper } from '../auth/auth.ts';
 import { checkCoins, type Coin, coinsFromWire, formatCoins, parseCoins, sumCoins } from '../coins.ts';
 import type { Context } from '../context.ts';
+import { defineModule } from '../define-module.ts';
 import { defineErrors, sdkErrors } from '../errors.ts';
 import { eachOf, fieldsOf } from '../genesis-json.ts';
-import { defineModule, type Module } from '../module.ts';
+import type { Module } from '../module.ts';
 import { addSupply, balanceOf, BANK, credit, debit, supplyOf } from './balances.ts';
-import { type MultiSendEntry, MsgIssue, MsgMultiSend, MsgSend } from './messages.ts';
+import { MsgIssue, MsgMultiSend, MsgSend, type MultiSendEntry } from './messages.ts';
 import { BANK_QUERIES } from './queries.ts';
 
 export type BankKeeper = {

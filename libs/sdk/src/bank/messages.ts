@@ -2,7 +2,7 @@ import { cosmos } from '@encke/proto';
 import { type Coin, coinsFromWire, coinToWire } from '../coins.ts';
 import { defineMessage, type MessageType } from '../message.ts';
 
-/** One side of a transfer. */
+/** An input or an output of a `MsgMultiSend`. */
 export interface MultiSendEntry {
   address: string;
   coins: readonly Coin[];
