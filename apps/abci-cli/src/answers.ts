@@ -1,3 +1,4 @@
+import { hex } from '@encke/chain';
 import type { abci } from '@encke/proto';
 
 /** What is printed for one response. */
@@ -10,8 +11,6 @@ export interface PrintedResponse {
   status?: string;
   query?: abci.ResponseQuery;
 }
-
-const hex = (bytes: Buffer) => bytes.toString('hex').toUpperCase();
 
 function queryLines({ height, key, value, proofOps }: abci.ResponseQuery): string[] {
   const lines = [`height: ${height}`];

@@ -1,7 +1,7 @@
 import type { DialectName, RemoteApp } from '@encke/abci';
 import { type Command, InvalidArgumentError } from 'commander';
 import { format } from './answers.ts';
-import { CALLS, checkDialect, type AbciQueryFlags } from './calls.ts';
+import { type AbciQueryFlags, CALLS, checkDialect } from './calls.ts';
 
 /** What the commands of one run share. */
 export interface AppClient {

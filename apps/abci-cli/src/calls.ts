@@ -15,7 +15,7 @@ export interface CallCommand {
   /** In commander's notation. */
   args: string[];
   summary: string;
-  /** Those that have it, if not all do. */
+  /** The ABCI versions that have the call, if not all do. */
   dialects?: DialectName[];
   run(app: RemoteApp, args: string[], query: AbciQueryFlags): Promise<PrintedResponse[]>;
 }

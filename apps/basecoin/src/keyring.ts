@@ -22,7 +22,7 @@ export interface KeyInfo {
 type KeyFile = Omit<KeyInfo, 'name'> & Record<'salt' | 'nonce' | 'secret' | 'tag', string> & { format: number };
 
 const cipherKey = (passphrase: string, salt: Buffer) => scryptSync(passphrase.normalize('NFKC'), salt, 32, SCRYPT);
-/** The cipher vouches for the readable fields too. */
+/** Authenticated with the secret, so that a changed type or address fails the decryption. */
 const labelOf = ({ type, address }: Omit<KeyInfo, 'name'>) => Buffer.from(`${type} ${address}`);
 const bytes = (base64: string) => Buffer.from(base64, 'base64');
 

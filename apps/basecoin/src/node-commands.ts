@@ -1,5 +1,4 @@
 import { spawnSync } from 'node:child_process';
-import { once } from 'node:events';
 import fs from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { DEFAULT_ADDRESS, serve } from '@encke/abci';
@@ -47,15 +46,8 @@ async function init(command: Command, { account, issuer, chain_id: chainId }: In
 }
 
 /** Listens for the rest of the process's life, so that a second Ctrl-C doesn't cut a clean stop short. */
-function interruption(): Promise<unknown> {
-  return Promise.race(
-    ['SIGINT', 'SIGTERM'].map((signal) =>
-      once(
-        process.on(signal, () => {}),
-        signal,
-      ),
-    ),
-  );
+function stopSignal(): Promise<unknown> {
+  return new Promise((resolve) => process.on('SIGINT', resolve).on('SIGTERM', resolve));
 }
 
 function withLocalOptions(command: Command): Command {
@@ -84,7 +76,7 @@ function addStart(program: Command, plugins: readonly Plugin[]): void {
     return { name, option };
   });
   command.action(async (given: Record<string, unknown>) => {
-    const interrupted = interruption();
+    const stopRequested = stopSignal();
     const flags = settings.map(({ name, option }): [string, unknown] => [name, given[option.attributeName()]]);
     const config = configOf(command, Object.fromEntries(flags.filter(([, value]) => value !== undefined)));
     if (!fs.existsSync(config.genesisFile)) {
@@ -94,20 +86,20 @@ function addStart(program: Command, plugins: readonly Plugin[]): void {
     setAddressTimeout();
     await withHomeLock(config, () => {
       const node = launchNode(config, basecoinApp(config, plugins, localOptionsOf(command)));
-      void interrupted.then(() => node.stop());
+      void stopRequested.then(() => node.stop());
       return node.ended;
     });
   });
 }
 
 async function serveApp(command: Command, plugins: readonly Plugin[], address: string): Promise<void> {
-  const interrupted = interruption();
+  const stopRequested = stopSignal();
   const config = configOf(command);
   const log = createLogger(config, 'main');
   const app = basecoinApp(config, plugins, localOptionsOf(command));
   const server = await serve(app, { address, onError: (err) => log.error('A call failed', { err }) });
   log.info('Serving the app', { address: server.address });
-  await interrupted;
+  await stopRequested;
   await server.close();
 }
 

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { createValidators, hashValidators, hex, isBadData } from '@encke/chain';
-import { LightClient, RpcProvider, TrustExpired, type TrustPoint, verifyQuery } from '@encke/light';
+import { createValidators, hashValidators, hex } from '@encke/chain';
+import { isQueryProven, LightClient, RpcProvider, TrustExpired, type TrustPoint } from '@encke/light';
 import type { abci, Header } from '@encke/proto';
 import { STORE_PATH, storeKey } from '@encke/sdk';
 import { databasePath } from '@encke/store';
@@ -44,15 +44,8 @@ async function openClient(node: RemoteNode, { trust, witnesses }: TrustOptions):
   }
 }
 
-function proves(data: Buffer, answer: abci.ResponseQuery, { appHash }: Header): boolean {
-  try {
-    verifyQuery({ path: STORE_PATH, data }, answer, appHash);
-    return true;
-  } catch (error) {
-    if (isBadData(error)) return false;
-    throw error;
-  }
-}
+const proves = (data: Buffer, answer: abci.ResponseQuery, { appHash }: Header) =>
+  isQueryProven({ path: STORE_PATH, data }, answer, appHash);
 
 /** The app's state at one height, of which each value comes with a proof under a light-verified header. */
 export class ProvenState {

@@ -38,7 +38,7 @@ export function withNodeFlags(command: Command): Command {
     .addOption(chainIdOption("the chain's id (default: that of the home's genesis, or else the node's)"));
 }
 
-/** The log is the node's text, and must not steer the terminal. */
+/** Throws unless the code is 0. The log comes from the node, so its control characters are removed. */
 export function ensureAccepted(
   what: string,
   { code, codespace, log }: Pick<abci.ExecTxResult, 'code' | 'codespace' | 'log'>,

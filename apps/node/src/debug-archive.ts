@@ -83,7 +83,7 @@ export async function debugArchive(config: Config, sources: DebugSources): Promi
     return asJson(threads.map(({ thread }) => thread));
   }
 
-  // The profile comes after the questions, so that it doesn't show the work of answering them.
+  // The profile comes after the requests, so that it doesn't show the work of answering them.
   await Promise.all([
     ...Object.entries(RPC_FILES).map(([name, route]) => add(name, () => callRpc(route))),
     add('dashboard.json', async () => asJson(await getJson(debugAddress, '/debug/state'))),

@@ -20,7 +20,7 @@ function startIndexer(config: Config): System<NodeActors> {
 function routesOf(config: Config, store: ChainReader, { indexer }: System<NodeActors>['actors']): Routes {
   const [executed, stored] = [new CommittedChain(store), new CommittedChain(store)];
   indexer.tell({ kind: 'committed', height: executed.tip });
-  // The block that a node stopped on is the one that people come to see.
+  // Also serves a last block that is stored but not executed, since that is often the one to investigate.
   stored.advance(Math.max(executed.tip, store.range().height));
   const routes = { ...chainRoutes(stored, config), ...genesisRoutes(config), ...searchRoutes(executed, indexer) };
   // A load balancer must not take this for a node.

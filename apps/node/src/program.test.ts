@@ -139,7 +139,7 @@ test.each(['rollback', 'compact', 'inspect', 'replay'])('%s makes no store in a 
   expect(fs.readdirSync(at('data'))).toEqual([]);
 });
 
-test("debug dump removes a killed dump's draft, and no other file", async () => {
+test("debug dump removes a killed dump's partial file, and no other file", async () => {
   const [draft, other] = ['dumps/2026-01-02T03:04:05.678Z.zip.new', 'dumps/mine.zip.new'];
   for (const file of [draft, other]) put(file);
   await encke('debug', 'dump', '--once', '--rpc-laddr', `unix://${at('none.sock')}`, at('dumps'));

@@ -6,7 +6,7 @@ import { ensureValidatorKey, resetSignState } from '@encke/signer';
 import { cometDatabases, databasePath, withHomeLock } from '@encke/store';
 import type { Logger } from '@encke/telemetry';
 
-/** Runs a reset under the home's lock. A store that doesn't open is no obstacle, since a reset is the way out of one. */
+/** Runs a reset under the home's lock, even if the chain store doesn't open: a reset is the remedy for that. */
 export function whileStopped(config: Config, log: Logger, reset: () => void): Promise<void> {
   return withHomeLock(config, reset, { onOpenError: (err) => log.warn('The chain store does not open', { err }) });
 }

@@ -2,7 +2,7 @@
 import { type Config, findHome, findSetting, listSettings, loadConfig, suggestSetting } from '@encke/config';
 import { type Command, Option } from 'commander';
 
-/** `--version` would be taken for a question, and the key only describes the file. */
+/** The key `version` only describes the file, and users would expect `--version` to print Encke's. */
 const FLAGS = listSettings()
   .filter(({ name }) => name !== 'version')
   .map(({ name, key }) => {

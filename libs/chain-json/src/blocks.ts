@@ -21,7 +21,7 @@ const lightClientAttack = object<LightClientAttackEvidence>({
   timestamp: keyed('Timestamp', time),
 });
 
-/** The keys of later releases. */
+/** CometBFT releases after v0.38 spell these keys in snake case. */
 const SNAKE_CASE = {
   TotalVotingPower: 'total_voting_power',
   ValidatorPower: 'validator_power',

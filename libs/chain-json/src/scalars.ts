@@ -67,8 +67,8 @@ export const time: Shape<bigint> = {
 };
 
 /**
- * For fields that we always write, and that other releases leave out or make null when they are zero. That is what
- * Go reads them as, and a hash or signature that covers such a field covers the zero.
+ * For fields that Encke always writes, but that some CometBFT releases leave out or make null when they are zero. Go
+ * reads those as zero, and a hash or signature over such a field covers the zero.
  */
 export const orZero = {
   text: orElse(text, ''),

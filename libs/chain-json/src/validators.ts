@@ -14,7 +14,7 @@ export const validator = object<Validator>({
   proposerPriority: orElse(int64, 0n),
 });
 
-/** CometBFT leaves the total out of JSON and writes 0 for it in protobuf, so that it has no say in any hash. */
+/** CometBFT leaves the total out of JSON and writes 0 for it in protobuf, so that it affects no hash. */
 const unstatedTotal: Shape<bigint> = { toJson: () => undefined, fromJson: () => 0n };
 
 export const validatorSet = object<ValidatorSet>({

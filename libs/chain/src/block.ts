@@ -11,7 +11,7 @@ import { formatTime } from './time.ts';
 import { findValidator, hashValidators } from './validators.ts';
 import { BLOCK_PROTOCOL } from './versions.ts';
 
-/** A well-formed block whose contents match its header, with what is costly to work out twice. */
+/** A well-formed block whose contents match its header, with its bytes and hashes so that they are made once. */
 export interface DecodedBlock extends Block {
   lastCommit: Commit;
   bytes: Buffer;
@@ -38,9 +38,10 @@ export function framedTxBytes(txBytes: number): number {
   return 1 + varintSize(txBytes) + txBytes;
 }
 
-/** The room for framed transactions in the next block. It is negative if `block.max_bytes` is too small for any block. */
+/** The room for framed transactions in the next block. Negative if `block.max_bytes` is too small for any block. */
 export function maxDataBytes(state: ChainState, bytesOfEvidence = 0): number {
-  // CometBFT counts the current validators. The commit is the last ones', and a block that it overfills gets no vote.
+  // CometBFT sizes the commit by the current validators, but the last block's validators signed it. If the set has
+  // shrunk, that could make the block too large for anyone to prevote, so the larger set counts.
   const signers = Math.max(state.validators.validators.length, state.lastValidators.validators.length);
   const commitBytes = MAX_COMMIT_BASE_BYTES + MAX_COMMIT_SIG_BYTES * signers;
   return maxBlockBytes(state.params) - MAX_FRAMING_BYTES - MAX_HEADER_BYTES - commitBytes - bytesOfEvidence;
@@ -82,7 +83,7 @@ export function makeBlock(
   return { ...block, bytes: Block.encode(block), hash: hashHeader(header), txHashes };
 }
 
-/** Decodes a block and checks all that needs no knowledge of the chain. Throws Invalid or DecodeError. */
+/** Decodes a block and makes the stateless checks, CometBFT's ValidateBasic. Throws Invalid or DecodeError. */
 export function decodeBlock(bytes: Buffer): DecodedBlock {
   const { header, data, evidence, lastCommit } = Block.decode(bytes);
   checkHeader(header);

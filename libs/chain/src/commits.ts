@@ -83,7 +83,7 @@ function checkCommitSig({ blockIdFlag, validatorAddress, timestamp, signature }:
   ensure(isEmpty, 'an absent commit signature is not blank');
 }
 
-/** Checks all that needs no knowledge of the chain. A chain's first block holds an empty commit of height 0. */
+/** The stateless checks, CometBFT's ValidateBasic. A chain's first block holds an empty commit of height 0. */
 export function checkCommit({ height, round, blockId, signatures }: Commit): void {
   ensure(height >= 0 && round >= 0, () => `a commit is for height ${height}, round ${round}`);
   checkBlockId(blockId);
@@ -92,8 +92,8 @@ export function checkCommit({ height, round, blockId, signatures }: Commit): voi
 }
 
 /**
- * Checks that over two thirds of the validators committed the block, provided that the returned signatures hold.
- * Those are all of the commit's, except for any that `verified` has too.
+ * Checks that over two thirds of the power committed the block. Returns the signatures that the caller must still
+ * verify: all of the commit's, except those that are also in `verified`.
  */
 export function commitSignatures(
   chainId: string,

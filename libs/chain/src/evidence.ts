@@ -40,8 +40,8 @@ export function isExpired(state: ChainState, evidence: Evidence, grace = { block
 }
 
 /**
- * The evidence as CometBFT encodes it, with its validator set's total power left at zero. Its block sync encodes
- * each block again to find the parts, so it could never get past a block that held any other form.
+ * The evidence as CometBFT encodes it, with the validator set's total power left at zero. CometBFT's block sync
+ * re-encodes each block to find its parts, so it would be stuck for ever at a block with any other encoding.
  */
 export function canonicalEvidence(evidence: Evidence): Evidence {
   if (evidence.kind === 'duplicateVote') return evidence;
@@ -78,7 +78,7 @@ export function evidenceBytes(evidence: Evidence[]): number {
   return EvidenceList.encode({ evidence }).length;
 }
 
-/** Checks all that needs no knowledge of the chain. */
+/** The stateless checks, CometBFT's ValidateBasic. */
 export function checkEvidence({ kind, value }: Evidence): void {
   if (kind === 'duplicateVote') {
     const { voteA, voteB } = value;

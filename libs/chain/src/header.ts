@@ -30,7 +30,7 @@ export function hashHeader(header: Header): Buffer {
   ]);
 }
 
-/** Checks all that needs no knowledge of the chain. */
+/** The stateless checks, CometBFT's ValidateBasic. */
 export function checkHeader(header: Header): void {
   const { version, chainId, height, proposerAddress } = header;
   ensure(version.block === BLOCK_PROTOCOL, () => `the block protocol is ${version.block}, expected ${BLOCK_PROTOCOL}`);

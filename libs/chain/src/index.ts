@@ -4,22 +4,20 @@
  */
 export {
   type BlockContents,
+  decodeBlock,
+  type DecodedBlock,
   framedTxBytes,
   makeBlock,
   maxDataBytes,
   nextBlockTime,
-  decodeBlock,
-  type DecodedBlock,
   validateBlock,
 } from './block.ts';
 export { blockIdKey, checkBlockId, isComplete, isNil, NIL_BLOCK_ID, sameBlockId, sameParts } from './block-id.ts';
 export {
-  checkCommit,
   commitOfVotes,
   commitSignatures,
   ensureSigned,
   extensionSignatures,
-  hashCommit,
   votesOfCommit,
   withEmptyExtensions,
   withoutExtensions,
@@ -52,7 +50,6 @@ export { currentTime, formatTime, NANOS_PER_MS, parseTime } from './time.ts';
 export {
   byPower,
   checkPublicKey,
-  checkValidators,
   createValidators,
   findValidator,
   hashValidators,

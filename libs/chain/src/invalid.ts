@@ -6,7 +6,7 @@ export class Invalid extends Error {
   override name = 'Invalid';
 }
 
-/** Tells the sender's fault, which costs a peer its connection, from our own, which stops the node. */
+/** Whether the sender is at fault, which costs a peer its connection. Any other error stops the node. */
 export function isBadData(error: unknown): error is Invalid | DecodeError {
   return error instanceof Invalid || error instanceof DecodeError;
 }

@@ -7,7 +7,7 @@ export const PART_BYTES = 65_536;
 export const MAX_PARTS = MAX_BLOCK_BYTES / PART_BYTES + 1;
 const MAX_AUNTS = 100;
 
-/** The network lets a proposer end a block with an empty part, which only the `total` in the block's id shows. */
+/** CometBFT accepts a block whose last part is empty. Only the `total` in the block's id shows that it has one. */
 function slice(block: Buffer, total = 0): Buffer[] {
   const endsEmpty = block.length === (total - 1) * PART_BYTES;
   const length = endsEmpty ? total : Math.ceil(block.length / PART_BYTES);

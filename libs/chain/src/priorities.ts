@@ -30,7 +30,7 @@ export function highestPriority(validators: Validator[]): Validator {
   });
 }
 
-/** Plays one turn of the weighted round robin, and returns whose turn it was. */
+/** One step of the weighted round robin: raises each priority by its power, and returns the new proposer. */
 export function incrementPriorities(validators: Validator[], totalPower: bigint): Validator {
   for (const validator of validators) {
     validator.proposerPriority = saturate(validator.proposerPriority + validator.votingPower);

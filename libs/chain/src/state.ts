@@ -1,5 +1,5 @@
 import { addressOf, merkleRoot } from '@encke/crypto';
-import { abci, type BlockId, EMPTY, type Header, type ValidatorSet } from '@encke/proto';
+import { abci, type BlockId, type Header, type ValidatorSet } from '@encke/proto';
 import { NIL_BLOCK_ID } from './block-id.ts';
 import { ensure, hex } from './invalid.ts';
 import { type Params, updateParams } from './params.ts';
@@ -15,7 +15,7 @@ export interface ChainState {
   lastBlockId: BlockId;
   /** The genesis time before the first block. */
   lastBlockTime: bigint;
-  /** Those who signed the last block, who sign the next, and who sign the one after. */
+  /** The validators of the last block, of the next block, and of the one after that. */
   lastValidators: ValidatorSet;
   validators: ValidatorSet;
   nextValidators: ValidatorSet;
@@ -52,26 +52,16 @@ export function genesisState(genesis: Genesis, appVersion = 0n): ChainState {
   };
 }
 
-export function nextHeight(state: ChainState): number {
+export function nextHeight(state: Pick<ChainState, 'lastBlockHeight' | 'initialHeight'>): number {
   return state.lastBlockHeight === 0 ? state.initialHeight : state.lastBlockHeight + 1;
 }
 
-/** Covers only the fields on which all apps must agree. */
+/** The next header's `lastResultsHash`. It covers only the fields that must be the same on every node. */
 export function hashResults(results: readonly abci.ExecTxResult[]): Buffer {
-  let leaf = EMPTY;
-  return merkleRoot(
-    results.map(({ code, data, gasWanted, gasUsed }, index) => {
-      const last = results[index - 1];
-      const repeats =
-        last?.code === code &&
-        last.gasWanted === gasWanted &&
-        last.gasUsed === gasUsed &&
-        last.data.length + data.length === 0;
-      return repeats
-        ? leaf
-        : (leaf = abci.ExecTxResult.encode(abci.ExecTxResult.create({ code, data, gasWanted, gasUsed })));
-    }),
+  const leaves = results.map(({ code, data, gasWanted, gasUsed }) =>
+    abci.ExecTxResult.encode(abci.ExecTxResult.create({ code, data, gasWanted, gasUsed })),
   );
+  return merkleRoot(leaves);
 }
 
 /** The state after a block. Its validator updates take effect two heights on, its parameter updates at the next. */

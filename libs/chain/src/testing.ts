@@ -11,7 +11,7 @@ import {
   SignedType,
   Vote,
 } from '@encke/proto';
-import { makeBlock, type DecodedBlock } from './block.ts';
+import { type DecodedBlock, makeBlock } from './block.ts';
 import { commitOfVotes, withoutExtensions } from './commits.ts';
 import { DEFAULT_PARAMS, extensionsEnabled } from './params.ts';
 import { partSetHeaderOf } from './parts.ts';

@@ -1,4 +1,4 @@
-// A protocol time is a bigint of nanoseconds from the Unix epoch. Only its whole seconds ever meet a Date.
+// A protocol time is a bigint of nanoseconds from the Unix epoch. Only whole seconds pass through a Date.
 import { ensure } from './invalid.ts';
 
 export const NANOS_PER_MS = 1_000_000n;

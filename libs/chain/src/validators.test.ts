@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import * as chain from './index.ts';
-import { normalizePriorities, incrementPriorities } from './priorities.ts';
+import { incrementPriorities, normalizePriorities } from './priorities.ts';
 import { testKey } from './testing.ts';
 import { MAX_TOTAL_POWER } from './validators.ts';
 
@@ -27,7 +27,7 @@ describe('rotation', () => {
     fc.assert(holds, { seed: 1 });
   });
 
-  test('breaks ties, in order and in turns, by the lower address', () => {
+  test('breaks ties, in the order and for the proposer, by the lower address', () => {
     const set = setOf(1, 1, 1);
     const addresses = set.validators.map(({ address }) => address);
     expect(addresses).toEqual(addresses.toSorted(Buffer.compare));

@@ -1,8 +1,8 @@
-// Validator sets are values: a change gives a new set.
+// Validator sets are immutable: a change gives a new set.
 import { addressOf, merkleRoot, PUBLIC_KEY_BYTES } from '@encke/crypto';
 import { type abci, type PublicKey, SimpleValidator, type Validator, type ValidatorSet } from '@encke/proto';
 import { ensure, ensureSame, hex } from './invalid.ts';
-import { highestPriority, normalizePriorities, incrementPriorities } from './priorities.ts';
+import { highestPriority, incrementPriorities, normalizePriorities } from './priorities.ts';
 
 export const MAX_TOTAL_POWER = (2n ** 63n - 1n) / 8n;
 export const NO_VALIDATORS: ValidatorSet = { validators: [], totalVotingPower: 0n };
@@ -47,7 +47,7 @@ export function hashValidators(set: ValidatorSet): Buffer {
   return hash;
 }
 
-/** The set after `turns` more turns of proposing. Between heights and between rounds, that is one turn. */
+/** CometBFT's IncrementProposerPriority, on a copy. Each height and each round advances the set once. */
 export function rotateProposer(set: ValidatorSet, times = 1): ValidatorSet {
   const validators = set.validators.map((validator) => ({ ...validator }));
   const totalVotingPower = sumPower(validators);
@@ -94,7 +94,7 @@ export function updateValidators(set: ValidatorSet, updates: readonly abci.Valid
   const totalVotingPower = sumPower(validators);
   ensure(validators.length > 0, 'the updates would leave no validator');
   ensure(totalVotingPower <= MAX_TOTAL_POWER, `the total power of ${totalVotingPower} is over ${MAX_TOTAL_POWER}`);
-  // A newcomer starts far back, so that leaving and rejoining gains no turns.
+  // A new validator starts with a low priority, so that leaving and rejoining doesn't let it propose sooner.
   const penaltyBase = totalVotingPower + removedPower;
   for (const newcomer of newcomers) newcomer.proposerPriority = -(penaltyBase + (penaltyBase >> 3n));
   normalizePriorities(validators, totalVotingPower);

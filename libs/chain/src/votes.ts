@@ -79,7 +79,7 @@ export function checkSigner(address: Buffer, signature: Buffer): void {
   checkSignatureSize(signature);
 }
 
-/** Checks all that needs no knowledge of the chain. */
+/** The stateless checks, CometBFT's ValidateBasic. */
 export function checkVote(vote: Vote): void {
   ensure(isVoteType(vote.type), () => `a vote has the type ${vote.type}`);
   ensure(vote.height > 0 && vote.round >= 0, () => `a vote is for height ${vote.height}, round ${vote.round}`);

@@ -2,9 +2,9 @@ import type { NodeActor } from '@encke/messages';
 import { openChain } from '@encke/store';
 import { openMetrics } from '@encke/telemetry';
 import { CompanionBacklog } from './backlog.ts';
-import { CompanionCursor } from './cursor.ts';
-import { CompanionClient } from './client.ts';
 import { BlockSender } from './block-sender.ts';
+import { CompanionClient } from './client.ts';
+import { CompanionCursor } from './cursor.ts';
 import { watchDelivery } from './metrics.ts';
 
 export const companionActor: NodeActor<'companion'> = async (context) => {
@@ -29,7 +29,7 @@ export const companionActor: NodeActor<'companion'> = async (context) => {
     }
     const metrics = await openMetrics(config);
     const sender = new BlockSender(context, client, backlog, cursor, metrics && watchDelivery(metrics, backlog));
-    // No new block is made until this returns. An outage within the limits is no reason to keep the node down.
+    // The node makes no block until this returns. It waits out an outage only if the backlog is over a limit.
     await sender.deliver(() => backlog.exceededLimit !== undefined);
 
     let delivering = Promise.resolve();
@@ -37,9 +37,8 @@ export const companionActor: NodeActor<'companion'> = async (context) => {
       handlers: {
         committed({ height }) {
           backlog.extend(height);
-          const { exceededLimit } = backlog;
-          if (exceededLimit)
-            throw new Error(`the data companion at ${config.dataCompanion.addr} is behind by ${exceededLimit}`);
+          const limit = backlog.exceededLimit;
+          if (limit) throw new Error(`the data companion at ${config.dataCompanion.addr} is behind by ${limit}`);
           if (!sender.isBusy) delivering = sender.deliver(() => true).catch(fail);
         },
       },

@@ -2,7 +2,7 @@ import type { Config } from '@encke/config';
 import { companion } from '@encke/proto';
 import type { ChainReader } from '@encke/store';
 
-/** The committed blocks that the companion has yet to take. They stay in the chain store. */
+/** The committed blocks that the companion has yet to confirm. They stay in the chain store. */
 export class CompanionBacklog {
   /** Their size, without the few bytes that frame each request. */
   bytes = 0;
@@ -29,7 +29,7 @@ export class CompanionBacklog {
     return this.blockCount > 0 ? this.first : undefined;
   }
 
-  /** Says how it is over a limit, if it is. */
+  /** Describes the limit that the backlog is over, if any. */
   get exceededLimit(): string | undefined {
     const { maxBacklogBlocks, maxBacklogBytes } = this.settings;
     if (maxBacklogBlocks > 0 && this.blockCount > maxBacklogBlocks) {
@@ -46,7 +46,7 @@ export class CompanionBacklog {
     return (this.withResults ? this.chain.blockResults(height) : this.chain.sizes(height)) !== undefined;
   }
 
-  /** Takes in the blocks up to `tip`. */
+  /** Adds the blocks up to `tip`. */
   extend(tip: number): void {
     this.chain.refresh();
     if (this.first === undefined) {
@@ -69,7 +69,7 @@ export class CompanionBacklog {
     return companion.BlockCommittedRequest.encode({ block, finalizeBlockResponse });
   }
 
-  /** The companion has taken the head. Call it before the block is released. */
+  /** Drops the confirmed first block. Call it before the block may be pruned, since it reads the block's size. */
   remove(height: number): void {
     this.bytes -= this.sizeOf(height);
     this.first = height + 1;

@@ -2,8 +2,8 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { NodeContext } from '@encke/messages';
 import { createLogger, type Logger } from '@encke/telemetry';
 import type { CompanionBacklog } from './backlog.ts';
-import type { CompanionCursor } from './cursor.ts';
 import type { CompanionClient, CompanionReply } from './client.ts';
+import type { CompanionCursor } from './cursor.ts';
 
 const FIRST_RETRY_MS = 100;
 const LAST_RETRY_MS = 5000;
@@ -24,22 +24,18 @@ export class BlockSender {
     this.log = createLogger(context.settings, 'companion');
   }
 
-  /** Goes on until the backlog is empty, the node stops, or there is an outage and `waitsItOut` says no. */
+  /** Goes on until the backlog is empty, the node stops, or there is an outage and `shouldRetry` returns false. */
   async deliver(shouldRetry: () => boolean): Promise<void> {
-    const { signal, settings } = this.context;
+    const { signal } = this.context;
+    const { addr } = this.context.settings.dataCompanion;
     this.isBusy = true;
     for (let height; (height = this.backlog.head) !== undefined && !signal.aborted;) {
       const reply = await this.send(height);
       if (reply.kind === 'refused') {
-        await this.refused(height, reply);
+        await this.refused(height, reply.reason, reply.expectedHeight);
       } else if (reply.kind === 'outage' && !signal.aborted) {
         this.retryMs = Math.min(2 * this.retryMs || FIRST_RETRY_MS, LAST_RETRY_MS);
-        const about = {
-          addr: settings.dataCompanion.addr,
-          height,
-          backlog: this.backlog.blockCount,
-          err: reply.reason,
-        };
+        const about = { addr, height, backlog: this.backlog.blockCount, err: reply.reason };
         this.log.error("Can't reach the data companion", about);
         if (!shouldRetry()) break;
         // It rejects only on an abort, which ends the loop.
@@ -58,16 +54,13 @@ export class BlockSender {
     if (this.retryMs > 0) this.log.info('Reached the data companion again', { height });
     this.retryMs = 0;
     this.backlog.remove(height);
-    // Pruning may pass only what a start after a power cut would not send. The next start sends this block again.
+    // The next start sends this block again, so the cursor must be on disk before the earlier blocks may be pruned.
     await this.cursor.save(height);
     this.context.actors.execution.tell({ kind: 'release', cursor: 'companion', height });
     return reply;
   }
 
-  private async refused(
-    height: number,
-    { reason, expectedHeight }: CompanionReply & { kind: 'refused' },
-  ): Promise<never> {
+  private async refused(height: number, reason: string, expectedHeight: number | undefined): Promise<never> {
     let remedy = '';
     // A companion that has lost blocks would otherwise refuse the same one at every start.
     if (expectedHeight !== undefined && expectedHeight < height) {

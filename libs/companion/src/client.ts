@@ -5,7 +5,7 @@ import { Client, compressionAlgorithms, credentials, Metadata, type ServiceError
 
 const METHOD = '/DataCompanionService/BlockCommitted';
 const CALL_TIMEOUT_MS = 60_000;
-/** Each call takes one of the 2^30 stream ids of a connection, and the library doesn't look ahead to their end. */
+/** Each call uses one of a connection's 2^30 stream ids, and grpc-js doesn't reconnect before they run out. */
 const CALLS_PER_CHANNEL = 2 ** 29;
 const CHANNEL_OPTIONS = {
   'grpc.use_local_subchannel_pool': 1,
@@ -64,7 +64,7 @@ function openChannel({ addr, experimentalUseGzip }: Config['dataCompanion']): Cl
   });
 }
 
-/** A companion keeps nothing by connection, so the channel may go idle or be sent away: the next call connects again. */
+/** Calls the companion. It has no state for each connection, so after one closes the next call just reconnects. */
 export class CompanionClient {
   private client: Client;
   private calls = 0;

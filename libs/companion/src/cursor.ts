@@ -4,7 +4,7 @@ import { type Database, databasePath, heightKey, heightOfKey, openDatabase, type
 const FORMAT_VERSION = 1;
 const RESUME_KEY = Buffer.from('resume');
 
-/** The height with which the next start begins: the last that the companion took, or the one that it asked for. */
+/** The height with which the next start begins: the last that the companion confirmed, or the one that it asked for. */
 export class CompanionCursor {
   private readonly database: Database;
   private readonly table: Table;

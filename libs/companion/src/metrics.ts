@@ -1,7 +1,7 @@
 import type { Metrics } from '@encke/telemetry';
 import type { CompanionBacklog } from './backlog.ts';
 
-/** Reports the backlog, and returns a function to call for each request that the companion took. */
+/** Reports the backlog, and returns a function to call for each request that the companion confirmed. */
 export function watchDelivery(metrics: Metrics, backlog: CompanionBacklog): (bytes: number, seconds: number) => void {
   const sendTime = metrics.histogram('data_companion_send_time_seconds', 'Time from a request to its confirmation.');
   const sentBytes = metrics.counter('data_companion_send_bytes', 'Bytes of confirmed requests, before compression.');

@@ -27,7 +27,7 @@ export function sign(secret: Buffer, message: Buffer): Buffer {
 const wellSized = (key: Buffer, signature: Buffer) =>
   key.length === PUBLIC_KEY_BYTES && signature.length === SIGNATURE_BYTES;
 
-/** libsodium accepts a subset of what ZIP-215 accepts, which holds all that an ordinary signer makes. */
+/** libsodium accepts only a subset of what ZIP-215 accepts, but that includes every honestly made signature. */
 export function verifyStrictly(key: Buffer, message: Buffer, signature: Buffer): boolean {
   return wellSized(key, signature) && sodium().crypto_sign_verify_detached(signature, message, key);
 }

@@ -44,12 +44,12 @@ export function sign({ kind, secret }: PrivateKey, message: Buffer): Buffer {
   return SCHEMES[kind].sign(secret, message);
 }
 
-/** The network's verdict. A bad ed25519 signature costs about 25 times as much as a good one. */
+/** Accepts exactly what CometBFT accepts. A bad ed25519 signature costs about 25 times as much as a good one. */
 export function verify({ pubKey, message, signature }: SignatureCheck): boolean {
   return SCHEMES[pubKey.kind].verify(pubKey.value, message, signature);
 }
 
-/** True means valid. False means that only `verify` can tell, which a busy thread leaves to another. */
+/** True means valid. False means that only the slower `verify` can tell, which a busy thread leaves to a worker. */
 export function verifyQuickly(check: SignatureCheck): boolean {
   const { pubKey, message, signature } = check;
   return pubKey.kind === 'ed25519' ? ed25519.verifyStrictly(pubKey.value, message, signature) : verify(check);

@@ -30,7 +30,7 @@ function levelAbove(level: string[]): string[] {
   return above;
 }
 
-/** Holds only the roots of the full subtrees so far, since two bytes of a block can be a leaf. */
+/** Keeps only the roots of the full subtrees so far, because a block of tiny transactions has millions of leaves. */
 function rootOver(count: number, leafHashAt: (index: number) => string): Buffer {
   const roots: string[] = [];
   for (let index = 0; index < count; index++) {
@@ -42,9 +42,7 @@ function rootOver(count: number, leafHashAt: (index: number) => string): Buffer 
 }
 
 export function merkleRoot(leaves: readonly Uint8Array[]): Buffer {
-  // Runs of one leaf are common among transaction results.
-  let hash = '';
-  return rootOver(leaves.length, (at) => (leaves[at] === leaves[at - 1] ? hash : (hash = hashLeaf(leaves[at]!))));
+  return rootOver(leaves.length, (index) => hashLeaf(leaves[index]!));
 }
 
 /** The root over leaves that are themselves hashes, given end to end. */

@@ -1,4 +1,4 @@
-import type { BlockRow, DashboardData } from '../src/dashboard-data.ts';
+import type { BlockRow, DashboardData } from '../src/data.ts';
 import { duration } from '../src/wording.ts';
 import { type Child, el, heading, svg } from './elements.ts';
 import { count } from './units.ts';

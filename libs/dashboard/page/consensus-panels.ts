@@ -1,13 +1,6 @@
-import type {
-  VoteChoice,
-  RoundStatus,
-  DashboardData,
-  SyncStatus,
-  VoteShares,
-  ValidatorRow,
-} from '../src/dashboard-data.ts';
+import type { DashboardData, RoundStatus, SyncStatus, ValidatorRow, VoteChoice, VoteShares } from '../src/data.ts';
 import { duration, nameOf, percent } from '../src/wording.ts';
-import { type Child, el, untrusted, heading, meter, svg, table } from './elements.ts';
+import { type Child, el, heading, meter, svg, table, untrusted } from './elements.ts';
 import { count } from './units.ts';
 
 const STEPS = ['propose', 'prevote', 'precommit', 'commit'] as const;

@@ -1,5 +1,5 @@
-// Asks the node for a snapshot each second while the page is visible, and draws it.
-import type { DashboardData, HealthVerdict } from '../src/dashboard-data.ts';
+// Asks the node for its data each second while the page is visible, and draws it.
+import type { DashboardData, HealthVerdict } from '../src/data.ts';
 import { blockTimeChart, txRateChart } from './charts.ts';
 import { roundPanel, validatorsPanel } from './consensus-panels.ts';
 import { type Child, el, untrusted, update } from './elements.ts';

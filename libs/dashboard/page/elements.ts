@@ -21,7 +21,7 @@ export function svg(tag: string, attributes: Record<string, string | number>, ..
   return filled(element, children);
 }
 
-/** Text that others chose. It can neither stretch the layout nor turn the text around it. */
+/** For text that others chose. It can neither stretch the layout nor reverse the direction of the text around it. */
 export function untrusted(text: string, title = text): HTMLElement {
   return Object.assign(el('bdi.foreign', text), { title });
 }

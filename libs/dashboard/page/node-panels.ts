@@ -1,6 +1,6 @@
-import type { DashboardData, ThreadRow } from '../src/dashboard-data.ts';
+import type { DashboardData, ThreadRow } from '../src/data.ts';
 import { duration, nameOf, percent } from '../src/wording.ts';
-import { type Child, el, untrusted, heading, meter, table } from './elements.ts';
+import { type Child, el, heading, meter, table, untrusted } from './elements.ts';
 import { count, size } from './units.ts';
 
 const SHOWN_BLOCKS = 8;

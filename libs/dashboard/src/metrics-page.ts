@@ -35,11 +35,11 @@ function measureLoad(metrics: Metrics): (reports: ThreadReport[]) => void {
   };
 }
 
-/** Gathers from every thread at each request. `own` are metrics that no thread reports, since they come from the threads' reports. */
+/** Gathers every thread's metrics at each request. `own` is for those that are derived from the threads' reports. */
 export function metricsPage({ settings, threadReports }: NodeContext, chainId: string, own: Metrics): PageHandler {
   const { namespace } = settings.instrumentation;
   const setLoad = measureLoad(own);
-  /** A stuck thread's last values stand, since sums that dipped would read as restarts. */
+  /** A stuck thread's last values are kept, since Prometheus would take a counter that fell for a restart. */
   const latest = new Map<string, MetricFamily[]>();
   return async (_request, response) => {
     const reports = (await threadReports?.({ deadlineMs: SCRAPE_DEADLINE_MS, metrics: true })) ?? [];

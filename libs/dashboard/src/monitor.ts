@@ -2,15 +2,15 @@ import { SingleFlight, type ThreadReport } from '@encke/actors';
 import { addressOf } from '@encke/crypto';
 import type { CommittedChain } from '@encke/events';
 import type { NodeContext } from '@encke/messages';
+import type { DashboardData, HealthVerdict, NodeStatus, SyncStatus, ThreadRow } from './data.ts';
 import { RecentBlocks, txPreview } from './recent-blocks.ts';
 import { roundStatus, validatorRows } from './round-status.ts';
-import type { NodeStatus, DashboardData, SyncStatus, ThreadRow, HealthVerdict } from './dashboard-data.ts';
 import { validatorNames } from './validator-names.ts';
-import { assessHealth, type HealthThresholds, healthThresholds } from './verdict.ts';
+import { assessHealth, healthThresholds, type HealthThresholds } from './verdict.ts';
 
 /** An actor that takes longer is reported as not answering. */
 const ANSWER_DEADLINE_MS = 1500;
-/** However many look, the actors are asked no more often than this. */
+/** However many clients there are, the actors are asked no more often than this. */
 const REUSE_MS = 500;
 const SHOWN_TXS = 8;
 const SHOWN_WAITING_TXS = 3;
@@ -46,7 +46,7 @@ function actorQueries({ consensus, network, blocksync, statesync, mempool }: Nod
   };
 }
 
-/** Finds out how the node is doing. Between two questions it only notes the time of each block. */
+/** Finds out how the node is doing when a client asks. In between, it only notes the time of each block. */
 export class Monitor {
   readonly data = throttled(() => this.collectData());
   private readonly nodeStatus = throttled(() => this.collectStatus());

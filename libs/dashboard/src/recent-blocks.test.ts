@@ -28,7 +28,7 @@ test('lists the newest transactions first, across pages and blocks', async () =>
   }
 });
 
-test("reads a block's transactions once, however often it is looked at", () => {
+test("reads a block's transactions once, however often they are asked for", () => {
   const header = { time: 0n, proposerAddress: Buffer.of(), lastBlockId: { hash: Buffer.of() } };
   const chain = {
     blockMeta: () => ({ header, blockId: { hash: Buffer.of(1) }, numTxs: 1 }),

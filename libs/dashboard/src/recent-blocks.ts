@@ -2,7 +2,7 @@ import { isUtf8 } from 'node:buffer';
 import { hex, NANOS_PER_MS } from '@encke/chain';
 import { BlockIdFlag } from '@encke/proto';
 import type { ChainReader } from '@encke/store';
-import type { BlockRow, TxPreview } from './dashboard-data.ts';
+import type { BlockRow, TxPreview } from './data.ts';
 
 const WINDOW_BLOCKS = 60;
 const PREVIEW_BYTES = 96;
@@ -22,7 +22,7 @@ interface RecentBlock {
   signers?: Map<string, boolean>;
 }
 
-/** The latest blocks, each read from the store once and only when somebody looks. */
+/** The latest blocks, each read from the store once and only when a client asks. */
 export class RecentBlocks {
   private entries = new Map<number, RecentBlock>();
   /** By height, the newest first. A transaction is stored with its result, which can be very large to read again. */

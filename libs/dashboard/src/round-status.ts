@@ -1,7 +1,7 @@
 import { currentTime, hex, isNil, isOverTwoThirds, NANOS_PER_MS, proposerOf, totalPower } from '@encke/chain';
 import { type RoundView, Step, type VotesView } from '@encke/messages';
 import type { ValidatorSet, Vote } from '@encke/proto';
-import type { VoteChoice, RoundStatus, VoteShares, ValidatorRow } from './dashboard-data.ts';
+import type { RoundStatus, ValidatorRow, VoteChoice, VoteShares } from './data.ts';
 
 const STEPS: Record<number, RoundStatus['step'] | undefined> = {
   [Step.newRound]: 'rest',

@@ -1,6 +1,6 @@
 // Says in words whether the chain moves, and why not.
 import type { Config } from '@encke/config';
-import type { RoundStatus, NodeStatus, SyncStatus, HealthVerdict } from './dashboard-data.ts';
+import type { HealthVerdict, NodeStatus, RoundStatus, SyncStatus } from './data.ts';
 import { duration, nameOf, percent } from './wording.ts';
 
 export interface HealthThresholds {
@@ -47,8 +47,8 @@ function stuckThread({ threads }: NodeStatus): Cause | undefined {
   };
 }
 
-function stuckApp(nodeStatus: NodeStatus, { slowMs }: HealthThresholds): Cause | undefined {
-  const stallMs = appStallMs(nodeStatus);
+function stuckApp(status: NodeStatus, { slowMs }: HealthThresholds): Cause | undefined {
+  const stallMs = appStallMs(status);
   if (stallMs < slowMs) return undefined;
   return {
     headline: 'The app is not answering',
@@ -131,10 +131,8 @@ function peersAhead({ peers = [], round }: NodeStatus): string[] {
 }
 
 /** What to say while nothing is overdue. */
-function normalVerdict(
-  { round, sync, height, sinceProgressMs, hasProgressed }: NodeStatus,
-  { haltedMs }: HealthThresholds,
-): HealthVerdict {
+function normalVerdict(status: NodeStatus, { haltedMs }: HealthThresholds): HealthVerdict {
+  const { round, sync, height, sinceProgressMs, hasProgressed } = status;
   if (sync) return { state: 'waiting', ...syncing(sync).moving };
   if (round?.step === 'rest') {
     const details = ['This chain makes no empty blocks, or only now and then. Nothing is wrong.'];
@@ -155,26 +153,25 @@ function normalVerdict(
   return { state: 'healthy', headline: 'The chain is making blocks', details };
 }
 
-export function assessHealth(nodeStatus: NodeStatus, thresholds: HealthThresholds): HealthVerdict {
-  const { round, sync, sinceProgressMs } = nodeStatus;
-  const thread = stuckThread(nodeStatus);
-  if (nodeStatus.isSeed && !thread) {
+export function assessHealth(status: NodeStatus, thresholds: HealthThresholds): HealthVerdict {
+  const { round, sync, sinceProgressMs } = status;
+  const thread = stuckThread(status);
+  if (status.isSeed && !thread) {
     return { state: 'waiting', headline: 'This node is a seed', details: ['It hands out addresses of peers.'] };
   }
-  const alone = round?.step === 'pause' ? undefined : noPeers(nodeStatus);
-  // A chain at rest is not overdue, unless this node couldn't take part once it wakes.
-  const overdueMs =
-    !round || thread || alone ? sinceProgressMs : Math.max(round.workingMs ?? 0, appStallMs(nodeStatus));
-  if (overdueMs < thresholds.slowMs) return normalVerdict(nodeStatus, thresholds);
+  const alone = round?.step === 'pause' ? undefined : noPeers(status);
+  // Waiting for transactions is not a halt, unless this node couldn't take part in the next block.
+  const overdueMs = !round || thread || alone ? sinceProgressMs : Math.max(round.workingMs ?? 0, appStallMs(status));
+  if (overdueMs < thresholds.slowMs) return normalVerdict(status, thresholds);
 
   const cause = thread ??
-    stuckApp(nodeStatus, thresholds) ??
+    stuckApp(status, thresholds) ??
     alone ??
-    (round && (missingVoters(nodeStatus, round) ?? failingRound(nodeStatus, round))) ??
+    (round && (missingVoters(status, round) ?? failingRound(status, round))) ??
     (sync && syncing(sync).stuck) ?? { headline: 'Consensus is not running', details: [] };
   return {
     state: overdueMs < thresholds.haltedMs ? 'slow' : 'halted',
     headline: cause.headline,
-    details: [...cause.details, ...peersAhead(nodeStatus)],
+    details: [...cause.details, ...peersAhead(status)],
   };
 }

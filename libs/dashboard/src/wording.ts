@@ -1,5 +1,5 @@
 // Shared by the node and the page, so this file imports nothing that runs.
-import type { ValidatorRow } from './dashboard-data.ts';
+import type { ValidatorRow } from './data.ts';
 
 export function duration(ms: number): string {
   if (ms < 1000) return `${Math.round(ms)} ms`;

@@ -1,7 +1,7 @@
 import { sha256 } from '@encke/crypto';
 import { open } from 'lmdb';
 import { pack, unpack } from 'msgpackr';
-import type { PairStore, KvstoreState } from './pairs.ts';
+import type { KvstoreState, PairStore } from './pairs.ts';
 
 const FORMAT = 1;
 const SUMMARY_KEY = Buffer.of(0);

@@ -8,8 +8,8 @@ import { open } from 'lmdb';
 import { pack } from 'msgpackr';
 import { expect, onTestFinished, test } from 'vitest';
 import { BUILT_IN_APPS, builtInApp } from './built-in.ts';
-import { pairOf } from './kvstore-txs.ts';
 import { kvstore } from './kvstore.ts';
+import { pairOf } from './kvstore-txs.ts';
 import { MemoryPairs } from './memory-pairs.ts';
 
 const KEY = { kind: 'ed25519', value: Buffer.alloc(32, 1) };

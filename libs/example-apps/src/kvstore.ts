@@ -10,7 +10,7 @@ import type { Pair } from './pairs.ts';
 const ACCEPTED = { gasWanted: 1n };
 const MALFORMED = { code: 2 };
 
-// Shared by all events, which then cost only their one attribute that differs.
+// CometBFT's kvstore emits these attributes. All events share the objects.
 const KEY_CREATOR = { key: 'creator', value: 'Cosmoshi Netowoko', index: true };
 const VALUE_CREATOR = { key: 'creator', value: 'Cosmoshi', index: true };
 const INDEXED = { key: 'index_key', value: 'index is working', index: true };

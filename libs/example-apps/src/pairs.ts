@@ -1,4 +1,4 @@
-/** A key and its value, as the start and the end of a transaction. */
+/** A key and its value, as offsets into the transaction `key=value`. */
 export interface Pair {
   tx: Buffer;
   keyEnd: number;

@@ -2,7 +2,7 @@ import { ensure, ensureSame, hashHeader, hashParams, hashResults, hex, decodeBlo
 import * as json from '@encke/chain-json';
 import { type abci, Block, type BlockId, type BlockMeta, EMPTY, type Header } from '@encke/proto';
 import { param, type Routes, RpcError } from '@encke/rpc';
-import { MAX_PAGE_SIZE, SEARCH_PAGE, rpcParams } from './params.ts';
+import { MAX_PAGE_SIZE, rpcParams, SEARCH_PAGE } from './params.ts';
 import { proxyRoute, type Upstream, verifiedAfter, verifiedAt } from './upstream.ts';
 
 const DEFAULT_PAGE_SIZE = 30;
@@ -28,7 +28,7 @@ const searchAnswer = json.object<{ blocks: BlockWithId[]; totalCount: number }>(
   totalCount: json.orZero.int53,
 });
 
-/** Each answer is encoded anew from what was checked, so that nothing else rides along. */
+/** Each answer is encoded again from the parsed fields, so that the primary can add no fields of its own. */
 export function blockRoutes(upstream: Upstream): Routes {
   const { client, node, signal } = upstream;
   const height = param.integer;
@@ -111,7 +111,7 @@ export function blockRoutes(upstream: Upstream): Routes {
 
     block_results: proxyRoute({ height }, async (args) => {
       const given = await heightOrLatest(args.height);
-      // Nothing vouches for the latest block's results yet.
+      // Only the next header covers a block's results, so by default the block before the latest is taken.
       const wanted = args.height ?? Math.max(1, given - 1);
       const answer = await node.call('block_results', rpcParams({ height: wanted }), resultsAnswer, signal);
       const { header } = (await verifiedAfter(upstream, wanted)).signedHeader;

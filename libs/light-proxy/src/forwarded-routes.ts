@@ -20,7 +20,7 @@ const MAX_GENESIS_BYTES = 16 * 1024 * 1024;
 
 const anything = { fromJson: (value: unknown) => value };
 
-/** No header vouches for these answers, so they are passed on as they come. */
+/** No header covers these answers, so they are passed on as they come. */
 export function forwardedRoutes({ node, signal }: Upstream): Routes {
   const forward = (method: string, params: object) => node.call(method, rpcParams(params), anything, signal);
   return {

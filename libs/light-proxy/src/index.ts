@@ -1,5 +1,5 @@
 /**
  * An RPC server that stands in front of a node that it doesn't trust.
- * It checks each answer that a header vouches for against a light client, and passes the others on.
+ * It checks each answer that a header covers against a light client, and passes the others on.
  */
-export { type ProxyOptions, serveProxy } from './proxy.ts';
+export { serveProxy } from './proxy.ts';

@@ -1,10 +1,10 @@
-import { ensure, ensureSame, hex, isBadData } from '@encke/chain';
+import { ensure, ensureSame, hex } from '@encke/chain';
 import * as json from '@encke/chain-json';
 import { sha256, verifyProof } from '@encke/crypto';
-import { verifyQuery } from '@encke/light';
+import { isQueryProven, verifyQuery } from '@encke/light';
 import { type abci, EMPTY } from '@encke/proto';
 import { param, type Routes, RpcError } from '@encke/rpc';
-import { MAX_PAGE_SIZE, SEARCH_PAGE, rpcParams } from './params.ts';
+import { MAX_PAGE_SIZE, rpcParams, SEARCH_PAGE } from './params.ts';
 import { proxyRoute, type Upstream, verifiedAfter } from './upstream.ts';
 
 const queryAnswer = json.under('response', json.queryResponse);
@@ -12,16 +12,6 @@ const searchAnswer = json.object<{ txs: json.FoundTx[]; totalCount: number }>({
   txs: json.list(json.foundTx),
   totalCount: json.orZero.int53,
 });
-
-function holds(...args: Parameters<typeof verifyQuery>): boolean {
-  try {
-    verifyQuery(...args);
-    return true;
-  } catch (error) {
-    if (isBadData(error)) return false;
-    throw error;
-  }
-}
 
 /** Routes whose answers come with Merkle proofs. The proxy always asks for those, whatever its caller did. */
 export function proofRoutes(upstream: Upstream): Routes {
@@ -51,8 +41,9 @@ export function proofRoutes(upstream: Upstream): Routes {
     ensure(answer.proofOps?.ops.length, 'it has no proof');
     const isTimely = latest ? answer.height >= latest.height - 1 : answer.height === height;
     ensure(isTimely && answer.height >= 0, `it is about height ${answer.height}, not ${latest?.height ?? height}`);
-    // A chain at rest makes no next block, but then its latest header already has the same app hash.
-    if (latest && holds({ path, data }, answer, latest.appHash)) return { ...answer, height: latest.height - 1 };
+    // An idle chain without empty blocks makes no next block, but its latest header already has this app hash.
+    if (latest && isQueryProven({ path, data }, answer, latest.appHash))
+      return { ...answer, height: latest.height - 1 };
     verifyQuery({ path, data }, answer, (await verifiedAfter(upstream, answer.height)).signedHeader.header.appHash);
     return answer;
   }

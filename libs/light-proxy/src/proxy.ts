@@ -20,7 +20,7 @@ const LARGE_ROUTES = /^(block|block_by_hash|block_results|block_search|tx_search
 function limited(routes: Routes): Routes {
   return Object.fromEntries(
     Object.entries(routes).map(([name, route]) => {
-      // Its callers wait for a block together, and taking turns would cost each a block's time.
+      // Not limited: its callers wait for the same block, and a queue would cost each of them a block's time.
       if (name === 'broadcast_tx_commit') return [name, route];
       return [name, { ...route, maxCalls: LARGE_ROUTES.test(name) ? MAX_CALLS.large : MAX_CALLS.other }];
     }),

@@ -35,7 +35,7 @@ function explain(error: unknown): unknown {
   return isExpected ? new RpcError('internal', error.message) : error;
 }
 
-/** A route whose caller hears why the node or the light client failed. */
+/** A route that turns a failure of the primary or of the light client into an RPC error with its reason. */
 export function proxyRoute<P extends Route['params']>(params: P, answer: (args: ArgsOf<P>) => Promise<unknown>): Route {
   return route({
     params,
@@ -53,7 +53,7 @@ export function verifiedAt({ client }: Upstream, height: number | undefined): Pr
   return client.verify(height);
 }
 
-/** The block that vouches for what the one at `height` led to. It is waited for if that one is the latest. */
+/** The verified block after `height`, whose header has that height's app hash and results hash. It waits for it. */
 export async function verifiedAfter({ client, signal }: Upstream, height: number): Promise<WholeLightBlock> {
   let tip = client.latest.signedHeader.header.height;
   for (let waitedMs = 0; tip <= height;) {

@@ -1,4 +1,4 @@
-// Who is to blame when two headers conflict. Every node of a network must give the same answers here.
+// Finds the faulty validators when two headers conflict. Every node of a network must get the same result here.
 import { byPower, ensure, findValidator, hex, totalPower, type WholeLightBlock } from '@encke/chain';
 import {
   BlockIdFlag,

@@ -45,7 +45,7 @@ describe('verification', () => {
     expect(new Set(primary.asked)).toEqual(new Set([2, undefined]));
   });
 
-  test('turns from a primary that names a made-up far tip and then has no blocks', async () => {
+  test('drops a primary that names a made-up far tip and then has no blocks', async () => {
     const { signedHeader, ...rest } = lightBlockOf(churning, 20);
     const header = { ...signedHeader.header, height: 5000 };
     const commit = {

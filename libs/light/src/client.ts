@@ -5,8 +5,8 @@ import { Detector } from './detector.ts';
 import { AttackDetected, Unavailable, WrongTrustHash } from './errors.ts';
 import { checkHeight, type LightClientOptions, normalTrustPoint, rulesOf } from './options.ts';
 import { fetchBlock, type Provider } from './provider.ts';
-import { RpcProvider } from './rpc-provider.ts';
 import { ProviderSet } from './provider-set.ts';
+import { RpcProvider } from './rpc-provider.ts';
 import { type LightStore, memoryStore, type TrustPoint } from './store.ts';
 import { endOf, type LightTrace, TraceVerifier } from './trace-verifier.ts';
 import { ensureUnexpired, hashOf, headerOf, heightOf, isExpired, type TrustRules } from './verifier.ts';
@@ -23,7 +23,7 @@ export class LightClient {
   /** Callers who want the same height share one verification. */
   private readonly running = new Map<number | undefined, Promise<WholeLightBlock>>();
 
-  /** Fetches the trusted block, unless the store already rests on it. */
+  /** Fetches the trusted block, unless the store was started from the same one. */
   static async open(options: LightClientOptions): Promise<LightClient> {
     const trust = options.trust && normalTrustPoint(options.trust);
     const store = options.storeDir ? (await import('./lmdb-store.ts')).lmdbStore(options.storeDir) : memoryStore();
@@ -110,7 +110,7 @@ export class LightClient {
 
   private async verifyLatest(): Promise<WholeLightBlock> {
     const { latest } = this;
-    // Whoever names the tip must also lead there, or a made-up one would send every source after it.
+    // The provider that names the latest block must also prove it, or a made-up one would make all providers fail.
     const { provider, result: found } = await this.providerSet.ask('the latest block', async (each) => {
       const tip = await fetchBlock(each, undefined, this.signal);
       if (heightOf(tip) <= heightOf(latest)) return undefined;
@@ -145,7 +145,7 @@ export class LightClient {
     return trusted;
   }
 
-  /** Trusts the end of a trace, once the witnesses have had their say. */
+  /** Stores the last block of a trace as trusted, once a witness has confirmed it and none has shown an attack. */
   private async trustIfConfirmed(provider: Provider, trace: LightTrace): Promise<WholeLightBlock> {
     const end = endOf(trace);
     await this.providerSet.confirm(`the block at height ${heightOf(end)}`, provider, (witness) =>

@@ -11,12 +11,12 @@ import { hashOf, headerOf, heightOf, nanosOf } from './verifier.ts';
 const FIRST_PAUSE_MS = 50;
 const LONGEST_PAUSE_MS = 60_000;
 
-/** The first step of a trace that another source contradicts with a block that verifies too. */
+/** The first step of a trace that another provider contradicts with a block that verifies too. */
 interface Divergence {
-  /** Against the traced block, for a node on the other source's side. */
+  /** Against the traced block, to be sent to the other provider. */
   evidence: Evidence;
   traced: WholeLightBlock;
-  /** The other source's way from the common block. */
+  /** The other provider's trace from the last block that both have. */
   otherTrace: LightTrace;
 }
 
@@ -39,20 +39,19 @@ export class Detector {
     if (hashOf(otherBlock).equals(hashOf(endOf(trace)))) return;
     const divergence = await this.findDivergence(trace, witness, otherBlock);
     ensure(divergence, `its block at height ${heightOf(otherBlock)} is out of order`);
-    await this.report(witness, divergence.evidence);
-    // Either side may be the honest one, so each hears of the other's block.
-    const reverse = await this.findDivergence(divergence.otherTrace, primary, divergence.traced).catch(
-      (error: unknown) => {
-        if (!isProviderFault(error) && !(error instanceof TrustExpired)) throw error;
-        this.log.warn('The primary did not stand by its header', { source: primary.name, error });
-      },
-    );
+    const { evidence, traced, otherTrace } = divergence;
+    await this.report(witness, evidence);
+    // Either provider may be the honest one, so each gets evidence against the other's block.
+    const reverse = await this.findDivergence(otherTrace, primary, traced).catch((error: unknown) => {
+      if (!isProviderFault(error) && !(error instanceof TrustExpired)) throw error;
+      this.log.warn('The primary did not stand by its header', { source: primary.name, error });
+    });
     if (reverse) await this.report(primary, reverse.evidence);
     const describe = (provider: Provider, block: WholeLightBlock) =>
       `${provider.name} has ${hex(hashOf(block))} at height ${heightOf(block)}`;
     throw new AttackDetected(
-      `attack detected: ${describe(primary, divergence.traced)}, ${describe(witness, otherBlock)}, and both verify`,
-      reverse ? [divergence.evidence, reverse.evidence] : [divergence.evidence],
+      `attack detected: ${describe(primary, traced)}, ${describe(witness, otherBlock)}, and both verify`,
+      reverse ? [evidence, reverse.evidence] : [evidence],
     );
   }
 

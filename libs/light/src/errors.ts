@@ -1,16 +1,16 @@
 import type { Evidence } from '@encke/proto';
 
-/** A source gave no usable answer. Unlike a wrong answer, that is no offence, and asking again may help. */
+/** A provider gave no usable answer. Unlike a wrong answer, that is no offence, and asking again may help. */
 export class Unavailable extends Error {
   override name = 'Unavailable';
 }
 
-/** A source answered that it lacks the block: it is pruned, or not made yet. */
+/** A provider answered that it lacks the block: it is pruned, or not made yet. */
 export class NoSuchBlock extends Unavailable {
   override name = 'NoSuchBlock';
 }
 
-/** No source has the trusted hash at the trusted height. */
+/** No provider has the trusted hash at the trusted height. */
 export class WrongTrustHash extends Error {
   override name = 'WrongTrustHash';
 }
@@ -20,7 +20,7 @@ export class TrustExpired extends Error {
   override name = 'TrustExpired';
 }
 
-/** Two sources hold conflicting headers that both verify, so a third of the power or more is faulty. */
+/** Two providers hold conflicting headers that both verify, so a third of the power or more is faulty. */
 export class AttackDetected extends Error {
   override name = 'AttackDetected';
 

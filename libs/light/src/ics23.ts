@@ -35,7 +35,7 @@ export const SIMPLE: TreeLayout = {
 
 /** A key, which is not empty, and its value's hash, each behind its length. */
 export function keyValueLeaf(key: Buffer, value: Buffer): Buffer {
-  // A protobuf field is that after its one-byte tag.
+  // That is how protobuf encodes a bytes field, after its one-byte tag.
   return Buffer.concat([key, sha256(value)].map((bytes) => BytesValue.encode({ value: bytes }).subarray(1)));
 }
 
@@ -69,7 +69,7 @@ function pathToRoot(layout: TreeLayout, { key, value, leaf, path }: ics23.Existe
   return { root, directions };
 }
 
-/** A missing neighbour stands for the tree's edge. Two ways that part must then keep to the inside. */
+/** Whether no leaf lies between two paths. A missing one stands for the edge of the tree. */
 function areAdjacent(left: string | undefined, right: string | undefined): boolean {
   if (left === undefined) return /^l*$/.test(right!);
   if (right === undefined) return /^r*$/.test(left);

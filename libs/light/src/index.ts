@@ -1,6 +1,6 @@
 /**
  * A light client: from one trusted block hash it verifies any other header, and cross-checks it with witnesses.
- * The rules by which it trusts and accuses are plain functions, which the evidence pool shares.
+ * Its rules for trust and for attack evidence are plain functions, which the evidence pool shares.
  */
 export type { WholeLightBlock } from '@encke/chain';
 export { byzantineValidators, isLunatic } from './attack.ts';
@@ -9,7 +9,7 @@ export { AttackDetected, NoSuchBlock, TrustExpired, Unavailable, WrongTrustHash 
 export { fetchGenesis } from './genesis.ts';
 export type { LightClientOptions } from './options.ts';
 export type { Provider } from './provider.ts';
-export { verifyQuery } from './query-proof.ts';
+export { isQueryProven, verifyQuery } from './query-proof.ts';
 export { RemoteError, RpcClient } from './rpc-client.ts';
 export { RpcProvider } from './rpc-provider.ts';
 export type { TrustPoint } from './store.ts';

@@ -7,7 +7,7 @@ import { heightOf } from './verifier.ts';
 const TRUST_KEY = Buffer.from('trust');
 
 export function lmdbStore(directory: string, maxBlocks = MAX_STORED_BLOCKS): LightStore {
-  // A block that a power cut takes is simply verified again.
+  // Lazy, because a block that is lost in a power cut is simply verified again.
   const database = openDatabase(directory, { name: 'light store', formatVersion: 1, commits: 'lazy' });
   const [blocks, meta] = [database.table('blocks'), database.table('meta')];
 

@@ -5,7 +5,7 @@ import { checkTrustLevel, ONE_THIRD, type TrustLevel } from './trust.ts';
 import type { TrustRules } from './verifier.ts';
 
 export interface LightClientOptions {
-  /** An RPC address, or a source of your own. */
+  /** An RPC address, or a provider of your own. */
   primary: string | Provider;
   /** With any, a header counts only once one of them has it too. With none, nothing detects a fork. */
   witnesses?: (string | Provider)[];
@@ -29,7 +29,7 @@ export interface LightClientOptions {
   verifySignatures?: SignatureVerifier;
   /** The clock, in nanoseconds from the Unix epoch. */
   now?: () => bigint;
-  /** Hears of dismissed sources and of evidence. */
+  /** Gets a warning for each dismissed provider, and for evidence. */
   log?: { warn: (message: string, fields?: Record<string, unknown>) => void };
   /** Ends all requests, also those made while opening. */
   signal?: AbortSignal;

@@ -19,7 +19,7 @@ export class ProviderSet {
     this.needsWitness = providers.length > 1;
   }
 
-  /** Gives the work to each source in turn. The first that succeeds is the primary from then on. */
+  /** Gives the work to each provider in turn. The first that succeeds is the primary from then on. */
   async ask<T>(what: string, work: (provider: Provider) => Promise<T>): Promise<{ provider: Provider; result: T }> {
     const faults: string[] = [];
     for (const provider of this.active) {
@@ -34,7 +34,7 @@ export class ProviderSet {
     throw new Unavailable(`could not get ${what}: ${faults.join('; ')}`);
   }
 
-  /** Hears every witness out, since any one of them may hold proof of an attack, and needs one to agree. */
+  /** Waits for every witness, since any one of them may have proof of an attack. At least one must agree. */
   async confirm(what: string, primary: Provider, check: (witness: Provider) => Promise<void>): Promise<void> {
     const witnesses = this.active.filter((provider) => provider !== primary);
     const answers = await Promise.allSettled(witnesses.map(check));
@@ -52,7 +52,7 @@ export class ProviderSet {
     this.log.warn('Changed the primary', { source: provider.name });
   }
 
-  /** Describes a source's fault, and throws any other error on. */
+  /** Describes a provider's fault and dismisses the provider if it lied. Any other error is rethrown. */
   private noteFault(provider: Provider, error: unknown): string {
     if (!isProviderFault(error)) throw error;
     if (isBadData(error) && !(error instanceof HeaderFromFuture) && this.active.length > 1) {

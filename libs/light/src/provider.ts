@@ -13,7 +13,7 @@ export interface Provider {
   reportEvidence(evidence: Evidence, signal: AbortSignal): Promise<void>;
 }
 
-/** Tells what a source did or failed to do from a failure of our own. */
+/** Whether the provider is at fault, and not this process. */
 export function isProviderFault(error: unknown): error is Error {
   return error instanceof Unavailable || isBadData(error);
 }

@@ -1,4 +1,4 @@
-import { ensure, ensureSame } from '@encke/chain';
+import { ensure, ensureSame, isBadData } from '@encke/chain';
 import { rootOfProof } from '@encke/crypto';
 import { type abci, type ProofOp, ValueOp } from '@encke/proto';
 import { IAVL, keyValueLeaf, rootOfIcs23, SIMPLE } from './ics23.ts';
@@ -33,4 +33,15 @@ export function verifyQuery(
     return rootOfOp(op, value);
   }, answer.value);
   ensureSame("the proof's root", root, appHash);
+}
+
+/** The same check, for a caller that has another app hash to try. */
+export function isQueryProven(...args: Parameters<typeof verifyQuery>): boolean {
+  try {
+    verifyQuery(...args);
+    return true;
+  } catch (error) {
+    if (isBadData(error)) return false;
+    throw error;
+  }
 }

@@ -14,7 +14,7 @@ const validatorsAnswer = json.object<{ validators: Validator[]; total: number }>
   total: json.int53,
 });
 
-/** The RPC doesn't name the proposer of round 0. Unless the header does, it is taken to be who last lost priority. */
+/** The RPC doesn't name the proposer of round 0. Unless the header does, it is taken to have the lowest priority. */
 function proposerAmong(validators: Validator[], { header, commit }: SignedHeader): Validator {
   const named = commit?.round === 0 && validators.find(({ address }) => header?.proposerAddress.equals(address));
   return named || validators.reduce((last, next) => (next.proposerPriority <= last.proposerPriority ? next : last));

@@ -1,4 +1,4 @@
-// Honest and forged sources of light blocks, for tests.
+// Honest and forged providers of light blocks, for tests.
 import { once } from 'node:events';
 import http from 'node:http';
 import type { AddressInfo } from 'node:net';

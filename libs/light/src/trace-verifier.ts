@@ -10,7 +10,7 @@ export type SignatureVerifier = (checks: SignatureCheck[]) => boolean | Promise<
 /** A trusted block, then blocks of which each was verified from the one before it. */
 export type LightTrace = [WholeLightBlock, ...WholeLightBlock[]];
 
-/** A longer way is gone in several traces, so that memory doesn't grow with the distance. */
+/** A longer distance is verified in several traces, so that memory doesn't grow with it. */
 export const MAX_TRACE_BLOCKS = 128;
 
 export const endOf = (trace: LightTrace): WholeLightBlock => trace.at(-1)!;
@@ -23,15 +23,15 @@ export interface TraceVerifierOptions {
   signal: AbortSignal;
 }
 
-/** Finds a way from a trusted block to another, through the blocks of one source. */
+/** Verifies a block from a trusted one, by bisection, sequentially or backwards, with the blocks of one provider. */
 export class TraceVerifier {
   constructor(private readonly options: TraceVerifierOptions) {}
 
-  /** Goes toward a later block. The trace ends short of `target` if it is full. */
+  /** Verifies a later block. The trace ends short of `target` if it reaches MAX_TRACE_BLOCKS. */
   async forward(provider: Provider, trusted: WholeLightBlock, target: WholeLightBlock): Promise<LightTrace> {
     const { sequential, signal } = this.options;
     const trace: LightTrace = [trusted];
-    // Each is at most half as far as the one before it.
+    // The blocks still to verify, the nearest last. Each is at most half as far away as the one before it.
     const goals = [target];
     while (goals.length > 0 && trace.length < MAX_TRACE_BLOCKS) {
       const [from, goal] = [endOf(trace), goals.at(-1)!];
@@ -65,7 +65,7 @@ export class TraceVerifier {
 
   private async verifiesFrom(trusted: WholeLightBlock, block: WholeLightBlock): Promise<boolean> {
     const { rules, now } = this.options;
-    // Full nodes judge evidence by the common block's own validators, so trust rests on the same ones.
+    // Full nodes verify evidence against the common block's own validators, so those are the ones trusted here.
     const basis = { header: headerOf(trusted), validators: trusted.validatorSet };
     try {
       await this.ensureSigned(block, verifyForward(basis, block, rules, now()));

@@ -20,7 +20,7 @@ test('trust takes more than a third, and then every signature is checked', () =>
   expect(signedBy(a, b, c)).toHaveLength(3);
 });
 
-test('a stranger adds no power, and nobody counts twice', () => {
+test('a signer outside the trusted set adds no power, and nobody counts twice', () => {
   expect(() => signedBy(a, { ...b, validatorAddress: Buffer.alloc(20) })).toThrow(NotEnoughTrust);
   expect(() => signedBy(a, b, a)).toThrow(/signs a commit twice/);
 });

@@ -25,7 +25,7 @@ export function checkTrustLevel({ numerator, denominator }: TrustLevel): void {
 
 /**
  * Checks that more than `trustLevel` of `validators` signed for the commit's block, provided that the returned
- * signatures hold. The commit may be another set's, so signers are matched by address and strangers are passed over.
+ * signatures hold. The commit may be another set's, so signers are matched by address and others are skipped.
  */
 export function trustingSignatures(
   chainId: string,

@@ -1,4 +1,4 @@
-// The rules by which one header vouches for another. Each function returns the signatures that must also hold.
+// The rules for verifying one header from another. Each returns the signatures that the caller must still verify.
 import {
   checkLightBlock,
   commitSignatures,
@@ -21,7 +21,7 @@ export interface TrustRules {
   trustLevel: TrustLevel;
 }
 
-/** The fault may be this machine's clock, so the source is not blamed. */
+/** The fault may be this machine's clock, so the provider is not blamed. */
 export class HeaderFromFuture extends Invalid {
   override name = 'FromTheFuture';
 }

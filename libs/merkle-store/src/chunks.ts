@@ -1,9 +1,9 @@
-// A snapshot is the tree's nodes, each before its children, and chunk n has those that start in the nth MiB of that
-// stream. The root therefore fixes every byte of every chunk, and a wrong one is known before the next is read.
+// A snapshot is the tree's nodes in pre-order, and chunk n has the nodes that start in the nth MiB of that stream. The
+// root hash therefore determines every byte of every chunk, so each chunk is verified as it arrives.
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { HASH_BYTES } from '@encke/crypto';
 import { hashInner, hashLeaf } from './hashes.ts';
-import { INNER_RECORD_BYTES, leaf, LEAF_RECORD_BYTES, MAX_KEY_BYTES, type TreeNode, NUMBER_BYTES } from './node.ts';
+import { INNER_RECORD_BYTES, leaf, LEAF_RECORD_BYTES, MAX_KEY_BYTES, NUMBER_BYTES, type TreeNode } from './node.ts';
 import type { ChildLoader } from './node-cache.ts';
 
 export const SNAPSHOT_FORMAT = 1;
@@ -11,7 +11,7 @@ export const CHUNK_BYTES = 1024 * 1024;
 /** A chunk starts with its index. It is thus never empty, which ABCI would take for missing. */
 const INDEX_BYTES = 4;
 const HASHES_AT = 1 + NUMBER_BYTES;
-/** A few milliseconds of work, after which a block may have its turn. */
+/** A few milliseconds of work, after which the thread is yielded so that a block need not wait. */
 const NODES_PER_TURN = 1024;
 
 export const chunkCount = (snapshotBytes: number): number => Math.max(1, Math.ceil(snapshotBytes / CHUNK_BYTES));
@@ -30,7 +30,7 @@ function innerRecord({ height, size }: TreeNode, left: TreeNode, right: TreeNode
   return record;
 }
 
-/** Makes one chunk, or none if the tree stops being kept in the meantime. */
+/** Makes one chunk, or none if its version is pruned in the meantime. */
 export async function writeChunk(
   root: TreeNode | undefined,
   children: ChildLoader,
@@ -72,11 +72,8 @@ export interface RestoreProgress {
 /** A hashed leaf, or the hash of an inner node whose subtrees follow. */
 export type ChunkItem = TreeNode | string;
 
-/** The contents of the next chunk, or undefined if it is anything but the one that the root fixes. */
-export function readChunk(
-  chunk: Buffer,
-  progress: RestoreProgress,
-): { items: ChunkItem[]; progress: RestoreProgress } | undefined {
+/** The contents of the next chunk, or undefined if it doesn't match the root hash. */
+export function readChunk(chunk: Buffer, progress: RestoreProgress) {
   if (chunk.length < INDEX_BYTES || chunk.readUInt32BE() !== progress.index) return undefined;
   const index = progress.index + 1;
   const expected = [...progress.expected];

@@ -1,12 +1,12 @@
 import type { Change } from '@encke/store';
 import { EMPTY_ROOT, hashInner, hashLeaf } from './hashes.ts';
-import { setChildren, inner, join, leaf, type ChildRef, type TreeNode, UNSAVED } from './node.ts';
+import { type ChildRef, inner, join, leaf, setChildren, type TreeNode, UNSAVED } from './node.ts';
 import { memoryOf, type NodeCache } from './node-cache.ts';
 import type { TreeTables } from './tables.ts';
 
 /**
- * The changes since the last commit. A saved node is copied when it first changes and is then changed in place,
- * and nothing is hashed until the root is asked for. Every choice of shape here is part of the root's definition.
+ * The changes since the last commit. A saved node is copied when it first changes and is then changed in place, and
+ * nothing is hashed until the root is asked for. The root depends on every rotation here, so a change is a fork.
  */
 export class MutableTree {
   /** The ids of the saved nodes that the tree no longer has. */
@@ -91,28 +91,22 @@ export class MutableTree {
       const heavy = this.mutableNode(left);
       const [outer, middle] = [cache.left(heavy), cache.right(heavy)];
       if (outer.height >= middle.height) return setChildren(heavy, outer, setChildren(parent, middle, right));
-      const newParent = this.mutableNode(middle);
-      return setChildren(
-        newParent,
-        setChildren(heavy, outer, cache.left(newParent)),
-        setChildren(parent, cache.right(newParent), right),
-      );
+      const pivot = this.mutableNode(middle);
+      const newLeft = setChildren(heavy, outer, cache.left(pivot));
+      return setChildren(pivot, newLeft, setChildren(parent, cache.right(pivot), right));
     }
     if (right.height > left.height + 1) {
       const heavy = this.mutableNode(right);
       const [middle, outer] = [cache.left(heavy), cache.right(heavy)];
       if (outer.height >= middle.height) return setChildren(heavy, setChildren(parent, left, middle), outer);
-      const newParent = this.mutableNode(middle);
-      return setChildren(
-        newParent,
-        setChildren(parent, left, cache.left(newParent)),
-        setChildren(heavy, cache.right(newParent), outer),
-      );
+      const pivot = this.mutableNode(middle);
+      const newLeft = setChildren(parent, left, cache.left(pivot));
+      return setChildren(pivot, newLeft, setChildren(heavy, cache.right(pivot), outer));
     }
     return setChildren(parent, left, right);
   }
 
-  /** The inner node in a form that may be changed. */
+  /** Returns the inner node itself if it is unsaved, and else a copy that may be changed. */
   private mutableNode(node: TreeNode): TreeNode {
     if (node.id === UNSAVED) return node;
     this.markOrphan(node);

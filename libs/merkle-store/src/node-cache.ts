@@ -1,13 +1,13 @@
 import { type TreeNode, UNSAVED } from './node.ts';
 import type { TreeTables } from './tables.ts';
 
-/** The way down from an inner node. */
+/** Gets the children of an inner node, from disk if need be. */
 export interface ChildLoader {
   left(parent: TreeNode): TreeNode;
   right(parent: TreeNode): TreeNode;
 }
 
-/** For reads that would only crowd out what the next block needs. */
+/** For reads of old versions and snapshots, which would only push out of the cache what the next block needs. */
 export function uncached(tables: TreeTables): ChildLoader {
   return {
     left: ({ left }) => (typeof left === 'number' ? tables.load(left) : left),

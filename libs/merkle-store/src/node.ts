@@ -27,8 +27,8 @@ export interface TreeNode {
   /** What its subtree takes in a snapshot. With this, any chunk can be found without reading those before it. */
   snapshotBytes: number;
   /**
-   * In an inner node, exactly the first key on its right. No hash or snapshot has it, yet it decides where new keys
-   * go, so any other dividing key would make a restored store grow a different tree.
+   * In an inner node, exactly the lowest key of its right subtree. Hashes and snapshots leave it out, but it decides
+   * where new keys go, so with any other dividing key a restored store would grow a different tree.
    */
   key: string;
   value: string;
@@ -41,7 +41,7 @@ export interface TreeNode {
 export const toText = (bytes: Uint8Array): string =>
   (Buffer.isBuffer(bytes) ? bytes : Buffer.from(bytes)).toString('latin1');
 export const toBytes = (text: string): Buffer => Buffer.from(text, 'latin1');
-export const idOf = (child: ChildRef): number => (typeof child === 'number' ? child : child.id);
+const idOf = (child: ChildRef): number => (typeof child === 'number' ? child : child.id);
 
 export function leaf(key: string, value: string): TreeNode {
   const snapshotBytes = LEAF_RECORD_BYTES + key.length + value.length;

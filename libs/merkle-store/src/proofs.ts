@@ -1,6 +1,6 @@
 import { EMPTY, ics23, type ProofOp } from '@encke/proto';
 import { HASH_LENGTH_PREFIX, prefixOf } from './hashes.ts';
-import { type TreeNode, toBytes, toText } from './node.ts';
+import { toBytes, toText, type TreeNode } from './node.ts';
 import { leavesIn, type Tree } from './reads.ts';
 
 const { sha256, none } = ics23.HashOp;

@@ -1,6 +1,7 @@
-// Each function here removes records in writes that are small enough for a commit to slip in between, and can be cut
-// off after any of them. Since no id is used twice, removing a node again is harmless.
+// Pruning removes records in small writes, so that a commit never waits long, and can be interrupted after any of them.
+// Since no id is used twice, removing a node again is harmless.
 import { type Change, heightKey, type Table } from '@encke/store';
+import type { RangeOptions } from 'lmdb';
 import { NUMBER_BYTES } from './node.ts';
 import { idAt, idKey, type TreeTables } from './tables.ts';
 
@@ -18,12 +19,7 @@ export function saveOrphans(tables: TreeTables, version: number, ids: readonly n
 
 export const removalsOf = (table: Table, keys: Iterable<Buffer>): Change[] => Array.from(keys, (key) => [table, key]);
 
-async function removeRange(
-  tables: TreeTables,
-  table: Table,
-  range: { start?: Buffer; end: Buffer },
-  signal: AbortSignal,
-) {
+async function removeRange(tables: TreeTables, table: Table, range: RangeOptions, signal: AbortSignal) {
   while (!signal.aborted) {
     const removals = removalsOf(table, table.getKeys({ ...range, limit: REMOVALS_PER_WRITE }));
     if (removals.length === 0) return;

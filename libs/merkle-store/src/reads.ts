@@ -1,4 +1,4 @@
-import { type TreeNode, toBytes, toText } from './node.ts';
+import { toBytes, toText, type TreeNode } from './node.ts';
 import type { ChildLoader } from './node-cache.ts';
 
 /** The keys from `start` up to, but without, `end`. With `reverse`, the same keys from the last to the first. */
@@ -10,7 +10,7 @@ export interface TreeRange {
 
 export type KeyValue = [key: Buffer, value: Buffer];
 
-/** A tree as it is now. Any change to its contents, or to where they are kept, gives a new object. */
+/** Each change to the tree makes a new object of this type, by which a range read notices the change. */
 export interface Tree {
   root: TreeNode | undefined;
   children: ChildLoader;

@@ -1,8 +1,8 @@
 import type { abci } from '@encke/proto';
 import type { Change } from '@encke/store';
-import { chunkCount, type ChunkItem, type RestoreProgress, readChunk } from './chunks.ts';
+import { chunkCount, type ChunkItem, readChunk, type RestoreProgress } from './chunks.ts';
 import { EMPTY_ROOT } from './hashes.ts';
-import { join, type TreeNode, toText } from './node.ts';
+import { join, toText, type TreeNode } from './node.ts';
 import { removalsOf } from './pruning.ts';
 import { idKey, type TreeTables } from './tables.ts';
 

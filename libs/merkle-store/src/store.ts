@@ -2,13 +2,13 @@ import { resolve } from 'node:path';
 import { type abci, EMPTY, type ProofOp } from '@encke/proto';
 import { type Change, heightKey } from '@encke/store';
 import { chunkCount, SNAPSHOT_FORMAT, writeChunk } from './chunks.ts';
-import { MutableTree } from './mutable-tree.ts';
 import { EMPTY_ROOT } from './hashes.ts';
+import { MutableTree } from './mutable-tree.ts';
 import { MAX_KEY_BYTES, MAX_VALUE_BYTES, toBytes, toText } from './node.ts';
 import { NodeCache, uncached } from './node-cache.ts';
 import { prove } from './proofs.ts';
 import { removeGarbage, removeVersions, saveOrphans } from './pruning.ts';
-import { entriesIn, type KeyValue, findLeaf, type TreeRange, type Tree, valueIn } from './reads.ts';
+import { entriesIn, findLeaf, type KeyValue, type Tree, type TreeRange, valueIn } from './reads.ts';
 import { type ChunkVerdict, SnapshotRestore } from './restore.ts';
 import { TreeTables } from './tables.ts';
 
@@ -42,7 +42,7 @@ export function problemWithPair(key: Uint8Array, value: Uint8Array): string | un
   return check('key', key, MAX_KEY_BYTES) ?? check('value', value, MAX_VALUE_BYTES);
 }
 
-/** Its own reads and writes are those of the working tree, which becomes the next version. */
+/** A versioned Merkle tree on LMDB. Its own methods act on the working tree, which becomes the next version. */
 export class MerkleStore implements MerkleReader {
   private readonly tables: TreeTables;
   private readonly cache: NodeCache;
@@ -52,11 +52,11 @@ export class MerkleStore implements MerkleReader {
   private working!: Tree;
   private mutableTree!: MutableTree;
   private restore: SnapshotRestore | undefined;
-  /** Counts the restores, each of which ends all earlier versions whatever their numbers. */
+  /** Rises with each restore. Views from before it are then invalid, even if their version numbers exist again. */
   private loadCount = 0;
   /** Why no change can be made now. After a failed write it stays, as memory is then ahead of the disk. */
   private readOnlyReason: string | undefined;
-  /** Pruning and restoring take turns. Commits don't wait for either. */
+  /** Pruning and restoring run one after the other on this chain of promises. Commits wait for neither. */
   private maintenance: Promise<unknown> = Promise.resolve();
 
   constructor(directory: string, { cacheBytes = DEFAULT_CACHE_BYTES }: { cacheBytes?: number } = {}) {
@@ -174,7 +174,7 @@ export class MerkleStore implements MerkleReader {
     };
   }
 
-  /** Ends the versions below `earliest` at once, and frees their space while commits go on. The latest always stays. */
+  /** Drops the versions below `earliest`, but never the latest. Their space is freed while commits go on. */
   prune(earliest: number): Promise<void> {
     const { tables, bounds, loadCount } = this;
     const { signal } = this.closing;
@@ -188,7 +188,7 @@ export class MerkleStore implements MerkleReader {
     });
   }
 
-  /** Starts to replace all versions with a snapshot whose `hash` the caller trusts. A commit calls that off. */
+  /** Starts to replace all versions with a snapshot whose `hash` the caller trusts. A commit cancels the restore. */
   startRestore(snapshot: abci.Snapshot): Promise<void> {
     return this.enqueueMaintenance(async () => {
       if (snapshot.format !== SNAPSHOT_FORMAT || snapshot.height < 1) {
@@ -244,9 +244,8 @@ export class MerkleStore implements MerkleReader {
   }
 
   private ensureWritable(): void {
-    const readOnlyReason = this.closing.signal.aborted ? 'it is closed' : this.readOnlyReason;
-    if (readOnlyReason)
-      throw new Error(`can't change the Merkle store at ${this.tables.database.path}: ${readOnlyReason}`);
+    const reason = this.closing.signal.aborted ? 'it is closed' : this.readOnlyReason;
+    if (reason) throw new Error(`can't change the Merkle store at ${this.tables.database.path}: ${reason}`);
   }
 
   private async writeExclusively(changes: Change[], afterwards: () => void): Promise<void> {

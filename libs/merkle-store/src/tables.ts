@@ -1,5 +1,5 @@
 import { type Change, type Database, heightKey, heightOfKey, openDatabase, type Table } from '@encke/store';
-import { decodeNode, encodeNode, type TreeNode, NUMBER_BYTES } from './node.ts';
+import { decodeNode, encodeNode, NUMBER_BYTES, type TreeNode } from './node.ts';
 
 const NEXT_ID = Buffer.from('next id');
 
@@ -18,7 +18,7 @@ export class TreeTables {
   readonly nodes: Table;
   /** The id of each version's root. The empty tree has none, which is written as zero. */
   readonly versions: Table;
-  /** By version, the ids of the nodes that it was the first to do without. */
+  /** By version, the ids of the nodes that the version before had and this one no longer has. */
   readonly orphans: Table;
   /** Runs of ids, from the key up to the value, that a restore has left unused. */
   readonly garbage: Table;

@@ -4,9 +4,9 @@ import { SNAPSHOT_FORMAT } from './chunks.ts';
 import type { MerkleStore } from './store.ts';
 
 const LISTED_SNAPSHOTS = 3;
-/** A snapshot that a peer is fetching outlives its time by this long after each chunk. */
+/** After each chunk that a peer fetches, the snapshot is safe from pruning for this long. */
 const LEASE_MS = 60_000;
-/** No peer can keep more than this many times the usual history on disk. */
+/** Peers can't make the store keep more than this many times the usual number of versions. */
 const MAX_LEASE_FACTOR = 20;
 
 export interface RetentionOptions {
@@ -36,9 +36,7 @@ export function checkRetentionOptions({ snapshotInterval = 0, keepVersions = 1 }
   }
 }
 
-function restoreCalls(
-  store: MerkleStore,
-): Pick<VersionManager['snapshotCalls'], 'offerSnapshot' | 'applySnapshotChunk'> {
+function restoreCalls(store: MerkleStore): Required<Pick<Application, 'offerSnapshot' | 'applySnapshotChunk'>> {
   return {
     async offerSnapshot({ snapshot, appHash }) {
       if (snapshot && snapshot.format !== SNAPSHOT_FORMAT) return { result: abci.OfferResult.rejectFormat };
@@ -62,7 +60,7 @@ function restoreCalls(
 export function manageVersions(store: MerkleStore, options: RetentionOptions = {}): VersionManager {
   checkRetentionOptions(options);
   const { snapshotInterval = 10, keepVersions = 100 } = options;
-  /** When each version that is being fetched may go. */
+  /** For each version that is being fetched, the time from which it may be pruned. */
   const leases = new Map<number, number>();
   let pruning: Promise<void> | undefined;
   let failure: Error | undefined;

@@ -50,7 +50,7 @@ export function messageCodec<T>(
   return { ...codec(name, write, read), create };
 }
 
-/** Fails the making of a message that lacks something without a default. */
+/** For `create`: throws for a field that was not given and has no default. */
 export function missing(what: string): never {
   throw new DecodeError(`${what} is missing`);
 }

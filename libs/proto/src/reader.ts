@@ -8,16 +8,13 @@ export const EMPTY: Buffer = Buffer.alloc(0);
 
 const TWO_32 = 2 ** 32;
 const MAX_VARINT_BYTES = 10;
-/** Makes what `subarray` makes, without that method's look-ups and checks. */
-const View = Reflect.get(Buffer, Symbol.species) as new (memory: ArrayBufferLike, at: number, size: number) => Buffer;
-
-/** Holds the place of a value that has no default and was not found, or of a list that broke its bounds. */
+/** Stands in for a required field that is missing, or for a list that broke its bounds, until the message ends. */
 class InvalidField {
   constructor(readonly problem: string) {}
 }
 
 /**
- * Reads protobuf's wire format with Go's verdicts: what gogoproto accepts has the same value here, because a
+ * Reads protobuf's wire format as Go does: whatever gogoproto accepts decodes to the same value here, because a
  * Byzantine proposer chooses a block's encoding. Bytes fields are views into the input.
  */
 export class Reader {
@@ -26,14 +23,11 @@ export class Reader {
   end: number;
   /** The upper half of the varint that was read last. */
   private high = 0;
-  /** Whether a gap or an inexact number was handed out. A later occurrence of its field may still replace it. */
+  /** Set by an InvalidField or an inexact number. Those fail only at the end, as a later field may replace them. */
   private mayBeInvalid = false;
-  private readonly offset: number;
-  private memory: ArrayBufferLike | undefined;
 
   constructor(private readonly buffer: Buffer) {
     this.end = buffer.length;
-    this.offset = buffer.byteOffset;
   }
 
   /** Reads the whole input as one message. */
@@ -128,7 +122,7 @@ export class Reader {
 
   bytes(): Buffer {
     const size = this.length();
-    return size === 0 ? EMPTY : new View((this.memory ??= this.buffer.buffer), this.offset + this.advance(size), size);
+    return size === 0 ? EMPTY : this.buffer.subarray(this.advance(size), this.at);
   }
 
   string(): string {

@@ -33,7 +33,7 @@ export class Writer {
   uint32(value: number): this {
     if (value >>> 0 !== value) throw new RangeError(`${value} is not an unsigned 32-bit integer`);
     if (value >= 0x80) return this.varint(value, 0);
-    // Every tag comes this way, so it spares the call.
+    // Most tags and lengths are one byte.
     if (this.at > 0) this.at--;
     else this.reserve(1);
     this.buffer[this.at] = value;

@@ -73,13 +73,13 @@ export function createApp(options: AppOptions): Application {
       const branch = states.startBlock(block.height, block.time);
       const begun = runHooks(branch, 'beginBlock', (module, context) => void module.beginBlock?.(context, block));
       const txResults: TxResult[] = [];
-      let blockGasLeft = states.maxBlockGas;
+      let gasLeft = states.maxBlockGas;
       for (let at = 0; at < txs.length; at += TXS_PER_BATCH) {
         const batch = txs.slice(at, at + TXS_PER_BATCH).map((bytes) => tryDecode(registry, bytes));
         await prefetch(branch, batch);
         for (const tx of batch) {
-          const result = runTx(branch, stack, 'block', tx, blockGasLeft);
-          blockGasLeft -= Number(result.gasUsed);
+          const result = runTx(branch, stack, 'block', tx, gasLeft);
+          gasLeft -= Number(result.gasUsed);
           txResults.push(result);
         }
       }

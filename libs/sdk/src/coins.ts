@@ -18,7 +18,7 @@ export function checkDenom(denom: string): string {
 /** The coins in order of denomination and without zeros. Throws on a bad amount or a repeated denomination. */
 export function checkCoins(coins: readonly Coin[]): Coin[] {
   const sorted = coins.map(({ denom, amount }) => ({ denom: checkDenom(denom), amount }));
-  if (sorted.length > 1) sorted.sort((a, b) => (a.denom < b.denom ? -1 : 1));
+  sorted.sort((a, b) => (a.denom < b.denom ? -1 : 1));
   return sorted.filter(({ denom, amount }, index) => {
     if (denom === sorted[index - 1]?.denom) throw sdkErrors.invalidCoins(`${denom} is listed twice`);
     if (typeof amount !== 'bigint' || amount < 0n || amount > MAX_AMOUNT) {

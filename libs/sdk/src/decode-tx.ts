@@ -53,8 +53,7 @@ export function decodeTx(registry: ModuleRegistry, bytes: Buffer): RoutedTx {
     if (gasLimit > Number.MAX_SAFE_INTEGER) throw sdkErrors.invalidGasLimit('the gas limit is over 2^53 - 1');
 
     const messages = body.messages.map((message) => registry.route(message));
-    const addresses = new Set<string>();
-    for (const message of messages) for (const signer of message.signers) addresses.add(signer);
+    const addresses = new Set(messages.flatMap(({ signers }) => signers));
     if (payer !== '') addresses.add(checkAddress(registry.addressPrefix, payer));
     const signers = signersOf([...addresses], authInfo.signerInfos, raw.signatures);
     return {

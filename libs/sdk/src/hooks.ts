@@ -45,19 +45,13 @@ function parseAppState(bytes: Buffer): Record<string, unknown> {
   return appState;
 }
 
-export function runGenesis(
-  branch: StateBranch,
-  { appStateBytes, validators }: abci.RequestInitChain,
-): ValidatorUpdate[] {
+export function runGenesis(branch: StateBranch, request: abci.RequestInitChain): ValidatorUpdate[] {
+  const { appStateBytes, validators } = request;
   const parts = new Map(Object.entries(parseAppState(appStateBytes)));
-  const genesisModules = branch.registry.definitions
-    .filter((module) => module.genesis !== undefined)
-    .map(({ name }) => name);
-  const stray = [...parts.keys()].find((name) => !genesisModules.includes(name));
+  const names = branch.registry.definitions.filter((module) => module.genesis !== undefined).map(({ name }) => name);
+  const stray = [...parts.keys()].find((name) => !names.includes(name));
   if (stray !== undefined) {
-    throw new Error(
-      `app_state has ${quote(stray)}, and the modules that take a genesis are: ${genesisModules.join(', ')}`,
-    );
+    throw new Error(`app_state has ${quote(stray)}, and the modules that take a genesis are: ${names.join(', ')}`);
   }
   return runHooks(branch, 'genesis', (module, context) => module.genesis?.(context, parts.get(module.name), validators))
     .validators;

@@ -112,14 +112,11 @@ export function defineMessage<const Fields extends Record<string, keyof FieldTyp
   typeUrl: string,
   kinds: Fields,
 ): MessageType<{ [Name in keyof Fields]: FieldTypes[Fields[Name]] }> {
-  const fields = Object.entries(kinds).map(
-    ([name, kind]): { name: string; kind: string; code: FieldCodec<unknown> } => {
-      if (Object.hasOwn(FIELD_CODECS, kind)) return { name, kind, code: FIELD_CODECS[kind] };
-      throw new TypeError(
-        `${name} of ${typeUrl} is a ${kind}, and must be one of ${Object.keys(FIELD_CODECS).join(', ')}`,
-      );
-    },
-  );
+  const fields = Object.entries(kinds).map(([name, kind]) => {
+    if (Object.hasOwn(FIELD_CODECS, kind)) return { name, kind, code: FIELD_CODECS[kind] as FieldCodec<unknown> };
+    const known = Object.keys(FIELD_CODECS).join(', ');
+    throw new TypeError(`${name} of ${typeUrl} is a ${kind}, and must be one of ${known}`);
+  });
   const signing = fields.filter(({ kind }) => kind === 'signer' || kind === 'signers');
   if (signing.length === 0) throw new TypeError(`${typeUrl} needs a field that is a signer`);
   const tags = fields.map(({ code }, index) => (index + 1) * 8 + (code.isVarint ? 0 : 2));
@@ -143,14 +140,7 @@ export function defineMessage<const Fields extends Record<string, keyof FieldTyp
           fields.forEach(({ name, code }, index) => (message[name] = code.fromWire(values[index]!)));
           return message as Parameters<typeof run>[1];
         },
-        signers(message) {
-          const signers: string[] = [];
-          for (const { name, kind } of signing) {
-            if (kind === 'signer') signers.push(message[name] as string);
-            else for (const signer of message[name] as string[]) signers.push(signer);
-          }
-          return signers;
-        },
+        signers: (message) => signing.flatMap(({ name }) => message[name] as string | string[]),
         run,
       };
     },

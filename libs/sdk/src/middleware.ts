@@ -12,19 +12,13 @@ export function logging(log: MiddlewareLogger): Middleware {
       next(context);
     } catch (error) {
       const where = { mode: context.mode, height: context.height, tx: sha256(tx.bytes).toString('hex').toUpperCase() };
-      const cause: unknown = error instanceof SdkError ? error.cause : error;
       if (error instanceof SdkError && error.code !== sdkErrors.internal.code) {
-        log.debug('Refused a transaction', {
-          ...where,
-          codespace: error.codespace,
-          code: error.code,
-          err: error.message,
-        });
+        const { codespace, code, message } = error;
+        log.debug('Refused a transaction', { ...where, codespace, code, err: message });
       } else {
-        log.error('A module threw', {
-          ...where,
-          err: cause instanceof Error ? cause.stack : messageOf(cause ?? error),
-        });
+        const cause: unknown = error instanceof SdkError ? error.cause : error;
+        const err = cause instanceof Error ? cause.stack : messageOf(cause ?? error);
+        log.error('A module threw', { ...where, err });
       }
       throw error;
     }

@@ -22,10 +22,8 @@ export class QueryRouter {
     try {
       return { height, ...this.answerAt(height, request) };
     } catch (error) {
-      return {
-        height,
-        ...this.registry.failureOf(error instanceof DecodeError ? sdkErrors.invalidRequest(error.message) : error),
-      };
+      const refusal = error instanceof DecodeError ? sdkErrors.invalidRequest(error.message) : error;
+      return { height, ...this.registry.failureOf(refusal) };
     }
   }
 

@@ -14,7 +14,7 @@ interface Role {
   members: readonly string[];
 }
 
-export const ROLES = 'roles';
+const ROLES = 'roles';
 const MAX_NAME_BYTES = 64;
 
 const errors = defineErrors(ROLES, { invalid: 2, exists: 3, unknown: 4, notMember: 5, tooFewMembers: 6 });

@@ -152,18 +152,17 @@ export class StateManager {
   }
 
   private loadRecord(): ChainRecord {
-    const { dir, registry } = this;
+    const { dir } = this;
+    const { addressPrefix, definitions } = this.registry;
     const text = readerOf(this.store.at()).get(CHAIN_KEY);
     if (!text) throw new Error(`${dir} holds no chain of the SDK`);
     const record = JSON.parse(text) as ChainRecord;
     if (record.format > FORMAT)
       throw new Error(`${dir} has the format ${record.format}, and this release reads ${FORMAT}`);
-    if (record.addressPrefix !== registry.addressPrefix) {
-      throw new Error(
-        `the chain in ${dir} has the address prefix ${record.addressPrefix}, not ${registry.addressPrefix}`,
-      );
+    if (record.addressPrefix !== addressPrefix) {
+      throw new Error(`the chain in ${dir} has the address prefix ${record.addressPrefix}, not ${addressPrefix}`);
     }
-    const missing = record.modules.filter((name) => !registry.definitions.some((module) => module.name === name));
+    const missing = record.modules.filter((name) => !definitions.some((module) => module.name === name));
     if (missing.length > 0)
       throw new Error(`the chain in ${dir} has modules that this app lacks: ${missing.join(', ')}`);
     return record;

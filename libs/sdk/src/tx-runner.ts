@@ -67,7 +67,7 @@ export function runTx(
   stack: readonly Middleware[],
   mode: ExecMode,
   tx: DecodedTx,
-  blockGasLeft: number,
+  gasLeft: number,
 ): TxResult {
   const isSimulation = mode === 'simulate';
   const gasWanted = tx instanceof SdkError ? 0n : tx.gasLimit;
@@ -76,8 +76,7 @@ export function runTx(
   try {
     const data = invocation.complete(() => {
       if (tx instanceof SdkError) throw tx;
-      if (gasWanted > blockGasLeft)
-        throw sdkErrors.invalidGasLimit(`the gas limit is over the block's ${blockGasLeft}`);
+      if (gasWanted > gasLeft) throw sdkErrors.invalidGasLimit(`the gas limit is over the block's ${gasLeft}`);
       gas.consume(GAS.txByte * (tx.bytes.length + (isSimulation ? SIMULATED_SIGNER_BYTES * tx.signers.length : 0)));
       return runStack(invocation, stack, tx);
     });

@@ -1,7 +1,7 @@
 import type { ChainState, Params } from '@encke/chain';
 import type { abci, Block, BlockMeta, Commit, Evidence, ExtendedCommit, ValidatorSet } from '@encke/proto';
 
-/** Neighbours in a block. Their encoded ExecTxResults are missing before execution and once results are discarded. */
+/** Consecutive transactions of a block, with their encoded ExecTxResults once executed and until discarded. */
 export interface TxPage {
   firstIndex: number;
   txs: Buffer[];
@@ -9,12 +9,12 @@ export interface TxPage {
 }
 
 /**
- * The stored chain, read from any thread. Results are the caller's to keep, but not to change. A getter gives
+ * Reads the stored chain from any thread. The caller may keep what it gets, but must not change it. A getter gives
  * undefined for what is pruned or not there yet. Below the base, `blockMeta`, `commit`, `evidence`, `validators` and
  * `params` still answer for the heights that unexpired evidence can name.
  */
 export interface ChainReader {
-  /** Moves on to the latest writes. Call it on hearing of a new height, since a thread's snapshot can be older. */
+  /** Renews this thread's read snapshot. Call it when told of a new height, since the snapshot can be older. */
   refresh(): void;
   /** The lowest and highest stored block, or zeros. The highest may not be executed yet. */
   range(): { base: number; height: number };
@@ -31,8 +31,8 @@ export interface ChainReader {
   /** The commit for `height` that the block after it holds. */
   commit(height: number): Commit | undefined;
   /**
-   * The commit by which this node took the block, with extensions if its height has them. One without extensions
-   * gives way to `commit(height)` once the next block is stored.
+   * The commit that this node saw when it stored the block, with vote extensions if its height has them. One without
+   * extensions is replaced by `commit(height)` once the next block is stored.
    */
   seenCommit(height: number): ExtendedCommit | undefined;
   /** With the priorities and proposer of that height's round 0. Known up to two heights past the state's. */
@@ -45,7 +45,7 @@ export interface ChainReader {
   txPage(height: number, index: number): TxPage | undefined;
   /** All of a block's transactions, and their results unless those are missing. Nothing is decoded further. */
   txs(height: number): { txs: Buffer[]; results?: Buffer[] } | undefined;
-  /** What reading a height would take. `resultsBytes` is 0 if the results are missing. */
+  /** The encoded sizes, without reading any transaction. `resultsBytes` is 0 if the results are missing. */
   sizes(height: number): { txCount: number; blockBytes: number; resultsBytes: number } | undefined;
   close(): Promise<void>;
 }

@@ -2,12 +2,13 @@ import { type ChainState, nextHeight, type DecodedBlock, withEmptyExtensions } f
 import { crashPoint } from '@encke/crash-points';
 import { abci, Block, type BlockId, ConsensusParams, ExtendedCommit, store, ValidatorSet } from '@encke/proto';
 import type { Change, Table } from './database.ts';
+import { InUse } from './in-use.ts';
 import { heightKey } from './keys.ts';
 import { pageKey, paginate, putPages } from './pages.ts';
 import { StoredChain } from './stored-chain.ts';
-import { entryAt, firstHeight, MetadataKey, openChainDatabase, type StoreConfig } from './tables.ts';
+import { entryAt, firstHeight, MetadataKey, openChainDatabase, otherWriter, type StoreConfig } from './tables.ts';
 
-/** An unchanged validator set is stored again after this many heights, which bounds the turns that a reader plays. */
+/** An unchanged validator set is stored again at this interval, so a reader advances priorities only that far. */
 const CHECKPOINT_HEIGHTS = 32;
 
 interface LastStoredBlock {
@@ -36,16 +37,14 @@ export class ChainWriter extends StoredChain {
   /** The highest block, if this writer has just stored it. */
   private lastStored?: LastStoredBlock;
 
-  /** The claim of a process that has died is void, since LMDB lists only live ones. */
+  /** Records this process as the writer, or throws if a live one is recorded already. */
   registerAsWriter(): void {
     const { database, tables } = this;
-    // LMDB lists this process once it has read.
+    // Any read puts this process into LMDB's list of readers, by which others see that it is alive.
     this.hasState();
     database.transact(() => {
-      const writer = Number(tables.metadata.get(MetadataKey.writer)?.toString());
-      if (database.otherProcesses().includes(writer)) {
-        throw new Error(`the chain store at ${database.path} is in use by process ${writer}: stop that one first`);
-      }
+      const writer = otherWriter(database);
+      if (writer !== undefined) throw new InUse(`the chain store at ${database.path}`, `process ${writer}`);
       tables.metadata.putSync(MetadataKey.writer, Buffer.from(String(process.pid)));
     });
     this.isRegistered = true;
@@ -68,7 +67,7 @@ export class ChainWriter extends StoredChain {
     if (chainId !== state.chainId) {
       throw new Error(`the chain store at ${this.database.path} is for "${chainId}", not for "${state.chainId}"`);
     }
-    // InitChain is repeated after a crash within the first block, so a genesis state may meet that block.
+    // A crash during the first block repeats InitChain, so the genesis state may be saved with that block stored.
     const held = Math.max(lastBlockHeight, state.lastBlockHeight > 0 ? this.range().height : 0);
     if (held > 0)
       throw new Error(`the chain store at ${this.database.path} is not empty: it has reached height ${held}`);
@@ -122,7 +121,7 @@ export class ChainWriter extends StoredChain {
     ]);
   }
 
-  /** Removes the blocks below `height` with their results and extended commits, but not what evidence is checked by. */
+  /** Removes the blocks below `height` with their results and extended commits. What verifies evidence stays. */
   async pruneBlocks(height: number): Promise<void> {
     const { base } = this.range();
     if (base === 0 || height <= base) return;
@@ -223,7 +222,7 @@ export class ChainWriter extends StoredChain {
       this.putSeenCommit(seenCommit),
       ...putContents(pages),
     ];
-    // The block's id covers its very bytes, so peers must get those back.
+    // The block's id covers its exact bytes, so peers must get those back even if Encke would encode it otherwise.
     if (!Block.encode(block).equals(bytes)) changes.push([tables.rawBlocks, key, bytes]);
     if (lastHeight === 0) changes.push([tables.metadata, MetadataKey.base, key]);
     else if (!isExtended) changes.push([tables.seenCommits, heightKey(lastHeight)]);
@@ -252,7 +251,7 @@ export class ChainWriter extends StoredChain {
     return { height, isExtended: hasExtensions(this.seenCommit(height)) };
   }
 
-  /** A header repeats all that the state before it held, apart from what is stored by height. */
+  /** Rebuilds the state before a block from that block's header and the stored validators and parameters. */
   private stateBefore(height: number, { chainId, initialHeight }: ChainState): ChainState {
     const isFirst = height === initialHeight;
     const header = this.blockMeta(height)?.header;

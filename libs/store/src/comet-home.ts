@@ -2,8 +2,8 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import type { Config } from '@encke/config';
-import { hasChainStore } from './maintenance.ts';
 import { createLogger } from '@encke/telemetry';
+import { hasChainStore } from './maintenance.ts';
 
 const DATABASES = ['blockstore.db', 'state.db', 'evidence.db', 'tx_index.db'];
 const KERNEL_LOCKS = '/proc/locks';

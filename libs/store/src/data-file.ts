@@ -1,5 +1,5 @@
 // LMDB maps its files and trusts them, so a file that was cut short, or a disk without room for a new one, would end
-// the process with SIGBUS and no word. These checks come first, with ordinary reads.
+// the process with SIGBUS and no message. These checks come first, with ordinary reads.
 import fs from 'node:fs';
 import os from 'node:os';
 import { join } from 'node:path';
@@ -40,7 +40,7 @@ function latestMeta(descriptor: number): Buffer {
   return numberAt(second, Meta.transaction) > numberAt(first, Meta.transaction) ? second : first;
 }
 
-/** Reads each table's root. A sound file may end before its last page, if that is free, and then all pages are read. */
+/** Checks each table's root page. A valid file can end early if its last pages are free: then all are checked. */
 function checkTrees(descriptor: number, meta: Buffer): void {
   const pageBytes = meta.readUInt32LE(Meta.pageBytes);
   const pageCount = Math.floor(fs.fstatSync(descriptor).size / pageBytes);

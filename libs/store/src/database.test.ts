@@ -7,7 +7,6 @@ import { join } from 'node:path';
 import { TestChain } from '@encke/chain/testing';
 import { expect, onTestFinished, test } from 'vitest';
 import {
-  bootstrapChain,
   compactDatabases,
   databasePath,
   heightKey,
@@ -194,9 +193,9 @@ test('a bootstrapped store rolls back as far as it has headers', async () => {
   const config = { dbDir: tempDir() };
   const chain = new TestChain();
   const { after, seenCommit } = chain.extend();
-  await bootstrapChain(config, after, seenCommit);
-  await expect(bootstrapChain(config, { ...after, chainId: 'other' }, seenCommit)).rejects.toThrow('not for "other"');
   const writer = await openChainWriter(config);
+  await writer.saveFirstState(after, seenCommit);
+  await expect(writer.saveFirstState({ ...after, chainId: 'other' }, seenCommit)).rejects.toThrow('not for "other"');
   for (const added of [chain.extend(), chain.extend()]) {
     await writer.saveBlock(added.block, added.blockId, added.seenCommit);
     await writer.saveResults(added.block, added.response, added.after);

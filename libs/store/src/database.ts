@@ -27,9 +27,9 @@ export interface Database {
   readonly path: string;
   /** Opens or creates a table. With `compress`, larger values are stored in LZ4. */
   table(name: string, options?: { compress?: boolean }): Table;
-  /** Moves on to the latest writes of other threads. */
+  /** Renews this thread's read snapshot, so that it sees the latest writes of other threads. */
   refresh(): void;
-  /** Applies all changes or none, off this thread unless they are few. Leave their buffers alone until it settles. */
+  /** Applies all changes or none. A small write blocks this thread. Don't change the buffers until it settles. */
   write(changes: readonly Change[]): Promise<void>;
   /** Runs `work` in a transaction on this thread. It reads its own `putSync`s, and a throw undoes them. */
   transact<T>(work: () => T): T;
@@ -59,7 +59,7 @@ const MAX_READERS = 512;
 /** Address space, not disk. LMDB maps more as the file grows. */
 const FIRST_MAP_BYTES = 2 ** 30;
 const COMPRESS_FROM_BYTES = 256;
-/** The way through lmdb's writing thread would cost such a write more than its wait for the disk. */
+/** Up to this size, handing a write to lmdb's writer thread costs more than waiting for the disk on this one. */
 const SMALL_WRITE = { changes: 16, bytes: 64 * 1024 };
 
 /** One handle for each path in a thread: opening a second takes the write lock, which the first may be holding. */
@@ -94,7 +94,7 @@ function openEnvironment(
       maxReaders: MAX_READERS,
       mapSize: FIRST_MAP_BYTES,
       overlappingSync: commits === 'lazy',
-      // Its batches have a promise that nobody holds, so a failed commit would be an unhandled rejection.
+      // With it on, lmdb makes a promise that nobody awaits, so a failed commit would be an unhandled rejection.
       eventTurnBatching: false,
     });
     // A synced file is of no use after a power cut if no directory lists it.
@@ -123,14 +123,12 @@ function checkFormat(database: Database, { name, formatVersion }: DatabaseOption
 }
 
 function apply(changes: readonly Change[]): void {
-  for (const { 0: table, 1: key, 2: value } of changes) void (value ? table.put(key, value) : table.remove(key));
+  for (const [table, key, value] of changes) void (value ? table.put(key, value) : table.remove(key));
 }
 
 function isSmall(changes: readonly Change[]): boolean {
-  return (
-    changes.length <= SMALL_WRITE.changes &&
-    changes.reduce((sum, change) => sum + (change[2]?.length ?? 0), 0) <= SMALL_WRITE.bytes
-  );
+  if (changes.length > SMALL_WRITE.changes) return false;
+  return changes.reduce((sum, [, , value]) => sum + (value?.length ?? 0), 0) <= SMALL_WRITE.bytes;
 }
 
 /** lmdb reports why a commit failed in a second promise. */
@@ -151,7 +149,7 @@ export function openDatabase(directory: string, options: DatabaseOptions): Datab
   return database;
 }
 
-/** Becomes the one reader of a database that holds nothing, or throws the `refusal` for the process that is. */
+/** Takes a lock by becoming the only reader of an empty database. Throws `refusal` if there is another. */
 export async function openSoleReader(path: string, refusal: (pid: number) => Error): Promise<Pick<Database, 'close'>> {
   const { root } = openEnvironment(path, { name: 'lock' }, 'It holds no data: delete that folder');
   try {
@@ -173,7 +171,7 @@ export async function openSoleReader(path: string, refusal: (pid: number) => Err
   }
 }
 
-/** Only for work that doesn't look into the records. */
+/** Opens a database without checking its format version, for work that doesn't look into the records. */
 export function openAnyFormat(directory: string, options: Omit<DatabaseOptions, 'formatVersion'>): Database {
   const path = resolve(directory);
   const environment = environments.get(path) ?? openEnvironment(path, options);
@@ -201,6 +199,7 @@ export function openAnyFormat(directory: string, options: Omit<DatabaseOptions, 
   };
   const commit = async (changes: readonly Change[]) => {
     try {
+      // A small write blocks this thread, so first let it send what the caller has queued.
       await nextTurn();
       const mayBlock = options.commits !== 'lazy' && environment.batches === 0;
       if (mayBlock && isSmall(changes)) return root.transactionSync(() => apply(changes));
@@ -224,7 +223,7 @@ export function openAnyFormat(directory: string, options: Omit<DatabaseOptions, 
     refresh: () => root.resetReadTxn(),
     write(changes) {
       // lmdb would commit the changes that come before a bad one.
-      const bad = changes.find(({ 1: key }) => key.length === 0 || key.length > MAX_KEY_BYTES);
+      const bad = changes.find(([, key]) => key.length === 0 || key.length > MAX_KEY_BYTES);
       if (bad) return Promise.reject(new Error(`the ${options.name} can't take a key of ${bad[1].length} bytes`));
       return (lastWrite = commit(changes));
     },

@@ -13,7 +13,7 @@ export interface HomeLock {
 }
 
 export interface LockOptions {
-  /** Hears that the chain store doesn't open, which is otherwise thrown. No node can be running then. */
+  /** Is given the error if the chain store can't be opened, instead of a throw. No node can be using such a store. */
   onOpenError?(error: unknown): void;
 }
 
@@ -22,7 +22,7 @@ const LOCK_FOLDER = 'encke.lock';
 
 const foldersLockedHere = new Set<string>();
 
-/** Throws InUse if a node of either kind, or a command, has this home. It comes before all that writes there. */
+/** Throws InUse if Encke, CometBFT or a command is using this home. Call it before writing anything there. */
 export async function lockHome(config: Config, options: LockOptions = {}): Promise<HomeLock> {
   const { dbDir } = config;
   const comet = findCometProcess(config);

@@ -1,4 +1,4 @@
-/** Another process, or another node of this one, has a home or a database. */
+/** A home or a database is in use by another process, or by another node in this one. */
 export class InUse extends Error {
   constructor(what: string, user: string) {
     super(`${what} is in use by ${user}: stop that one first`);

@@ -5,24 +5,8 @@
 export type { ChainReader, TxPage } from './chain-reader.ts';
 export { type ChainWriter, openChainWriter } from './chain-writer.ts';
 export { cometDatabases, explainCometHome } from './comet-home.ts';
-export {
-  type Change,
-  type Database,
-  type DatabaseOptions,
-  databasePath,
-  MAX_KEY_BYTES,
-  openDatabase,
-  type Table,
-} from './database.ts';
+export { type Change, type Database, databasePath, MAX_KEY_BYTES, openDatabase, type Table } from './database.ts';
 export { lockHome, withHomeLock } from './home-lock.ts';
 export { HEIGHT_KEY_BYTES, heightKey, heightOfKey } from './keys.ts';
-export {
-  bootstrapChain,
-  type Compacted,
-  compactDatabases,
-  ensureStoreExists,
-  findChainWriter,
-  hasChainStore,
-  rollBackChain,
-} from './maintenance.ts';
+export { compactDatabases, type Compacted, ensureStoreExists, findChainWriter, rollBackChain } from './maintenance.ts';
 export { openChain } from './stored-chain.ts';

@@ -2,10 +2,10 @@
 import { existsSync, mkdirSync, readdirSync, renameSync, rmSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import type { ChainState } from '@encke/chain';
-import type { ExtendedCommit } from '@encke/proto';
 import { type ChainWriter, openChainWriter } from './chain-writer.ts';
 import { databasePath, openAnyFormat, syncPath } from './database.ts';
-import { CHAIN_DATABASE, MetadataKey, type StoreConfig } from './tables.ts';
+import { InUse } from './in-use.ts';
+import { CHAIN_DATABASE, otherWriter, type StoreConfig } from './tables.ts';
 
 export interface Compacted {
   name: string;
@@ -39,16 +39,10 @@ export async function findChainWriter(config: StoreConfig): Promise<number | und
   if (!hasChainStore(config)) return undefined;
   const database = openAnyFormat(databasePath(config, CHAIN_DATABASE), { name: 'chain store' });
   try {
-    const writer = Number(database.table('marks').get(MetadataKey.writer)?.toString());
-    return database.otherProcesses().includes(writer) ? writer : undefined;
+    return otherWriter(database);
   } finally {
     await database.close();
   }
-}
-
-/** Gives a node without blocks the verified state after some block, and that block's commit. */
-export function bootstrapChain(config: StoreConfig, state: ChainState, seenCommit: ExtendedCommit): Promise<void> {
-  return withWriter(config, (writer) => writer.saveFirstState(state, seenCommit));
 }
 
 /**
@@ -66,7 +60,7 @@ export async function compactDatabases(config: StoreConfig): Promise<Compacted[]
   const others = readdirSync(databasePath(config, '')).filter(
     (name) => name !== CHAIN_DATABASE && existsSync(join(databasePath(config, name), DATA_FILE)),
   );
-  // The claim on the chain store keeps a node from starting meanwhile, so that store comes last.
+  // Being the chain store's writer keeps a node from starting meanwhile, so that store's file is replaced last.
   return withWriter(config, async () => {
     const compacted = [];
     for (const name of [...others, CHAIN_DATABASE]) compacted.push(await compact(databasePath(config, name), name));
@@ -84,13 +78,13 @@ export function removeCompactionCopies(config: StoreConfig): void {
 }
 
 async function compact(path: string, name: string): Promise<Compacted> {
-  // Only a lazy opening finds the last synced commit of a lazy database, and it does a durable one no harm.
+  // A lazy database must be opened as lazy for LMDB to find its last synced commit. For others it does no harm.
   const database = openAnyFormat(path, { name: `database ${name}`, commits: 'lazy' });
   const scratch = join(path, COPY_FOLDER);
   const [file, copy] = [join(path, DATA_FILE), join(scratch, DATA_FILE)];
   try {
     const [user] = database.otherProcesses();
-    if (user) throw new Error(`the database at ${path} is in use by process ${user}: stop that one first`);
+    if (user) throw new InUse(`the database at ${path}`, `process ${user}`);
     const bytesBefore = statSync(file).size;
     rmSync(scratch, { recursive: true, force: true });
     mkdirSync(scratch);

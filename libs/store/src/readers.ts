@@ -1,4 +1,4 @@
-// The processes that read an LMDB database. LMDB tells them apart by id, and each locks the byte at that offset.
+// Lists the processes that read an LMDB database. Each holds a kernel lock on the byte of lock.mdb at its process id.
 import type { RootDatabase } from 'lmdb';
 import { InUse } from './in-use.ts';
 
@@ -8,13 +8,13 @@ export function readerProcesses(root: RootDatabase<Buffer, Buffer>): number[] {
   return [...new Set([...root.readerList().matchAll(/^\s*(\d+) /gm)].map(([, pid]) => Number(pid)))];
 }
 
-/** Two processes with one id can't both read. Only a read shows whether a reader with our id is a thread of ours. */
+/** Throws if a process of another container reads under our id. Only trying a read tells it from our own threads. */
 export function ensureReadable(root: RootDatabase<Buffer, Buffer>, what: string): void {
   if (!readerProcesses(root).includes(process.pid)) return;
   try {
     root.useReadTransaction().done();
   } catch (error) {
-    // lmdb tries for the lock for 10 s, and then trips over the transaction that it did not get.
+    // lmdb tries to get the lock for 10 s, and then throws a TypeError because it has no transaction.
     throw error instanceof TypeError ? new InUse(what, `process ${process.pid} of another container`) : error;
   }
 }

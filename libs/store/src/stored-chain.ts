@@ -2,6 +2,7 @@ import {
   type ChainState,
   DEFAULT_PARAMS,
   mergeParams,
+  nextHeight,
   NO_VALIDATORS,
   type Params,
   rotateProposer,
@@ -24,6 +25,7 @@ import type { Database } from './database.ts';
 import { heightOfKey } from './keys.ts';
 import { readPage } from './pages.ts';
 import {
+  type ChainTables,
   entryAt,
   entryUpTo,
   lastHeight,
@@ -31,7 +33,6 @@ import {
   openChainDatabase,
   openTables,
   type StoreConfig,
-  type ChainTables,
 } from './tables.ts';
 
 export function openChain(config: StoreConfig): ChainReader {
@@ -44,7 +45,7 @@ export class StoredChain implements ChainReader {
   private lastState?: { bytes: Buffer; state: ChainState };
 
   constructor(protected readonly database: Database) {
-    // One transaction, where each table would take the write lock, and a sync if it is new.
+    // Outside a transaction, each table would take the write lock by itself, and each new one a sync.
     this.tables = database.transact(() => openTables(database));
   }
 
@@ -66,7 +67,7 @@ export class StoredChain implements ChainReader {
     if (!bytes) throw new Error(`the chain store at ${this.database.path} is empty: the node has never started`);
     if (this.lastState?.bytes.equals(bytes)) return this.lastState.state;
     const state = this.completeState(store.State.decode(bytes));
-    // Before the first block, InitChain can change the validators and parameters under the same record.
+    // The genesis state is not cached: a repeated InitChain can change its validators and leave these bytes alone.
     if (state.lastBlockHeight > 0) this.lastState = { bytes, state };
     return state;
   }
@@ -113,7 +114,7 @@ export class StoredChain implements ChainReader {
     const entry = height <= this.nextHeight() + 1 ? entryUpTo(this.tables.validators, height) : undefined;
     if (!entry) return undefined;
     let set = ValidatorSet.decode(entry.value);
-    // Turn by turn, as the chain went: priorities are rescaled before each, so several turns at once can differ.
+    // One height at a time, as the chain did: priorities are rescaled at each call, so one long step can differ.
     for (let at = entry.height; at < height; at++) set = rotateProposer(set);
     return set;
   }
@@ -164,7 +165,7 @@ export class StoredChain implements ChainReader {
   }
 
   protected completeState(record: store.State): ChainState {
-    const next = heightAfter(record);
+    const next = nextHeight(record);
     const lastValidators = record.lastBlockHeight === 0 ? NO_VALIDATORS : this.validators(record.lastBlockHeight);
     const [validators, nextValidators, params] = [this.validators(next), this.validators(next + 1), this.params(next)];
     if (!lastValidators || !validators || !nextValidators || !params) {
@@ -180,7 +181,7 @@ export class StoredChain implements ChainReader {
 
   private nextHeight(): number {
     const bytes = this.tables.metadata.get(MetadataKey.state);
-    return bytes ? heightAfter(store.State.decode(bytes)) : 0;
+    return bytes ? nextHeight(store.State.decode(bytes)) : 0;
   }
 
   private unprunedMetaRecord(height: number): store.MetaRecord | undefined {
@@ -206,8 +207,4 @@ export class StoredChain implements ChainReader {
     }
     return all;
   }
-}
-
-function heightAfter({ lastBlockHeight, initialHeight }: store.State): number {
-  return Math.max(lastBlockHeight + 1, initialHeight);
 }

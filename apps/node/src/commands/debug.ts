@@ -21,7 +21,7 @@ async function saveArchive(config: Config, sources: DebugSources, file: string):
   log.info('Saved an archive', { file });
 }
 
-/** Each archive has a new name, so no later one replaces the draft that a killed dump was writing. */
+/** Each archive has a new name, so no later dump would replace the partial file that a killed one left. */
 function removePartialArchives(folder: string): void {
   for (const name of fs.existsSync(folder) ? fs.readdirSync(folder) : []) {
     if (/^[\d-]{10}T[\d:.]{12}Z\.zip\.new$/.test(name)) fs.rmSync(path.join(folder, name), { force: true });

@@ -38,7 +38,7 @@ function durationMs(text: string): number {
   }
 }
 
-/** The sources that were given, or else those of the last run. */
+/** The primary and witnesses that were given, or else those of the last run. */
 function providersOf({ primary, witnesses }: LightFlags, file: string): string[] {
   const given = witnesses
     ?.split(',')

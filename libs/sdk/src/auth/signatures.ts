@@ -1,4 +1,4 @@
-// secp256k1 by libsecp256k1 where its binding loads, which is several times faster than OpenSSL, with the same verdicts.
+// secp256k1 uses libsecp256k1 where its binding loads: it gives OpenSSL's verdicts, several times faster.
 import { createRequire } from 'node:module';
 import { type PrivateKey, publicKeyOf, sha256, sign, type SignatureCheck, verify } from '@encke/crypto';
 import type { PubKey } from '../pub-keys.ts';

@@ -19,8 +19,7 @@ function coinOf(text: string): Coin {
 /** The bank wrote this text itself, so it needs none of the checks of `parseCoins`. */
 export function balanceOf(store: KVStore, address: string): Coin[] {
   const text = store.get(balanceKey(address));
-  if (text === undefined) return [];
-  return text.includes(',') ? text.split(',').map(coinOf) : [coinOf(text)];
+  return text?.split(',').map(coinOf) ?? [];
 }
 
 /** Adds or takes coins that have been checked, and tells whether the address had none before. */
@@ -33,8 +32,7 @@ function adjust(store: KVStore, address: string, coins: readonly Coin[], sign: 1
     const has = held[at]?.denom === denom ? held[at].amount : 0n;
     const left = has + sign * amount;
     if (left < 0n) throw sdkErrors.insufficientFunds(`${address} has ${has}${denom}, and needs ${amount}${denom}`);
-    if (has > 0n && left > 0n) held[at] = { denom, amount: left };
-    else held.splice(at, has > 0n ? 1 : 0, ...(left > 0n ? [{ denom, amount: left }] : []));
+    held.splice(at, has > 0n ? 1 : 0, ...(left > 0n ? [{ denom, amount: left }] : []));
   }
   if (held.length > 0) store.set(balanceKey(address), formatCoins(held));
   else store.delete(balanceKey(address));

@@ -30,9 +30,8 @@ function nonEmptyCoins(coins: readonly Coin[]): Coin[] {
 /** As text, or as Cosmos genesis files have them. */
 function genesisCoins(json: unknown): Coin[] {
   if (typeof json === 'string') return nonEmptyCoins(parseCoins(json));
-  return nonEmptyCoins(
-    coinsFromWire(eachOf('coins', json, (coin) => fieldsOf(coin, 'denom', 'amount') as cosmos.Coin)),
-  );
+  const listed = eachOf('coins', json, (coin) => fieldsOf(coin, 'denom', 'amount') as cosmos.Coin);
+  return nonEmptyCoins(coinsFromWire(listed));
 }
 
 /** Balances in many denominations. Coins come only from the genesis, and from the issuers that it names. */

@@ -33,8 +33,9 @@ export interface VoteShares {
 export interface RoundStatus {
   height: number;
   round: number;
+  /** `pause` is `timeout_commit` or the wait for the genesis time, and `rest` is the wait for transactions. */
   step: 'pause' | 'rest' | 'propose' | 'prevote' | 'precommit' | 'commit';
-  /** Undefined in the pause after a block and the wait for transactions. */
+  /** How long the height has been under way. Undefined in those two steps. */
   workingMs?: number;
   /** What is left of the pause, or of the wait for the genesis time. */
   startsInMs: number;
@@ -57,7 +58,7 @@ export interface PeerRow {
   moniker: string;
   ip: string;
   outbound: boolean;
-  /** The one that it says it is working on. */
+  /** The height that the peer says it is working on. */
   height?: number;
   bytesSent: number;
   bytesReceived: number;
@@ -67,13 +68,13 @@ export interface ThreadRow {
   name: string;
   answers: boolean;
   answerMs: number;
-  /** The share of time that it was at work since the last look. */
+  /** The share of time that it was at work since the last report. */
   busy?: number;
   heapBytes?: number;
   actors: { name: string; depth?: number; stalledMs?: number }[];
 }
 
-/** All that a verdict rests on. A part is undefined if its actor has not answered. */
+/** What a verdict is made from. A field is undefined if its actor has not answered. */
 export interface NodeStatus {
   height: number;
   /** Since the last block or restored chunk, or else since the start. */
