@@ -1,5 +1,6 @@
 import { Block, BlockIdFlag, Commit, CommitSig, Data, EMPTY } from '@encke/proto';
 import { describe, expect, test } from 'vitest';
+import { hashCommit } from './commits.ts';
 import * as chain from './index.ts';
 import { signedVote, TestChain, testGenesis } from './testing.ts';
 
@@ -43,7 +44,7 @@ describe('decodeBlock', () => {
     const absent = CommitSig.create({ blockIdFlag: BlockIdFlag.absent });
     const { lastCommit, header } = second.block;
     const signatures = lastCommit.signatures.slice(0, 3);
-    const lastCommitHash = chain.hashCommit({ signatures: [...signatures, absent] });
+    const lastCommitHash = hashCommit({ signatures: [...signatures, absent] });
     const start = { ...second.block, header: { ...header, lastCommitHash }, lastCommit: { ...lastCommit, signatures } };
     const block = chain.decodeBlock(Buffer.concat([Block.encode(start), Buffer.from('22052203088102', 'hex')]));
     expect(block.lastCommit.signatures[3]).toEqual(absent);

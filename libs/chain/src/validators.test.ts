@@ -3,7 +3,7 @@ import { describe, expect, test } from 'vitest';
 import * as chain from './index.ts';
 import { incrementPriorities, normalizePriorities } from './priorities.ts';
 import { testKey } from './testing.ts';
-import { MAX_TOTAL_POWER } from './validators.ts';
+import { checkValidators, MAX_TOTAL_POWER } from './validators.ts';
 
 const member = (key, power) => ({ pubKey: testKey(key).pubKey, power: BigInt(power) });
 const setOf = (...powers) => chain.createValidators(powers.map((power, key) => member(key, power)));
@@ -88,7 +88,7 @@ describe('a set from outside', () => {
   const only = (change) => ({ validators: [{ ...set.proposer, ...change }] });
 
   test('may have a validator without power', () => {
-    expect(() => chain.checkValidators({ ...set, ...only({ votingPower: 0n }) })).not.toThrow();
+    expect(() => checkValidators({ ...set, ...only({ votingPower: 0n }) })).not.toThrow();
   });
 
   test.each([
@@ -99,6 +99,6 @@ describe('a set from outside', () => {
     [only({ votingPower: -1n }), 'negative power'],
     [only({ votingPower: MAX_TOTAL_POWER + 1n }), 'is over'],
   ])('is refused in case %#', (change, problem) => {
-    expect(() => chain.checkValidators({ ...set, ...change })).toThrow(problem);
+    expect(() => checkValidators({ ...set, ...change })).toThrow(problem);
   });
 });
