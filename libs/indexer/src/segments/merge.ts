@@ -52,46 +52,38 @@ function enqueue(queue: MergeInput[], input: MergeInput): void {
   queue[place] = input;
 }
 
-/** Writes one entry for the first `size` of `group`, whose readers are at the same key. */
-function writeJoined(writer: SegmentWriter, group: MergeInput[], size: number): void {
+/** Writes one entry for inputs whose readers are at the same key. */
+function writeJoined(writer: SegmentWriter, group: MergeInput[]): void {
   const postings = { count: 0, first: 0, last: 0, bytes: 0 };
-  for (let at = 0; at < size; at++) {
-    const { reader } = group[at]!;
-    const shift = shiftOf(group[at]!);
-    if (at === 0) postings.first = reader.first + shift;
-    else postings.bytes += varintSize(reader.first + shift - postings.last);
-    postings.count += reader.count;
-    postings.bytes += reader.bytes;
-    postings.last = reader.last + shift;
+  /** From the last document of each input to the first of the next. */
+  const distances: number[] = [];
+  for (const input of group) {
+    const { count, first, last, bytes } = input.reader;
+    const shift = shiftOf(input);
+    if (input === group[0]) postings.first = first + shift;
+    else distances.push(first + shift - postings.last);
+    postings.count += count;
+    postings.bytes += bytes;
+    postings.last = last + shift;
   }
+  for (const distance of distances) postings.bytes += varintSize(distance);
   const { key, keyBytes } = group[0]!.reader;
   writer.addEntry(key, 0, keyBytes, postings);
-  for (let at = 0, last = 0; at < size; at++) {
-    const { reader } = group[at]!;
-    const shift = shiftOf(group[at]!);
-    if (at > 0) writer.output.varint(reader.first + shift - last);
-    last = reader.last + shift;
+  for (const [at, { reader }] of group.entries()) {
+    if (at > 0) writer.output.varint(distances[at - 1]!);
     reader.copyPostings(writer.output);
     writer.drain();
   }
 }
 
-/** Returns false once the queue is empty. */
-function mergeSome(writer: SegmentWriter, queue: MergeInput[]): boolean {
-  const group: MergeInput[] = [];
-  for (let left = STEP_ENTRIES; left > 0 && queue.length > 0; left--) {
-    const { reader } = (group[0] = queue.pop()!);
-    let size = 1;
-    while (queue.length > 0 && compareEntries(queue[queue.length - 1]!.reader, reader) === 0) {
-      group[size++] = queue.pop()!;
-    }
-    writeJoined(writer, group, size);
-    for (let at = 0; at < size; at++) {
-      group[at]!.reader.next();
-      enqueue(queue, group[at]!);
-    }
+function mergeLowestKey(writer: SegmentWriter, queue: MergeInput[]): void {
+  const group = [queue.pop()!];
+  while (queue.length > 0 && compareEntries(queue.at(-1)!.reader, group[0]!.reader) === 0) group.push(queue.pop()!);
+  writeJoined(writer, group);
+  for (const input of group) {
+    input.reader.next();
+    enqueue(queue, input);
   }
-  return queue.length > 0;
 }
 
 /** Merges adjacent segments into one. */
@@ -109,6 +101,9 @@ export function* merge(segments: Segment[], writer: SegmentWriter): SlicedWork<v
     txShift += segment.txCount;
     blockShift += segment.to - segment.from + 1;
   }
-  while (mergeSome(writer, queue)) yield;
+  for (let entries = 1; queue.length > 0; entries++) {
+    mergeLowestKey(writer, queue);
+    if (entries % STEP_ENTRIES === 0) yield;
+  }
   writer.finish(txShift);
 }
