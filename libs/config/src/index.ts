@@ -20,7 +20,6 @@ export { readJsonFile } from './files/json-file.ts';
 export type { JsonValue } from './files/json-value.ts';
 export {
   loadNodeKey,
-  type NodeKey,
   readNodeKey,
   readValidatorKey,
   validatorKeyJson,
@@ -31,11 +30,4 @@ export { publicKeyJson } from './key-files/key-json.ts';
 export { listenOn, parseListenAddress, type SocketAddress } from './sockets/listen-address.ts';
 export { redactedConfig } from './loading/redacted-config.ts';
 export { readLines } from './files/text-file.ts';
-export {
-  configFileOf,
-  type ConfigSources,
-  findHome,
-  findSetting,
-  loadConfig,
-  suggestSetting,
-} from './loading/load-config.ts';
+export { configFileOf, findHome, findSetting, loadConfig, suggestSetting } from './loading/load-config.ts';
