@@ -34,4 +34,40 @@ export default defineConfig(
       '@typescript-eslint/switch-exhaustiveness-check': ['error', { considerDefaultExhaustiveForUnions: true }],
     },
   },
+  {
+    // The consensus algorithm reads no store and knows no peer.
+    files: ['libs/consensus/src/algorithm/**/*.ts'],
+    ignores: ['**/*.test.ts'],
+    rules: {
+      'no-restricted-imports': [
+        'error',
+        {
+          paths: [
+            { name: '@encke/messages', allowImportNames: ['BlockBytes', 'RoundEvent', 'Step'] },
+            { name: '@encke/config', allowImportNames: ['Config'] },
+            {
+              name: '@encke/proto',
+              allowImportNames: [
+                'Block',
+                'BlockId',
+                'ExtendedCommit',
+                'Part',
+                'PartSetHeader',
+                'Proposal',
+                'SignedType',
+                'ValidatorSet',
+                'Vote',
+              ],
+            },
+          ],
+          patterns: [
+            {
+              regex: '^(?!\\./[\\w-]+\\.ts$|@encke/(chain|config|crypto|messages|proto)$)',
+              message: 'The algorithm imports only its own files and the types and rules of the chain.',
+            },
+          ],
+        },
+      ],
+    },
+  },
 );

@@ -1,6 +1,5 @@
 import type { Handlers } from '@encke/actors';
 import { currentTime } from '@encke/chain';
-import { addressOf } from '@encke/crypto';
 import type { ConsensusProtocol, NodeActor } from '@encke/messages';
 import { openSigner, type Signer } from '@encke/signer';
 import { openChain } from '@encke/store';
@@ -15,26 +14,27 @@ import { FileWal } from './wal/wal.ts';
 const MAX_TIMER_MS = 2 ** 31 - 1;
 
 /** Like setTimeout, also for a genesis time that is months away. */
-function setTimer(delayMs: number, ring: () => void): () => void {
+function setTimer(delayMs: number, callback: () => void): () => void {
   let timer: NodeJS.Timeout;
   const wait = (restMs: number) => {
-    timer = restMs > MAX_TIMER_MS ? setTimeout(wait, MAX_TIMER_MS, restMs - MAX_TIMER_MS) : setTimeout(ring, restMs);
+    timer =
+      restMs > MAX_TIMER_MS ? setTimeout(wait, MAX_TIMER_MS, restMs - MAX_TIMER_MS) : setTimeout(callback, restMs);
   };
   wait(delayMs);
   return () => clearTimeout(timer);
 }
 
 export function handlersOf(driver: ConsensusDriver, signer: Signer): Handlers<ConsensusProtocol> {
-  const feed = (input: ConsensusInput) => driver.handle(input);
+  const handle = (input: ConsensusInput) => driver.handle(input);
   return {
-    peerUp: feed,
-    peerDown: feed,
-    received: feed,
-    txsAvailable: feed,
-    watch: feed,
+    peerUp: handle,
+    peerDown: handle,
+    received: handle,
+    txsAvailable: handle,
+    watch: handle,
     start: () => driver.start(),
     pause: () => driver.pause(),
-    status: () => ({ active: driver.core.active, validatorKey: signer.publicKey() }),
+    status: () => ({ active: driver.core.height !== undefined, validatorKey: signer.publicKey() }),
     peerHeights: () => driver.core.peerHeights(),
     view: () => driver.core.view(),
   };
@@ -55,10 +55,7 @@ export const consensusActor: NodeActor<'consensus'> = async ({ settings: config,
   });
   // Operators know `state` as the module that tells of blocks.
   const roundLogger = new RoundLogger(chain, { rounds: log, blocks: createLogger(config, 'state') });
-  const ownAddress = () => {
-    const key = signer.publicKey();
-    return key && addressOf(key);
-  };
+  const measureBlock = metrics && measureBlocks(metrics, chain, (): Buffer | undefined => driver.ownAddress());
   const driver = new ConsensusDriver({
     config: config.consensus,
     actors,
@@ -66,9 +63,7 @@ export const consensusActor: NodeActor<'consensus'> = async ({ settings: config,
     signer,
     wal,
     log,
-    observers: metrics
-      ? [roundLogger, new RoundMetrics(metrics, measureBlocks(metrics, chain, ownAddress))]
-      : [roundLogger],
+    observers: measureBlock ? [roundLogger, new RoundMetrics(metrics, measureBlock)] : [roundLogger],
     now: currentTime,
     setTimer,
     fail,

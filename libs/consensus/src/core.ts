@@ -1,59 +1,52 @@
-import { findValidator, isBadData, NANOS_PER_MS } from '@encke/chain';
-import { Channel, type PeerId, type RoundEvent, type RoundView, Step } from '@encke/messages';
-import { Block, type compact, type consensus, SignedType } from '@encke/proto';
-import { Actions, type Settings } from './algorithm/actions.ts';
-import { CatchupCache, type CatchupStore } from './gossip/catchup-cache.ts';
-import type { ConsensusTimeout, Answer, ConsensusEffect, ConsensusInput, WalRecord } from './effects.ts';
-import type { PeerGossip } from './gossip/peer-gossip.ts';
-import { Gossip } from './gossip/gossip.ts';
-import { Height, type Origin } from './algorithm/height.ts';
-import { MessageVerifier } from './gossip/message-verifier.ts';
-import { readCompactBlock } from './gossip/compact-block.ts';
-import { PartSet } from './algorithm/part-set.ts';
-import type { PeerState } from './gossip/peer-state.ts';
-import { restore } from './wal/replay.ts';
-import { applyRules, resume } from './algorithm/rules.ts';
-import { Turn } from './turn.ts';
-import { viewOf } from './monitoring/view.ts';
+import { type ChainState, isBadData, NANOS_PER_MS } from '@encke/chain';
+import { Channel, type PeerId, type RoundEvent, type RoundView } from '@encke/messages';
+import { Algorithm } from './algorithm/algorithm.ts';
+import type { AlgorithmContext, WalRecord } from './algorithm/effects.ts';
+import { Height } from './algorithm/height.ts';
 import { VoteSet } from './algorithm/vote-set.ts';
-import { readMessage } from './gossip/wire.ts';
+import type { ConsensusEffect, ConsensusInput } from './effects.ts';
+import { CatchupCache, type CatchupStore } from './gossip/catchup-cache.ts';
+import { CompactBlockReceiver } from './gossip/compact-block-receiver.ts';
+import type { GossipContext, GossipTrigger } from './gossip/effects.ts';
+import { Gossip } from './gossip/gossip.ts';
+import { MessageVerifier } from './gossip/message-verifier.ts';
+import { type CurrentHeight, receive } from './gossip/receive.ts';
+import { viewOf } from './monitoring/view.ts';
+import { replay } from './wal/replay.ts';
+
+type LastHeight = { lastCommit?: VoteSet; lastAppHash?: Buffer; decidedAt: bigint };
 
 /**
- * Consensus as a state machine. An input changes what is known, the rules fire on that, and gossip tells the peers.
- * It has no clock, signer, socket or disk: `driver.ts` carries out the effects.
+ * Wires the algorithm to gossip, as one state machine. An input changes what is known, the rules fire on that, and
+ * gossip tells the peers what changed. It has no clock, signer or socket: `driver.ts` carries out the effects.
  */
 export class ConsensusCore {
-  /** Undefined while the node catches up. */
-  private current?: { h: Height; intake: MessageVerifier };
+  private current?: CurrentHeight;
   private watched = new Set<RoundEvent['name']>();
-  private comparing = false;
+  /** The time of the input that is being handled, and what it has led to so far. */
+  private now = 0n;
+  private effects: ConsensusEffect[] = [];
+  private triggers: GossipTrigger[] = [];
+  private readonly context: AlgorithmContext & GossipContext;
   private readonly catchup: CatchupCache;
   private readonly gossip: Gossip;
 
-  constructor(
-    private readonly settings: Settings,
-    history: CatchupStore,
-  ) {
-    this.catchup = new CatchupCache(history);
-    this.gossip = new Gossip(this.catchup, (h) => {
-      const address = settings.ownAddress();
-      return address !== undefined && findValidator(h.validators, address) !== undefined;
-    });
+  constructor(settings: Pick<AlgorithmContext, 'config' | 'ownAddress'>, store: CatchupStore) {
+    this.context = {
+      ...settings,
+      now: () => this.now,
+      emit: (effect: ConsensusEffect) => {
+        if (effect.kind !== 'event' || this.watched.has(effect.event.name)) this.effects.push(effect);
+      },
+      report: (trigger) => this.triggers.push(trigger),
+    };
+    this.catchup = new CatchupCache(store);
+    this.gossip = new Gossip(this.context, this.catchup);
   }
 
-  get active(): boolean {
-    return this.current !== undefined;
-  }
-
-  /** For observers, who only read it. */
+  /** Only to be read. Undefined while the node catches up. */
   get height(): Height | undefined {
     return this.current?.h;
-  }
-
-  /** Whether a signature for this round would serve nobody any more. The last block still takes precommits. */
-  isLongPast(height: number, round: number): boolean {
-    const h = this.current?.h;
-    return !h || height < h.number - 1 || (height === h.number && round < h.round.number - 1 && h.hasSigningHistory);
   }
 
   peerHeights(): { peer: PeerId; height: number }[] {
@@ -65,208 +58,95 @@ export class ConsensusCore {
   }
 
   handle(input: ConsensusInput, now: bigint): ConsensusEffect[] {
-    const turn = new Turn(now, this.watched);
-    this.take(turn, input);
-    // What peers say of themselves is for gossip alone.
-    const isForRules = input.kind !== 'received' || input.channel !== Channel.consensusState;
-    if (this.current && isForRules) applyRules(this.current.h, this.actions(turn, this.current.h));
-    this.current?.intake.rebuilder.proceed(turn);
-    this.gossip.spread(turn, this.current?.h);
-    if (!this.comparing && this.gossip.size > 0) {
-      this.comparing = true;
-      turn.emit({
-        kind: 'scheduleTimeout',
-        timeout: { name: 'queryMaj23' },
-        delayMs: this.settings.config.peerQueryMaj23SleepDurationMs,
-      });
-    }
-    return turn.effects;
+    this.now = now;
+    this.effects = [];
+    this.triggers = [];
+    this.route(input);
+    // The state channel tells only where peers are, which no rule reads.
+    if (input.kind !== 'received' || input.channel !== Channel.consensusState) this.current?.algorithm.applyRules();
+    this.current?.compactBlocks.lookUpTxs();
+    this.gossip.send(this.triggers, this.current?.h);
+    return this.effects;
   }
 
-  private take(turn: Turn, input: ConsensusInput): void {
+  private route(input: ConsensusInput): void {
+    const { current, gossip, context } = this;
+    // An answer that comes after its height has ended is ignored.
+    if ('height' in input && input.height !== current?.h.number) return;
     switch (input.kind) {
       case 'start': {
-        const { state, lastCommit, lastAppHash, records } = input;
-        const precommits = lastCommit && VoteSet.ofCommit(lastCommit, state.lastValidators);
-        return this.begin(
-          turn,
-          { state, lastCommit: precommits, appHashChanged: !lastAppHash?.equals(state.appHash) },
-          turn.now,
-          records,
-        );
+        const { state, lastAppHash, records } = input;
+        const lastCommit = input.lastCommit && VoteSet.ofCommit(input.lastCommit, state.lastValidators);
+        return this.startHeight(state, { lastCommit, lastAppHash, decidedAt: this.now }, records);
       }
       case 'pause':
-        return (this.current = undefined);
+        this.current = undefined;
+        return context.report({ kind: 'leftConsensus' });
       case 'watch':
         return void (this.watched = new Set(input.names));
       case 'peerUp':
-        turn.asking.add(input.peer);
-        return this.gossip.add(input.peer, input.channels.includes(Channel.compactBlocks));
+        return gossip.addPeer(input.peer, input.channels.includes(Channel.compactBlocks));
       case 'peerDown':
-        return this.forget(input.peer);
+        return this.removePeer(input.peer);
       case 'drained':
-        turn.asking.add(input.peer);
-        return this.gossip.feed(input.peer)?.outbox.drained(input.channel);
+        context.report({ kind: 'peerWaits', peer: input.peer });
+        return gossip.to(input.peer)?.outbox.drained(input.channel);
       case 'received':
-        return this.blaming(turn, input.peer, () => {
-          const feed = this.gossip.feed(input.peer);
-          if (!feed) return;
-          for (const bytes of input.messages) {
-            if (input.channel === Channel.compactBlocks) this.receiveCompactBlock(feed.peer, readCompactBlock(bytes));
-            else this.receive(turn, feed, readMessage(input.channel, bytes));
-          }
+        return this.dropOnBadData(input.peer, () => {
+          const sender = gossip.to(input.peer);
+          if (sender) for (const bytes of input.messages) receive(context, current, sender, input.channel, bytes);
         });
       case 'verifiedSlowly':
-        return this.blaming(turn, input.signed.peer, () =>
-          this.current?.intake.verifiedSlowly(turn, input.signed, input.valid),
-        );
+        return this.dropOnBadData(input.signed.peer, () => current?.verifier.verifiedSlowly(input.signed, input.valid));
       case 'voteSigned':
-        return this.current?.intake.addOwnVote(turn, input.vote);
+        return current?.algorithm.addOwnVote(input.vote);
       case 'timeout':
-        return this.expire(turn, input.timeout);
-      default:
-        return this.answer(turn, input);
-    }
-  }
-
-  private begin(turn: Turn, origin: Origin, lastCommitTime: bigint, records: WalRecord[] = []): void {
-    const afterPause = lastCommitTime + BigInt(Math.round(this.settings.config.timeoutCommitMs)) * NANOS_PER_MS;
-    const { lastBlockHeight, lastBlockTime: genesisTime } = origin.state;
-    const h = new Height(origin, lastBlockHeight === 0 && genesisTime > afterPause ? genesisTime : afterPause);
-    this.current = { h, intake: new MessageVerifier(h, this.settings) };
-    restore(h, records);
-    const act = this.actions(turn, h);
-    act.publish('NewRoundStep');
-    resume(h, act);
-  }
-
-  private receive(turn: Turn, feed: PeerGossip, { kind, value }: consensus.Message): void {
-    const { peer } = feed;
-    const { h, intake } = this.current ?? {};
-    switch (kind) {
-      case 'newRoundStep':
-        turn.moved.add(peer.id);
-        return peer.moved(value);
-      case 'newValidBlock':
-        peer.noteBlock(value);
-        if (peer.parts && peer.parts.has.size < peer.parts.header.total) turn.asking.add(peer.id);
-        return;
-      case 'hasVote':
-        return peer.noteVote(value, value.index);
-      case 'proposalPol':
-        return h && peer.notePol(value, h.validators.validators.length);
-      case 'proposal':
-        turn.moved.add(peer.id);
-        peer.noteProposal(value.proposal);
-        return intake?.offerProposal(turn, peer.id, value.proposal);
-      case 'blockPart':
-        peer.notePart(value);
-        return value.height === h?.number ? intake?.offerPart(turn, value.part) : undefined;
-      case 'vote':
-        if (!value.vote) return;
-        peer.noteSent(value.vote);
-        return intake?.offerVote(turn, peer.id, value.vote);
-      case 'voteSetMaj23':
-        turn.asking.add(peer.id);
-        return h && feed.answerClaim(h, value);
-      case 'voteSetBits':
-        turn.asking.add(peer.id);
-        return h && feed.takeAnswer(h, value);
-    }
-  }
-
-  private receiveCompactBlock(peer: PeerState, compactBlock: compact.CompactBlock): void {
-    if (compactBlock.height === peer.height) peer.noteCompactBlock(compactBlock.partSetHeader);
-    this.current?.intake.rebuilder.offer(peer.id, compactBlock);
-  }
-
-  private expire(turn: Turn, timeout: ConsensusTimeout): void {
-    const h = this.current?.h;
-    if (timeout.name === 'relay') return void (turn.isRelayDue = true);
-    if (timeout.name === 'queryMaj23') {
-      this.comparing = false;
-      return h && this.gossip.claimMajorities(turn, h);
-    }
-    if (h?.number !== timeout.height || h.round.number !== timeout.round || h.decision) return;
-    const act = this.actions(turn, h);
-    if (timeout.name === 'signAgain') return act.signChoices();
-    h.round.timeouts.set(timeout.name, 'expired');
-    if (timeout.name === 'propose' && h.step === Step.propose) act.publish('TimeoutPropose');
-    if (timeout.name === 'precommit' || (timeout.name === 'prevote' && h.step === Step.prevote))
-      act.publish('TimeoutWait');
-  }
-
-  private answer(turn: Turn, answer: Answer): void {
-    if (this.current?.h.number !== answer.height) return;
-    const { h, intake } = this.current;
-    switch (answer.kind) {
-      case 'txsAvailable':
-        return void (h.txsAvailable = true);
+        if (input.timeout.name === 'relay') return context.report({ kind: 'relayDue' });
+        if (input.timeout.name === 'queryMaj23') return gossip.queryMaj23(current?.h);
+        return current?.algorithm.expire(input.timeout);
       case 'txsFound':
-        return intake.txsFound(turn, answer.compactBlock, answer.txs);
-      case 'blockBuilt': {
-        if (answer.round !== h.round.number || h.decision) return;
-        const parts = PartSet.of(answer.bytes);
-        const { blockId } = h.want({ hash: answer.hash, partSetHeader: parts.header }, parts);
-        const act = this.actions(turn, h);
-        // The block is logged first, so that a restart finds it beside the proposal.
-        act.settle();
-        return act.signProposal(blockId, -1);
-      }
-      case 'proposalSigned':
-        h.roundAt(answer.proposal.round).proposing = false;
-        h.roundAt(answer.proposal.round).hasOwnProposal = turn.hasOwnNews = true;
-        return intake.addProposal(turn, answer.proposal);
-      case 'signingRefused':
-        if (answer.type === SignedType.proposal) return void (h.roundAt(answer.round).proposing = false);
-        return this.actions(turn, h).signLater();
-      case 'blockValidated': {
-        const candidate = h.candidate(answer.blockId);
-        if (!candidate?.parts.bytes) return;
-        candidate.validity = answer.valid ? 'valid' : 'invalid';
-        const time = answer.valid ? Block.decode(candidate.parts.bytes).header.time : h.latestBlockTime;
-        if (time > h.latestBlockTime) h.latestBlockTime = time;
-        return;
-      }
-      case 'proposalProcessed':
-        return void (h.roundAt(answer.round).verdict = answer.accepted ? 'accepted' : 'rejected');
-      case 'voteExtended':
-        h.extending--;
-        return turn.emit({ kind: 'signVote', vote: answer.vote, withExtension: true });
+        return current?.compactBlocks.txsFound(input.compactBlock, input.txs);
       case 'extensionVerified':
-        return intake.extensionVerified(turn, answer.vote, answer.accepted);
+        return current?.verifier.extensionVerified(input.vote, input.accepted);
       case 'blockCommitted': {
-        if (!h.decision) throw new Error(`height ${h.number} was committed without a decision`);
-        const { round, block, time } = h.decision;
+        if (!current?.h.decision) throw new Error(`height ${input.height} was committed without a decision`);
+        const { round, block, time } = current.h.decision;
         this.catchup.keepLatest(round.precommits, block.parts);
-        const appHashChanged = !answer.state.appHash.equals(h.state.appHash);
-        return this.begin(
-          turn,
-          { state: answer.state, lastCommit: round.precommits, appHashChanged },
-          time,
-          answer.records,
-        );
+        const last = { lastCommit: round.precommits, lastAppHash: current.h.state.appHash, decidedAt: time };
+        return this.startHeight(input.state, last, input.records);
       }
+      default:
+        return current?.algorithm.handle(input);
     }
   }
 
-  private actions(turn: Turn, h: Height): Actions {
-    return new Actions(h, turn, this.settings);
+  private startHeight(state: ChainState, last: LastHeight, records: WalRecord[] = []): void {
+    // Round 0 starts `timeout_commit` after the last decision, and not before the genesis time.
+    const afterPause = last.decidedAt + BigInt(Math.round(this.context.config.timeoutCommitMs)) * NANOS_PER_MS;
+    const awaitsGenesis = state.lastBlockHeight === 0 && state.lastBlockTime > afterPause;
+    const appHashChanged = !last.lastAppHash?.equals(state.appHash);
+    const h = new Height(state, last.lastCommit, appHashChanged, awaitsGenesis ? state.lastBlockTime : afterPause);
+    replay(h, records);
+    const algorithm = new Algorithm(h, this.context);
+    const verifier = new MessageVerifier(this.context, algorithm);
+    this.current = { h, algorithm, verifier, compactBlocks: new CompactBlockReceiver(this.context, algorithm) };
+    algorithm.start();
   }
 
   /** Bad data costs the peer its connection, and nothing that it still sends is read. */
-  private blaming(turn: Turn, peer: PeerId, work: () => void): void {
+  private dropOnBadData(peer: PeerId, work: () => void): void {
     try {
       work();
     } catch (error) {
       if (!isBadData(error)) throw error;
-      turn.emit({ kind: 'drop', peer, reason: error.message });
-      this.forget(peer);
+      this.context.emit({ kind: 'drop', peer, reason: error.message });
+      this.removePeer(peer);
     }
   }
 
-  private forget(peer: PeerId): void {
-    this.gossip.remove(peer);
-    this.current?.intake.forget(peer);
+  private removePeer(peer: PeerId): void {
+    this.gossip.removePeer(peer);
+    this.current?.verifier.removePeer(peer);
+    this.current?.compactBlocks.removePeer(peer);
   }
 }

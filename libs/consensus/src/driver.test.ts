@@ -7,7 +7,7 @@ import { expect, test, vi } from 'vitest';
 import { ConsensusDriver } from './driver.ts';
 
 /** A lone validator, whose `steps` list what it did to its WAL, signer and app. It stops short of committing. */
-function solo({ chain = new TestChain(testGenesis([10])), config, wal, execution } = {}) {
+function solo({ chain = new TestChain(testGenesis([10])), config, wal, execution, log } = {}) {
   const steps = [];
   const failures = [];
   const answers = {
@@ -41,7 +41,7 @@ function solo({ chain = new TestChain(testGenesis([10])), config, wal, execution
       sync: () => new Promise((resolve) => setImmediate(() => resolve(steps.push('synced')))),
       ...wal,
     },
-    log: createLogger({ logLevel: 'none', logFormat: 'plain' }, 'test'),
+    log: log ?? createLogger({ logLevel: 'none', logFormat: 'plain' }, 'test'),
     now: () => chain.state.lastBlockTime,
     setTimer: () => () => {},
     fail: (error) => failures.push(error.message),
@@ -118,5 +118,5 @@ test('a start that a stop overtakes touches nothing', async () => {
   const starting = driver.start();
   await driver.stop();
   await starting;
-  expect(driver.core.active).toBe(false);
+  expect(driver.core.height).toBeUndefined();
 });

@@ -7,11 +7,10 @@ import { type Proposal, SignedType, type Vote } from '@encke/proto';
 import { type Signer, SignerRefusal } from '@encke/signer';
 import type { ChainReader } from '@encke/store';
 import type { Logger } from '@encke/telemetry';
-import type { ConsensusConfig } from './algorithm/actions.ts';
+import type { ConsensusConfig, WalRecord } from './algorithm/effects.ts';
 import { ConsensusCore } from './core.ts';
+import type { ConsensusTimeout, ConsensusEffect, ConsensusInput, ConsensusObserver } from './effects.ts';
 import { checkDoubleSignRisk } from './startup/double-sign-check.ts';
-import type { ConsensusTimeout, ConsensusEffect, ConsensusInput, WalRecord } from './effects.ts';
-import type { ConsensusObserver } from './monitoring/observer.ts';
 import { recordsFromSigner } from './wal/signing-history.ts';
 import type { Wal } from './wal/wal.ts';
 
@@ -33,11 +32,11 @@ export interface DriverEnvironment {
   observers?: ConsensusObserver[];
   now(): bigint;
   /** Returns a function that cancels the timer. */
-  setTimer(delayMs: number, ring: () => void): () => void;
+  setTimer(delayMs: number, callback: () => void): () => void;
   fail(this: void, error: unknown): void;
 }
 
-/** Carries out the core's effects, and feeds it their answers. */
+/** Carries out the core's effects, and hands it their answers. */
 export class ConsensusDriver {
   readonly core: ConsensusCore;
   private readonly timeouts = new Map<ConsensusTimeout['name'], () => void>();
@@ -73,7 +72,7 @@ export class ConsensusDriver {
     const { actors, chain, config, signer, log } = this.env;
     const state = await actors.execution.ask({ kind: 'state' });
     await this.signing;
-    if (this.core.active || this.stopped) return;
+    if (this.core.height || this.stopped) return;
     chain.refresh();
     checkDoubleSignRisk(chain, state, signer.publicKey(), config.doubleSignCheckHeight, this.signedUpTo);
     const height = nextHeight(state);
@@ -82,13 +81,8 @@ export class ConsensusDriver {
       throw new Error(`the store lacks the commit for height ${state.lastBlockHeight}`);
     const records = this.recordsOf(state);
     log.info('Joining consensus', { height, walRecords: records.length });
-    this.handle({
-      kind: 'start',
-      state,
-      lastCommit,
-      lastAppHash: chain.blockMeta(state.lastBlockHeight)?.header.appHash,
-      records,
-    });
+    const lastAppHash = chain.blockMeta(state.lastBlockHeight)?.header.appHash;
+    this.handle({ kind: 'start', state, lastCommit, lastAppHash, records });
   }
 
   async pause(): Promise<void> {
@@ -114,7 +108,7 @@ export class ConsensusDriver {
     return [...logged, ...added];
   }
 
-  private ownAddress(): Buffer | undefined {
+  ownAddress(): Buffer | undefined {
     const key = this.address ? undefined : this.env.signer.publicKey();
     return (this.address ??= key && addressOf(key));
   }
@@ -132,16 +126,12 @@ export class ConsensusDriver {
 
   private perform(effect: ConsensusEffect): void {
     const { actors, wal, log } = this.env;
-    if (effect.kind === 'log') return wal.append(effect.height, effect.record);
-    if (effect.kind === 'send')
-      return actors.network.tell({
-        kind: 'send',
-        peers: [effect.peer],
-        channel: effect.channel,
-        messages: effect.messages,
-      });
     const { execution, network, mempool, evidence, verifier, rpc } = actors;
     switch (effect.kind) {
+      case 'log':
+        return wal.append(effect.height, effect.record);
+      case 'send':
+        return network.tell({ kind: 'send', peers: [effect.peer], channel: effect.channel, messages: effect.messages });
       case 'signVote':
         return this.sign(effect.vote, async (signer) => {
           TEST: voteCrashPoint(effect.vote, 'chosen, WAL not written');
@@ -164,41 +154,31 @@ export class ConsensusDriver {
         });
       case 'buildBlock': {
         const { height, round, lastCommit, proposerAddress } = effect;
-        return void this.when(execution.ask({ kind: 'buildBlock', lastCommit, proposerAddress }), (built) => ({
-          kind: 'blockBuilt',
-          height,
-          round,
-          hash: built.hash,
-          bytes: built.bytes,
-        }));
+        const built = execution.ask({ kind: 'buildBlock', lastCommit, proposerAddress });
+        return void this.handleAnswer(built, ({ hash, bytes }) => ({ kind: 'blockBuilt', height, round, hash, bytes }));
       }
       case 'validateBlock': {
         const { height, block } = effect;
-        return void this.when(execution.ask({ kind: 'validateBlock', ...block }), ({ problem }) => {
+        return void this.handleAnswer(execution.ask({ kind: 'validateBlock', ...block }), ({ problem }) => {
           if (problem) log.error('A proposed block is invalid', { height, hash: block.blockId.hash, problem });
           return { kind: 'blockValidated', height, blockId: block.blockId, valid: problem === undefined };
         });
       }
       case 'processProposal': {
         const { height, round, block } = effect;
-        return void this.when(execution.ask({ kind: 'processProposal', ...block }), (accepted) => ({
-          kind: 'proposalProcessed',
-          height,
-          round,
-          accepted,
-        }));
+        const verdict = execution.ask({ kind: 'processProposal', ...block });
+        return void this.handleAnswer(verdict, (accepted) => ({ kind: 'proposalProcessed', height, round, accepted }));
       }
       case 'extendVote': {
-        const { vote, block } = effect;
-        return void this.when(execution.ask({ kind: 'extendVote', ...block }), (extension) => ({
-          kind: 'voteExtended',
-          height: vote.height,
-          vote: { ...vote, extension },
-        }));
+        const { height } = effect.vote;
+        const answer = execution.ask({ kind: 'extendVote', ...effect.block });
+        return void this.handleAnswer(answer, (extension) => {
+          return { kind: 'voteExtended', height, vote: { ...effect.vote, extension } };
+        });
       }
       case 'verifyExtension': {
         const { vote } = effect;
-        return void this.when(execution.ask({ kind: 'verifyExtension', vote }), (accepted) => {
+        return void this.handleAnswer(execution.ask({ kind: 'verifyExtension', vote }), (accepted) => {
           if (!accepted)
             log.warn('The app rejected a vote extension', { height: vote.height, validator: vote.validatorAddress });
           return { kind: 'extensionVerified', height: vote.height, vote, accepted };
@@ -206,36 +186,28 @@ export class ConsensusDriver {
       }
       case 'commitBlock': {
         const { seenCommit, block } = effect;
-        this.committing = this.when(execution.ask({ kind: 'commitBlock', seenCommit, ...block }), (state) => {
+        this.committing = this.handleAnswer(execution.ask({ kind: 'commitBlock', seenCommit, ...block }), (state) => {
           this.env.chain.refresh();
           wal.release(seenCommit.height);
-          return {
-            kind: 'blockCommitted',
-            height: seenCommit.height,
-            state,
-            records: this.recordsOf(state),
-          };
+          return { kind: 'blockCommitted', height: seenCommit.height, state, records: this.recordsOf(state) };
         });
         return;
       }
-      case 'verifySlowly':
-        return void this.when(verifier.ask({ kind: 'verify', checks: effect.checks }), (valid) => ({
-          kind: 'verifiedSlowly',
-          signed: effect.signed,
-          valid,
-        }));
+      case 'verifySlowly': {
+        const verdict = verifier.ask({ kind: 'verify', checks: effect.checks });
+        return void this.handleAnswer(verdict, (valid) => ({ kind: 'verifiedSlowly', signed: effect.signed, valid }));
+      }
       case 'findTxs': {
         const { compactBlock, maxBytes } = effect;
-        const found = mempool.ask({ kind: 'find', txHashes: compactBlock.txHashes, maxBytes });
-        return void this.when(found, (txs) => ({ kind: 'txsFound', height: compactBlock.height, compactBlock, txs }));
+        const { height, txHashes } = compactBlock;
+        const found = mempool.ask({ kind: 'find', txHashes, maxBytes });
+        return void this.handleAnswer(found, (txs) => ({ kind: 'txsFound', height, compactBlock, txs }));
       }
       case 'scheduleTimeout': {
         const { timeout, delayMs } = effect;
         this.timeouts.get(timeout.name)?.();
-        return void this.timeouts.set(
-          timeout.name,
-          this.env.setTimer(delayMs, () => this.handle({ kind: 'timeout', timeout })),
-        );
+        const cancel = this.env.setTimer(delayMs, () => this.handle({ kind: 'timeout', timeout }));
+        return void this.timeouts.set(timeout.name, cancel);
       }
       case 'drain':
         return void network.ask(effect).then(() => this.handle({ ...effect, kind: 'drained' }), this.unlessStopping);
@@ -244,12 +216,11 @@ export class ConsensusDriver {
       case 'awaitTxs':
       case 'peerLags':
         return mempool.tell(effect);
-      case 'conflict':
-        log.warn('A validator voted twice', {
-          height: effect.votes[0].height,
-          validator: effect.votes[0].validatorAddress,
-        });
+      case 'conflict': {
+        const [{ height, validatorAddress }] = effect.votes;
+        log.warn('A validator voted twice', { height, validator: validatorAddress });
         return evidence.tell(effect);
+      }
       case 'event':
         // Round events are live only, so a reader that can't keep up misses some.
         return rpc.congested ? undefined : rpc.tell({ kind: 'roundEvent', event: effect.event });
@@ -261,11 +232,17 @@ export class ConsensusDriver {
     if (!(error instanceof Refusal)) this.halt(error);
   };
 
-  private when<T>(answer: Promise<T>, toInput: (value: T) => ConsensusInput): Promise<void> {
+  private handleAnswer<T>(answer: Promise<T>, toInput: (value: T) => ConsensusInput): Promise<void> {
     const { epoch } = this;
     return answer
       .then((value) => (epoch === this.epoch && !this.stopped ? this.handle(toInput(value)) : undefined))
       .catch(this.halt);
+  }
+
+  /** Whether a signature for this round would serve nobody any more. The last block still takes precommits. */
+  private isLongPast(height: number, round: number): boolean {
+    const h = this.core.height;
+    return !h || height < h.number - 1 || (height === h.number && round < h.round.number - 1 && h.hasSigningHistory);
   }
 
   private warnOfUnknownLock(height: number): void {
@@ -280,7 +257,7 @@ export class ConsensusDriver {
     const refused: ConsensusInput = { kind: 'signingRefused', height, round, type };
     const attempt = async (): Promise<ConsensusInput> => {
       // A slow signer must not build up a queue of requests whose time has passed.
-      if (this.stopped || this.core.isLongPast(height, round)) return refused;
+      if (this.stopped || this.isLongPast(height, round)) return refused;
       this.signedUpTo = Math.max(this.signedUpTo, height);
       try {
         return await ask(signer);
@@ -291,6 +268,6 @@ export class ConsensusDriver {
         return refused;
       }
     };
-    this.signing = this.when(this.signing.then(attempt), (input) => input);
+    this.signing = this.handleAnswer(this.signing.then(attempt), (input) => input);
   }
 }

@@ -15,9 +15,9 @@ import { signedVote, TestChain, testGenesis, testKeyOf } from '@encke/chain/test
 import { defaultConfig } from '@encke/config';
 import { sign, verify } from '@encke/crypto';
 import { type BlockId, consensus, Proposal, SignedType, type Vote } from '@encke/proto';
-import type { ConsensusConfig } from './algorithm/actions.ts';
+import type { ConsensusConfig, WalRecord } from './algorithm/effects.ts';
 import { ConsensusCore } from './core.ts';
-import type { ConsensusTimeout, ConsensusEffect, ConsensusInput, WalRecord } from './effects.ts';
+import type { ConsensusTimeout, ConsensusEffect, ConsensusInput } from './effects.ts';
 import { CHANNEL_OF } from './gossip/wire.ts';
 
 export { encodeCompactBlock } from './gossip/compact-block.ts';

@@ -20,10 +20,10 @@ export interface Mutation {
 const PREVOTES_NIL_WHEN_LOCKED: Pick<Mutation, 'file' | 'edits'> = {
   file: 'libs/consensus/src/algorithm/rules.ts',
   edits: [
-    ['act.prevote(h.locked?.blockId ?? NIL_BLOCK_ID)', 'act.prevote(NIL_BLOCK_ID)'],
+    ['prevote(h, act, h.locked?.blockId ?? NIL_BLOCK_ID)', 'prevote(h, act, NIL_BLOCK_ID)'],
     [
       "if (validity === 'invalid' || lockedOnIt ||",
-      "if (validity === 'valid' && lockedOnIt) act.prevote(blockId); else $&",
+      "if (validity === 'valid' && lockedOnIt) prevote(h, act, blockId); else $&",
     ],
   ],
 };
@@ -52,7 +52,7 @@ export const MUTATIONS: Mutation[] = [
   {
     bug: 'a restart forgets the lock',
     file: 'libs/consensus/src/wal/replay.ts',
-    edits: [['h.choose(record.type, record.blockId, h.roundAt(record.round));', '$& h.locked = undefined;']],
+    edits: [['restoreChoice(h, record.round, record.type, record.blockId);', '$& h.locked = undefined;']],
     caughtBy: ['locking', 'nil prevote'],
     seeds: [36, 37, 86, 92, 132],
   },

@@ -1,7 +1,5 @@
 import {
   type ChainState,
-  extensionsEnabled,
-  isNil,
   isOverOneThird,
   nextHeight,
   rotateProposer,
@@ -11,7 +9,14 @@ import {
   type VoteType,
 } from '@encke/chain';
 import { Step } from '@encke/messages';
-import { type BlockId, type Proposal, SignedType, type ValidatorSet } from '@encke/proto';
+import {
+  type BlockId,
+  type PartSetHeader,
+  type Proposal,
+  SignedType,
+  type ValidatorSet,
+  type Vote,
+} from '@encke/proto';
 import { PartSet } from './part-set.ts';
 import { VoteSet } from './vote-set.ts';
 
@@ -33,13 +38,13 @@ export class Round {
   readonly precommits: VoteSet;
   proposal?: Proposal;
   /** The app's answer to ProcessProposal, which may differ between nodes and rounds. */
-  verdict?: 'pending' | 'accepted' | 'rejected';
+  appVerdict?: 'pending' | 'accepted' | 'rejected';
   /** True while this node builds or signs its proposal. */
   proposing = false;
   triedToPropose = false;
   hasOwnProposal = false;
-  /** The earlier round about which the signer was last asked from this one, to learn the lock. */
-  askedAbout?: number;
+  /** The past round for which the signer was last asked for a nil precommit, to learn the lock. */
+  probedRound?: number;
   readonly timeouts = new Map<TimeoutName, 'running' | 'expired'>();
   /** What this node chose to vote for. The choice stands whether or not it gets signed. */
   readonly choices = new Map<VoteType, BlockId>();
@@ -69,29 +74,27 @@ export class Round {
     return this.voterPower > 0n && isOverOneThird(this.voterPower, totalPower(this.validators));
   }
 
-  /** Whether over two thirds cast one type of vote, which brings any node to this round. */
+  /** Whether over two thirds have prevoted, or precommitted. Any node skips to such a round. */
   get hasQuorum(): boolean {
     return this.prevotes.hasQuorum || this.precommits.hasQuorum;
   }
 
-  expired(timeout: TimeoutName): boolean {
-    return this.timeouts.get(timeout) === 'expired';
+  expired(name: TimeoutName): boolean {
+    return this.timeouts.get(name) === 'expired';
   }
 }
 
-/** Where a height begins. */
-export interface Origin {
-  state: ChainState;
-  /** The precommits for the last block. Late ones are still added. */
-  lastCommit?: VoteSet;
-  /** Whether the last block changed the app hash, which only another block can put on the chain. */
-  appHashChanged: boolean;
+export interface Decision {
+  round: Round;
+  block: ProposalBlock;
+  time: bigint;
+  /** Whether the block has gone to execution. */
+  sent: boolean;
 }
 
 /** The variables of the algorithm at one height. `rules.ts` says how they change. */
 export class Height {
   readonly number: number;
-  readonly state: ChainState;
   readonly rounds = new Map<number, Round>();
   round: Round;
   /** The paper's steps, with two before round 0 and one after the decision. */
@@ -99,30 +102,30 @@ export class Height {
   /** The validators with the current round's proposer. */
   validators: ValidatorSet;
   locked?: { round: number; blockId: BlockId };
-  /** False if the key may have signed votes in this height for another node, such as the CometBFT that ran before. */
-  hasSigningHistory = true;
   valid?: { round: number; blockId: BlockId };
-  decision?: { round: Round; block: ProposalBlock; time: bigint; sent: boolean };
+  decision?: Decision;
+  /** False if the key may have signed votes in this height on another node, such as the CometBFT that ran before. */
+  hasSigningHistory = true;
   txsAvailable = false;
   /** How many of this node's precommits wait for the app to extend them. */
-  extending = 0;
+  pendingExtensions = 0;
   /** The latest time of a valid block, which this node's votes must be later than. */
   latestBlockTime: bigint;
-  private candidates: ProposalBlock[] = [];
+  /** Those that a rule may yet need, whole or not. */
+  blocks: readonly ProposalBlock[] = [];
 
   constructor(
-    readonly origin: Origin,
+    readonly state: ChainState,
+    /** The precommits for the last block. Late ones are still added. */
+    readonly lastCommit: VoteSet | undefined,
+    /** Whether the last block changed the app hash, which only another block can put on the chain. */
+    readonly appHashChanged: boolean,
     readonly startTime: bigint,
   ) {
-    this.state = origin.state;
-    this.number = nextHeight(this.state);
-    this.validators = this.state.validators;
-    this.latestBlockTime = this.state.lastBlockTime;
+    this.number = nextHeight(state);
+    this.validators = state.validators;
+    this.latestBlockTime = state.lastBlockTime;
     this.round = this.roundAt(0);
-  }
-
-  get hasExtensions(): boolean {
-    return extensionsEnabled(this.state.params, this.number);
   }
 
   /** The step as peers and clients know it, where waiting for a timeout is a step of its own. */
@@ -133,8 +136,8 @@ export class Height {
   }
 
   /** The block of the current round's proposal. */
-  get proposed(): ProposalBlock | undefined {
-    return this.round.proposal && this.candidate(this.round.proposal.blockId);
+  get proposalBlock(): ProposalBlock | undefined {
+    return this.round.proposal && this.block(this.round.proposal.blockId);
   }
 
   roundAt(number: number): Round {
@@ -143,8 +146,19 @@ export class Height {
     return round;
   }
 
-  roundsAhead(): Round[] {
-    return this.rounds.size === 1 ? [] : [...this.rounds.values()].filter(({ number }) => number > this.round.number);
+  wantsProposal({ height, round }: Proposal): boolean {
+    return height === this.number && round === this.round.number && !this.round.proposal && !this.decision;
+  }
+
+  /** The set that a vote belongs in, if this node collects it. For an unknown round that is an empty one, not kept. */
+  voteSetFor({ height, round, type }: Vote): VoteSet | undefined {
+    if (height === this.number) {
+      const voteType = type === SignedType.prevote ? type : SignedType.precommit;
+      return this.rounds.get(round)?.votes(type) ?? new VoteSet(height, round, voteType, this.state.validators);
+    }
+    const { lastCommit: last } = this;
+    const isLatePrecommit = last?.height === height && last.round === round && type === SignedType.precommit;
+    return isLatePrecommit && this.step < Step.prevote ? last : undefined;
   }
 
   /** Moves on to a round, and lets go of the blocks that no rule can ask for again. */
@@ -152,39 +166,28 @@ export class Height {
     if (number <= this.round.number) return;
     for (let at = this.round.number; at < number; at++) this.validators = rotateProposer(this.validators);
     this.round = this.roundAt(number);
-    const kept = [this.locked?.blockId, this.valid?.blockId, this.decision?.block.blockId].map(
-      (id) => id && this.candidate(id),
-    );
-    this.candidates = this.candidates.filter((candidate) => kept.includes(candidate));
+    const kept = [this.locked, this.valid, this.decision?.block].map((each) => each && this.block(each.blockId));
+    this.blocks = this.blocks.filter((block) => kept.includes(block));
     // A restart carries only the locked block into a new round, so a lock on any other has to log it again.
-    for (const candidate of this.candidates) if (candidate !== kept[0]) candidate.logged = false;
+    for (const block of this.blocks) if (block !== kept[0]) block.logged = false;
   }
 
-  /** Records this node's vote. A precommit for a block locks on it (lines 38 and 39). */
-  choose(type: VoteType, blockId: BlockId, round = this.round): void {
-    round.choices.set(type, blockId);
-    if (type === SignedType.precommit && !isNil(blockId) && round.number >= (this.locked?.round ?? 0))
-      this.locked = { round: round.number, blockId };
-    if (round === this.round && this.step !== Step.commit)
-      this.step = type === SignedType.prevote ? Step.prevote : Step.precommit;
+  block(blockId: BlockId): ProposalBlock | undefined {
+    return this.blocks.find((block) => sameBlockId(block.blockId, blockId));
   }
 
-  candidate(blockId: BlockId): ProposalBlock | undefined {
-    return this.candidates.find((candidate) => sameBlockId(candidate.blockId, blockId));
-  }
-
-  allCandidates(): readonly ProposalBlock[] {
-    return this.candidates;
+  blockWithParts(header: PartSetHeader): ProposalBlock | undefined {
+    return this.blocks.find(({ parts }) => sameParts(parts.header, header));
   }
 
   /** Starts to collect a block's parts, or takes them all at once. */
-  want(blockId: BlockId, whole?: PartSet): ProposalBlock {
-    const existing = this.candidate(blockId);
+  collectBlock(blockId: BlockId, whole?: PartSet): ProposalBlock {
+    const existing = this.block(blockId);
     // A faulty proposer can give a block's parts under a wrong hash, and the votes then name the right one.
-    const twin = this.allCandidates().find(({ parts }) => sameParts(parts.header, blockId.partSetHeader));
-    const candidate = existing ?? { blockId, parts: twin?.parts ?? new PartSet(blockId.partSetHeader) };
-    if (whole) candidate.parts = whole;
-    if (!existing) this.candidates.push(candidate);
-    return candidate;
+    const known = this.blockWithParts(blockId.partSetHeader)?.parts;
+    const block = existing ?? { blockId, parts: known ?? new PartSet(blockId.partSetHeader) };
+    if (whole) block.parts = whole;
+    if (!existing) this.blocks = [...this.blocks, block];
+    return block;
   }
 }

@@ -1,4 +1,4 @@
-import { type ChainState, isNil, nextBlockTime } from '@encke/chain';
+import { type ChainState, extensionsEnabled, isExtensible, isNil, nextBlockTime, type Params } from '@encke/chain';
 import type { ExtendedCommit } from '@encke/proto';
 import type { VoteSet } from './vote-set.ts';
 
@@ -11,4 +11,10 @@ export function commitToPropose(precommits: VoteSet, state: ChainState): Extende
   const whole = precommits.toCommit();
   if (nextBlockTime(state, whole) > state.lastBlockTime) return whole;
   return precommits.toCommit((vote) => !isNil(vote.blockId) || vote.timestamp > state.lastBlockTime);
+}
+
+/** The commit that comes with a snapshot has no extensions. It serves neither peers nor the app. */
+export function lacksExtensions(precommits: VoteSet, params: Params): boolean {
+  if (!extensionsEnabled(params, precommits.height)) return false;
+  return precommits.arrivals.some((vote) => isExtensible(vote) && vote.extensionSignature.length === 0);
 }

@@ -1,32 +1,35 @@
-// The Tendermint algorithm. Line numbers are those of Algorithm 1 in "The latest gossip on BFT consensus"
-// (Buchman, Kwon and Milosevic, arXiv:1807.04938). Each rule returns whether it fired.
+// The Tendermint algorithm, in the order of Algorithm 1 in "The latest gossip on BFT consensus" (Buchman, Kwon and
+// Milosevic, arXiv:1807.04938), whose line numbers the comments give. Each rule returns whether it fired.
 //
-// A majority of votes names its block, so the rules of lines 36 and 49 need the block and not its proposal.
-import { isNil, NIL_BLOCK_ID, sameBlockId } from '@encke/chain';
+// `h` holds the paper's variables: `h.locked` is lockedRound and lockedValue, and `h.valid` is validRound and
+// validValue. Only this file changes those, the round, the step and the decision. `act` signs, logs and sets timers.
+import { isNil, NIL_BLOCK_ID, sameBlockId, type VoteType } from '@encke/chain';
 import { Step } from '@encke/messages';
-import type { BlockId } from '@encke/proto';
+import { type BlockId, SignedType } from '@encke/proto';
 import type { Actions } from './actions.ts';
 import type { Height } from './height.ts';
 
 type Rule = (h: Height, act: Actions) => boolean;
 
 const isBlock = (majority: BlockId | undefined): majority is BlockId => majority !== undefined && !isNil(majority);
-const othersHaveBegun = (h: Height) => h.round.hasHonestVoter || h.proposed?.parts.bytes !== undefined;
+const othersHaveBegun = (h: Height) => h.round.hasHonestVoter || h.proposalBlock?.parts.bytes !== undefined;
+
+// --- The lock
+
+/** Lines 38 and 39. The one place where the lock is taken or moved. It never moves back, and lasts the whole height. */
+function lock(h: Height, round: number, blockId: BlockId): void {
+  if (round >= (h.locked?.round ?? 0)) h.locked = { round, blockId };
+}
 
 /**
- * Where the paper prevotes nil, a locked validator prevotes its locked block. CometBFT unlocks when over two thirds
- * prevote nil, which is safe only because no locked validator is among them. One nil prevote of ours could complete
- * such a majority after a block was decided, and free CometBFT's validators to commit another.
- */
-const prevoteLockOrNil = (h: Height, act: Actions) => act.prevote(h.locked?.blockId ?? NIL_BLOCK_ID);
-
-/**
- * Line 29 frees a validator for a proposal whose own `polRound` is after the lock. Here, as in CometBFT, any majority for
- * another block since the lock does, since it shows as well that the locked block was not decided. CometBFT can lock
+ * Lines 23 and 29: whether the lock forbids a prevote for the proposed block.
+ *
+ * Line 29 frees a validator for a proposal whose own `polRound` is after the lock. Here, as in CometBFT, any majority
+ * for another block since the lock does, which shows as well that the locked block was not decided. CometBFT can lock
  * again without raising the round that its proposals name, and line 29 would then refuse them for ever.
  *
  * Another block is one with another hash. CometBFT locks by hash, so it may prevote a second encoding of a decided
- * block. A majority for that shows nothing, and opens the way only to that encoding.
+ * block. A majority for that shows nothing, and frees the validator only for that encoding.
  */
 function isBoundByLock({ locked, round, rounds }: Height, proposed: BlockId): boolean {
   if (!locked) return false;
@@ -51,52 +54,74 @@ function roundOfUnknownLock(h: Height, act: Actions): number | undefined {
 
 const knowsLock = (h: Height, act: Actions) => roundOfUnknownLock(h, act) === undefined;
 
-/** Lines 11 to 13, and 21. The proposer starts the timeout too, in case its signer fails it. */
+// --- Votes. The paper follows each broadcast of a vote with a change of step.
+
+function prevote(h: Height, act: Actions, blockId: BlockId): void {
+  act.vote(SignedType.prevote, blockId);
+  h.step = Step.prevote;
+}
+
+/**
+ * Where the paper prevotes nil, a locked validator prevotes its locked block. CometBFT unlocks when over two thirds
+ * prevote nil, which is safe only because no locked validator is among them. One nil prevote of ours could complete
+ * such a majority after a block was decided, and free CometBFT's validators to commit another.
+ */
+const prevoteLockOrNil = (h: Height, act: Actions) => prevote(h, act, h.locked?.blockId ?? NIL_BLOCK_ID);
+
+function precommitNil(h: Height, act: Actions): void {
+  act.precommit(NIL_BLOCK_ID);
+  h.step = Step.precommit;
+}
+
+/** Lines 38 to 40. */
+function lockAndPrecommit(h: Height, act: Actions, blockId: BlockId): void {
+  const previous = h.locked?.blockId;
+  lock(h, h.round.number, blockId);
+  act.precommit(blockId, previous);
+}
+
+// --- The paper's rules
+
+/** Line 10, after a pause that gives the slower precommits time to get into the last block's commit. */
+const onTimeoutCommit: Rule = (h, act) => {
+  const allAreIn = act.context.config.skipTimeoutCommit && h.lastCommit?.hasAll;
+  if (h.step !== Step.newHeight || !(h.round.expired('commit') || allAreIn || othersHaveBegun(h))) return false;
+  startRound(h, act, 0);
+  return true;
+};
+
+/** Lines 11 and 12. The one place where a round starts. The next two rules are the rest of the paper's StartRound. */
 function startRound(h: Height, act: Actions, round: number): void {
-  if (round > 0) act.enterRound(round);
+  h.moveTo(round);
+  h.step = Step.newRound;
+  act.announceRound();
+  if (act.waitsForTxs) act.awaitTxs();
+}
+
+/** Lines 13 and 21, at once unless round 0 waits for a transaction. The proposer too times out if its signer fails. */
+const uponNewRound: Rule = (h, act) => {
+  if (h.step !== Step.newRound) return false;
+  if (act.waitsForTxs && !h.txsAvailable && !h.round.expired('emptyBlock') && !othersHaveBegun(h)) return false;
   h.step = Step.propose;
   act.schedule('propose');
-}
+  return true;
+};
 
 /** Lines 14 to 19. */
 const uponTurnToPropose: Rule = (h, act) => {
   const { round } = h;
   if (h.step !== Step.propose || round.proposal || round.triedToPropose) return false;
-  if (!act.isProposer() || !knowsLock(h, act)) return false;
+  if (!act.isProposer || !knowsLock(h, act)) return false;
   round.triedToPropose = true;
-  act.propose(h.valid);
-  return true;
-};
-
-/** Takes up a height in the step at which a restart left it. */
-export function resume(h: Height, act: Actions): void {
-  if (h.step === Step.newHeight) return act.schedule('commit');
-  if (h.step === Step.propose) act.schedule('propose');
-  act.settle();
-  act.signChoices();
-}
-
-/** Before line 10: a pause after each block gives the slower precommits time to get into its commit. */
-const uponPauseOver: Rule = (h, act) => {
-  const allAreIn = act.config.skipTimeoutCommit && h.origin.lastCommit?.hasAll;
-  if (h.step !== Step.newHeight || !(h.round.expired('commit') || allAreIn || othersHaveBegun(h))) return false;
-  act.enterRound(0);
-  if (act.waitsForTxs()) act.awaitTxs();
-  return true;
-};
-
-/** Line 10, once there is a reason for a block. */
-const uponReasonForBlock: Rule = (h, act) => {
-  if (h.step !== Step.newRound) return false;
-  if (act.waitsForTxs() && !h.txsAvailable && !h.round.expired('emptyBlock') && !othersHaveBegun(h)) return false;
-  startRound(h, act, 0);
+  if (h.valid) act.propose(h.valid.blockId, h.valid.round);
+  else act.buildBlock();
   return true;
 };
 
 /** Lines 22 to 27 for a new block, and lines 28 to 33 for one that had a majority in the round `polRound`. */
 const uponProposal: Rule = (h, act) => {
-  const { proposal, verdict } = h.round;
-  const validity = h.proposed?.validity;
+  const { proposal, appVerdict } = h.round;
+  const validity = h.proposalBlock?.validity;
   if (h.step !== Step.propose || !proposal || validity === undefined || validity === 'pending') return false;
   if (!knowsLock(h, act)) return false;
   const { blockId, polRound } = proposal;
@@ -104,12 +129,13 @@ const uponProposal: Rule = (h, act) => {
     const majority = h.rounds.get(polRound)?.prevotes.majority;
     if (!majority || !sameBlockId(majority, blockId)) return false;
   }
+  // A validator that is locked on the proposed block prevotes it without asking the app again.
   const lockedOnIt = h.locked !== undefined && sameBlockId(h.locked.blockId, blockId);
-  if (validity === 'invalid' || lockedOnIt || isBoundByLock(h, blockId) || verdict === 'rejected')
+  if (validity === 'invalid' || lockedOnIt || isBoundByLock(h, blockId) || appVerdict === 'rejected')
     prevoteLockOrNil(h, act);
-  else if (verdict === undefined) act.askApp();
-  else if (verdict === 'pending') return false;
-  else act.prevote(blockId);
+  else if (appVerdict === undefined) act.processProposal();
+  else if (appVerdict === 'pending') return false;
+  else prevote(h, act, blockId);
   return true;
 };
 
@@ -120,12 +146,15 @@ const uponAnyPrevotes: Rule = (h, act) => {
   return true;
 };
 
-/** Lines 36 to 43. The precommit takes the lock. */
+/** Lines 36 to 43. The majority names its block, so this needs the block and not its proposal. */
 const uponPrevotesForBlock: Rule = (h, act) => {
   const { majority } = h.round.prevotes;
   if (h.step < Step.prevote || !isBlock(majority) || h.valid?.round === h.round.number) return false;
-  if (h.candidate(majority)?.validity !== 'valid') return false;
-  if (h.step === Step.prevote) act.precommit(majority);
+  if (h.block(majority)?.validity !== 'valid') return false;
+  if (h.step === Step.prevote) {
+    lockAndPrecommit(h, act, majority);
+    h.step = Step.precommit;
+  }
   h.valid = { round: h.round.number, blockId: majority };
   act.publish('ValidBlock');
   return true;
@@ -135,7 +164,7 @@ const uponPrevotesForBlock: Rule = (h, act) => {
 const uponPrevotesForNil: Rule = (h, act) => {
   const { majority } = h.round.prevotes;
   if (h.step !== Step.prevote || !majority || !isNil(majority)) return false;
-  act.precommit(NIL_BLOCK_ID);
+  precommitNil(h, act);
   return true;
 };
 
@@ -146,26 +175,39 @@ const uponAnyPrecommits: Rule = (h, act) => {
   return true;
 };
 
-/** Lines 49 to 51, in any round. `uponDecidedBlock` goes on once the block is here. */
+/** Lines 49 and 51, in any round. The block may still be missing, so its check is left to the next rule. */
 const uponPrecommitsForBlock: Rule = (h, act) => {
   for (const round of h.rounds.values()) {
     if (!isBlock(round.precommits.majority)) continue;
-    act.decide(round, round.precommits.majority);
+    h.decision = { round, block: act.fetch(round.precommits.majority), time: act.context.now(), sent: false };
+    // Peers are told the round of the commit, if that is later. Nothing is proposed or prevoted in it any more.
+    h.moveTo(round.number);
+    h.step = Step.commit;
     return true;
   }
   return false;
 };
 
+/** Line 50: execution stops the node if the block is invalid. Else a new `Height` follows, for lines 52 to 54. */
+const uponDecidedBlock: Rule = ({ decision, pendingExtensions }, act) => {
+  const validity = decision?.block.validity;
+  if (decision?.sent !== false || validity === undefined || validity === 'pending' || pendingExtensions > 0)
+    return false;
+  decision.sent = true;
+  act.commit(decision);
+  return true;
+};
+
 /**
- * Lines 55 and 56, once this node also holds the two thirds that led there, which the honest voter's gossip brings.
- * CometBFT follows no fewer, and sends a peer only its own round's votes. A node that left without them would never
- * get them, and could strand a CometBFT validator that has no other source.
+ * Lines 55 and 56, once this node also holds the two thirds of votes that led to the later round. CometBFT skips on no
+ * fewer, and sends a peer only the votes of the peer's round. A node that skipped without them would never get them,
+ * and so could not pass them on to a CometBFT validator that has no other peer.
  */
 const uponLaterRound: Rule = (h, act) => {
   let latest = h.round.number;
-  for (const { number, hasHonestVoter, hasQuorum } of h.roundsAhead()) {
-    if (hasHonestVoter && (hasQuorum || h.rounds.get(number - 1)?.precommits.hasQuorum))
-      latest = Math.max(latest, number);
+  for (const { number, hasHonestVoter, hasQuorum } of h.rounds.values()) {
+    if (number > latest && hasHonestVoter && (hasQuorum || h.rounds.get(number - 1)?.precommits.hasQuorum))
+      latest = number;
   }
   if (latest === h.round.number) return false;
   startRound(h, act, latest);
@@ -174,7 +216,7 @@ const uponLaterRound: Rule = (h, act) => {
 
 /** Lines 57 to 60. The timeout is for the network, so it doesn't cut short this node's own work on a proposal. */
 const onTimeoutPropose: Rule = (h, act) => {
-  const busy = h.round.proposing || h.proposed?.validity === 'pending' || h.round.verdict === 'pending';
+  const busy = h.round.proposing || h.proposalBlock?.validity === 'pending' || h.round.appVerdict === 'pending';
   if (h.step !== Step.propose || !h.round.expired('propose') || busy || !knowsLock(h, act)) return false;
   prevoteLockOrNil(h, act);
   return true;
@@ -183,7 +225,7 @@ const onTimeoutPropose: Rule = (h, act) => {
 /** Lines 61 to 64. */
 const onTimeoutPrevote: Rule = (h, act) => {
   if (h.step !== Step.prevote || !h.round.expired('prevote')) return false;
-  act.precommit(NIL_BLOCK_ID);
+  precommitNil(h, act);
   return true;
 };
 
@@ -194,56 +236,50 @@ const onTimeoutPrecommit: Rule = (h, act) => {
   return true;
 };
 
-/** Not in the paper, where blocks travel whole: asks peers for a block that won the prevotes without its proposal. */
+// --- Rules that the paper doesn't have
+
+/** Blocks travel in parts, so one can win the prevotes before it has arrived. Peers are then asked for it. */
 const uponMissingBlock: Rule = (h, act) => {
   const { majority } = h.round.prevotes;
-  if (!isBlock(majority) || h.candidate(majority)) return false;
+  if (!isBlock(majority) || h.block(majority)) return false;
   act.fetch(majority);
   return true;
 };
 
-/** Not in the paper: peers hand back what the key precommitted for another node, and its lock is this node's too. */
+/**
+ * A validator that sees the decision before it has precommitted still does so, since chains punish missed blocks.
+ * It is safe, because the decision proves the majority of prevotes that line 36 asks for.
+ */
+const uponDecisionBeforePrecommit: Rule = (h, act) => {
+  const { decision, round } = h;
+  if (decision?.round !== round || decision.block.validity !== 'valid' || round.choices.has(SignedType.precommit))
+    return false;
+  lockAndPrecommit(h, act, decision.block.blockId);
+  return true;
+};
+
+/** If peers send a precommit that this node's key signed on another node, this node takes over the lock. */
 const uponOwnPrecommit: Rule = (h, act) => {
   if (h.hasSigningHistory) return false;
   for (let round = h.round.number; round > (h.locked?.round ?? -1); round--) {
     const blockId = act.ownPrecommit(round)?.blockId;
     if (!isBlock(blockId)) continue;
-    h.locked = { round, blockId };
-    if (h.candidate(blockId)?.validity === 'valid' && round > (h.valid?.round ?? -1)) h.valid = h.locked;
+    lock(h, round, blockId);
+    if (h.block(blockId)?.validity === 'valid' && round > (h.valid?.round ?? -1)) h.valid = h.locked;
     return true;
   }
   return false;
 };
 
 /**
- * Not in the paper: a signer never signs two votes for one step. So if it signs a nil precommit for a past round, the
- * key took no lock in that round. If it refuses, the lock stays unknown.
+ * A signer never signs two votes for one step. So if it signs a nil precommit for a past round, the key took no lock in
+ * that round. If it refuses, the lock stays unknown.
  */
 const uponUnknownLock: Rule = (h, act) => {
   const round = roundOfUnknownLock(h, act);
-  if (round === undefined || h.round.askedAbout === round) return false;
-  h.round.askedAbout = round;
-  act.precommitNilIn(round);
-  return true;
-};
-
-/**
- * Not in the paper: a validator that the others have outrun still precommits, since chains punish missed blocks.
- * It is safe, because the decision proves the majority of prevotes that line 36 asks for.
- */
-const uponDecisionBeforePrecommit: Rule = (h, act) => {
-  const { decision, round } = h;
-  if (decision?.round !== round || decision.block.validity !== 'valid' || round.choices.has(round.precommits.type))
-    return false;
-  act.precommit(decision.block.blockId);
-  return true;
-};
-
-/** Lines 52 to 54 follow when execution answers. If the block is invalid, execution stops the node instead. */
-const uponDecidedBlock: Rule = (h, act) => {
-  const validity = h.decision?.block.validity;
-  if (h.decision?.sent !== false || validity === undefined || validity === 'pending' || h.extending > 0) return false;
-  act.commit();
+  if (round === undefined || h.round.probedRound === round) return false;
+  h.round.probedRound = round;
+  act.sign(SignedType.precommit, NIL_BLOCK_ID, round);
   return true;
 };
 
@@ -252,8 +288,8 @@ const UNTIL_DECIDED = [
   uponPrecommitsForBlock,
   uponOwnPrecommit,
   uponLaterRound,
-  uponPauseOver,
-  uponReasonForBlock,
+  onTimeoutCommit,
+  uponNewRound,
   uponMissingBlock,
   uponUnknownLock,
   uponTurnToPropose,
@@ -270,6 +306,40 @@ const ONCE_DECIDED = [uponDecisionBeforePrecommit, uponDecidedBlock];
 
 /** Fires rules until none holds. */
 export function applyRules(h: Height, act: Actions): void {
-  do act.settle();
-  while ((h.decision ? ONCE_DECIDED : UNTIL_DECIDED).some((rule) => rule(h, act)));
+  do {
+    act.reportStep();
+    act.validateNewBlocks();
+  } while ((h.decision ? ONCE_DECIDED : UNTIL_DECIDED).some((rule) => rule(h, act)));
+}
+
+// --- After a restart, `wal/replay.ts` puts back what the rules had done, through these.
+
+export function restoreRound(h: Height, round: number): void {
+  if (round > h.round.number) h.step = Step.propose;
+  h.moveTo(round);
+}
+
+/** A vote that this node chose to sign. A precommit for a block brings back the lock. */
+export function restoreChoice(h: Height, round: number, type: VoteType, blockId: BlockId): void {
+  restoreRound(h, round);
+  h.roundAt(round).choices.set(type, blockId);
+  if (type === SignedType.precommit && !isNil(blockId)) lock(h, round, blockId);
+  if (round === h.round.number) h.step = type === SignedType.prevote ? Step.prevote : Step.precommit;
+}
+
+/** Choices that were made without knowing what else the key signed must not be signed now. The lock stays. */
+export function discardChoices(h: Height): void {
+  h.round.choices.clear();
+  if (h.step > Step.propose) h.step = Step.propose;
+}
+
+/** Takes up a height in the step that it has reached, which for a new one is the pause before round 0. */
+export function resume(h: Height, act: Actions): void {
+  // The valid block serves only liveness, for which it is enough that each validator can propose its own lock.
+  if (h.locked && h.block(h.locked.blockId)?.parts.bytes) h.valid = h.locked;
+  act.reportStep();
+  if (h.step === Step.newHeight) return act.schedule('commit');
+  if (h.step === Step.propose) act.schedule('propose');
+  act.validateNewBlocks();
+  act.signChoices();
 }

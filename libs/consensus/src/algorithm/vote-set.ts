@@ -21,12 +21,12 @@ export class VoteSet {
   readonly arrivals: Vote[] = [];
   /** This node's vote, which gossip sends ahead of the others. */
   own?: Vote;
-  /** Whether over two thirds voted, for whatever. */
+  /** Whether over two thirds have voted, whether or not for the same block. */
   hasQuorum = false;
   private readonly firstVotes = new Map<number, Vote>();
   /** Seldom more than two, and at most one for each validator. */
-  private readonly tallies: BlockVotes[] = [];
-  private readonly accused = new Set<number>();
+  private readonly byBlock: BlockVotes[] = [];
+  private readonly equivocators = new Set<number>();
   private readonly total: bigint;
   private power = 0n;
   private winner?: BlockVotes;
@@ -59,7 +59,7 @@ export class VoteSet {
     return this.firstVotes.size === this.size;
   }
 
-  /** A validator's vote. Of two, the one that is part of the majority. */
+  /** A validator's vote. If it signed two, the one that is part of the majority. */
   voteOf(index: number): Vote | undefined {
     return this.winner?.votes.get(index) ?? this.firstVotes.get(index);
   }
@@ -69,22 +69,23 @@ export class VoteSet {
   }
 
   votersFor(blockId: BlockId): boolean[] {
-    const votes = this.tallyOf(blockId)?.votes;
+    const votes = this.votesFor(blockId)?.votes;
     return this.validators.validators.map((_, index) => votes?.has(index) ?? false);
   }
 
   /** Whether adding the vote would change anything, and so whether it is worth verifying. */
-  isNews(vote: Vote): boolean {
+  isNew(vote: Vote): boolean {
     const first = this.firstVotes.get(vote.validatorIndex);
     if (!first) return true;
     return (
-      !sameBlockId(first.blockId, vote.blockId) && (!this.accused.has(vote.validatorIndex) || this.countsAgain(vote))
+      !sameBlockId(first.blockId, vote.blockId) &&
+      (!this.equivocators.has(vote.validatorIndex) || this.countsAgain(vote))
     );
   }
 
   /** Tells whether the vote counts, and gives the earlier vote the first time that a validator contradicts itself. */
   add(vote: Vote): { counted: boolean; contradicts?: Vote } {
-    if (!this.isNews(vote)) return { counted: false };
+    if (!this.isNew(vote)) return { counted: false };
     const index = vote.validatorIndex;
     const first = this.firstVotes.get(index);
     if (!first) {
@@ -94,8 +95,8 @@ export class VoteSet {
     }
     const counted = !first || this.countsAgain(vote);
     if (counted) this.count(vote);
-    if (!first || this.accused.has(index)) return { counted };
-    this.accused.add(index);
+    if (!first || this.equivocators.has(index)) return { counted };
+    this.equivocators.add(index);
     return { counted, contradicts: first };
   }
 
@@ -110,21 +111,27 @@ export class VoteSet {
    * of any majority is honest, and waiting for that much keeps the votes of an equivocator to at most three.
    */
   private countsAgain(vote: Vote): boolean {
-    const tally = this.tallyOf(vote.blockId);
-    return tally !== undefined && !tally.votes.has(vote.validatorIndex) && isOverOneThird(tally.power, this.total);
+    const forBlock = this.votesFor(vote.blockId);
+    return (
+      forBlock !== undefined && !forBlock.votes.has(vote.validatorIndex) && isOverOneThird(forBlock.power, this.total)
+    );
   }
 
   private count(vote: Vote): void {
-    const tally = this.tallyOf(vote.blockId) ?? { blockId: vote.blockId, power: 0n, votes: new Map<number, Vote>() };
-    if (tally.votes.size === 0) this.tallies.push(tally);
-    tally.votes.set(vote.validatorIndex, vote);
-    tally.power += this.powerOf(vote.validatorIndex);
-    if (isOverTwoThirds(tally.power, this.total)) this.winner ??= tally;
+    const forBlock = this.votesFor(vote.blockId) ?? {
+      blockId: vote.blockId,
+      power: 0n,
+      votes: new Map<number, Vote>(),
+    };
+    if (forBlock.votes.size === 0) this.byBlock.push(forBlock);
+    forBlock.votes.set(vote.validatorIndex, vote);
+    forBlock.power += this.powerOf(vote.validatorIndex);
+    if (isOverTwoThirds(forBlock.power, this.total)) this.winner ??= forBlock;
     this.arrivals.push(vote);
   }
 
-  private tallyOf(blockId: BlockId): BlockVotes | undefined {
-    return this.tallies.find((tally) => sameBlockId(tally.blockId, blockId));
+  private votesFor(blockId: BlockId): BlockVotes | undefined {
+    return this.byBlock.find((forBlock) => sameBlockId(forBlock.blockId, blockId));
   }
 
   private powerOf(index: number): bigint {

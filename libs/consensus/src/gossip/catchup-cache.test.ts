@@ -36,5 +36,5 @@ test('a stored block whose proposer ended it with an empty part is served and re
   node.holding.add('validateBlock');
   node.wal.push({ height: 2, record: { kind: 'block', blockId, bytes: block.bytes } });
   node.restart();
-  expect(node.core.height.candidate(blockId).parts.header).toEqual(blockId.partSetHeader);
+  expect(node.core.height.block(blockId).parts.header).toEqual(blockId.partSetHeader);
 });

@@ -1,11 +1,12 @@
-import { extensionsEnabled, isExtensible, type Params } from '@encke/chain';
+import type { Params } from '@encke/chain';
 import type { ChainReader } from '@encke/store';
+import { lacksExtensions } from '../algorithm/last-commit.ts';
 import { PartSet } from '../algorithm/part-set.ts';
 import { VoteSet } from '../algorithm/vote-set.ts';
 
 export type CatchupStore = Pick<ChainReader, 'seenCommit' | 'validators' | 'blockBytes'>;
 
-/** A decided height, as a peer that is still on it needs it. */
+/** A decided height, for a peer that is still on it. */
 export interface DecidedHeight {
   precommits: VoteSet;
   parts(): PartSet | undefined;
@@ -20,7 +21,7 @@ export class CatchupCache {
   private readonly blocks = new Map<number, PartSet>();
   private latest = 0;
 
-  constructor(private readonly history: CatchupStore) {}
+  constructor(private readonly store: CatchupStore) {}
 
   /** Keeps the precommits of the height just decided, to which late ones are still added. */
   keepLatest(precommits: VoteSet, parts: PartSet): void {
@@ -32,10 +33,9 @@ export class CatchupCache {
   }
 
   /** Lets go of the earlier heights that no peer is on. */
-  keepOnly(isNeeded: (height: number) => boolean): void {
-    if (this.heights.size === 1 && this.heights.has(this.latest)) return;
+  keepOnly(peerHeights: number[]): void {
     for (const height of this.heights.keys()) {
-      if (height === this.latest || isNeeded(height)) continue;
+      if (height === this.latest || peerHeights.includes(height)) continue;
       this.heights.delete(height);
       this.blocks.delete(height);
     }
@@ -47,8 +47,8 @@ export class CatchupCache {
   }
 
   private load(height: number, params: Params): DecidedHeight | undefined {
-    const commit = this.history.seenCommit(height);
-    const validators = commit && this.history.validators(height);
+    const commit = this.store.seenCommit(height);
+    const validators = commit && this.store.validators(height);
     if (!validators) return undefined;
     const precommits = VoteSet.ofCommit(commit, validators);
     return lacksExtensions(precommits, params) ? undefined : this.decided(precommits);
@@ -59,7 +59,7 @@ export class CatchupCache {
   }
 
   private partsOf({ height, majority }: VoteSet): PartSet | undefined {
-    const bytes = this.blocks.has(height) ? undefined : this.history.blockBytes(height);
+    const bytes = this.blocks.has(height) ? undefined : this.store.blockBytes(height);
     const parts = bytes ? PartSet.of(bytes, majority?.partSetHeader.total) : this.blocks.get(height);
     if (parts) this.keepBlock(height, parts);
     return parts;
@@ -68,15 +68,6 @@ export class CatchupCache {
   private keepBlock(height: number, parts: PartSet): void {
     this.blocks.delete(height);
     this.blocks.set(height, parts);
-    for (const oldest of this.blocks.keys()) {
-      if (this.blocks.size <= MAX_BLOCKS) break;
-      this.blocks.delete(oldest);
-    }
+    for (const oldest of [...this.blocks.keys()].slice(0, -MAX_BLOCKS)) this.blocks.delete(oldest);
   }
-}
-
-/** The commit that comes with a snapshot has no extensions. It serves neither peers nor the app. */
-export function lacksExtensions(precommits: VoteSet, params: Params): boolean {
-  if (!extensionsEnabled(params, precommits.height)) return false;
-  return precommits.arrivals.some((vote) => isExtensible(vote) && vote.extensionSignature.length === 0);
 }

@@ -9,7 +9,7 @@ const MIN_BLOCK_BYTES = 8 * 1024;
 const SIZE_BYTES = 4;
 const TX_TAG = 0x0a;
 
-/** A block as far as a compact block and the mempool give it. Nothing in it is verified. */
+/** What a compact block and the mempool give of a block. Nothing in it is verified. */
 export interface PartialBlock {
   bytes: Buffer;
   /** The parts that touch a transaction which the mempool lacks. */

@@ -1,116 +1,157 @@
+import { findValidator } from '@encke/chain';
 import { type PeerId, Step } from '@encke/messages';
 import type { Vote } from '@encke/proto';
+import type { Height, ProposalBlock } from '../algorithm/height.ts';
 import type { CatchupCache } from './catchup-cache.ts';
+import type { GossipContext, GossipTimeout, GossipTrigger } from './effects.ts';
 import { PeerGossip } from './peer-gossip.ts';
-import type { Height } from '../algorithm/height.ts';
 import { PeerState } from './peer-state.ts';
-import type { Turn } from '../turn.ts';
 
-/** How long what others said waits before it is passed on, by this node's place in the network. */
+/** How long this node gathers the messages of others before it relays them, by its place in the network. */
 const RELAY_MS = {
-  /** A validator with a peer for each other one. They mostly hear each other, and a relay is stale before it is due. */
-  meshed: 100,
-  /** One with fewer peers is on the path between others, and gathers the votes of many. */
-  sparse: 15,
+  /** A validator with a peer for each other validator. Those mostly hear each other directly, and need no relay. */
+  fullMesh: 100,
+  /** A validator with fewer peers is on the path between others, and gathers the votes of many. */
+  partialMesh: 15,
   /** Other nodes, such as sentries, may be the only path. They wait just long enough to gather a batch. */
-  sentry: 3,
+  nonValidator: 3,
+};
+
+/** Whether a trigger sends to all peers now, and whether it starts the relay timer. A named peer is served at once. */
+const REACTIONS: Record<GossipTrigger['kind'], { toAll?: true; relayLater?: true }> = {
+  enteredRound: { toAll: true, relayLater: true },
+  signed: { toAll: true, relayLater: true },
+  needsParts: { toAll: true, relayLater: true },
+  completedProposal: { toAll: true, relayLater: true },
+  enteredStep: { relayLater: true },
+  addedProposal: { relayLater: true },
+  addedBlockPart: { relayLater: true },
+  addedVote: { relayLater: true },
+  relayDue: { toAll: true },
+  leftConsensus: { toAll: true },
+  peerAdvanced: { relayLater: true },
+  peerWaits: {},
+  needsPartsFrom: {},
 };
 
 /**
- * When peers are fed. What this node signs goes out at once, and so does what a peer asks for. What it heard from
- * others is passed on in one batch a moment later. A meshed validator spares that batch a peer that has just reached a
- * new height without it, and looks again at the next. Nothing runs while there is no news.
+ * Telling peers that a block is whole here spares them from sending its parts, which pays only if it has several.
+ * CometBFT would take that message in place of the proposal, and then not send the earlier prevotes that a repeated
+ * proposal needs. So such a proposal's block is not announced.
+ */
+const matters = (trigger: GossipTrigger) =>
+  trigger.kind !== 'completedProposal' || (trigger.block.parts.header.total > 1 && trigger.proposal.polRound === -1);
+
+/** The blocks of which a peer is to be told which parts this node has. */
+function blocksToAnnounce(triggers: readonly GossipTrigger[], peer: PeerId): ProposalBlock[] {
+  const toAll = triggers.filter((each) => each.kind === 'needsParts' || each.kind === 'completedProposal');
+  const toPeer = triggers.filter((each) => each.kind === 'needsPartsFrom').filter((each) => each.peer === peer);
+  return [...new Set(toAll.map(({ block }) => block)), ...toPeer.map(({ block }) => block)];
+}
+
+/**
+ * Decides when peers are sent something, where `PeerGossip` decides what. What this node signs goes out at once, and so
+ * does what a peer waits for. What came from other nodes is relayed in one batch a moment later. Nothing polls.
  */
 export class Gossip {
-  private readonly feeds = new Map<PeerId, PeerGossip>();
-  /** The votes since the last batch. Undefined while no batch is due. */
+  private readonly byPeer = new Map<PeerId, PeerGossip>();
+  /** The votes since the last relay. Undefined while the relay timer isn't running. */
   private unrelayed?: Vote[];
-  private last?: { round: Height['round']; step: number };
+  private isMaj23Scheduled = false;
 
   constructor(
+    private readonly context: GossipContext,
     private readonly catchup: CatchupCache,
-    private readonly isValidator: (h: Height) => boolean,
   ) {}
 
-  get size(): number {
-    return this.feeds.size;
-  }
-
   get peers(): PeerState[] {
-    return Array.from(this.feeds.values(), (feed) => feed.peer);
+    return Array.from(this.byPeer.values(), ({ peer }) => peer);
   }
 
-  feed(id: PeerId): PeerGossip | undefined {
-    return this.feeds.get(id);
+  to(peer: PeerId): PeerGossip | undefined {
+    return this.byPeer.get(peer);
   }
 
-  add(id: PeerId, isEncke: boolean): void {
-    this.feeds.set(id, new PeerGossip(new PeerState(id, isEncke), this.catchup));
+  addPeer(peer: PeerId, isEncke: boolean): void {
+    this.byPeer.set(peer, new PeerGossip(this.context, new PeerState(peer, isEncke), this.catchup));
+    this.context.report({ kind: 'peerWaits', peer });
   }
 
-  remove(id: PeerId): void {
-    this.feeds.delete(id);
+  removePeer(peer: PeerId): void {
+    this.byPeer.delete(peer);
   }
 
-  claimMajorities(turn: Turn, h: Height): void {
-    for (const [id, feed] of this.feeds) {
-      feed.claimMajorities(h);
-      turn.asking.add(id);
-    }
-  }
-
-  /** Runs at the end of each turn. */
-  spread(turn: Turn, h: Height | undefined): void {
-    const { last, feeds } = this;
-    this.last = h && { round: h.round, step: h.publicStep };
-    const isForAll = turn.isRelayDue || turn.hasOwnNews || turn.newBlocks.size > 0 || last?.round !== h?.round;
-    const due = isForAll ? feeds.keys() : turn.peersToServe();
-    const isAnySpared = due !== undefined && this.serveAll(turn, h, due);
-
-    if (turn.isRelayDue) this.unrelayed = undefined;
-    const hasNews =
-      isForAll || turn.newVotes.length > 0 || turn.hasBlockNews || turn.moved.size > 0 || last?.step !== h?.publicStep;
-    if (!h || feeds.size === 0 || !(turn.isRelayDue ? isAnySpared : hasNews)) return;
-    if (!this.unrelayed) {
-      this.unrelayed = [];
-      const delayMs = RELAY_MS[this.placeIn(h)];
-      turn.emit({ kind: 'scheduleTimeout', timeout: { name: 'relay' }, delayMs });
-    }
-    for (const vote of turn.newVotes) this.unrelayed.push(vote);
-  }
-
-  /** Tells whether any of the peers was spared a relay. */
-  private serveAll(turn: Turn, h: Height | undefined, peers: Iterable<PeerId>): boolean {
-    const maySpare = turn.isRelayDue && h !== undefined && this.placeIn(h) === 'meshed';
-    let isAnySpared = false;
-    for (const id of peers) {
-      const feed = this.feeds.get(id);
-      if (!feed) continue;
-      const isSpared = maySpare && feed.hasAdvanced() && feed.peer.height >= h.number;
-      isAnySpared ||= isSpared;
-      this.serve(turn, h, feed, turn.isRelayDue && !isSpared);
-    }
-    this.catchup.keepOnly((height) => this.peers.some((peer) => peer.height === height));
-    return isAnySpared;
-  }
-
-  private placeIn(h: Height): keyof typeof RELAY_MS {
-    if (!this.isValidator(h)) return 'sentry';
-    return this.feeds.size + 1 >= h.validators.validators.length ? 'meshed' : 'sparse';
-  }
-
-  private serve(turn: Turn, h: Height | undefined, feed: PeerGossip, relays: boolean): void {
-    const { peer, outbox } = feed;
-    const lags = peer.height === 0 || peer.height < (h?.number ?? 0) - 1;
-    if (lags !== peer.lags) turn.emit({ kind: 'peerLags', peer: peer.id, lags: (peer.lags = lags) });
+  queryMaj23(h: Height | undefined): void {
+    this.isMaj23Scheduled = false;
     if (!h) return;
-    // A peer that is heights behind, or has decided without the block, waits for this node and nothing else.
-    const isWaiting = turn.asking.has(peer.id) || (turn.moved.has(peer.id) && (lags || peer.step === Step.commit));
-    const post = () => (relays || isWaiting ? feed.postAll(turn, h) : feed.postOwn(turn, h));
-    post();
-    turn.newBlocks.forEach((candidate) => feed.postHeld(h, candidate));
-    turn.partRequests.forEach((request) => request.peer === peer.id && feed.postHeld(h, request.candidate));
-    if (relays) feed.mention(this.unrelayed ?? []);
-    while (outbox.flush(turn)) post();
+    for (const [peer, gossip] of this.byPeer) {
+      gossip.queryMaj23(h);
+      this.context.report({ kind: 'peerWaits', peer });
+    }
+  }
+
+  /** Runs after each input, with all the triggers that it led to. */
+  send(allTriggers: readonly GossipTrigger[], h: Height | undefined): void {
+    const triggers = allTriggers.filter(matters);
+    const isRelay = triggers.some(({ kind }) => kind === 'relayDue');
+    const isForAll = triggers.some(({ kind }) => REACTIONS[kind].toAll);
+    const named = triggers.flatMap((each) => ('peer' in each ? each.peer : []));
+    const peers = new Set(isForAll ? this.byPeer.keys() : named);
+    // In a full mesh, a peer that has just reached a new height gets what it needs from others. It skips one relay.
+    const maySkip = isRelay && h !== undefined && this.placeIn(h) === 'fullMesh';
+    let isAnySkipped = false;
+    for (const peer of peers) {
+      const gossip = this.byPeer.get(peer);
+      if (!gossip) continue;
+      const isSkipped = maySkip && gossip.hasAdvanced() && gossip.peer.height >= h.number;
+      isAnySkipped ||= isSkipped;
+      this.reportLag(gossip.peer, h);
+      if (h) this.sendTo(gossip, triggers, h, isRelay && !isSkipped);
+    }
+    if (isForAll || peers.size > 0) this.catchup.keepOnly(this.peers.map(({ height }) => height));
+
+    if (isRelay) this.unrelayed = undefined;
+    if (this.byPeer.size === 0) return;
+    if (h && (isRelay ? isAnySkipped : triggers.some(({ kind }) => REACTIONS[kind].relayLater)))
+      this.scheduleRelay(h, triggers);
+    if (this.isMaj23Scheduled) return;
+    this.isMaj23Scheduled = true;
+    this.schedule('queryMaj23', this.context.config.peerQueryMaj23SleepDurationMs);
+  }
+
+  private sendTo(gossip: PeerGossip, triggers: GossipTrigger[], h: Height, relays: boolean): void {
+    const { peer, outbox } = gossip;
+    const has = (kind: 'peerWaits' | 'peerAdvanced') =>
+      triggers.some((each) => each.kind === kind && each.peer === peer.id);
+    // A peer that is heights behind, or has decided without the block, can't go on until it is sent more.
+    const isWaiting = has('peerWaits') || (has('peerAdvanced') && (peer.lags || peer.step === Step.commit));
+    const queue = () => (relays || isWaiting ? gossip.queueAll(h) : gossip.queueOwn(h));
+    queue();
+    for (const block of blocksToAnnounce(triggers, peer.id)) gossip.queueHeldParts(h, block);
+    if (relays) gossip.queueHasVotes(this.unrelayed ?? []);
+    while (outbox.flush()) queue();
+  }
+
+  /** The mempool sends no transactions to a peer that is over a height behind. */
+  private reportLag(peer: PeerState, h: Height | undefined): void {
+    const lags = peer.height === 0 || peer.height < (h?.number ?? 0) - 1;
+    if (lags !== peer.lags) this.context.emit({ kind: 'peerLags', peer: peer.id, lags });
+    peer.lags = lags;
+  }
+
+  private scheduleRelay(h: Height, triggers: readonly GossipTrigger[]): void {
+    if (!this.unrelayed) this.schedule('relay', RELAY_MS[this.placeIn(h)]);
+    this.unrelayed ??= [];
+    for (const trigger of triggers) if (trigger.kind === 'addedVote') this.unrelayed.push(trigger.vote);
+  }
+
+  private schedule(name: GossipTimeout['name'], delayMs: number): void {
+    this.context.emit({ kind: 'scheduleTimeout', timeout: { name }, delayMs });
+  }
+
+  private placeIn({ validators }: Height): keyof typeof RELAY_MS {
+    const address = this.context.ownAddress();
+    if (!address || !findValidator(validators, address)) return 'nonValidator';
+    return this.byPeer.size + 1 >= validators.validators.length ? 'fullMesh' : 'partialMesh';
   }
 }

@@ -1,68 +1,65 @@
 import type { PeerId } from '@encke/messages';
 import { consensus } from '@encke/proto';
-import type { Turn } from '../turn.ts';
+import type { GossipContext } from './effects.ts';
 import { CHANNEL_OF } from './wire.ts';
 
-/** How much is sent on a channel before waiting for it to drain. Two such lots may be under way. */
-const LOT_BYTES = 512 * 1024;
+/** How much is sent on a channel before waiting for it to drain. Two such batches may be in flight. */
+const BATCH_BYTES = 512 * 1024;
 
 interface ChannelQueue {
-  channel: number;
   queued: Buffer[];
-  bytesInLot: number;
-  lotsUnderWay: number;
+  bytesInBatch: number;
+  batchesInFlight: number;
 }
 
-/** Gathers a turn's messages to one peer, and keeps gossip from running ahead of what the peer reads. */
+/** Gathers one input's messages to a peer, and keeps gossip from running ahead of what the peer reads. */
 export class PeerOutbox {
   private readonly queues = new Map<number, ChannelQueue>();
-  private hasPost = false;
 
-  constructor(private readonly peer: PeerId) {}
+  constructor(
+    private readonly context: GossipContext,
+    private readonly peer: PeerId,
+  ) {}
 
   hasRoom(kind: consensus.Message['kind']): boolean {
-    const queue = this.queue(CHANNEL_OF[kind]);
-    return queue.lotsUnderWay < 2 && queue.bytesInLot < LOT_BYTES;
+    const queue = this.queueOf(CHANNEL_OF[kind]);
+    return queue.batchesInFlight < 2 && queue.bytesInBatch < BATCH_BYTES;
   }
 
-  post(message: consensus.Message, bytes = consensus.Message.encode(message)): void {
-    this.postOn(CHANNEL_OF[message.kind], bytes);
+  add(message: consensus.Message, bytes = consensus.Message.encode(message)): void {
+    this.addEncoded(CHANNEL_OF[message.kind], bytes);
   }
 
-  postOn(channel: number, bytes: Buffer): void {
-    const queue = this.queue(channel);
-    this.hasPost = true;
+  addEncoded(channel: number, bytes: Buffer): void {
+    const queue = this.queueOf(channel);
     queue.queued.push(bytes);
-    queue.bytesInLot += bytes.length;
+    queue.bytesInBatch += bytes.length;
   }
 
   /** Emits the messages. Returns true if that made room for more. */
-  flush(turn: Turn): boolean {
-    if (!this.hasPost) return false;
-    this.hasPost = false;
+  flush(): boolean {
     let madeRoom = false;
-    for (const queue of this.queues.values()) {
+    for (const [channel, queue] of this.queues) {
       if (queue.queued.length === 0) continue;
-      const { channel } = queue;
-      turn.emit({ kind: 'send', peer: this.peer, channel, messages: queue.queued });
+      this.context.emit({ kind: 'send', peer: this.peer, channel, messages: queue.queued });
       queue.queued = [];
-      if (queue.bytesInLot < LOT_BYTES) continue;
-      turn.emit({ kind: 'drain', peer: this.peer, channel });
-      queue.bytesInLot = 0;
-      if (++queue.lotsUnderWay < 2) madeRoom = true;
+      if (queue.bytesInBatch < BATCH_BYTES) continue;
+      this.context.emit({ kind: 'drain', peer: this.peer, channel });
+      queue.bytesInBatch = 0;
+      if (++queue.batchesInFlight < 2) madeRoom = true;
     }
     return madeRoom;
   }
 
   drained(channel: number): void {
-    const queue = this.queue(channel);
-    // An answer about the peer's previous connection finds nothing under way.
-    if (queue.lotsUnderWay > 0) queue.lotsUnderWay--;
+    const queue = this.queueOf(channel);
+    // An answer about the peer's previous connection finds nothing in flight.
+    if (queue.batchesInFlight > 0) queue.batchesInFlight--;
   }
 
-  private queue(channel: number): ChannelQueue {
+  private queueOf(channel: number): ChannelQueue {
     let queue = this.queues.get(channel);
-    if (!queue) this.queues.set(channel, (queue = { channel, queued: [], bytesInLot: 0, lotsUnderWay: 0 }));
+    if (!queue) this.queues.set(channel, (queue = { queued: [], bytesInBatch: 0, batchesInFlight: 0 }));
     return queue;
   }
 }

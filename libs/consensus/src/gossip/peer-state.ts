@@ -29,8 +29,8 @@ export class PeerState {
   hasProposal = false;
   polRound = -1;
   /** Whether it was told in this round that this node holds the majority of `polRound`. */
-  isPolClaimed = false;
-  /** The block that the peer is collecting. A compact block is sent only once, and parts make up for what it left open. */
+  sentPolMaj23 = false;
+  /** The block that the peer is collecting. It is sent as a compact block at most once, and after that as parts. */
   parts?: { header: PartSetHeader; has: Set<number>; viaCompactBlock?: boolean };
   lags = true;
   /** The one used last comes first. */
@@ -40,6 +40,10 @@ export class PeerState {
     readonly id: PeerId,
     readonly isEncke: boolean,
   ) {}
+
+  get lacksParts(): boolean {
+    return this.parts !== undefined && this.parts.has.size < this.parts.header.total;
+  }
 
   knownVotes({ height, round, type }: SetId): KnownVotes {
     const { votes } = this;
@@ -53,7 +57,7 @@ export class PeerState {
     return known;
   }
 
-  moved({ height, round, step, lastCommitRound }: consensus.NewRoundStep): void {
+  noteStep({ height, round, step, lastCommitRound }: consensus.NewRoundStep): void {
     if ((height - this.height || round - this.round || step - this.step) <= 0) return;
     if (height === this.height && round > this.round) {
       // It may have dropped votes that were sent while this round was still far off.
@@ -65,7 +69,7 @@ export class PeerState {
     if (height !== this.height || round !== this.round) {
       this.hasProposal = false;
       this.polRound = -1;
-      this.isPolClaimed = false;
+      this.sentPolMaj23 = false;
       this.parts = undefined;
     }
     this.height = height;
@@ -109,7 +113,7 @@ export class PeerState {
     if (height === this.height && round === this.round && part.index < MAX_PARTS) this.parts?.has.add(part.index);
   }
 
-  noteVote(set: SetId, index: number): void {
+  noteHasVote(set: SetId, index: number): void {
     if (index < MAX_VALIDATORS) this.knownVotes(set).has.add(index);
   }
 
@@ -118,7 +122,8 @@ export class PeerState {
     Object.assign(this.knownVotes(set), { has: new Set(), cursor: 0 });
   }
 
-  noteSent(vote: Vote): void {
+  /** A vote that came from the peer. */
+  noteVote(vote: Vote): void {
     if (vote.validatorIndex >= MAX_VALIDATORS) return;
     const { has, shared } = this.knownVotes(vote);
     has.add(vote.validatorIndex);

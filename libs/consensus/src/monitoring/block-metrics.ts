@@ -40,10 +40,8 @@ export function measureBlocks(
     m.power.set(Number(totalPower(state.validators)));
     const address = ownAddress();
     if (!address) return;
-    m.ownPower.set(
-      { validator_address: hex(address) },
-      Number(findValidator(state.validators, address)?.votingPower ?? 0),
-    );
+    const power = findValidator(state.validators, address)?.votingPower ?? 0;
+    m.ownPower.set({ validator_address: hex(address) }, Number(power));
   });
 
   function measureSigners(height: number): void {

@@ -2,13 +2,12 @@ import { isNil, proposerOf } from '@encke/chain';
 import { Step } from '@encke/messages';
 import type { ChainReader } from '@encke/store';
 import type { Logger } from '@encke/telemetry';
-import type { ConsensusInput } from '../effects.ts';
+import type { ConsensusInput, ConsensusObserver } from '../effects.ts';
 import type { Height, Round } from '../algorithm/height.ts';
-import type { ConsensusObserver } from './observer.ts';
 
-function whyNoBlock({ proposal, verdict, prevotes, precommits }: Round): string {
+function whyNoBlock({ proposal, appVerdict, prevotes, precommits }: Round): string {
   if (!proposal) return 'no proposal came';
-  if (verdict === 'rejected') return 'this node rejected the proposal';
+  if (appVerdict === 'rejected') return 'this node rejected the proposal';
   if (!prevotes.hasQuorum) return 'too few prevotes came';
   if (!prevotes.majority) return 'the prevotes were split';
   if (isNil(prevotes.majority)) return 'over two thirds prevoted nil';
@@ -48,14 +47,10 @@ export class RoundLogger implements ConsensusObserver {
   }
 
   private committed({ number: height, decision }: Height, appHash: Buffer): void {
-    const { chain } = this;
     this.logs.blocks.info('Committed a block', {
       height,
       round: decision?.round.number,
-      // Read only if the line is written.
-      get txs() {
-        return chain.blockMeta(height)?.numTxs;
-      },
+      txs: this.chain.blockMeta(height)?.numTxs,
       hash: decision?.block.blockId.hash,
       appHash,
     });

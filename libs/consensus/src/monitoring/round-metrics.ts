@@ -2,9 +2,8 @@ import { findValidator, hex, isBadData, isOverTwoThirds, proposerOf, sameBlockId
 import { Channel, type PeerId, Step } from '@encke/messages';
 import { type consensus, SignedType, type Vote } from '@encke/proto';
 import type { Metrics } from '@encke/telemetry';
-import type { ConsensusInput } from '../effects.ts';
+import type { ConsensusInput, ConsensusObserver } from '../effects.ts';
 import type { Height, Round } from '../algorithm/height.ts';
-import type { ConsensusObserver } from './observer.ts';
 import type { VoteSet } from '../algorithm/vote-set.ts';
 import { readMessage } from '../gossip/wire.ts';
 
@@ -20,7 +19,7 @@ const votesOf = (set: VoteSet) => set.byIndex().filter((vote) => vote !== undefi
 const shareOf = (set: VoteSet) =>
   Number(votesOf(set).reduce((sum, vote) => sum + powerOf(set, vote), 0n)) / Number(totalPower(set.validators));
 
-/** By the votes' own times: that of the one which made them over two thirds, and that of the last if none is missing. */
+/** The timestamp of the vote that made the set over two thirds, and that of the last if no vote is missing. */
 function voteTimes(set: VoteSet): { quorum?: bigint; full?: bigint } {
   const votes = votesOf(set).sort((a, b) => Number(a.timestamp - b.timestamp));
   const total = totalPower(set.validators);
@@ -30,7 +29,7 @@ function voteTimes(set: VoteSet): { quorum?: bigint; full?: bigint } {
 }
 
 function holdsPart(h: Height | undefined, { height, part }: consensus.BlockPart): boolean {
-  return h?.number === height && h.allCandidates().some(({ parts }) => parts.get(part.index)?.bytes.equals(part.bytes));
+  return h?.number === height && h.blocks.some(({ parts }) => parts.get(part.index)?.bytes.equals(part.bytes));
 }
 
 function define(metrics: Metrics) {
@@ -128,7 +127,7 @@ export class RoundMetrics implements ConsensusObserver {
     if (height < h.number || (height === h.number && round < h.round.number)) {
       this.m.lateVotes.inc({ vote_type: type === SignedType.prevote ? 'prevote' : 'precommit' });
     }
-    const set = height === h.number ? h.rounds.get(round)?.votes(type) : h.origin.lastCommit;
+    const set = height === h.number ? h.rounds.get(round)?.votes(type) : h.lastCommit;
     const held = set?.height === height && set.round === round && set.type === type && set.voteOf(validatorIndex);
     if (held && sameBlockId(held.blockId, blockId)) this.m.duplicateVotes.inc();
   }
@@ -142,7 +141,7 @@ export class RoundMetrics implements ConsensusObserver {
     if (h) this.endRound(h, nowMs);
     const begun = h && h.step !== Step.newHeight;
     this.round = begun ? { round: h.round, proposer: proposerOf(h.validators).address, sinceMs: nowMs } : undefined;
-    const lastCommit = begun && h.origin.lastCommit;
+    const lastCommit = begun && h.lastCommit;
     if (!lastCommit) return;
     m.precommits.set(votesOf(lastCommit).length);
     m.precommitShare.set(shareOf(lastCommit));

@@ -31,7 +31,7 @@ export function viewOf(h: Height, peers: PeerState[]): RoundView {
     validators: h.validators,
     lastValidators: h.state.lastValidators,
     proposal: h.round.proposal,
-    proposalBlockId: h.proposed?.parts.bytes && h.proposed.blockId,
+    proposalBlockId: h.proposalBlock?.parts.bytes && h.proposalBlock.blockId,
     locked: h.locked,
     valid: h.valid,
     commitRound: h.decision?.round.number,
@@ -40,7 +40,7 @@ export function viewOf(h: Height, peers: PeerState[]): RoundView {
       prevotes: votesView(prevotes),
       precommits: votesView(precommits),
     })),
-    lastCommit: h.origin.lastCommit && votesView(h.origin.lastCommit),
+    lastCommit: h.lastCommit && votesView(h.lastCommit),
     peers: peers.map((peer) => peerView(h, peer)),
   };
 }

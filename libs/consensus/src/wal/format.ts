@@ -3,13 +3,13 @@
 //   header   "ENCKEWAL", format version (4), marker (8)
 //   record   marker (8), CRC-32 of all that follows (4), payload length (4), durable length (8), height (8), payload
 //
-// `wal-payload.ts` has the payload. The marker is random, so no transaction inside a logged block can pose as a
+// `payload.ts` has the payload. The marker is random, so no transaction inside a logged block can pose as a
 // record. The durable length says how much of the file had been synced when the record was made, which tells a write
 // that a crash cut short from damage to what was safely on disk. Filler may follow the last record.
 import { randomBytes } from 'node:crypto';
 import fs from 'node:fs';
 import { crc32 } from 'node:zlib';
-import type { WalRecord } from '../effects.ts';
+import type { WalRecord } from '../algorithm/effects.ts';
 import { decodePayload, encodePayload } from './payload.ts';
 
 const MAGIC = Buffer.from('ENCKEWAL');
@@ -44,26 +44,21 @@ export function markerOf(file: string, header: Buffer): Buffer {
   return header.subarray(HEADER_BYTES - MARKER_BYTES, HEADER_BYTES);
 }
 
-const draft = Buffer.alloc(PREFIX_BYTES);
-const draftFields = new DataView(draft.buffer, draft.byteOffset, PREFIX_BYTES);
-const checkedDraft = draft.subarray(CHECKED_FROM);
-
 export function encodeRecord(marker: Buffer, durableBytes: number, height: number, record: WalRecord): Buffer[] {
   const payload = encodePayload(record);
-  draft.set(marker);
-  draftFields.setUint32(
-    CHECKED_FROM,
-    payload.reduce((sum, { length }) => sum + length, 0),
-  );
-  draftFields.setBigUint64(CHECKED_FROM + 4, BigInt(durableBytes));
-  draftFields.setBigUint64(CHECKED_FROM + 12, BigInt(height));
-  // zlib takes a piece without any memory as the call to start anew.
-  const checksum = payload.reduce((sum, piece) => (piece.length > 0 ? crc32(piece, sum) : sum), crc32(checkedDraft));
-  draftFields.setUint32(MARKER_BYTES, checksum);
-  return [Buffer.from(draft), ...payload];
+  const length = payload.reduce((sum, piece) => sum + piece.length, 0);
+  const prefix = Buffer.concat([marker], PREFIX_BYTES);
+  prefix.writeUInt32BE(length, CHECKED_FROM);
+  prefix.writeBigUInt64BE(BigInt(durableBytes), CHECKED_FROM + 4);
+  prefix.writeBigUInt64BE(BigInt(height), CHECKED_FROM + 12);
+  // Empty pieces are skipped, since zlib resets the checksum on a buffer that has no memory.
+  const checked = [prefix.subarray(CHECKED_FROM), ...payload].filter((piece) => piece.length > 0);
+  const checksum = checked.reduce((sum, piece) => crc32(piece, sum), 0);
+  prefix.writeUInt32BE(checksum, MARKER_BYTES);
+  return [prefix, ...payload];
 }
 
-/** A whole file, for writing in one piece. Each record vouches for those before it, so damage is never cut off as a tail. */
+/** A whole file. Each record marks all before it as synced, so that no damage passes for a torn tail. */
 export function encodeWal(records: Iterable<{ height: number; record: WalRecord }>): Buffer {
   const header = newHeader();
   const pieces = [header];

@@ -1,7 +1,7 @@
 // What a WAL record holds: a `wal.Record` behind its length, and after that of a block the block's bytes.
 import type { VoteType } from '@encke/chain';
 import { wal } from '@encke/proto';
-import type { WalRecord } from '../effects.ts';
+import type { WalRecord } from '../algorithm/effects.ts';
 
 function messageOf(record: WalRecord): wal.Record {
   switch (record.kind) {

@@ -2,7 +2,7 @@
 import { isNil, isOverTwoThirds, isVoteType, sameBlockId, totalPower } from '@encke/chain';
 import { SignedType, type ValidatorSet } from '@encke/proto';
 import type { LastSigned } from '@encke/signer';
-import type { WalRecord } from '../effects.ts';
+import type { WalRecord } from '../algorithm/effects.ts';
 
 export interface KeyFacts {
   /** Undefined if the key is no validator's, or not known yet. */
@@ -10,7 +10,7 @@ export interface KeyFacts {
   lastSigned?: LastSigned | 'unknown';
 }
 
-/** A vote's choice is durable before it is signed. A proposal is logged only afterwards, so its round has to do. */
+/** A vote's choice is durable before it is signed. A proposal is logged afterwards, so its round is matched. */
 function isOwnSignature(
   logged: readonly WalRecord[],
   { round, type, blockId }: LastSigned,
@@ -46,7 +46,7 @@ export function recordsFromSigner(
   const stated = logged.findLast((record) => record.kind === 'history')?.complete;
   const history = (complete: boolean): WalRecord[] =>
     complete === (stated ?? true) ? [] : [{ kind: 'history', complete }];
-  // Choices with no such record come from release 0.1.0, or from an operator who vouches for them.
+  // Choices with no such record come from release 0.1.0, or from an operator's `json2wal`, and are trusted.
   if (power === undefined || last === 'unknown') {
     return history(stated ?? logged.some(({ kind }) => kind === 'choice'));
   }

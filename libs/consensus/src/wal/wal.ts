@@ -2,9 +2,10 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { promisify } from 'node:util';
+import { OWNER_ONLY, writeDurably } from '@encke/config';
 import { crashPoint, IS_CRASH_TEST } from '@encke/crash-points';
 import type { Logger } from '@encke/telemetry';
-import type { WalRecord } from '../effects.ts';
+import type { WalRecord } from '../algorithm/effects.ts';
 import {
   encodeRecord,
   FILLER,
@@ -31,19 +32,10 @@ export interface Wal {
 
 const ROTATE_BYTES = IS_CRASH_TEST ? 16 * 1024 : 8 * 1024 * 1024;
 const MAX_UNWRITTEN_BYTES = 1024 * 1024;
-/** So little is synced on this thread, as the signer's state is. The way through the pool would cost more than the wait. */
+/** Up to this much is synced on this thread, since handing it to libuv's pool would cost more than the wait. */
 const MAX_SYNCED_HERE_BYTES = 64 * 1024;
 
 const fdatasync = promisify(fs.fdatasync);
-
-function syncPath(target: string): void {
-  const fd = fs.openSync(target, 'r');
-  try {
-    fs.fsyncSync(fd);
-  } finally {
-    fs.closeSync(fd);
-  }
-}
 
 function startOf(file: string): Buffer {
   const fd = fs.openSync(file, 'r');
@@ -78,9 +70,9 @@ export function* readWal(file: string): Generator<WalEntry> {
 }
 
 function unusedName(name: string): string {
-  let candidate = name;
-  for (let count = 2; fs.existsSync(candidate); count++) candidate = `${name}-${count}`;
-  return candidate;
+  let unused = name;
+  for (let count = 2; fs.existsSync(unused); count++) unused = `${name}-${count}`;
+  return unused;
 }
 
 /**
@@ -115,7 +107,7 @@ export class FileWal implements Wal {
       fs.renameSync(file, kept);
       log.info("Kept CometBFT's WAL under another name", { file: kept });
     }
-    if (!fs.existsSync(file)) this.create();
+    if (!fs.existsSync(file)) writeDurably(this.file, newHeader(), OWNER_ONLY);
     try {
       this.open();
       this.repairTail(log);
@@ -189,7 +181,7 @@ export class FileWal implements Wal {
     TEST: crashPoint('WAL set aside, no new one');
     this.firstHeight = undefined;
     this.setAsideUpTo = height;
-    this.create();
+    writeDurably(this.file, newHeader(), OWNER_ONLY);
     this.open();
     this.syncing = this.syncing.then(() => fs.closeSync(fd));
   }
@@ -216,14 +208,6 @@ export class FileWal implements Wal {
   private noteHeight(height: number): void {
     this.firstHeight ??= height;
     this.highestHeight = Math.max(this.highestHeight, height);
-  }
-
-  /** The file appears with its whole header, or not at all. */
-  private create(): void {
-    const draft = `${this.file}.new`;
-    fs.writeFileSync(draft, newHeader(), { mode: 0o600, flush: true });
-    fs.renameSync(draft, this.file);
-    syncPath(path.dirname(this.file));
   }
 
   private open(): void {
