@@ -113,6 +113,16 @@ test('double_sign_check_height looks at that many blocks, the last one included'
   await expect(start(3)).rejects.toThrow('signed block 2, one of the last 3');
 });
 
+test.each([
+  [[1, 1, 1, 1], [[expect.stringContaining('A validator set that can be halted'), { height: 1, totalPower: 4n }]]],
+  [[10, 10, 10, 10], []],
+])('a start warns only of a validator set that can be halted (%j)', async (powers, warnings) => {
+  const log = { info() {}, warn: vi.fn() };
+  const { driver } = solo({ chain: new TestChain(testGenesis(powers)), config: { timeoutCommitMs: 1000 }, log });
+  await driver.start();
+  expect(log.warn.mock.calls).toEqual(warnings);
+});
+
 test('a start that a stop overtakes touches nothing', async () => {
   const { driver } = solo({ wal: { recordsOf: () => expect.unreachable('the WAL is closed') } });
   const starting = driver.start();

@@ -1,5 +1,5 @@
 import { type Refs, Refusal } from '@encke/actors';
-import { type ChainState, findValidator, nextHeight } from '@encke/chain';
+import { type ChainState, findValidator, nextHeight, totalPower } from '@encke/chain';
 import { crashPoint } from '@encke/crash-points';
 import { addressOf } from '@encke/crypto';
 import type { NodeActors } from '@encke/messages';
@@ -10,12 +10,16 @@ import type { Logger } from '@encke/telemetry';
 import type { ConsensusConfig, WalRecord } from './algorithm/effects.ts';
 import { ConsensusCore } from './core.ts';
 import type { ConsensusTimeout, ConsensusEffect, ConsensusInput, ConsensusObserver } from './effects.ts';
+import { canBeHalted } from './startup/block-time-check.ts';
 import { checkDoubleSignRisk } from './startup/double-sign-check.ts';
 import { recordsFromSigner } from './wal/signing-history.ts';
 import type { Wal } from './wal/wal.ts';
 
 const UNKNOWN_LOCK =
   'The key may have voted in this height for another node. This one votes in later rounds only once it knows the lock';
+const CAN_BE_HALTED =
+  'Faulty validators with under a third of the power could halt this chain by backdating their votes. ' +
+  'Give the voting powers a common factor, such as 10. See "A validator set that can be halted" in the manual';
 
 function voteCrashPoint(vote: Vote, step: 'chosen, WAL not written' | 'in the WAL, not signed' | 'signed, not sent') {
   crashPoint(`${vote.type === SignedType.prevote ? 'prevote' : 'precommit'} ${step}`, vote.blockId.hash.length > 0);
@@ -81,6 +85,7 @@ export class ConsensusDriver {
       throw new Error(`the store lacks the commit for height ${state.lastBlockHeight}`);
     const records = this.recordsOf(state);
     log.info('Joining consensus', { height, walRecords: records.length });
+    if (canBeHalted(state.validators)) log.warn(CAN_BE_HALTED, { height, totalPower: totalPower(state.validators) });
     const lastAppHash = chain.blockMeta(state.lastBlockHeight)?.header.appHash;
     this.handle({ kind: 'start', state, lastCommit, lastAppHash, records });
   }
