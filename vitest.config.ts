@@ -13,13 +13,18 @@ const inWorkspace = (file: string) => path.join(import.meta.dirname, file);
 const SUITES = ['reference', 'postgres', 'package', 'browser', 'faults'];
 const SUITE_TESTS = `**/*.{${SUITES.join()}}.test.ts`;
 
-/** These tests replace or reload a module, which needs a process where no other file has imported it. */
+/**
+ * These tests each get a process of their own. A module can be replaced only before another file has imported it, and
+ * a fake clock would also drive the timers that a package such as grpc-js keeps from earlier files.
+ */
 const MOCKING_TESTS = ['libs', 'apps', 'tools']
   .flatMap((top) =>
     fs.readdirSync(inWorkspace(top), { recursive: true, encoding: 'utf8' }).map((file) => `${top}/${file}`),
   )
   .filter((file) => file.endsWith('.test.ts'))
-  .filter((file) => /\bvi\.(mock|doMock|resetModules)\(/.test(fs.readFileSync(inWorkspace(file), 'utf8')));
+  .filter((file) =>
+    /\bvi\.(mock|doMock|resetModules|useFakeTimers)\(/.test(fs.readFileSync(inWorkspace(file), 'utf8')),
+  );
 
 const project = (name: string, test: TestProjectInlineConfiguration['test']): TestProjectInlineConfiguration => ({
   resolve: {
