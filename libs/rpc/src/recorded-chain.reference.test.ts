@@ -9,7 +9,7 @@ import { expect, test } from 'vitest';
 import { TEST_PEER, viewOf } from './test-busy-node.ts';
 import { startTestNode } from './test-node.ts';
 
-const shared = new URL('../../../../shared', import.meta.url);
+const shared = new URL('../../../../shared/', import.meta.url);
 const { ask, comparable } = await import(new URL('conformance/rpc-requests.mjs', shared).href);
 const lines = (file) =>
   fs

@@ -35,7 +35,7 @@ function escapeFirstLine(chunk: Buffer): Buffer {
 export function createServer(settings: HttpServerSettings, handlers: HttpHandlers): Promise<net.Server> {
   const queues = new WeakMap<Duplex, RequestQueue>();
   const httpServer = http.createServer({
-    IncomingMessage: WebSocketOnlyUpgrade as typeof http.IncomingMessage,
+    IncomingMessage: WebSocketOnlyUpgrade,
     maxHeaderSize: settings.maxHeaderBytes,
     keepAliveTimeout: IDLE_TIMEOUT_MS,
   });
