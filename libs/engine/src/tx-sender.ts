@@ -34,7 +34,7 @@ export class TxSender {
 
   async send(tx: Buffer): Promise<SentTx> {
     await (this.sendQueue = this.sendQueue.then(() => this.mempool.drained()));
-    const [outcome] = (await this.mempool.ask({ kind: 'submit', txs: [tx] }))[0]!;
+    const outcome = (await this.mempool.ask({ kind: 'submit', txs: [tx] }))[0]!;
     if ('error' in outcome) throw new Error(outcome.error);
     return { hash: hashOf(tx), checkTx: outcome.response };
   }

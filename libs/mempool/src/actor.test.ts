@@ -7,7 +7,6 @@ import { testConfig } from '@encke/config/testing';
 import { sha256 } from '@encke/crypto';
 import { Channel, type NodeActors } from '@encke/messages';
 import { storeTestChain } from '@encke/store/testing';
-import { fromRuns } from '@encke/messages';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { mempoolActor } from './actor.ts';
 
@@ -29,10 +28,7 @@ test('takes a transaction from a client to peers, consensus and a block', async 
   mempool.tell({ kind: 'peerUp', peer: 'p', channels: [Channel.mempool], persistent: false });
   mempool.tell({ kind: 'awaitTxs', height: 1 });
   expect(await mempool.ask({ kind: 'checkTx', tx: c })).toMatchObject({ code: 0 });
-  expect(fromRuns(await mempool.ask({ kind: 'submit', txs: [a, b] }))).toMatchObject([
-    { response: {} },
-    { response: {} },
-  ]);
+  expect(await mempool.ask({ kind: 'submit', txs: [a, b] })).toMatchObject([{ response: {} }, { response: {} }]);
   await mempool.ask({ kind: 'lock' });
   mempool.tell({ ...commitOfA, failed: [] });
   expect(await mempool.ask(reapAll)).toEqual([b]);

@@ -10,7 +10,6 @@ import {
   type NodeActor,
   type NodeContext,
   type PeerId,
-  toRuns,
   type TxOutcome,
 } from '@encke/messages';
 import { EMPTY } from '@encke/proto';
@@ -183,9 +182,6 @@ function answer<T>(waiting: Map<number, (value: T) => void>, requestId: number, 
   waiting.delete(requestId);
 }
 
-const haveSameResponse = (a: TxOutcome, b: TxOutcome) =>
-  'response' in a && 'response' in b && a.response === b.response;
-
 export const mempoolActor: NodeActor<'mempool'> = async (context) =>
   runMempool(context, {
     app: await connectApp(context, 'mempool'),
@@ -215,7 +211,7 @@ export async function runMempool(context: NodeContext, env: MempoolEnvironment):
       update: handle,
       awaitTxs: handle,
       flush: handle,
-      submit: async ({ txs }) => toRuns(await driver.submit(txs), haveSameResponse),
+      submit: ({ txs }) => driver.submit(txs),
       async checkTx({ tx }) {
         const outcome = (await driver.submit([tx], true))[0]!;
         if ('error' in outcome) throw new Refusal(outcome.error);

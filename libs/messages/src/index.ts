@@ -10,6 +10,5 @@ export type * from './mempool.ts';
 export type * from './network.ts';
 export type * from './node.ts';
 export type * from './readers.ts';
-export * from './runs.ts';
 export type * from './services.ts';
 export type * from './sync.ts';

@@ -1,7 +1,6 @@
 import type { Ask } from '@encke/actors';
 import type { abci } from '@encke/proto';
 import type { PeerEvent, PeerId } from './network.ts';
-import type { Runs } from './runs.ts';
 
 /** The app's answer to a transaction, or why the mempool rejected it. */
 export type TxOutcome = { response: abci.ResponseCheckTx } | { error: string };
@@ -9,7 +8,7 @@ export type TxOutcome = { response: abci.ResponseCheckTx } | { error: string };
 export type MempoolProtocol =
   | PeerEvent
   /** Gives one outcome for each transaction. */
-  | Ask<{ kind: 'submit'; txs: Buffer[] }, Runs<TxOutcome>>
+  | Ask<{ kind: 'submit'; txs: Buffer[] }, TxOutcome[]>
   /** Asks the app about a transaction without adding it. */
   | Ask<{ kind: 'checkTx'; tx: Buffer }, abci.ResponseCheckTx>
   /** The oldest transactions that fit, framing included, once any recheck has ended. A limit of -1 is none. */

@@ -109,7 +109,7 @@ test('answers that vary have the recorded shapes', async () => {
     app: { info: () => info, query: ({ data }) => ({ key: data, value: String(data) === 'name' ? data : undefined }) },
     consensus: { status: () => ({ active: true, validatorKey: view.validators.proposer.pubKey }), view: () => view },
     network: { nodeInfo: () => TEST_PEER.nodeInfo, peers: () => [TEST_PEER] },
-    mempool: { submit: ({ txs }) => txs.map((tx) => [submit(tx), 1]), list: () => ({ count: 0, bytes: 0, txs: [] }) },
+    mempool: { submit: ({ txs }) => txs.map((tx) => submit(tx)), list: () => ({ count: 0, bytes: 0, txs: [] }) },
   });
   // Gossip doesn't report these of a peer, and null is CometBFT's own spelling of not knowing.
   const { peers } = samples.find(({ get }) => get === '/dump_consensus_state').body.result;

@@ -70,7 +70,7 @@ export async function startBusyNode() {
       async submit({ txs }) {
         extend(chain, txs);
         await node.commit();
-        return [[{ response }, txs.length]];
+        return txs.map(() => ({ response }));
       },
       checkTx: () => response,
       list: () => ({ count: 1, bytes: 3, txs: [Buffer.from('c=3')] }),

@@ -14,7 +14,7 @@ async function start(submit, rpc = () => ({})) {
   Object.assign(config.rpc, rpc(config.home));
   const chain = new TestChain();
   const node = await startTestNode(config, chain, {
-    mempool: { submit: async (message) => (await submit(message)).map((outcome) => [outcome, 1]) },
+    mempool: { submit },
   });
   return { ...node, chain, config };
 }

@@ -1,5 +1,5 @@
 import { type Ref, Refusal } from '@encke/actors';
-import { fromRuns, type MempoolProtocol } from '@encke/messages';
+import type { MempoolProtocol } from '@encke/messages';
 import type { abci } from '@encke/proto';
 
 interface TxSubmission {
@@ -35,7 +35,7 @@ export class TxBatcher {
     this.mempool
       .ask({ kind: 'submit', txs: batch.map(({ tx }) => tx) })
       .then((outcomes) =>
-        fromRuns(outcomes).forEach((outcome, index) => {
+        outcomes.forEach((outcome, index) => {
           if ('error' in outcome) batch[index]!.reject(new Refusal(outcome.error));
           else batch[index]!.resolve(outcome.response);
         }),

@@ -1,4 +1,4 @@
-import { type ConnectionName, fromRuns, type NodeContext } from '@encke/messages';
+import type { ConnectionName, NodeContext } from '@encke/messages';
 import { createLogger, openMetrics } from '@encke/telemetry';
 import type { AppConnection } from './app-connection.ts';
 import { dialApp } from './dial.ts';
@@ -17,7 +17,7 @@ function reachApp(context: NodeContext, name: ConnectionName): AppConnection | P
   if (actors.app.present) {
     return directConnection({
       ask: (request) => actors.app.ask({ kind: 'call', connection: name, request }),
-      checkTxs: (txs, type) => actors.app.ask({ kind: 'checkTxs', connection: name, txs, type }).then(fromRuns),
+      checkTxs: (txs, type) => actors.app.ask({ kind: 'checkTxs', connection: name, txs, type }),
       close: () => Promise.resolve(),
     });
   }

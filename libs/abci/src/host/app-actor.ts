@@ -1,22 +1,10 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { type NodeActor, toRuns } from '@encke/messages';
+import type { NodeActor } from '@encke/messages';
 import { abci } from '@encke/proto';
 import type { Application } from '../application.ts';
 import { answer, checkTxs, prefetchTxs } from './hosted-app.ts';
-import { andThen, SerialQueue } from '../in-order.ts';
+import { SerialQueue } from '../in-order.ts';
 import { ConnectionQueues } from './connection-queues.ts';
-
-const hasNoDataOrEvents = ({ data, events }: abci.ResponseCheckTx) => data.length === 0 && events.length === 0;
-
-const areEqual = (a: abci.ResponseCheckTx, b: abci.ResponseCheckTx) =>
-  a.code === b.code &&
-  a.gasWanted === b.gasWanted &&
-  a.gasUsed === b.gasUsed &&
-  a.log === b.log &&
-  a.info === b.info &&
-  a.codespace === b.codespace &&
-  hasNoDataOrEvents(a) &&
-  hasNoDataOrEvents(b);
 
 /** Hosts an app inside the node. */
 export function appActor(app: Application): NodeActor<'app'> {
@@ -28,7 +16,7 @@ export function appActor(app: Application): NodeActor<'app'> {
         call: ({ connection, request }) => queues.run(connection, () => answer(app, request)),
         checkTxs({ connection, txs, type }) {
           const prefetched = type === abci.CheckTxType.new ? prefetches.run(() => prefetchTxs(app, txs)) : undefined;
-          const check = () => andThen(checkTxs(app, txs, type), (responses) => toRuns(responses, areEqual));
+          const check = () => checkTxs(app, txs, type);
           // Yielding to the event loop first lets the next batch's prefetch start, so that it runs during these checks.
           return queues.run(connection, () =>
             prefetched instanceof Promise ? prefetched.then(nextTurn).then(check) : check(),
