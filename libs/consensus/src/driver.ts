@@ -102,6 +102,11 @@ export class ConsensusDriver {
     await Promise.all([this.committing, this.signing]);
   }
 
+  ownAddress(): Buffer | undefined {
+    const key = this.address ? undefined : this.env.signer.publicKey();
+    return (this.address ??= key && addressOf(key));
+  }
+
   /** After a rollback, a reset or a move from CometBFT, this node may already have voted at a height that it enters. */
   private recordsOf(state: ChainState): WalRecord[] {
     const { signer, wal } = this.env;
@@ -111,11 +116,6 @@ export class ConsensusDriver {
     const added = recordsFromSigner(logged, height, state.validators, { power, lastSigned: signer.lastSigned() });
     for (const record of added) wal.append(height, record);
     return [...logged, ...added];
-  }
-
-  ownAddress(): Buffer | undefined {
-    const key = this.address ? undefined : this.env.signer.publicKey();
-    return (this.address ??= key && addressOf(key));
   }
 
   private freeze(): void {

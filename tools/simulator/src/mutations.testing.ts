@@ -142,11 +142,11 @@ export const MUTATIONS: Mutation[] = [
     seeds: [1, 13, 15, 16],
   },
   {
-    bug: 'the mempool overlooks a lock that was taken at its gate',
-    file: 'libs/mempool/src/actor.ts',
-    edits: [["this.gate.enter() === 'taken'", "this.gate.enter() === 'never'"]],
+    bug: 'the mempool overlooks the lock that it has granted',
+    file: 'libs/mempool/src/mempool.ts',
+    edits: [["this.lock = 'held';", "this.lock = 'open';"]],
     caughtBy: ['app contract'],
-    seeds: [16, 20, 24, 46],
+    seeds: [1, 12, 13, 15],
   },
   {
     bug: 'gossip leaves a peer behind at the last height',

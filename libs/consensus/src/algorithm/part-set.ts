@@ -1,4 +1,4 @@
-import { PART_BYTES, sameParts, splitIntoParts } from '@encke/chain';
+import { sameParts, splitIntoParts } from '@encke/chain';
 import { verifyProof } from '@encke/crypto';
 import type { Part, PartSetHeader } from '@encke/proto';
 

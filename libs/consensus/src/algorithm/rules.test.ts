@@ -247,7 +247,7 @@ describe('lines 47 to 54, precommits', () => {
     expect(node.transcript()).toEqual(['commit A']);
   });
 
-  test('a validator that was outrun still precommits, whatever its app said', () => {
+  test('a validator that sees the decision first still precommits, whatever its app said', () => {
     const node = inRoundZero();
     node.rejected.add('A');
     node.votes('precommit', 2, 'A', 'A', 'A');

@@ -61,7 +61,7 @@ test.each([
   ['has tiny transactions', () => Block.encode(Block.create({ data: { txs: Array(5000).fill(Buffer.from('a=b')) } }))],
   ['has them in two places', () => Buffer.concat([0, 1].map(() => Block.encode(Block.create({ data: { txs: TXS } }))))],
   ['is no block', () => Buffer.alloc(20_000, 0xff)],
-])('a block that %s has no compact block', (_, make) => {
+])('a block that %s has no compact form', (_, make) => {
   expect(encodeCompactBlock(1, partSetHeaderOf(make()), make())).toBeUndefined();
 });
 
@@ -84,7 +84,7 @@ test('parts make up for what the mempool lacks, and each sender of a compact blo
   expect(isWhole()).toBe(true);
 });
 
-test('a false compact block costs only time', () => {
+test('a forged compact block costs only time', () => {
   const { sendCompactBlock, compactBlock, propose, answer, isWhole, heldAsToldTo, sendPart } = setUp();
   const real = readCompactBlock(compactBlock);
   propose();

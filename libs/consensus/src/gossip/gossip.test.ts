@@ -46,7 +46,7 @@ test('a node that is no validator passes everything on, once, and not back', () 
   expect(kinds(node.sent('peer'))).toEqual([]);
 });
 
-test('a vote that the peer has is only mentioned', () => {
+test('a vote that the peer has gets only a HasVote', () => {
   const node = withOther();
   const value = { height: 1, round: 0, type: SignedType.prevote, index: 0 };
   node.receive({ kind: 'hasVote', value }, 'other');
@@ -203,7 +203,7 @@ test.each([
   expect(node.timeouts.get('relay').delayMs).toBe(delayMs);
 });
 
-test('a meshed validator leaves out one batch for a peer that has just advanced, and sends the next', () => {
+test('in a full mesh, a peer that has just reached a new height skips one relay and gets the next', () => {
   const node = withOther({ proposesIn: 3 });
   node.connect('third');
   node.propose(0, 'A');

@@ -4,7 +4,7 @@ import { type consensus, type PartSetHeader, type Proposal, SignedType, type Vot
 import type { VoteSet } from '../algorithm/vote-set.ts';
 import { fromBitArray, MAX_VALIDATORS } from './wire.ts';
 
-/** Gossip draws on five vote sets at a time. Forgetting one costs only votes sent twice. */
+/** Gossip uses about five vote sets at a time. If one is forgotten, its votes are only sent twice. */
 const MAX_VOTE_SETS = 16;
 
 export interface KnownVotes {
@@ -117,7 +117,7 @@ export class PeerState {
     if (index < MAX_VALIDATORS) this.knownVotes(set).has.add(index);
   }
 
-  /** Makes all of the set's votes due again. */
+  /** Has all of the set's votes sent again. */
   forgetVotes(set: SetId): void {
     Object.assign(this.knownVotes(set), { has: new Set(), cursor: 0 });
   }
@@ -130,7 +130,7 @@ export class PeerState {
     shared.add(vote.validatorIndex);
   }
 
-  /** The peer lists its votes for one block. Any of `ours` for that block that it lacks are due again. */
+  /** The peer lists its votes for one block. Any of `ours` for that block that it lacks are sent again. */
   noteVoters(message: consensus.VoteSetBits, ours: readonly boolean[]): void {
     const known = this.knownVotes(message);
     ours.forEach((voted, index) => voted && known.has.delete(index));
