@@ -14,16 +14,16 @@ const SUITES = ['reference', 'postgres', 'package', 'browser', 'faults'];
 const SUITE_TESTS = `**/*.{${SUITES.join()}}.test.ts`;
 
 /**
- * These tests each get a process of their own. A module can be replaced only before another file has imported it, and
- * a fake clock would also drive the timers that a package such as grpc-js keeps from earlier files.
+ * These files each get a process of their own: those that mock a module, which works only before another file has
+ * imported it; those with a fake clock, which would drive other files' timers; and those with `@isolated` in a comment.
  */
-const MOCKING_TESTS = ['libs', 'apps', 'tools']
+const ISOLATED_TESTS = ['libs', 'apps', 'tools']
   .flatMap((top) =>
     fs.readdirSync(inWorkspace(top), { recursive: true, encoding: 'utf8' }).map((file) => `${top}/${file}`),
   )
   .filter((file) => file.endsWith('.test.ts'))
   .filter((file) =>
-    /\bvi\.(mock|doMock|resetModules|useFakeTimers)\(/.test(fs.readFileSync(inWorkspace(file), 'utf8')),
+    /\bvi\.(mock|doMock|resetModules|useFakeTimers)\(|@isolated/.test(fs.readFileSync(inWorkspace(file), 'utf8')),
   );
 
 const project = (name: string, test: TestProjectInlineConfiguration['test']): TestProjectInlineConfiguration => ({
@@ -44,14 +44,14 @@ const test: TestUserConfig = {
   // An end-to-end test starts up to five nodes, so more workers would starve them.
   maxWorkers: Math.max(2, Math.floor(os.availableParallelism() / 4)),
   // What runs unless `--project` says otherwise.
-  project: ['unit', 'mocking', 'e2e'],
+  project: ['unit', 'isolated', 'e2e'],
   projects: [
     project('unit', {
       include: ['{libs,apps,tools}/**/*.test.ts'],
-      exclude: [SUITE_TESTS, ...MOCKING_TESTS],
+      exclude: [SUITE_TESTS, ...ISOLATED_TESTS],
       ...SHARED_PROCESS,
     }),
-    project('mocking', { include: MOCKING_TESTS, exclude: [SUITE_TESTS] }),
+    project('isolated', { include: ISOLATED_TESTS, exclude: [SUITE_TESTS] }),
     project('e2e', { include: ['test/**/*.test.ts'], exclude: [SUITE_TESTS], ...SHARED_PROCESS }),
     ...SUITES.map((suite) => project(suite, { include: [`{libs,apps,tools,test}/**/*.${suite}.test.ts`] })),
   ],

@@ -1,10 +1,8 @@
+// @isolated: cosmjs goes on reconnecting after `disconnect`, until its process ends.
 import { connectComet, Comet38Client } from '@cosmjs/tendermint-rpc';
 import { sha256 } from '@encke/crypto';
-import { expect, onTestFinished, test, vi } from 'vitest';
+import { expect, onTestFinished, test } from 'vitest';
 import { startBusyNode } from './test-busy-node.ts';
-
-// cosmjs goes on reconnecting after `disconnect`. This call gives the file a process of its own, which ends that.
-vi.resetModules();
 
 const text = (bytes) => Buffer.from(bytes).toString();
 

@@ -1,3 +1,4 @@
+// @isolated: the garbage of other test files would be freed while this one measures its process.
 import { anonymousMib } from '@encke/testnet';
 import { expect, test } from 'vitest';
 import { memoryTrend } from './memory.ts';
