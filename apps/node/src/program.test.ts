@@ -140,10 +140,10 @@ test.each(['rollback', 'compact', 'inspect', 'replay'])('%s makes no store in a 
 });
 
 test("debug dump removes a killed dump's partial file, and no other file", async () => {
-  const [draft, other] = ['dumps/2026-01-02T03:04:05.678Z.zip.new', 'dumps/mine.zip.new'];
-  for (const file of [draft, other]) put(file);
+  const [partial, other] = ['dumps/2026-01-02T03:04:05.678Z.zip.new', 'dumps/mine.zip.new'];
+  for (const file of [partial, other]) put(file);
   await encke('debug', 'dump', '--once', '--rpc-laddr', `unix://${at('none.sock')}`, at('dumps'));
-  expect([draft, other].map((file) => fs.existsSync(at(file)))).toEqual([false, true]);
+  expect([partial, other].map((file) => fs.existsSync(at(file)))).toEqual([false, true]);
 });
 
 test('json2wal replaces no file', async () => {

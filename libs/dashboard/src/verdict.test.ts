@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { assessHealth, healthThresholds } from './verdict.ts';
 
-const PATIENCE = healthThresholds({
+const THRESHOLDS = healthThresholds({
   timeoutProposeMs: 3000,
   timeoutPrevoteMs: 1000,
   timeoutPrecommitMs: 1000,
@@ -37,7 +37,7 @@ const STALLED = {
 };
 
 test('the default timeouts give 5 s until slow and 26 s until halted', () => {
-  expect(PATIENCE).toEqual({ slowMs: 5000, haltedMs: 26_000 });
+  expect(THRESHOLDS).toEqual({ slowMs: 5000, haltedMs: 26_000 });
 });
 
 test.each([
@@ -100,6 +100,6 @@ test.each([
   ['catching up stands still', syncing, /^halted No peer is sending the next block/],
   ['the node is a seed', { ...syncing, peers: [], isSeed: true }, /^waiting This node is a seed/],
 ])('when %s', (_, changes, expected) => {
-  const { state, headline, details } = assessHealth({ ...STALLED, ...changes }, PATIENCE);
+  const { state, headline, details } = assessHealth({ ...STALLED, ...changes }, THRESHOLDS);
   expect([state, headline, ...details].join(' ')).toMatch(expected);
 });

@@ -18,7 +18,7 @@ interface Subtree {
  * Builds a snapshot's tree beside the store's own, holding only the path to the next leaf. Its nodes count as
  * garbage until the last chunk's write makes them the only version, so a restore that is cut off loses nothing.
  */
-export class SnapshotRestore {
+export class TreeRestore {
   private progress: RestoreProgress;
   private readonly path: { hash: string; left?: Subtree }[] = [];
   private root: TreeNode | undefined;

@@ -9,7 +9,7 @@ import { NodeCache, uncached } from './node-cache.ts';
 import { prove } from './proofs.ts';
 import { removeGarbage, removeVersions, saveOrphans } from './pruning.ts';
 import { entriesIn, findLeaf, type KeyValue, type Tree, type TreeRange, valueIn } from './reads.ts';
-import { type ChunkVerdict, SnapshotRestore } from './restore.ts';
+import { type ChunkVerdict, TreeRestore } from './restore.ts';
 import { TreeTables } from './tables.ts';
 
 const DEFAULT_CACHE_BYTES = 64 * 1024 * 1024;
@@ -51,7 +51,7 @@ export class MerkleStore implements MerkleReader {
   private committed!: Tree;
   private working!: Tree;
   private mutableTree!: MutableTree;
-  private restore: SnapshotRestore | undefined;
+  private restore: TreeRestore | undefined;
   /** Rises with each restore. Views from before it are then invalid, even if their version numbers exist again. */
   private loadCount = 0;
   /** Why no change can be made now. After a failed write it stays, as memory is then ahead of the disk. */
@@ -196,7 +196,7 @@ export class MerkleStore implements MerkleReader {
       }
       this.restore = undefined;
       await removeGarbage(this.tables, this.closing.signal);
-      this.restore = new SnapshotRestore(this.tables, { ...snapshot, hash: Buffer.from(snapshot.hash) });
+      this.restore = new TreeRestore(this.tables, { ...snapshot, hash: Buffer.from(snapshot.hash) });
     });
   }
 

@@ -113,7 +113,8 @@ export function defineMessage<const Fields extends Record<string, keyof FieldTyp
   kinds: Fields,
 ): MessageType<{ [Name in keyof Fields]: FieldTypes[Fields[Name]] }> {
   const fields = Object.entries(kinds).map(([name, kind]) => {
-    if (Object.hasOwn(FIELD_CODECS, kind)) return { name, kind, code: FIELD_CODECS[kind] as FieldCodec<unknown> };
+    const code: FieldCodec<unknown> = FIELD_CODECS[kind];
+    if (Object.hasOwn(FIELD_CODECS, kind)) return { name, kind, code };
     const known = Object.keys(FIELD_CODECS).join(', ');
     throw new TypeError(`${name} of ${typeUrl} is a ${kind}, and must be one of ${known}`);
   });

@@ -1,6 +1,6 @@
 import { EMPTY } from '@encke/proto';
 import { accountOf, type Actor, checkAddress } from './addresses.ts';
-import type { Context, ExecMode, KVStore, PackedMessage } from './context.ts';
+import type { Context, KVStore, PackedMessage } from './context.ts';
 import { quote, sdkErrors } from './errors.ts';
 import { GAS } from './gas.ts';
 import type { Invocation } from './invocation.ts';
