@@ -7,7 +7,7 @@ import { verify } from '@encke/crypto';
 import { abci, ExtendedCommit, Vote } from '@encke/proto';
 import { createLogger } from '@encke/telemetry';
 import { expect, test } from 'vitest';
-import { Execution } from './index.ts';
+import { Execution } from './execution.ts';
 import { tempWriter } from './test-rig.ts';
 
 const file = (name) => fileURLToPath(new URL(`../../../../shared/reference/chain/${name}`, import.meta.url));
