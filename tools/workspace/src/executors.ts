@@ -15,6 +15,8 @@ async function run(
   context: ExecutorContext,
 ): Promise<(project: string) => ExecutorResult> {
   process.chdir(context.root);
+  // nx sets FORCE_COLOR, and Node warns if both are set.
+  if (process.env.NO_COLOR) delete process.env.FORCE_COLOR;
   const roots = Object.entries(context.projectsConfigurations.projects).map(
     ([name, { root }]) => [name, root] as const,
   );
@@ -29,12 +31,13 @@ async function run(
 
 const argsOf = (overrides?: { __overrides_unparsed__?: string[] }) => overrides?.__overrides_unparsed__ ?? [];
 
+/** nx prints a task's output only if its result is yielded, not returned. */
 export function batchExecutor(tool: BatchTool) {
-  return async (graph: TaskGraph, _options: unknown, _overrides: unknown, context: ExecutorContext) => {
+  return async function* (graph: TaskGraph, _options: unknown, _overrides: unknown, context: ExecutorContext) {
     const tasks = Object.values(graph.tasks);
     const projects = tasks.map(({ target }) => target.project);
     const resultOf = await run(tool, projects, { ...context, taskGraph: graph });
-    return Object.fromEntries(tasks.map(({ id, target }) => [id, resultOf(target.project)]));
+    for (const { id, target } of tasks) yield { task: id, result: resultOf(target.project) };
   };
 }
 

@@ -9,7 +9,10 @@ import { lint } from './lint.ts';
 import { runTests } from './run-tests.ts';
 import { typecheck } from './typecheck.ts';
 
-/** The targets' inputs are in `targetDefaults` of nx.json. */
+/**
+ * The targets' inputs are in `targetDefaults` of nx.json. They rely on its `analyzeSourceFiles`: without that, nx reads
+ * no imports, and an edit to a library would leave stale results in the cache for the projects that use it.
+ */
 export const createNodes: CreateNodes = [
   '{libs/*,apps/*,tools/*,test}/project.json',
   (files) =>
