@@ -61,7 +61,7 @@ export const MUTATIONS: Mutation[] = [
     file: 'libs/consensus/src/algorithm/rules.ts',
     edits: [['h.hasSigningHistory || !act.mayVote', 'true']],
     caughtBy: ['locking', 'nil prevote'],
-    seeds: [893, 1417, 2936, 3088, 3384],
+    seeds: [1289, 1899, 5159, 6222, 7405],
   },
   {
     bug: 'exactly two thirds are a quorum',
