@@ -51,7 +51,7 @@ test.for(['0.38', '0.37', '0.34'])(
     await crashAtEach(node, load, [...CRASH_POINTS.consensus, ...CRASH_POINTS.execution]);
 
     // From the second on, each of these crashes happens while the node recovers from the one before.
-    for (const point of ['block saved', 'results saved', 'Commit answered']) await crashAt(node, point);
+    for (const point of ['before FinalizeBlock', 'results saved', 'Commit answered']) await crashAt(node, point);
     await expectRecovery(node, load, 'crashes in recovery');
 
     await load.stop();

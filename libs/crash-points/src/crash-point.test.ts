@@ -16,12 +16,12 @@ test('a point kills only once a file names it and its condition holds', async ()
   const { crashPoint } = await import('./crash-point.ts');
   const lastAction = vi.fn();
 
-  fs.writeFileSync(path.join(folder, 'block saved'), '');
-  crashPoint('state saved', true, lastAction);
-  crashPoint('block saved', false, lastAction);
+  fs.writeFileSync(path.join(folder, 'before FinalizeBlock'), '');
+  crashPoint('before the mempool update', true, lastAction);
+  crashPoint('before FinalizeBlock', false, lastAction);
   expect(kill).not.toHaveBeenCalled();
 
-  crashPoint('block saved', true, lastAction);
+  crashPoint('before FinalizeBlock', true, lastAction);
   expect(lastAction).toHaveBeenCalledOnce();
   expect(kill).toHaveBeenCalledExactlyOnceWith(process.pid, 'SIGKILL');
   expect(fs.readdirSync(folder)).toEqual([]);

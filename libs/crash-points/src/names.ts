@@ -15,11 +15,11 @@ export const CRASH_POINTS = {
   ],
   execution: [
     'block decided, not saved',
-    'block saved',
+    'before FinalizeBlock',
     'FinalizeBlock answered',
     'results saved',
     'Commit answered',
-    'state saved',
+    'before the mempool update',
   ],
   pruningAndIndexing: [
     'transactions archived, not released',

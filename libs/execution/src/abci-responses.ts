@@ -42,7 +42,8 @@ const REMEDIES = {
   /** The app differs from what this node has stored. */
   app: 'Run the version of the app that made this chain, on a backup of its data or on empty data: the node replays the rest.',
   /** This node has stored what the app said, and the other validators went on from another hash. */
-  both: "Correct the app or the genesis, take the app's data back to before that height, and run `encke rollback`.",
+  appAndStore:
+    "Correct the app or the genesis, take the app's data back to before that height, and run `encke rollback`.",
 };
 
 /** `height` is that of the block that led to the hash, or 0 for InitChain. */

@@ -12,8 +12,8 @@ export interface AppliedBlock {
 
 /** For a block that has just been decided. The handshake replays a stored block without these. */
 interface NewBlockOptions {
-  /** The seen commit of a block that is not stored yet. */
-  unsavedCommit?: ExtendedCommit;
+  /** Given if the block is not stored yet, and is to be stored in one write with its results. */
+  saveWithResults?: { seenCommit: ExtendedCommit };
   lockMempool?: () => Promise<void>;
 }
 
@@ -40,7 +40,7 @@ export async function applyBlock(
   before: ChainState,
   block: DecodedBlock,
   blockId: BlockId,
-  { unsavedCommit, lockMempool }: NewBlockOptions = {},
+  { saveWithResults, lockMempool }: NewBlockOptions = {},
 ): Promise<AppliedBlock & { response: abci.ResponseFinalizeBlock }> {
   const { header } = block;
   let response: abci.ResponseFinalizeBlock, after: ChainState;
@@ -49,18 +49,18 @@ export async function applyBlock(
     after = blamingApp(`FinalizeBlock at height ${header.height}`, () => stateAfter(before, blockId, header, response));
   } catch (error) {
     // An app may stop at a block on purpose, as for an upgrade, and the next start then begins with that block.
-    if (unsavedCommit) await store.saveBlock(block, blockId, unsavedCommit);
+    if (saveWithResults) await store.saveBlock(block, blockId, saveWithResults.seenCommit);
     throw error;
   }
   TEST: crashPoint('first block executed');
   const completeState = app.hashesAtCommit ? undefined : after;
   TEST: crashPoint('FinalizeBlock answered', block.data.txs.length > 0);
-  if (unsavedCommit) await store.saveExecuted(block, blockId, unsavedCommit, response, completeState);
+  if (saveWithResults) await store.saveExecuted(block, blockId, saveWithResults.seenCommit, response, completeState);
   else await store.saveResults(block, response, completeState);
   TEST: crashPoint('results saved', block.data.txs.length > 0);
   // Commit resets the state that CheckTx works on, so no CheckTx may overlap it, or come between it and the mempool's
   // update and recheck. The mempool answers `lock` only when the app has answered every CheckTx, and sends no more
-  // until `update`, which `Execution.commitBlock` sends after Commit has returned. Messages between two actors keep
+  // until `update`, which `Execution.advanceTo` sends after Commit has returned. Messages between two actors keep
   // their order, so the previous block's `update` can't lift this lock. Taking it only now lets CheckTx go on during
   // FinalizeBlock and the write to disk.
   await lockMempool?.();

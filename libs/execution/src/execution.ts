@@ -145,7 +145,10 @@ export class Execution {
     return isAccepted('VerifyVoteExtension', height, await this.ports.app.call('verifyVoteExtension', request));
   }
 
-  /** Validates and stores a decided block. `applyBlock` then calls FinalizeBlock, locks the mempool and calls Commit. */
+  /**
+   * Validates, stores and executes a decided block. `applyBlock` calls FinalizeBlock, locks the mempool and calls
+   * Commit. `advanceTo` then unlocks the mempool and announces the block.
+   */
   async commitBlock(decided: BlockBytes, seenCommit: ExtendedCommit): Promise<ChainState> {
     const { store, mempool, log } = this.ports;
     const { blockId } = decided;
@@ -153,7 +156,7 @@ export class Execution {
     const { block, problem } = await this.blockValidator.validate(decided, true);
     if (!block) throw new Refusal(problem);
     const { height, appHash } = block.header;
-    if (height === nextHeight(before)) checkAppHash(before.lastBlockHeight, before.appHash, appHash, 'both');
+    if (height === nextHeight(before)) checkAppHash(before.lastBlockHeight, before.appHash, appHash, 'appAndStore');
     if (problem !== undefined)
       throw new Error(`block ${height} is decided, but this node finds it invalid: ${problem}`);
     if (seenCommit.height !== height || !sameBlockId(seenCommit.blockId, blockId)) {
@@ -163,12 +166,12 @@ export class Execution {
     TEST: crashPoint('block decided, not saved', block.data.txs.length > 0);
     // An app in another process survives a crash of the node, and must then get this same block again. So the block
     // is stored before FinalizeBlock. For an embedded app it is stored with its results, which saves a write.
-    const unsavedCommit = this.options.isAppEmbedded ? seenCommit : undefined;
-    if (!unsavedCommit) await store.saveBlock(block, blockId, seenCommit);
-    TEST: crashPoint('block saved', block.data.txs.length > 0);
-    const options = { unsavedCommit, lockMempool: () => mempool.lock() };
+    const { isAppEmbedded } = this.options;
+    if (!isAppEmbedded) await store.saveBlock(block, blockId, seenCommit);
+    TEST: crashPoint('before FinalizeBlock', block.data.txs.length > 0);
+    const options = { saveWithResults: isAppEmbedded ? { seenCommit } : undefined, lockMempool: () => mempool.lock() };
     const { response, ...applied } = await applyBlock(this.ports, before, block, blockId, options);
-    TEST: crashPoint('state saved', block.data.txs.length > 0);
+    TEST: crashPoint('before the mempool update', block.data.txs.length > 0);
     this.advanceTo(applied, { block, response, seenCommit });
     log.debug('Executed a block', { height, txs: block.data.txs.length, appHash: applied.state.appHash });
     return applied.state;

@@ -61,7 +61,7 @@ export async function handshake(ports: ExecutionPorts): Promise<AppliedBlock> {
     return { state: await stateFromStoredResults(ports, state, block, blockId, appHash), retainHeight: 0 };
   await replay(ports, state, appHeight, appHash);
   // Its signatures and evidence were verified before it was stored, but InitChain may have just given another state.
-  checkAppHash(state.lastBlockHeight, state.appHash, block.header.appHash, 'both');
+  checkAppHash(state.lastBlockHeight, state.appHash, block.header.appHash, 'appAndStore');
   validateBlock(state, block, block.lastCommit);
   log.info('Executing the last stored block', { height: top });
   return applyBlock(ports, state, block, blockId);

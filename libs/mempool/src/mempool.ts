@@ -44,8 +44,8 @@ export class Mempool {
   private readonly inFlight = new Map<number, CheckTxBatch>();
   private effects: MempoolEffect[] = [];
   private lastBatch = 0;
-  /** A request id stands for a lock that execution has asked for, and that waits for the CheckTx in flight. */
-  private lock: 'open' | { requestId: number } | 'held' = 'open';
+  /** A lock that execution has requested becomes held once the app has answered every CheckTx. */
+  private lock: { state: 'open' | 'held' } | { state: 'requested'; requestId: number } = { state: 'open' };
   private recheck?: Recheck;
   /** The lock waits for one batch of new transactions after each block, or long rechecks could starve them. */
   private newTxsHadTurn = true;
@@ -110,11 +110,11 @@ export class Mempool {
         this.reaps.push(input);
         return;
       case 'lock':
-        this.lock = { requestId: input.requestId };
+        this.lock = { state: 'requested', requestId: input.requestId };
         return;
       case 'update':
         this.pool.update(input);
-        if (this.lock === 'held') this.lock = 'open';
+        if (this.lock.state === 'held') this.lock = { state: 'open' };
         return this.startRecheck();
       case 'recheckTimedOut':
         if (this.recheck) this.recheck.isOverdue = true;
@@ -174,7 +174,7 @@ export class Mempool {
   /** Rebroadcasts old transactions if that is due, and returns when it is next due. */
   private sendRebroadcast(nowMs: number): number {
     // The block that is being committed may hold these very transactions, so wait for its update.
-    if (this.lock !== 'open') return Infinity;
+    if (this.lock.state !== 'open') return Infinity;
     const { height } = this.pool;
     const entries = this.rebroadcast.take(height, nowMs);
     if (entries.length > 0) this.gossip.rebroadcast(entries, this.effects);
@@ -191,14 +191,16 @@ export class Mempool {
 
   private sendCheckTxs(): void {
     const { recheck } = this;
-    while (this.lock !== 'held' && this.inFlight.size < MAX_BATCHES_IN_FLIGHT) {
+    while (this.lock.state !== 'held' && this.inFlight.size < MAX_BATCHES_IN_FLIGHT) {
       if (recheck && recheck.cursor < recheck.end) {
         this.sendRecheck(recheck);
         continue;
       }
-      if (this.lock !== 'open' && this.newTxsHadTurn) break;
+      // A requested lock lets one batch of new transactions through. An empty queue counts as that batch.
+      const isLockRequested = this.lock.state === 'requested';
+      if (isLockRequested && this.newTxsHadTurn) break;
       const pendingTxs = this.checkTxQueue.takeBatch();
-      if (pendingTxs.length > 0 || this.lock !== 'open') this.newTxsHadTurn = true;
+      if (pendingTxs.length > 0 || isLockRequested) this.newTxsHadTurn = true;
       if (pendingTxs.length === 0) break;
       this.sendBatch({ pendingTxs }, pendingTxs, abci.CheckTxType.new);
     }
@@ -243,16 +245,16 @@ export class Mempool {
 
   /** Execution calls Commit as soon as it has this answer, so the app must have answered every CheckTx. */
   private grantLock(): void {
-    if (typeof this.lock === 'object' && this.inFlight.size === 0) {
+    if (this.lock.state === 'requested' && this.inFlight.size === 0) {
       this.effects.push({ kind: 'locked', requestId: this.lock.requestId });
-      this.lock = 'held';
+      this.lock = { state: 'held' };
     }
   }
 
   /** Answers the proposer's `reap`, and tells consensus if it waits for a transaction. */
   private answerReaps(): void {
     // Until the update and its recheck, the pool may hold what is committed or no longer valid.
-    if (this.lock === 'held' || (this.recheck && !this.recheck.isOverdue)) return;
+    if (this.lock.state === 'held' || (this.recheck && !this.recheck.isOverdue)) return;
     for (const { requestId, maxBytes, maxGas } of this.reaps.splice(0)) {
       this.effects.push({ kind: 'reaped', requestId, txs: this.pool.reap(maxBytes, maxGas) });
     }

@@ -55,6 +55,7 @@ export const rpcActor: NodeActor<'rpc'> = async (context) => {
         committed({ height }) {
           if (height <= chain.tip) return;
           try {
+            // This also moves `chain` to the new height, which the next two calls read.
             bus.advance(height);
             monitor.noteProgress();
             commitWaiter.blockCommitted(height);

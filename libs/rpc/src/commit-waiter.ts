@@ -23,7 +23,7 @@ export class CommitWaiter {
     private readonly timeoutMs: number,
   ) {}
 
-  commit(tx: Buffer): Promise<TxInclusion & { checkTx: abci.ResponseCheckTx }> {
+  submitAndWait(tx: Buffer): Promise<TxInclusion & { checkTx: abci.ResponseCheckTx }> {
     const key = sha256Key(tx);
     let waiter: InclusionCallback;
     let timer: NodeJS.Timeout;

@@ -51,7 +51,7 @@ export async function serveGrpc(
 
   async function commit(call: BroadcastCall): Promise<Buffer> {
     for (const backpressure of [budget, mempool]) while (backpressure.congested) await backpressure.drained();
-    const { checkTx, result } = await commitWaiter.commit(call.request.tx);
+    const { checkTx, result } = await commitWaiter.submitAndWait(call.request.tx);
     if (call.cancelled) throw new Refusal('the client has left');
     const answer = ResponseBroadcastTx.encode({ checkTx, txResult: result });
     charge(call, answer.length);

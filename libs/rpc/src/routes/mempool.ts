@@ -11,7 +11,7 @@ import { route, type Routes } from '../server/route.ts';
 import type { TxBatcher } from '../tx-batcher.ts';
 import { pageSize } from './paging.ts';
 
-const UNCHECKED = abci.ResponseCheckTx.create();
+const EMPTY_RESPONSE = abci.ResponseCheckTx.create();
 /** The mempool can grow between being measured and being listed. */
 const MAX_LISTINGS = 8;
 
@@ -38,12 +38,12 @@ export function mempoolRoutes(
     route({ ...takesTx, answer: async ({ tx = EMPTY }) => broadcastResult(tx, shown(await txBatcher.submit(tx))) });
   return {
     broadcast_tx_sync: broadcast((response) => response),
-    // It too waits for the mempool, or a client would never learn that its transaction was turned away.
-    broadcast_tx_async: broadcast(() => UNCHECKED),
+    // Unlike CometBFT, this waits for CheckTx, so that it can report the mempool's errors. It hides the app's verdict.
+    broadcast_tx_async: broadcast(() => EMPTY_RESPONSE),
     broadcast_tx_commit: route({
       ...takesTx,
       async answer({ tx = EMPTY }) {
-        const { checkTx, result, height } = await commitWaiter.commit(tx);
+        const { checkTx, result, height } = await commitWaiter.submitAndWait(tx);
         return {
           check_tx: json.txResult.toJson(checkTx),
           tx_result: json.txResult.toJson(result),
