@@ -1,7 +1,7 @@
 // The schedule by which a locked validator's nil prevote forks a network with CometBFT in it.
 // See docs/internals/consensus.md.
-// A, C and U hold 33% each and propose in that order. F, with 1%, is played by the test, and O is a full node.
-// Set COMETBFT_BIN to run C, U and O on CometBFT.
+// P, C1 and C2 hold 33% each and propose in that order. F, with 1%, is played by the test, and O is a full node.
+// Set COMETBFT_BIN to run C1, C2 and O on CometBFT.
 import fs from 'node:fs';
 import path from 'node:path';
 import { genesisState, hex, indexOfValidator, NIL_BLOCK_ID } from '@encke/chain';
@@ -14,7 +14,7 @@ import { TestNet } from './test-net.ts';
 
 const FAULTY_KEY = 3;
 
-/** Plays rounds 0 and 1. After them O has committed B, and only the locks of A and C keep the others from another. */
+/** Plays rounds 0 and 1. After them O has committed X, and only the locks of P and C1 keep the others from another. */
 async function playTwoRounds() {
   const network = new TestNet([33, 33, 33, 1]);
   const state = genesisState(network.genesis);
@@ -25,53 +25,53 @@ async function playTwoRounds() {
     network.add({ command, key, peers: [], settings: { 'rpc.unsafe': true, ...settings } });
   const nodes = [
     await add(ENCKE, keys[0]),
-    // C gets a proposal in each round, however slow the machine.
+    // C1 gets a proposal in each round, however slow the machine.
     await add(PEER, keys[1], { 'consensus.timeout_propose': '1h' }),
     await add(PEER, keys[2]),
     await add(PEER, 9, { 'consensus.timeout_propose': '1h' }),
   ];
   const join = async (node, at) => ScriptedPeer.join(await node.start(), at < 3 ? indexOf(keys[at]) : -1);
-  const [a, c, u, o] = await Promise.all(nodes.map(join));
+  const [p, c1, c2, o] = await Promise.all(nodes.map(join));
   const faulty = (type, round, blockId) =>
     signedVote(state, indexOf(FAULTY_KEY), { type: SignedType[type], round, blockId });
 
-  const b = await a.proposal(0);
-  for (const peer of [c, o]) peer.send(...b.messages);
-  const prevotes = await votesOf([a, c, u], 'prevote', 0);
-  for (const peer of [a, c]) peer.sendVotes(prevotes[0], prevotes[1], faulty('prevote', 0, b.blockId));
-  u.sendVotes(...prevotes);
-  const precommits = [await votesOf([a, c, u], 'precommit', 0)];
-  o.sendVotes(precommits[0][0], precommits[0][1], faulty('precommit', 0, b.blockId));
+  const x = await p.proposal(0);
+  for (const peer of [c1, o]) peer.send(...x.messages);
+  const prevotes = await votesOf([p, c1, c2], 'prevote', 0);
+  for (const peer of [p, c1]) peer.sendVotes(prevotes[0], prevotes[1], faulty('prevote', 0, x.blockId));
+  c2.sendVotes(...prevotes);
+  const precommits = [await votesOf([p, c1, c2], 'precommit', 0)];
+  o.sendVotes(precommits[0][0], precommits[0][1], faulty('precommit', 0, x.blockId));
   await nodes[3].reach(1);
-  expect(await nodes[3].blockHash(1)).toBe(hex(b.blockId.hash));
-  for (const peer of [a, c, u]) peer.sendVotes(...precommits[0]);
+  expect(await nodes[3].blockHash(1)).toBe(hex(x.blockId.hash));
+  for (const peer of [p, c1, c2]) peer.sendVotes(...precommits[0]);
 
-  // C's proposal is late. If A prevotes nil, so have 67%, and CometBFT unlocks.
-  const late = await votesOf([a, c, u], 'prevote', 1);
-  for (const peer of [a, c, u]) peer.sendVotes(faulty('prevote', 1, NIL_BLOCK_ID), ...late);
-  precommits.push(await votesOf([a, c, u], 'precommit', 1));
-  return { network, nodes, join, a, c, u, b, faulty, precommits };
+  // C1's proposal is late. If P prevotes nil, so have 67%, and CometBFT unlocks.
+  const late = await votesOf([p, c1, c2], 'prevote', 1);
+  for (const peer of [p, c1, c2]) peer.sendVotes(faulty('prevote', 1, NIL_BLOCK_ID), ...late);
+  precommits.push(await votesOf([p, c1, c2], 'precommit', 1));
+  return { network, nodes, join, p, c1, c2, x, faulty, precommits };
 }
 
-/** U proposes another block, F votes for it, and then the nodes are connected to each other. */
-async function expectNoFork({ nodes, a, c, u, b, faulty, precommits }) {
-  for (const peer of [a, c, u]) peer.sendVotes(...precommits[1]);
-  const other = await u.proposal(2);
-  expect(other.blockId).not.toEqual(b.blockId);
-  for (const peer of [a, c]) {
+/** C2 proposes another block, F votes for it, and then the nodes are connected to each other. */
+async function expectNoFork({ nodes, p, c1, c2, x, faulty, precommits }) {
+  for (const peer of [p, c1, c2]) peer.sendVotes(...precommits[1]);
+  const other = await c2.proposal(2);
+  expect(other.blockId).not.toEqual(x.blockId);
+  for (const peer of [p, c1]) {
     await peer.inRound(2);
     peer.send(...other.messages);
   }
-  const prevotes = await votesOf([a, c, u], 'prevote', 2);
-  for (const peer of [a, c, u]) peer.sendVotes(faulty('prevote', 2, other.blockId), ...prevotes);
-  const last = await votesOf([a, c, u], 'precommit', 2);
-  for (const peer of [a, c, u]) peer.sendVotes(...last);
+  const prevotes = await votesOf([p, c1, c2], 'prevote', 2);
+  for (const peer of [p, c1, c2]) peer.sendVotes(faulty('prevote', 2, other.blockId), ...prevotes);
+  const last = await votesOf([p, c1, c2], 'precommit', 2);
+  for (const peer of [p, c1, c2]) peer.sendVotes(...last);
 
   const validators = nodes.slice(0, 3);
   await connectAll(validators);
   for (const node of validators) await node.reach(1);
-  expect(await Promise.all(nodes.map((node) => node.blockHash(1)))).toEqual(Array(4).fill(hex(b.blockId.hash)));
-  for (const peer of [a, c]) for (const vote of peer.ownVotes('prevote')) expect(vote.blockId).toEqual(b.blockId);
+  expect(await Promise.all(nodes.map((node) => node.blockHash(1)))).toEqual(Array(4).fill(hex(x.blockId.hash)));
+  for (const peer of [p, c1]) for (const vote of peer.ownVotes('prevote')) expect(vote.blockId).toEqual(x.blockId);
 }
 
 test('delays and 1% of faulty power cannot make the validators commit another block than a full node', async () => {
@@ -79,7 +79,7 @@ test('delays and 1% of faulty power cannot make the validators commit another bl
 });
 
 test.runIf(process.env.COMETBFT_BIN).each(['its key file', 'a remote signer'])(
-  'nor can they if C moves to Encke after round 1, with %s',
+  'nor can they if C1 moves to Encke after round 1, with %s',
   async (signing) => {
     const play = await playTwoRounds();
     const mover = play.nodes[1];
@@ -100,10 +100,10 @@ test.runIf(process.env.COMETBFT_BIN).each(['its key file', 'a remote signer'])(
       );
       onTestFinished(() => signer.stop('SIGKILL'));
     }
-    const c = await joining;
+    const c1 = await joining;
     expect(fs.existsSync(path.join(mover.home, 'data/cs.wal/wal.cometbft'))).toBe(true);
-    c.sendVotes(...play.precommits[0]);
-    await c.inRound(1);
-    await expectNoFork({ ...play, c });
+    c1.sendVotes(...play.precommits[0]);
+    await c1.inRound(1);
+    await expectNoFork({ ...play, c1 });
   },
 );

@@ -38,7 +38,7 @@ export class ConsensusCore {
       emit: (effect: ConsensusEffect) => {
         if (effect.kind !== 'event' || this.watched.has(effect.event.name)) this.effects.push(effect);
       },
-      report: (trigger) => this.triggers.push(trigger),
+      notifyGossip: (trigger) => this.triggers.push(trigger),
     };
     this.catchup = new CatchupCache(store);
     this.gossip = new Gossip(this.context, this.catchup);
@@ -81,7 +81,7 @@ export class ConsensusCore {
       }
       case 'pause':
         this.current = undefined;
-        return context.report({ kind: 'leftConsensus' });
+        return context.notifyGossip({ kind: 'leftConsensus' });
       case 'watch':
         return void (this.watched = new Set(input.names));
       case 'peerUp':
@@ -89,7 +89,7 @@ export class ConsensusCore {
       case 'peerDown':
         return this.removePeer(input.peer);
       case 'drained':
-        context.report({ kind: 'peerWaits', peer: input.peer });
+        context.notifyGossip({ kind: 'peerWaits', peer: input.peer });
         return gossip.to(input.peer)?.outbox.drained(input.channel);
       case 'received':
         return this.dropOnBadData(input.peer, () => {
@@ -97,17 +97,19 @@ export class ConsensusCore {
           if (sender) for (const bytes of input.messages) receive(context, current, sender, input.channel, bytes);
         });
       case 'verifiedSlowly':
-        return this.dropOnBadData(input.signed.peer, () => current?.verifier.verifiedSlowly(input.signed, input.valid));
+        return this.dropOnBadData(input.signed.peer, () =>
+          current?.messageVerifier.verifiedSlowly(input.signed, input.valid),
+        );
       case 'voteSigned':
         return current?.algorithm.addOwnVote(input.vote);
       case 'timeout':
-        if (input.timeout.name === 'relay') return context.report({ kind: 'relayDue' });
+        if (input.timeout.name === 'relay') return context.notifyGossip({ kind: 'relayDue' });
         if (input.timeout.name === 'queryMaj23') return gossip.queryMaj23(current?.h);
         return current?.algorithm.expire(input.timeout);
       case 'txsFound':
         return current?.compactBlocks.txsFound(input.compactBlock, input.txs);
       case 'extensionVerified':
-        return current?.verifier.extensionVerified(input.vote, input.accepted);
+        return current?.messageVerifier.extensionVerified(input.vote, input.accepted);
       case 'blockCommitted': {
         if (!current?.h.decision) throw new Error(`height ${input.height} was committed without a decision`);
         const { round, block, time } = current.h.decision;
@@ -128,8 +130,8 @@ export class ConsensusCore {
     const h = new Height(state, last.lastCommit, appHashChanged, awaitsGenesis ? state.lastBlockTime : afterPause);
     replay(h, records);
     const algorithm = new Algorithm(h, this.context);
-    const verifier = new MessageVerifier(this.context, algorithm);
-    this.current = { h, algorithm, verifier, compactBlocks: new CompactBlockReceiver(this.context, algorithm) };
+    const messageVerifier = new MessageVerifier(this.context, algorithm);
+    this.current = { h, algorithm, messageVerifier, compactBlocks: new CompactBlockReceiver(this.context, algorithm) };
     algorithm.start();
   }
 
@@ -146,7 +148,7 @@ export class ConsensusCore {
 
   private removePeer(peer: PeerId): void {
     this.gossip.removePeer(peer);
-    this.current?.verifier.removePeer(peer);
+    this.current?.messageVerifier.removePeer(peer);
     this.current?.compactBlocks.removePeer(peer);
   }
 }

@@ -133,7 +133,7 @@ export class ConsensusDriver {
     const { actors, wal, log } = this.env;
     const { execution, network, mempool, evidence, verifier, rpc } = actors;
     switch (effect.kind) {
-      case 'log':
+      case 'writeWal':
         return wal.append(effect.height, effect.record);
       case 'send':
         return network.tell({ kind: 'send', peers: [effect.peer], channel: effect.channel, messages: effect.messages });
@@ -247,12 +247,12 @@ export class ConsensusDriver {
   /** Whether a signature for this round would serve nobody any more. The last block still takes precommits. */
   private isLongPast(height: number, round: number): boolean {
     const h = this.core.height;
-    return !h || height < h.number - 1 || (height === h.number && round < h.round.number - 1 && h.hasSigningHistory);
+    return !h || height < h.number - 1 || (height === h.number && round < h.round.number - 1 && h.walHasAllOwnVotes);
   }
 
   private warnOfUnknownLock(height: number): void {
     const h = this.core.height;
-    if (h?.number !== height || h.hasSigningHistory || height === this.warnedAtHeight) return;
+    if (h?.number !== height || h.walHasAllOwnVotes || height === this.warnedAtHeight) return;
     this.warnedAtHeight = height;
     this.env.log.warn(UNKNOWN_LOCK, { height });
   }

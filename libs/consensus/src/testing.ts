@@ -203,7 +203,7 @@ export class TestConsensus {
     const effects = this.core.handle(input, this.now);
     this.effects.push(...effects);
     for (const effect of effects) {
-      if (effect.kind === 'log') this.wal.push(effect);
+      if (effect.kind === 'writeWal') this.wal.push(effect);
       if (effect.kind === 'scheduleTimeout') this.timeouts.set(effect.timeout.name, effect);
     }
     for (const effect of effects) {

@@ -19,13 +19,7 @@ export interface Mutation {
 /** The paper's rule, which is safe until some validators unlock as CometBFT's do. */
 const PREVOTES_NIL_WHEN_LOCKED: Pick<Mutation, 'file' | 'edits'> = {
   file: 'libs/consensus/src/algorithm/rules.ts',
-  edits: [
-    ['prevote(h, act, h.locked?.blockId ?? NIL_BLOCK_ID)', 'prevote(h, act, NIL_BLOCK_ID)'],
-    [
-      "if (validity === 'invalid' || lockedOnIt ||",
-      "if (validity === 'valid' && lockedOnIt) prevote(h, act, blockId); else $&",
-    ],
-  ],
+  edits: [['prevote(h, act, h.locked?.blockId ?? NIL_BLOCK_ID)', 'prevote(h, act, NIL_BLOCK_ID)']],
 };
 
 export const MUTATIONS: Mutation[] = [
@@ -59,7 +53,7 @@ export const MUTATIONS: Mutation[] = [
   {
     bug: 'a validator that moves from CometBFT votes without knowing its lock',
     file: 'libs/consensus/src/algorithm/rules.ts',
-    edits: [['h.hasSigningHistory || !act.mayVote', 'true']],
+    edits: [['h.walHasAllOwnVotes || !act.mightBeValidator', 'true']],
     caughtBy: ['locking', 'nil prevote'],
     seeds: [1289, 1899, 5159, 6222, 7405],
   },
@@ -144,7 +138,7 @@ export const MUTATIONS: Mutation[] = [
   {
     bug: 'the mempool overlooks the lock that it has granted',
     file: 'libs/mempool/src/mempool.ts',
-    edits: [["this.lock = 'held';", "this.lock = 'open';"]],
+    edits: [["this.lock = { state: 'held' };", "this.lock = { state: 'open' };"]],
     caughtBy: ['app contract'],
     seeds: [1, 12, 13, 15],
   },

@@ -52,8 +52,8 @@ export class Actions {
     return address ? indexOfValidator(this.h.validators, address) : -1;
   }
 
-  /** A remote signer that connects late may yet turn out to hold a validator's key. */
-  get mayVote(): boolean {
+  /** True also while the key is unknown, since a remote signer that connects late may hold a validator's key. */
+  get mightBeValidator(): boolean {
     return !this.context.ownAddress() || this.ownIndex >= 0;
   }
 
@@ -72,12 +72,12 @@ export class Actions {
     return this.h.rounds.get(round)?.precommits.voteOf(this.ownIndex);
   }
 
-  log(record: WalRecord): void {
-    this.context.emit({ kind: 'log', height: this.h.number, record });
+  writeWal(record: WalRecord): void {
+    this.context.emit({ kind: 'writeWal', height: this.h.number, record });
   }
 
   /** Tells the RPC's subscribers. */
-  publish(name: PlainEventName): void {
+  publishEvent(name: PlainEventName): void {
     this.context.emit({ kind: 'event', event: { name, ...this.at, step: this.h.publicStep } });
   }
 
@@ -85,21 +85,21 @@ export class Actions {
   reportStep(): void {
     const { round, publicStep: step } = this.h;
     if (round === this.reported?.round && step === this.reported.step) return;
-    this.context.report({ kind: round === this.reported?.round ? 'enteredStep' : 'enteredRound' });
+    this.context.notifyGossip({ kind: round === this.reported?.round ? 'enteredStep' : 'enteredRound' });
     this.reported = { round, step };
     // That step has the event NewRound instead.
-    if (step !== Step.newRound) this.publish('NewRoundStep');
+    if (step !== Step.newRound) this.publishEvent('NewRoundStep');
   }
 
   announceRound(): void {
     const { round, validators, step } = this.h;
-    if (round.number > 0) this.log({ kind: 'round', round: round.number });
+    if (round.number > 0) this.writeWal({ kind: 'round', round: round.number });
     const { address } = proposerOf(validators);
     const proposer = { address, index: indexOfValidator(validators, address) };
     this.context.emit({ kind: 'event', event: { name: 'NewRound', ...this.at, step, proposer } });
   }
 
-  /** Has each block that has become whole validated and logged. */
+  /** Has each block that has become whole validated and written to the WAL. */
   validateNewBlocks(): void {
     const { h, context } = this;
     for (const block of h.decision ? [h.decision.block] : h.blocks) {
@@ -109,7 +109,7 @@ export class Actions {
       block.validity = parts.bytes.length > maxBlockBytes(h.state.params) ? 'invalid' : 'pending';
       if (block.validity === 'pending')
         context.emit({ kind: 'validateBlock', height: h.number, block: wholeBlock(block) });
-      if (this.mayVote && !h.decision) this.logBlock(block);
+      if (this.mightBeValidator && !h.decision) this.writeBlockToWal(block);
     }
   }
 
@@ -158,18 +158,18 @@ export class Actions {
     const { round } = this.h;
     round.choices.set(type, blockId);
     // A node that is restarted with a validator's key must not sign what it chose without one.
-    if (this.mayVote) this.log({ kind: 'choice', round: round.number, type, blockId });
+    if (this.mightBeValidator) this.writeWal({ kind: 'choice', round: round.number, type, blockId });
     this.sign(type, blockId);
   }
 
   precommit(blockId: BlockId, previousLock?: BlockId): void {
-    if (this.h.round.prevotes.majority) this.publish('Polka');
+    if (this.h.round.prevotes.twoThirdsMajority) this.publishEvent('Polka');
     if (!isNil(blockId)) {
       const relocks = previousLock !== undefined && sameBlockId(previousLock, blockId);
-      if (previousLock && !relocks) this.publish('Unlock');
-      this.publish(relocks ? 'Relock' : 'Lock');
+      if (previousLock && !relocks) this.publishEvent('Unlock');
+      this.publishEvent(relocks ? 'Relock' : 'Lock');
       // If every locked validator lost the block in a crash, none could propose it again, or vote for another.
-      if (this.mayVote) this.logBlock(this.h.block(blockId));
+      if (this.mightBeValidator) this.writeBlockToWal(this.h.block(blockId));
     }
     this.vote(SignedType.precommit, blockId);
   }
@@ -187,7 +187,7 @@ export class Actions {
 
   fetch(blockId: BlockId): ProposalBlock {
     const block = this.h.collectBlock(blockId);
-    if (!block.parts.bytes) this.context.report({ kind: 'needsParts', block });
+    if (!block.parts.bytes) this.context.notifyGossip({ kind: 'needsParts', block });
     return block;
   }
 
@@ -198,7 +198,7 @@ export class Actions {
   sign(type: VoteType, blockId: BlockId, round = this.h.round.number): void {
     const { h, context, ownIndex: validatorIndex } = this;
     const validatorAddress = h.validators.validators[validatorIndex]?.address;
-    if (!validatorAddress) return this.mayVote ? this.signLater() : undefined;
+    if (!validatorAddress) return this.mightBeValidator ? this.signLater() : undefined;
     // Peers can bring a vote that a signer with lost state doesn't know of, and a second would be an offence.
     if (h.rounds.get(round)?.votes(type).voteOf(validatorIndex)) return;
     // The next block's time is the median of the precommits' times, and has to be later than this block's.
@@ -216,9 +216,9 @@ export class Actions {
     context.emit({ kind: 'extendVote', vote, block: wholeBlock(block) });
   }
 
-  private logBlock(block: ProposalBlock | undefined): void {
+  private writeBlockToWal(block: ProposalBlock | undefined): void {
     if (!block || block.logged) return;
     block.logged = true;
-    this.log({ kind: 'block', ...wholeBlock(block) });
+    this.writeWal({ kind: 'block', ...wholeBlock(block) });
   }
 }

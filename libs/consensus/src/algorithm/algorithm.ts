@@ -4,7 +4,7 @@ import { Actions } from './actions.ts';
 import type { AlgorithmContext, AlgorithmInput, RoundTimeout } from './effects.ts';
 import type { Height, ProposalBlock } from './height.ts';
 import { PartSet } from './part-set.ts';
-import { applyRules, resume } from './rules.ts';
+import { applyRules, enterHeight } from './rules.ts';
 
 /**
  * The way into the algorithm at one height. Its methods only record what has become known, and `applyRules` then acts
@@ -21,7 +21,7 @@ export class Algorithm {
   }
 
   start(): void {
-    resume(this.h, this.act);
+    enterHeight(this.h, this.act);
   }
 
   applyRules(): void {
@@ -32,16 +32,16 @@ export class Algorithm {
     const { h } = this;
     if (!h.wantsProposal(proposal)) return;
     h.round.proposal = proposal;
-    this.context.report({ kind: 'addedProposal' });
+    this.context.notifyGossip({ kind: 'addedProposal' });
     this.reportIfComplete(h.collectBlock(proposal.blockId).parts);
-    this.act.log({ kind: 'proposal', proposal });
+    this.act.writeWal({ kind: 'proposal', proposal });
   }
 
   /** Returns the block that took the part, if any did. */
   addPart(part: Part): ProposalBlock | undefined {
     const block = this.h.blocks.find(({ parts }) => parts.add(part));
     if (!block) return undefined;
-    this.context.report({ kind: 'addedBlockPart' });
+    this.context.notifyGossip({ kind: 'addedBlockPart' });
     this.reportIfComplete(block.parts);
     return block;
   }
@@ -60,8 +60,8 @@ export class Algorithm {
     if (contradicts) context.emit({ kind: 'conflict', votes: [contradicts, vote] });
     if (!counted) return;
     round?.noteVoter(vote.validatorIndex);
-    if (round) this.act.log({ kind: 'vote', vote });
-    context.report({ kind: 'addedVote', vote });
+    if (round) this.act.writeWal({ kind: 'vote', vote });
+    context.notifyGossip({ kind: 'addedVote', vote });
     context.emit({ kind: 'event', event: { name: 'Vote', vote } });
   }
 
@@ -69,7 +69,7 @@ export class Algorithm {
     this.addVote(vote);
     const set = this.h.voteSetFor(vote);
     if (set) set.own = set.voteOf(vote.validatorIndex);
-    this.context.report({ kind: 'signed' });
+    this.context.notifyGossip({ kind: 'signed' });
   }
 
   expire({ name, height, round }: RoundTimeout): void {
@@ -77,8 +77,8 @@ export class Algorithm {
     if (h.number !== height || h.round.number !== round || h.decision) return;
     if (name === 'signAgain') return act.signChoices();
     h.round.timeouts.set(name, 'expired');
-    if (name === 'propose' && h.step === Step.propose) act.publish('TimeoutPropose');
-    if (name === 'precommit' || (name === 'prevote' && h.step === Step.prevote)) act.publish('TimeoutWait');
+    if (name === 'propose' && h.step === Step.propose) act.publishEvent('TimeoutPropose');
+    if (name === 'precommit' || (name === 'prevote' && h.step === Step.prevote)) act.publishEvent('TimeoutWait');
   }
 
   handle(input: AlgorithmInput): void {
@@ -98,7 +98,7 @@ export class Algorithm {
         const round = h.roundAt(input.proposal.round);
         round.proposing = false;
         round.hasOwnProposal = true;
-        context.report({ kind: 'signed' });
+        context.notifyGossip({ kind: 'signed' });
         return this.addProposal(input.proposal);
       }
       case 'signingRefused':
@@ -123,6 +123,6 @@ export class Algorithm {
   private reportIfComplete(parts: PartSet): void {
     const { proposalBlock: block, round } = this.h;
     if (round.proposal && block?.parts === parts && parts.bytes)
-      this.context.report({ kind: 'completedProposal', proposal: round.proposal, block });
+      this.context.notifyGossip({ kind: 'completedProposal', proposal: round.proposal, block });
   }
 }

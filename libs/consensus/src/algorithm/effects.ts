@@ -27,8 +27,8 @@ export type WalRecord =
 
 /** What the algorithm asks of the WAL, the signer, the clock and other actors. */
 export type AlgorithmEffect =
-  | { kind: 'log'; height: number; record: WalRecord }
-  /** The signer may see the vote only once all that was logged before is durable. */
+  | { kind: 'writeWal'; height: number; record: WalRecord }
+  /** The signer may see the vote only once all that was written to the WAL before is durable. */
   | { kind: 'signVote'; vote: Vote; withExtension: boolean }
   | { kind: 'signProposal'; proposal: Proposal }
   | ({ kind: 'buildBlock'; lastCommit: ExtendedCommit; proposerAddress: Buffer } & HeightRound)
@@ -70,6 +70,7 @@ export interface AlgorithmContext {
   ownAddress(): Buffer | undefined;
   /** The time of the input that is being handled. */
   now(): bigint;
+  /** Hands an effect to the driver. */
   emit(effect: AlgorithmEffect): void;
-  report(change: StateChange): void;
+  notifyGossip(change: StateChange): void;
 }

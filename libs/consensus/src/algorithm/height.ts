@@ -75,8 +75,8 @@ export class Round {
   }
 
   /** Whether over two thirds have prevoted, or precommitted. Any node skips to such a round. */
-  get hasQuorum(): boolean {
-    return this.prevotes.hasQuorum || this.precommits.hasQuorum;
+  get hasTwoThirdsAny(): boolean {
+    return this.prevotes.hasTwoThirdsAny || this.precommits.hasTwoThirdsAny;
   }
 
   expired(name: TimeoutName): boolean {
@@ -105,7 +105,7 @@ export class Height {
   valid?: { round: number; blockId: BlockId };
   decision?: Decision;
   /** False if the key may have signed votes in this height on another node, such as the CometBFT that ran before. */
-  hasSigningHistory = true;
+  walHasAllOwnVotes = true;
   txsAvailable = false;
   /** How many of this node's precommits wait for the app to extend them. */
   pendingExtensions = 0;

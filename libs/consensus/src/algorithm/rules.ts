@@ -2,7 +2,9 @@
 // Milosevic, arXiv:1807.04938), whose line numbers the comments give. Each rule returns whether it fired.
 //
 // `h` holds the paper's variables: `h.locked` is lockedRound and lockedValue, and `h.valid` is validRound and
-// validValue. Only this file changes those, the round, the step and the decision. `act` signs, logs and sets timers.
+// validValue. Only this file changes those, the round, the step and the decision. `act` signs, writes the WAL and
+// sets timers. A majority is over two thirds of the power for one block or nil.
+// CometBFT calls a majority of prevotes a polka.
 import { isNil, NIL_BLOCK_ID, sameBlockId, type VoteType } from '@encke/chain';
 import { Step } from '@encke/messages';
 import { type BlockId, SignedType } from '@encke/proto';
@@ -22,7 +24,7 @@ function lock(h: Height, round: number, blockId: BlockId): void {
 }
 
 /**
- * Lines 23 and 29: whether the lock forbids a prevote for the proposed block.
+ * Lines 23 and 29: whether the validator must still prevote its locked block, though another is proposed.
  *
  * Line 29 frees a validator for a proposal whose own `polRound` is after the lock. Here, as in CometBFT, any majority
  * for another block since the lock does, which shows as well that the locked block was not decided. CometBFT can lock
@@ -35,7 +37,7 @@ function isBoundByLock({ locked, round, rounds }: Height, proposed: BlockId): bo
   if (!locked) return false;
   const frees = (majority: BlockId) => !majority.hash.equals(locked.blockId.hash) || sameBlockId(majority, proposed);
   return ![...rounds.values()].some(
-    ({ number, prevotes: { majority } }) =>
+    ({ number, prevotes: { twoThirdsMajority: majority } }) =>
       number > locked.round && number <= round.number && isBlock(majority) && frees(majority),
   );
 }
@@ -45,7 +47,7 @@ function isBoundByLock({ locked, round, rounds }: Height, proposed: BlockId): bo
  * node neither proposes nor prevotes, since any prevote could go against that lock.
  */
 function roundOfUnknownLock(h: Height, act: Actions): number | undefined {
-  if (h.hasSigningHistory || !act.mayVote) return undefined;
+  if (h.walHasAllOwnVotes || !act.mightBeValidator) return undefined;
   for (let round = (h.locked?.round ?? -1) + 1; round < h.round.number; round++) {
     if (!act.ownPrecommit(round)) return round;
   }
@@ -82,6 +84,17 @@ function lockAndPrecommit(h: Height, act: Actions, blockId: BlockId): void {
 
 // --- The paper's rules
 
+/** Begins a height with the pause before round 0. After a restart, it goes on in the step that the WAL has restored. */
+export function enterHeight(h: Height, act: Actions): void {
+  // The valid block serves only liveness, for which it is enough that each validator can propose its own lock.
+  if (h.locked && h.block(h.locked.blockId)?.parts.bytes) h.valid = h.locked;
+  act.reportStep();
+  if (h.step === Step.newHeight) return act.schedule('commit');
+  if (h.step === Step.propose) act.schedule('propose');
+  act.validateNewBlocks();
+  act.signChoices();
+}
+
 /** Line 10, after a pause that gives the slower precommits time to get into the last block's commit. */
 const onTimeoutCommit: Rule = (h, act) => {
   const allAreIn = act.context.config.skipTimeoutCommit && h.lastCommit?.hasAll;
@@ -90,7 +103,10 @@ const onTimeoutCommit: Rule = (h, act) => {
   return true;
 };
 
-/** Lines 11 and 12. The one place where a round starts. The next two rules are the rest of the paper's StartRound. */
+/**
+ * Lines 11 and 12. The one place where a round starts. The next two rules are the rest of the paper's StartRound.
+ * A decision or a replay of the WAL can move to a round without starting it.
+ */
 function startRound(h: Height, act: Actions, round: number): void {
   h.moveTo(round);
   h.step = Step.newRound;
@@ -126,13 +142,12 @@ const uponProposal: Rule = (h, act) => {
   if (!knowsLock(h, act)) return false;
   const { blockId, polRound } = proposal;
   if (polRound >= 0) {
-    const majority = h.rounds.get(polRound)?.prevotes.majority;
+    const majority = h.rounds.get(polRound)?.prevotes.twoThirdsMajority;
     if (!majority || !sameBlockId(majority, blockId)) return false;
   }
   // A validator that is locked on the proposed block prevotes it without asking the app again.
-  const lockedOnIt = h.locked !== undefined && sameBlockId(h.locked.blockId, blockId);
-  if (validity === 'invalid' || lockedOnIt || isBoundByLock(h, blockId) || appVerdict === 'rejected')
-    prevoteLockOrNil(h, act);
+  if (h.locked && sameBlockId(h.locked.blockId, blockId)) prevote(h, act, blockId);
+  else if (validity === 'invalid' || isBoundByLock(h, blockId) || appVerdict === 'rejected') prevoteLockOrNil(h, act);
   else if (appVerdict === undefined) act.processProposal();
   else if (appVerdict === 'pending') return false;
   else prevote(h, act, blockId);
@@ -141,14 +156,14 @@ const uponProposal: Rule = (h, act) => {
 
 /** Lines 34 and 35. */
 const uponAnyPrevotes: Rule = (h, act) => {
-  if (h.step !== Step.prevote || !h.round.prevotes.hasQuorum || h.round.timeouts.has('prevote')) return false;
+  if (h.step !== Step.prevote || !h.round.prevotes.hasTwoThirdsAny || h.round.timeouts.has('prevote')) return false;
   act.schedule('prevote');
   return true;
 };
 
 /** Lines 36 to 43. The majority names its block, so this needs the block and not its proposal. */
 const uponPrevotesForBlock: Rule = (h, act) => {
-  const { majority } = h.round.prevotes;
+  const majority = h.round.prevotes.twoThirdsMajority;
   if (h.step < Step.prevote || !isBlock(majority) || h.valid?.round === h.round.number) return false;
   if (h.block(majority)?.validity !== 'valid') return false;
   if (h.step === Step.prevote) {
@@ -156,13 +171,13 @@ const uponPrevotesForBlock: Rule = (h, act) => {
     h.step = Step.precommit;
   }
   h.valid = { round: h.round.number, blockId: majority };
-  act.publish('ValidBlock');
+  act.publishEvent('ValidBlock');
   return true;
 };
 
 /** Lines 44 to 46. The lock stays, unlike CometBFT's: a validator that follows the paper may be among these nils. */
 const uponPrevotesForNil: Rule = (h, act) => {
-  const { majority } = h.round.prevotes;
+  const majority = h.round.prevotes.twoThirdsMajority;
   if (h.step !== Step.prevote || !majority || !isNil(majority)) return false;
   precommitNil(h, act);
   return true;
@@ -170,7 +185,7 @@ const uponPrevotesForNil: Rule = (h, act) => {
 
 /** Lines 47 and 48. */
 const uponAnyPrecommits: Rule = (h, act) => {
-  if (!h.round.precommits.hasQuorum || h.round.timeouts.has('precommit')) return false;
+  if (!h.round.precommits.hasTwoThirdsAny || h.round.timeouts.has('precommit')) return false;
   act.schedule('precommit');
   return true;
 };
@@ -178,8 +193,8 @@ const uponAnyPrecommits: Rule = (h, act) => {
 /** Lines 49 and 51, in any round. The block may still be missing, so its check is left to the next rule. */
 const uponPrecommitsForBlock: Rule = (h, act) => {
   for (const round of h.rounds.values()) {
-    if (!isBlock(round.precommits.majority)) continue;
-    h.decision = { round, block: act.fetch(round.precommits.majority), time: act.context.now(), sent: false };
+    if (!isBlock(round.precommits.twoThirdsMajority)) continue;
+    h.decision = { round, block: act.fetch(round.precommits.twoThirdsMajority), time: act.context.now(), sent: false };
     // Peers are told the round of the commit, if that is later. Nothing is proposed or prevoted in it any more.
     h.moveTo(round.number);
     h.step = Step.commit;
@@ -205,8 +220,8 @@ const uponDecidedBlock: Rule = ({ decision, pendingExtensions }, act) => {
  */
 const uponLaterRound: Rule = (h, act) => {
   let latest = h.round.number;
-  for (const { number, hasHonestVoter, hasQuorum } of h.rounds.values()) {
-    if (number > latest && hasHonestVoter && (hasQuorum || h.rounds.get(number - 1)?.precommits.hasQuorum))
+  for (const { number, hasHonestVoter, hasTwoThirdsAny } of h.rounds.values()) {
+    if (number > latest && hasHonestVoter && (hasTwoThirdsAny || h.rounds.get(number - 1)?.precommits.hasTwoThirdsAny))
       latest = number;
   }
   if (latest === h.round.number) return false;
@@ -240,7 +255,7 @@ const onTimeoutPrecommit: Rule = (h, act) => {
 
 /** Blocks travel in parts, so one can win the prevotes before it has arrived. Peers are then asked for it. */
 const uponMissingBlock: Rule = (h, act) => {
-  const { majority } = h.round.prevotes;
+  const majority = h.round.prevotes.twoThirdsMajority;
   if (!isBlock(majority) || h.block(majority)) return false;
   act.fetch(majority);
   return true;
@@ -260,7 +275,7 @@ const uponDecisionBeforePrecommit: Rule = (h, act) => {
 
 /** If peers send a precommit that this node's key signed on another node, this node takes over the lock. */
 const uponOwnPrecommit: Rule = (h, act) => {
-  if (h.hasSigningHistory) return false;
+  if (h.walHasAllOwnVotes) return false;
   for (let round = h.round.number; round > (h.locked?.round ?? -1); round--) {
     const blockId = act.ownPrecommit(round)?.blockId;
     if (!isBlock(blockId)) continue;
@@ -331,15 +346,4 @@ export function restoreChoice(h: Height, round: number, type: VoteType, blockId:
 export function discardChoices(h: Height): void {
   h.round.choices.clear();
   if (h.step > Step.propose) h.step = Step.propose;
-}
-
-/** Takes up a height in the step that it has reached, which for a new one is the pause before round 0. */
-export function resume(h: Height, act: Actions): void {
-  // The valid block serves only liveness, for which it is enough that each validator can propose its own lock.
-  if (h.locked && h.block(h.locked.blockId)?.parts.bytes) h.valid = h.locked;
-  act.reportStep();
-  if (h.step === Step.newHeight) return act.schedule('commit');
-  if (h.step === Step.propose) act.schedule('propose');
-  act.validateNewBlocks();
-  act.signChoices();
 }

@@ -22,7 +22,7 @@ export class VoteSet {
   /** This node's vote, which gossip sends ahead of the others. */
   own?: Vote;
   /** Whether over two thirds have voted, whether or not for the same block. */
-  hasQuorum = false;
+  hasTwoThirdsAny = false;
   private readonly firstVotes = new Map<number, Vote>();
   /** Seldom more than two, and at most one for each validator. */
   private readonly byBlock: BlockVotes[] = [];
@@ -51,7 +51,7 @@ export class VoteSet {
   }
 
   /** The block id, or nil, for which over two thirds of the power voted. */
-  get majority(): BlockId | undefined {
+  get twoThirdsMajority(): BlockId | undefined {
     return this.winner?.blockId;
   }
 
@@ -91,7 +91,7 @@ export class VoteSet {
     if (!first) {
       this.firstVotes.set(index, vote);
       this.power += this.powerOf(index);
-      this.hasQuorum = isOverTwoThirds(this.power, this.total);
+      this.hasTwoThirdsAny = isOverTwoThirds(this.power, this.total);
     }
     const counted = !first || this.countsAgain(vote);
     if (counted) this.count(vote);
@@ -101,9 +101,9 @@ export class VoteSet {
   }
 
   toCommit(keeps: (vote: Vote) => boolean = () => true): ExtendedCommit {
-    if (!this.majority) throw new Error(`round ${this.round} of height ${this.height} has no commit`);
+    if (!this.twoThirdsMajority) throw new Error(`round ${this.round} of height ${this.height} has no commit`);
     const votes = this.byIndex().map((vote) => (vote && keeps(vote) ? vote : undefined));
-    return commitOfVotes(this.height, this.round, this.majority, votes);
+    return commitOfVotes(this.height, this.round, this.twoThirdsMajority, votes);
   }
 
   /**

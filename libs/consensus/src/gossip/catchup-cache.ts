@@ -58,7 +58,7 @@ export class CatchupCache {
     return { precommits, parts: () => this.partsOf(precommits) };
   }
 
-  private partsOf({ height, majority }: VoteSet): PartSet | undefined {
+  private partsOf({ height, twoThirdsMajority: majority }: VoteSet): PartSet | undefined {
     const bytes = this.blocks.has(height) ? undefined : this.store.blockBytes(height);
     const parts = bytes ? PartSet.of(bytes, majority?.partSetHeader.total) : this.blocks.get(height);
     if (parts) this.keepBlock(height, parts);

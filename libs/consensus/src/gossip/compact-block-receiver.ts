@@ -47,27 +47,27 @@ export class CompactBlockReceiver {
       this.early.delete(peer);
       if (block.parts.bytes) continue;
       const senders = this.lookups.get(block.parts);
-      if (senders === 'done') this.context.report({ kind: 'needsPartsFrom', peer, block });
+      if (senders === 'done') this.context.notifyGossip({ kind: 'needsPartsFrom', peer, block });
       else this.lookups.set(block.parts, (senders ?? new Set<PeerId>()).add(peer));
       if (!senders) this.context.emit({ kind: 'findTxs', compactBlock, maxBytes: blockBytesOf(compactBlock) });
     }
   }
 
   txsFound(compactBlock: compact.CompactBlock, txs: readonly (Buffer | undefined)[]): void {
-    this.context.report({ kind: 'addedBlockPart' });
+    this.context.notifyGossip({ kind: 'addedBlockPart' });
     const block = this.algorithm.h.blockWithParts(compactBlock.partSetHeader);
     const senders = block && this.lookups.get(block.parts);
     if (!block || !(senders instanceof Set) || block.parts.bytes) return;
     this.lookups.set(block.parts, 'done');
     partialBlocks.set(block.parts, fillCompactBlock(compactBlock, txs));
     if (this.complete(block.parts) === 'whole') return;
-    for (const peer of senders) this.context.report({ kind: 'needsPartsFrom', peer, block });
+    for (const peer of senders) this.context.notifyGossip({ kind: 'needsPartsFrom', peer, block });
   }
 
   partAdded(block: ProposalBlock): void {
     if (block.parts.bytes) partialBlocks.delete(block.parts);
     // Peers were told of parts that came from the forged compact block, which this node needs after all.
-    else if (this.complete(block.parts) === 'forged') this.context.report({ kind: 'needsParts', block });
+    else if (this.complete(block.parts) === 'forged') this.context.notifyGossip({ kind: 'needsParts', block });
   }
 
   /** What the mempool gave counts only once the missing parts are here, and the whole has the proposal's hash. */

@@ -34,5 +34,5 @@ export type GossipTrigger =
 
 export interface GossipContext extends Pick<AlgorithmContext, 'config' | 'ownAddress' | 'now'> {
   emit(effect: GossipEffect): void;
-  report(trigger: GossipTrigger): void;
+  notifyGossip(trigger: GossipTrigger): void;
 }

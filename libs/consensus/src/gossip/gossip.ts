@@ -74,7 +74,7 @@ export class Gossip {
 
   addPeer(peer: PeerId, isEncke: boolean): void {
     this.byPeer.set(peer, new PeerGossip(this.context, new PeerState(peer, isEncke), this.catchup));
-    this.context.report({ kind: 'peerWaits', peer });
+    this.context.notifyGossip({ kind: 'peerWaits', peer });
   }
 
   removePeer(peer: PeerId): void {
@@ -86,7 +86,7 @@ export class Gossip {
     if (!h) return;
     for (const [peer, gossip] of this.byPeer) {
       gossip.queryMaj23(h);
-      this.context.report({ kind: 'peerWaits', peer });
+      this.context.notifyGossip({ kind: 'peerWaits', peer });
     }
   }
 

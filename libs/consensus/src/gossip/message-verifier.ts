@@ -108,7 +108,7 @@ export class MessageVerifier {
   private addLateProposal(proposal: Proposal): void {
     if (!this.h.wantsProposal(proposal)) return;
     this.algorithm.addProposal(proposal);
-    this.context.report({ kind: 'needsParts', block: this.h.collectBlock(proposal.blockId) });
+    this.context.notifyGossip({ kind: 'needsParts', block: this.h.collectBlock(proposal.blockId) });
   }
 
   private isFar({ height, round }: Vote): boolean {

@@ -77,7 +77,7 @@ export class PeerGossip {
     for (const set of this.voteSets(h)) {
       this.queueMaj23(set);
       // The peer may have dropped votes for a far round. Without a majority to compare, they are all sent again.
-      if (set.height === h.number && set.round > this.peer.round && !set.majority) this.peer.forgetVotes(set);
+      if (set.height === h.number && set.round > this.peer.round && !set.twoThirdsMajority) this.peer.forgetVotes(set);
     }
   }
 
@@ -95,7 +95,7 @@ export class PeerGossip {
     if (set) this.peer.noteVoters(answer, set.votersFor(answer.blockId));
   }
 
-  private queueMaj23({ height, round, type, majority }: VoteSet): void {
+  private queueMaj23({ height, round, type, twoThirdsMajority: majority }: VoteSet): void {
     if (!majority || height !== this.peer.height) return;
     this.outbox.add({ kind: 'voteSetMaj23', value: { height, round, type, blockId: majority } });
   }
@@ -104,7 +104,7 @@ export class PeerGossip {
   private queuePolMaj23(h: Height): void {
     const { peer } = this;
     const prevotes = peer.height === h.number && !peer.sentPolMaj23 ? h.rounds.get(peer.polRound)?.prevotes : undefined;
-    if (!prevotes?.majority) return;
+    if (!prevotes?.twoThirdsMajority) return;
     peer.sentPolMaj23 = true;
     this.queueMaj23(prevotes);
   }
@@ -121,7 +121,7 @@ export class PeerGossip {
     }
     if (told) return;
     // A new peer can't know from the proposal which block the votes have made this node collect.
-    const { majority } = h.round.prevotes;
+    const majority = h.round.prevotes.twoThirdsMajority;
     const wanted = h.decision?.block ?? (majority && !isNil(majority) ? h.block(majority) : undefined);
     if (wanted) this.queueHeldParts(h, wanted);
   }
@@ -170,14 +170,14 @@ export class PeerGossip {
   private skippedTo(h: Height, from: number): Round | undefined {
     if (h.decision || from >= h.round.number) return undefined;
     const next = h.rounds.get(from + 1);
-    if (next?.hasQuorum) return next;
+    if (next?.hasTwoThirdsAny) return next;
     // CometBFT takes two such rounds from a peer in all of a height, and the commit may need one.
     if (!this.peer.isEncke && this.farRound?.prevotes.height === h.number) {
       return this.farRound.number > from ? this.farRound : undefined;
     }
     for (let number = h.round.number; number > from; number--) {
       const round = h.rounds.get(number);
-      if (round?.hasQuorum) return (this.farRound = round);
+      if (round?.hasTwoThirdsAny) return (this.farRound = round);
     }
     return undefined;
   }
@@ -190,7 +190,7 @@ export class PeerGossip {
       const round = h.rounds.get(peer.round);
       sets.push(h.rounds.get(peer.polRound)?.prevotes, round?.prevotes, round?.precommits);
       // CometBFT would leave its commit step for a later round, and forget the block that it has decided.
-      const needsNoSkip = round?.precommits.hasQuorum || peer.step === Step.commit;
+      const needsNoSkip = round?.precommits.hasTwoThirdsAny || peer.step === Step.commit;
       const later = needsNoSkip ? undefined : this.skippedTo(h, peer.round);
       if (later) sets.push(later.prevotes, later.precommits);
     }
@@ -238,7 +238,7 @@ export class PeerGossip {
   private partsWanted(h: Height): PartSet | undefined {
     const { peer } = this;
     const decided = this.decided(h);
-    const decidedHeader = decided?.precommits.majority?.partSetHeader;
+    const decidedHeader = decided?.precommits.twoThirdsMajority?.partSetHeader;
     if (decidedHeader && peer.step === Step.commit) peer.expectBlock(decidedHeader);
     if (!peer.parts || !peer.lacksParts) return undefined;
     const { header } = peer.parts;

@@ -12,7 +12,7 @@ import { readMessage } from './wire.ts';
 export interface CurrentHeight {
   h: Height;
   algorithm: Algorithm;
-  verifier: MessageVerifier;
+  messageVerifier: MessageVerifier;
   compactBlocks: CompactBlockReceiver;
 }
 
@@ -33,19 +33,19 @@ export function receive(
   const { kind, value } = readMessage(channel, bytes);
   switch (kind) {
     case 'newRoundStep':
-      context.report({ kind: 'peerAdvanced', peer: peer.id });
+      context.notifyGossip({ kind: 'peerAdvanced', peer: peer.id });
       return peer.noteStep(value);
     case 'newValidBlock':
       peer.noteBlock(value);
-      return peer.lacksParts ? context.report({ kind: 'peerWaits', peer: peer.id }) : undefined;
+      return peer.lacksParts ? context.notifyGossip({ kind: 'peerWaits', peer: peer.id }) : undefined;
     case 'hasVote':
       return peer.noteHasVote(value, value.index);
     case 'proposalPol':
       return current && peer.notePol(value, current.h.validators.validators.length);
     case 'proposal':
-      context.report({ kind: 'peerAdvanced', peer: peer.id });
+      context.notifyGossip({ kind: 'peerAdvanced', peer: peer.id });
       peer.noteProposal(value.proposal);
-      return current?.verifier.receiveProposal(peer.id, value.proposal);
+      return current?.messageVerifier.receiveProposal(peer.id, value.proposal);
     case 'blockPart': {
       peer.notePart(value);
       // A part that fits no block is no offence: the round may have changed while it was on its way.
@@ -55,12 +55,12 @@ export function receive(
     case 'vote':
       if (!value.vote) return;
       peer.noteVote(value.vote);
-      return current?.verifier.receiveVote(peer.id, value.vote);
+      return current?.messageVerifier.receiveVote(peer.id, value.vote);
     case 'voteSetMaj23':
-      context.report({ kind: 'peerWaits', peer: peer.id });
+      context.notifyGossip({ kind: 'peerWaits', peer: peer.id });
       return current && sender.answerMaj23(current.h, value);
     case 'voteSetBits':
-      context.report({ kind: 'peerWaits', peer: peer.id });
+      context.notifyGossip({ kind: 'peerWaits', peer: peer.id });
       return current && sender.applyVoteSetBits(current.h, value);
   }
 }

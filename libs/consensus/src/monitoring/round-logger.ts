@@ -8,10 +8,10 @@ import type { Height, Round } from '../algorithm/height.ts';
 function whyNoBlock({ proposal, appVerdict, prevotes, precommits }: Round): string {
   if (!proposal) return 'no proposal came';
   if (appVerdict === 'rejected') return 'this node rejected the proposal';
-  if (!prevotes.hasQuorum) return 'too few prevotes came';
-  if (!prevotes.majority) return 'the prevotes were split';
-  if (isNil(prevotes.majority)) return 'over two thirds prevoted nil';
-  return precommits.hasQuorum ? 'too few precommitted the block' : 'too few precommits came';
+  if (!prevotes.hasTwoThirdsAny) return 'too few prevotes came';
+  if (!prevotes.twoThirdsMajority) return 'the prevotes were split';
+  if (isNil(prevotes.twoThirdsMajority)) return 'over two thirds prevoted nil';
+  return precommits.hasTwoThirdsAny ? 'too few precommitted the block' : 'too few precommits came';
 }
 
 /** Logs each block and each round that fails, and knows since when a height has been under way. */

@@ -4,7 +4,7 @@ import type { Height } from '../algorithm/height.ts';
 import type { PeerState } from '../gossip/peer-state.ts';
 import type { VoteSet } from '../algorithm/vote-set.ts';
 
-const votesView = (set: VoteSet): VotesView => ({ votes: set.byIndex(), majority: set.majority });
+const votesView = (set: VoteSet): VotesView => ({ votes: set.byIndex(), majority: set.twoThirdsMajority });
 
 function peerView(h: Height, peer: PeerState): PeerView {
   const { id, height, round, step, hasProposal, parts } = peer;

@@ -31,7 +31,7 @@ export function replay(h: Height, records: readonly WalRecord[]): void {
         restoreChoice(h, record.round, record.type, record.blockId);
         break;
       case 'history':
-        h.hasSigningHistory = record.complete;
+        h.walHasAllOwnVotes = record.complete;
         if (!record.complete) discardChoices(h);
         break;
     }
