@@ -49,10 +49,11 @@ export function createServer(settings: HttpServerSettings, handlers: HttpHandler
     queues.set(socket, new RequestQueue(socket, handlers.request));
     socket.on('error', () => socket.destroy());
     socket.once('data', (chunk: Buffer) => {
-      socket.pause().unshift(escapeFirstLine(chunk));
       httpServer.emit('connection', socket);
-      // Reading emits the chunk to the parser now, before a later one can reach it.
-      socket.resume().read();
+      // With a second listener, the parser takes its bytes from the stream. Otherwise it reads past the stream, whose
+      // own read-ahead would undo a pause in the first chunk and let a waiting request's body fill the memory.
+      socket.on('data', () => {});
+      socket.unshift(escapeFirstLine(chunk));
     });
   });
 }

@@ -59,7 +59,8 @@ export class RequestQueue {
   }
 
   private timeOut(): void {
-    const mayAnswer = this.socket.writable && !this.pending[0]?.response.headersSent;
+    // A pool may connect ahead of need, and would take a 408 for the answer to its first request.
+    const mayAnswer = this.socket.bytesRead > 0 && this.socket.writable && !this.pending[0]?.response.headersSent;
     if (mayAnswer) this.socket.write('HTTP/1.1 408 Request Timeout\r\nConnection: close\r\n\r\n');
     this.socket.destroy();
   }

@@ -201,6 +201,20 @@ describe('HTTP', () => {
     await vi.waitUntil(() => socket.closed, { timeout: 30_000 });
   });
 
+  test('the body of a request that waits for its turn is not read into memory', async () => {
+    let serverSide;
+    const never = (request) => new Promise(() => (serverSide = request.socket));
+    const { client, connect } = await start({}, {}, { '/never': never });
+    const socket = connect().on('error', () => {});
+    const body = ' '.repeat(4_000_000);
+    const post = `POST / HTTP/1.1\r\nHost: x\r\nContent-Length: ${body.length}\r\n\r\n${body}`;
+    socket.write(`GET /never HTTP/1.1\r\nHost: x\r\n\r\n${post}`);
+    await vi.waitUntil(() => serverSide, { timeout: 30_000 });
+    // Each call takes turns of the event loop, in which the server would read on.
+    for (let call = 0; call < 10; call++) await client.call('echo');
+    expect(serverSide.bytesRead).toBeLessThan(500_000);
+  });
+
   test('a client that ends its side without a request is disconnected', async () => {
     expect(await text((await start()).connect().end())).toBe('');
   });
@@ -228,7 +242,7 @@ describe('HTTP', () => {
       await client.request('/echo', undefined, { agent: false });
       expect(socket.readableEnded).toBe(false);
       vi.advanceTimersByTime(1);
-      expect(await received).toContain('408 Request Timeout');
+      expect(await received).toMatch(sent ? /408 Request Timeout/ : /^$/);
     });
 
     test('a slow answer and a WebSocket have none', async () => {
