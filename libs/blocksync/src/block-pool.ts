@@ -35,10 +35,10 @@ interface CommitCheck {
   peer: PeerId;
   commit: ExtendedCommit;
   validatorsHash: Buffer;
-  outcome?: BlockVerdict;
+  outcome?: SyncedBlockVerdict;
 }
 
-export type BlockVerdict =
+export type SyncedBlockVerdict =
   | ({ kind: 'decided'; peer: PeerId; seenCommit: ExtendedCommit } & BlockBytes)
   | { kind: 'faulty'; peer: PeerId; reason: string };
 
@@ -115,7 +115,7 @@ export class BlockPool {
   }
 
   /** The verdict, if there is one yet, on the state's next block or, with `ahead` at 1, on the one after it. */
-  verdict(state: ChainState, ahead: 0 | 1 = 0): BlockVerdict | undefined {
+  verdict(state: ChainState, ahead: 0 | 1 = 0): SyncedBlockVerdict | undefined {
     const height = nextHeight(state) + ahead;
     const block = this.blocks.get(height);
     if (!block) return undefined;
@@ -148,7 +148,7 @@ export class BlockPool {
   }
 }
 
-const faulty = (peer: PeerId, reason: string): BlockVerdict => ({ kind: 'faulty', peer, reason });
+const faulty = (peer: PeerId, reason: string): SyncedBlockVerdict => ({ kind: 'faulty', peer, reason });
 
 /** The block's encoding that has this id, if there is one. The part-set hash covers every byte. */
 function bytesWithId({ header, bytes }: FetchedBlock, { hash, partSetHeader }: BlockId): Buffer | undefined {

@@ -3,7 +3,7 @@ import os from 'node:os';
 import path from 'node:path';
 import { type Config, defaultConfig } from './settings/config.ts';
 
-type ConfigOverrides<T> = { [Field in keyof T]?: T[Field] extends unknown[] ? T[Field] : ConfigOverrides<T[Field]> };
+type PartialConfig<T> = { [Field in keyof T]?: T[Field] extends unknown[] ? T[Field] : PartialConfig<T[Field]> };
 
 const ANY_PORT = 'tcp://127.0.0.1:0';
 
@@ -17,7 +17,7 @@ function override(target: object, changes: object): void {
 }
 
 /** Settings for a silent node in a fresh home, whose listeners take any free port on loopback. */
-export function testConfig(overrides: ConfigOverrides<Config> = {}): Config {
+export function testConfig(overrides: PartialConfig<Config> = {}): Config {
   const config = defaultConfig(overrides.home ?? fs.mkdtempSync(path.join(os.tmpdir(), 'encke-test-')));
   for (const folder of ['config', 'data']) fs.mkdirSync(path.join(config.home, folder), { recursive: true });
   override(config, {

@@ -22,7 +22,7 @@ const round = (fields) => ({
   precommits: tally(0),
   ...fields,
 });
-const resting = round({ step: 'rest', workingMs: undefined });
+const idle = round({ step: 'rest', workingMs: undefined });
 const syncing = { round: undefined, sync: { of: 'blocks', done: 7, total: 900 } };
 
 /** An hour after the last block, with 40% of the power silent. */
@@ -48,11 +48,11 @@ test.each([
   ['precommits are missing', { round: round({ step: 'precommit' }) }, /^halted.*ann.*bo.*precommitted.*its signer/],
   ['peers are ahead', { peers: [{ height: 20 }] }, /^halted.*1 of 1 peers report a later height/],
   ['no peer is left', { peers: [] }, /^halted This node has no peers/],
-  ['the chain rests', { round: resting }, /^waiting Waiting for transactions/],
-  ['it rests without peers', { round: resting, peers: [] }, /^halted This node has no peers/],
+  ['the chain is idle', { round: idle }, /^waiting Waiting for transactions/],
+  ['it is idle without peers', { round: idle, peers: [] }, /^halted This node has no peers/],
   [
-    'a sole validator rests',
-    { round: resting, peers: [], validators: [validator('ann', 1, { isSelf: true })] },
+    'a sole validator is idle',
+    { round: idle, peers: [], validators: [validator('ann', 1, { isSelf: true })] },
     /^waiting/,
   ],
   ['a long rest has just ended', { round: round({ workingMs: 20 }) }, /^healthy/],
@@ -73,7 +73,7 @@ test.each([
   ],
   [
     'CheckTx hangs on a chain at rest',
-    { round: resting, threads: [thread('mempool', { name: 'mempool', stalledMs: HOUR })] },
+    { round: idle, threads: [thread('mempool', { name: 'mempool', stalledMs: HOUR })] },
     /^halted The app is not answering/,
   ],
   [
@@ -93,7 +93,7 @@ test.each([
   ],
   [
     'only the indexer is stuck',
-    { round: resting, threads: [thread('indexer', { name: 'indexer' }, { answers: false })] },
+    { round: idle, threads: [thread('indexer', { name: 'indexer' }, { answers: false })] },
     /^waiting/,
   ],
   ['catching up moves', { ...syncing, sinceProgressMs: 50 }, /^waiting Catching up At block 7 of 900/],

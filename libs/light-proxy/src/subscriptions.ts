@@ -2,7 +2,7 @@ import { isJsonObject } from '@encke/chain-json';
 import { param, type Routes, type RpcCall, RpcError, type WebSocketChannel } from '@encke/rpc';
 import type { Logger } from '@encke/telemetry';
 import { WebSocket } from 'ws';
-import type { RpcRoute } from './upstream.ts';
+import type { ProxyRoute } from './upstream.ts';
 
 const MAX_OPEN_CALLS = 1000;
 const HANDSHAKE_TIMEOUT_MS = 10_000;
@@ -98,7 +98,7 @@ export function subscriptionRoutes(primary: URL, log: Logger): Routes {
   const url = new URL(primary);
   url.pathname = `${url.pathname.replace(/\/$/, '')}/websocket`;
   const relays = new WeakMap<WebSocketChannel, SubscriptionRelay>();
-  const relayed = (method: string, params: RpcRoute['params']): RpcRoute => ({
+  const relayed = (method: string, params: ProxyRoute['params']): ProxyRoute => ({
     params,
     webSocketOnly: true,
     start({ query }, call) {

@@ -11,8 +11,8 @@ import {
 } from '@encke/light';
 import { route, type Routes, RpcError } from '@encke/rpc';
 
-export type RpcRoute = Routes[string];
-type ArgsOf<P extends RpcRoute['params']> = Parameters<Parameters<typeof route<P>>[0]['answer']>[0];
+export type ProxyRoute = Routes[string];
+type ArgsOf<P extends ProxyRoute['params']> = Parameters<Parameters<typeof route<P>>[0]['answer']>[0];
 
 /** Where the proxy's answers come from. */
 export interface Upstream {
@@ -36,10 +36,10 @@ function explain(error: unknown): unknown {
 }
 
 /** A route that turns a failure of the primary or of the light client into an RPC error with its reason. */
-export function proxyRoute<P extends RpcRoute['params']>(
+export function proxyRoute<P extends ProxyRoute['params']>(
   params: P,
   answer: (args: ArgsOf<P>) => Promise<unknown>,
-): RpcRoute {
+): ProxyRoute {
   return route({
     params,
     answer: (args) =>

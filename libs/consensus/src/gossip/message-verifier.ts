@@ -67,7 +67,7 @@ export class MessageVerifier {
       total <= Math.min(Math.ceil(maxBlockBytes(h.state.params) / PART_BYTES), MAX_PARTS),
       `a proposal has ${total} parts, over block.max_bytes`,
     );
-    ensure(proposal.polRound < proposal.round, 'a proposal rests on a round that is not earlier');
+    ensure(proposal.polRound < proposal.round, "a proposal's POL round is not before its round");
     const usage = this.usageOf(peer);
     const count = usage.doubtful?.round === proposal.round ? usage.doubtful.count : 0;
     if (count >= DOUBTFUL_PROPOSALS_PER_ROUND) return;

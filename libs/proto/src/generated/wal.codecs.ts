@@ -38,7 +38,7 @@ export function readRecord(r: Reader, m?: Record): Record {
 
 export interface Round {
   round: number;
-  history?: History;
+  history?: SigningHistory;
 }
 export function createRound(m?: Partial<Round>): Round {
   return {
@@ -47,7 +47,7 @@ export function createRound(m?: Partial<Round>): Round {
   };
 }
 export function writeRound(w: Writer, m: Round): void {
-  if (m.history !== undefined) w.nested(writeHistory, m.history).uint32(18);
+  if (m.history !== undefined) w.nested(writeSigningHistory, m.history).uint32(18);
   if (m.round !== 0) w.int32(m.round).uint32(8);
 }
 export function readRound(r: Reader, m?: Round): Round {
@@ -57,7 +57,7 @@ export function readRound(r: Reader, m?: Round): Round {
     const tag = r.tag();
     switch (tag) {
       case 8: $round = r.int32(); break;
-      case 18: $history = r.nested(readHistory, $history); break;
+      case 18: $history = r.nested(readSigningHistory, $history); break;
       default: r.skip(tag, [1, 2]);
     }
   }
@@ -68,18 +68,18 @@ export function readRound(r: Reader, m?: Round): Round {
 }
 /** @internal */ export const Round = /* @__PURE__ */ messageCodec<Round>('Round', writeRound, readRound, createRound);
 
-export interface History {
+export interface SigningHistory {
   complete: boolean;
 }
-export function createHistory(m?: Partial<History>): History {
+export function createSigningHistory(m?: Partial<SigningHistory>): SigningHistory {
   return {
     complete: m?.complete ?? false,
   };
 }
-export function writeHistory(w: Writer, m: History): void {
+export function writeSigningHistory(w: Writer, m: SigningHistory): void {
   if (m.complete !== false) w.bool(m.complete).uint32(8);
 }
-export function readHistory(r: Reader, m?: History): History {
+export function readSigningHistory(r: Reader, m?: SigningHistory): SigningHistory {
   let $complete = m?.complete;
   while (r.at < r.end) {
     const tag = r.tag();
@@ -92,7 +92,7 @@ export function readHistory(r: Reader, m?: History): History {
     complete: $complete ?? false,
   };
 }
-/** @internal */ export const History = /* @__PURE__ */ messageCodec<History>('History', writeHistory, readHistory, createHistory);
+/** @internal */ export const SigningHistory = /* @__PURE__ */ messageCodec<SigningHistory>('SigningHistory', writeSigningHistory, readSigningHistory, createSigningHistory);
 
 export interface Choice {
   round: number;

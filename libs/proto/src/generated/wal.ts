@@ -2,6 +2,6 @@
 export {
   Record,
   Round,
-  History,
+  SigningHistory,
   Choice,
 } from './wal.codecs.ts';
