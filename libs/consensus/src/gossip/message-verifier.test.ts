@@ -56,7 +56,7 @@ describe('a peer is dropped for', () => {
       }),
     ],
     [
-      'a round that is not earlier',
+      'POL round is not before its round',
       (node) => ({ kind: 'proposal', value: { proposal: node.signedProposal(0, 'A', { polRound: 0 }) } }),
     ],
     [
