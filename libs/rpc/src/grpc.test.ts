@@ -13,7 +13,7 @@ test('a large gRPC answer counts against the budget until it has left, and is re
   const commit = async () => ({ checkTx: abci.ResponseCheckTx.create(), result: abci.ExecTxResult.create({ data }) });
   const rpc = { ...defaultConfig('.').rpc, grpcLaddr: 'tcp://127.0.0.1:0' };
   const shared = { budget, connections: new ConnectionLimit(1000), log: { info() {} } };
-  const listener = await serveGrpc(rpc, { congested: false }, { commit }, shared);
+  const listener = await serveGrpc(rpc, { congested: false }, { submitAndWait: commit }, shared);
   const client = new Client(listener.address.replace('tcp://', ''), credentials.createInsecure());
   onTestFinished(() => (client.close(), listener.close()));
   const { RequestBroadcastTx, ResponseBroadcastTx } = broadcast;
