@@ -29,8 +29,11 @@ const FAR_BEHIND_BLOCKS = 10;
 /** The protocol has no way to announce a new height, so peers are asked for theirs at each tick. */
 const SYNCING_TICK_MS = 1000;
 const IDLE_TICK_MS = 5000;
-/** A peer is also asked this many blocks below its height, so that the switch to consensus uses a fresh status. */
-const LAST_BLOCKS = 4;
+/**
+ * This many blocks below a peer's claimed height, that peer is asked for its status again, so that the switch to
+ * consensus uses a fresh one.
+ */
+const STATUS_REFRESH_BLOCKS = 4;
 const REPORT_MS = 5000;
 
 /**
@@ -138,7 +141,7 @@ export class Blocksync {
       if (syncPeer) syncPeer.reputation = 'proven';
       this.executing = true;
       this.emit({ kind: 'commitBlock', blockId, bytes, seenCommit });
-      this.askStatus(({ status }) => status?.height === seenCommit.height + LAST_BLOCKS);
+      this.askStatus(({ status }) => status?.height === seenCommit.height + STATUS_REFRESH_BLOCKS);
     }
     if (this.executing || !this.hasCaughtUp(nowMs)) {
       return this.requester.request(nextHeight(this.state), SYNC_WINDOW_BLOCKS, nowMs);
@@ -164,7 +167,7 @@ export class Blocksync {
     const done = this.holdsOneThird()
       ? ahead.every(({ reputation }) => reputation !== 'proven')
       : matchesSomePeer && ahead.every(({ reputation }) => reputation === 'unreliable');
-    return done && this.hasLastCommit();
+    return done && this.hasLastExtensionsIfNeeded();
   }
 
   private holdsOneThird(): boolean {
@@ -174,7 +177,7 @@ export class Blocksync {
   }
 
   /** A proposer needs the last block's vote extensions, which a node that was just restored from a snapshot lacks. */
-  private hasLastCommit(): boolean {
+  private hasLastExtensionsIfNeeded(): boolean {
     const { params, lastBlockHeight } = this.state;
     return !extensionsEnabled(params, lastBlockHeight) || extendedCommit(this.chain, lastBlockHeight) !== undefined;
   }

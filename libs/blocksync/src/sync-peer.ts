@@ -22,7 +22,11 @@ export class SyncPeer {
 
   constructor(
     readonly id: PeerId,
-    /** Whether block sync waits for the heights that it claims. It is `proven` once one of its blocks is committed. */
+    /**
+     * Whether its claimed height keeps this node in block sync. It does if `proven`: one of its blocks was verified. It
+     * does if `untried`, unless this node has a third of the power. It doesn't if `unreliable`: the peer was late,
+     * lacked a block, or came after this node had caught up.
+     */
     public reputation: 'unreliable' | 'untried' | 'proven',
   ) {}
 

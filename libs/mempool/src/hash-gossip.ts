@@ -41,6 +41,11 @@ export class HashGossip {
     this.peers.delete(peer);
   }
 
+  /** Whether the peer takes hashes, as Encke nodes do. */
+  hasPeer(peer: PeerId): boolean {
+    return this.peers.has(peer);
+  }
+
   /** What the peer asked for and is still to get, or undefined for a peer that takes all transactions whole. */
   requestedBy(peer: PeerId): Set<MempoolTx> | undefined {
     return this.peers.get(peer)?.requested;

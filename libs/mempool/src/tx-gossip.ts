@@ -5,7 +5,9 @@ import type { MempoolTx, TxList } from './tx-list.ts';
 import type { MempoolEffect, MempoolSettings } from './protocol.ts';
 import type { HashGossip } from './hash-gossip.ts';
 
-/** A peer refuses a message over its own `max_tx_bytes`, which we can't know, so a batch stays far below usual values. */
+/**
+ * A peer refuses a message over its own `max_tx_bytes`, which we can't know, so a batch stays far below usual values.
+ */
 const BATCH_BYTES = 16 * 1024;
 /** What may be queued for a peer before its queue has to drain. */
 const WINDOW_BYTES = 256 * 1024;
@@ -14,7 +16,7 @@ const MAX_REMEMBERED_PEERS = 4096;
 interface TxGossipPeer {
   persistent: boolean;
   unconditional: boolean;
-  /** The sequence number of the first entry that it has not been offered. */
+  /** The sequence number of the first entry that has been neither sent to it nor skipped. */
   cursor: number;
   /** The sequence number of the first entry that was pooled during this connection. */
   joinedAt: number;
@@ -84,7 +86,7 @@ export class TxGossip {
       // A sender has the transaction, unless it has restarted since.
       const mayLack = ({ sequence, senders }: MempoolTx) => sequence < state.joinedAt || !senders.includes(peer);
       const due = entries.filter((entry) => entry.sequence < state.cursor && mayLack(entry));
-      if (this.hashGossip.requestedBy(peer)) this.hashGossip.offerAgain(peer, due, effects);
+      if (this.hashGossip.hasPeer(peer)) this.hashGossip.offerAgain(peer, due, effects);
       else state.rebroadcasts = new Set(due);
     }
   }

@@ -16,7 +16,7 @@ export function removeStaleChunks(config: Config): void {
   try {
     fs.accessSync(parent, fs.constants.R_OK);
   } catch {
-    // Each node looks here, and one that restores no snapshot needs no such folder.
+    // This runs at every start, even without state sync, so a missing or unreadable folder is no error.
     return;
   }
   for (const name of fs.readdirSync(parent)) {
@@ -26,7 +26,9 @@ export function removeStaleChunks(config: Config): void {
   }
 }
 
-/** Chunks on their way to the app. Writes are synchronous, so that chunks can't pile up in memory behind a slow disk. */
+/**
+ * Chunks on their way to the app. Writes are synchronous, so that chunks can't pile up in memory behind a slow disk.
+ */
 export class ChunkFiles {
   private readonly folder: string;
 

@@ -107,7 +107,10 @@ export class StateProvider {
     private readonly options: StateProviderOptions,
   ) {}
 
-  /** The state after the block at `height`. Throws Unavailable or Invalid where another height may still do. */
+  /**
+   * The state after the block at `height`. Throws Unavailable or Invalid if only this height failed, so that the caller
+   * can try another snapshot.
+   */
   async stateAt(height: number): Promise<VerifiedState> {
     const { client, options } = this;
     // Servers that can't confirm their own latest block would fail for every snapshot.

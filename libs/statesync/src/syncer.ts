@@ -179,7 +179,7 @@ export class Syncer {
   private proceed(restore: SnapshotRestore, queue: ChunkQueue): void {
     if (restore.applying === undefined) {
       if (queue.isComplete) return this.end('restored');
-      if (queue.hasFailed) return this.abandon('no peer delivers its chunks');
+      if (queue.hasFailed) return this.abandon('no peer delivers its chunks, or the app keeps refusing one');
       const { ready } = queue;
       if (ready && !restore.pause) {
         restore.applying = ready.index;

@@ -25,7 +25,10 @@ export type GossipEffect =
 export type GossipTrigger =
   | StateChange
   | { kind: 'leftConsensus' | 'relayDue' }
-  /** The peer has connected, asked for something, or has room for more. */
+  /**
+   * The peer is sent all that it lacks now, without waiting for a relay. It has connected, asked for something or has
+   * room for more, or the `queryMaj23` timer has fired.
+   */
   | { kind: 'peerWaits'; peer: PeerId }
   /** The peer has told of a new step or proposal. */
   | { kind: 'peerAdvanced'; peer: PeerId }

@@ -17,7 +17,11 @@ const RELAY_MS = {
   nonValidator: 3,
 };
 
-/** Whether a trigger sends to all peers now, and whether it starts the relay timer. A named peer is served at once. */
+/**
+ * `toAll` runs `sendTo` for every peer now, and `relayLater` starts the relay timer. A trigger with a `peer` runs
+ * `sendTo` for that peer now. `sendTo` includes other nodes' proposals, parts and votes only in a relay, or for a peer
+ * that is waiting.
+ */
 const REACTIONS: Record<GossipTrigger['kind'], { toAll?: true; relayLater?: true }> = {
   enteredRound: { toAll: true, relayLater: true },
   signed: { toAll: true, relayLater: true },
@@ -39,7 +43,7 @@ const REACTIONS: Record<GossipTrigger['kind'], { toAll?: true; relayLater?: true
  * CometBFT would take that message in place of the proposal, and then not send the earlier prevotes that a repeated
  * proposal needs. So such a proposal's block is not announced.
  */
-const matters = (trigger: GossipTrigger) =>
+const isWorthAnnouncing = (trigger: GossipTrigger) =>
   trigger.kind !== 'completedProposal' || (trigger.block.parts.header.total > 1 && trigger.proposal.polRound === -1);
 
 /** The blocks of which a peer is to be told which parts this node has. */
@@ -51,7 +55,8 @@ function blocksToAnnounce(triggers: readonly GossipTrigger[], peer: PeerId): Pro
 
 /**
  * Decides when peers are sent something, where `PeerGossip` decides what. What this node signs goes out at once, and so
- * does what a peer waits for. What came from other nodes is relayed in one batch a moment later. Nothing polls.
+ * does what a peer waits for. What came from other nodes is relayed in one batch a moment later. The only periodic work
+ * is `queryMaj23`, which also sends each peer all that it still lacks.
  */
 export class Gossip {
   private readonly byPeer = new Map<PeerId, PeerGossip>();
@@ -92,7 +97,7 @@ export class Gossip {
 
   /** Runs after each input, with all the triggers that it led to. */
   send(allTriggers: readonly GossipTrigger[], h: Height | undefined): void {
-    const triggers = allTriggers.filter(matters);
+    const triggers = allTriggers.filter(isWorthAnnouncing);
     const isRelay = triggers.some(({ kind }) => kind === 'relayDue');
     const isForAll = triggers.some(({ kind }) => REACTIONS[kind].toAll);
     const named = triggers.flatMap((each) => ('peer' in each ? each.peer : []));
@@ -103,7 +108,7 @@ export class Gossip {
     for (const peer of peers) {
       const gossip = this.byPeer.get(peer);
       if (!gossip) continue;
-      const isSkipped = maySkip && gossip.hasAdvanced() && gossip.peer.height >= h.number;
+      const isSkipped = maySkip && gossip.takeHeightAdvanced() && gossip.peer.height >= h.number;
       isAnySkipped ||= isSkipped;
       this.reportLag(gossip.peer, h);
       if (h) this.sendTo(gossip, triggers, h, isRelay && !isSkipped);

@@ -18,7 +18,7 @@ import type { Height } from '../algorithm/height.ts';
 import type { VoteSet } from '../algorithm/vote-set.ts';
 import type { GossipContext, SignedMessage } from './effects.ts';
 
-/** A far round is one beyond the next. This many can be kept for one peer's votes, of which a commit needs one. */
+/** A far round is two or more ahead of this node's. A peer's votes may open one to skip to, and one for the commit. */
 const FAR_ROUNDS_PER_PEER = 2;
 /** A peer can come back under a new id, so the validator whose vote opens such a round has a limit too. */
 const FAR_ROUNDS_PER_VALIDATOR = 8;
@@ -149,7 +149,8 @@ export class MessageVerifier {
       this.farRoundsByValidator.set(vote.validatorIndex, [...byValidator, vote.round]);
       h.roundAt(vote.round);
     }
-    // Once the app has the decided block it is past this height, and ABCI lets later extensions in unasked.
+    // Once execution has the decided block, the app is past this height. ABCI allows a later precommit to be added
+    // without VerifyVoteExtension.
     const needsApp = vote.extensionSignature.length > 0 && vote.height === h.number && !h.decision?.sent;
     if (!needsApp || this.context.ownAddress()?.equals(vote.validatorAddress)) return this.algorithm.addVote(vote);
     if (!this.awaitingApp.has(voteKey(vote))) this.context.emit({ kind: 'verifyExtension', vote });

@@ -18,15 +18,16 @@ const encodedVotes = new WeakMap<Vote, Buffer>();
 const encodedBlocks = new WeakMap<PartSet, Buffer | undefined>();
 
 /**
- * Decides what one peer is sent. A peer drops what is not for its own height and round, and nothing is sent twice, so
- * each message waits until the peer has announced the height and round in which it can use it.
+ * Decides what one peer is sent. A peer drops what is not for its own height and round, and a message once sent
+ * normally counts as delivered, so each message waits until the peer has announced the height and round in which it can
+ * use it.
  */
 export class PeerGossip {
   readonly outbox: PeerOutbox;
-  /** Where the peer was last told that this node is. */
+  /** The height, round and step in the last NewRoundStep sent to the peer. */
   private told?: { height: number; round: number; step: number };
   private heightAtLastCheck = 0;
-  /** The round beyond the peer's next that it was last shown. */
+  /** The last round beyond the peer's next whose votes it was sent. A CometBFT peer gets one such round in a height. */
   private farRound?: Round;
 
   constructor(
@@ -38,7 +39,7 @@ export class PeerGossip {
   }
 
   /** Whether the peer has gone on to another height since the last call, and so is getting what it needs. */
-  hasAdvanced(): boolean {
+  takeHeightAdvanced(): boolean {
     const before = this.heightAtLastCheck;
     this.heightAtLastCheck = this.peer.height;
     return before > 0 && this.peer.height > before;

@@ -21,7 +21,7 @@ const CHECKED_FROM = MARKER_BYTES + 4;
 /** A search starts small, or else a file with many damaged records would be read again for each. */
 const SearchBytes = { first: 64, most: 1024 * 1024 };
 
-/** Not zeros, which are what a crash leaves. */
+/** Padding after the last record. It is dots, so that a scan can tell it from the zeros that a crash can leave. */
 export const FILLER = Buffer.alloc(64 * 1024, '.');
 
 export function newHeader(): Buffer {

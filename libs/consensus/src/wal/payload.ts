@@ -1,4 +1,4 @@
-// What a WAL record holds: a `wal.Record` behind its length, and after that of a block the block's bytes.
+// A WAL record's payload is a varint length and then a `wal.Record`. In a `block` record, the block's bytes follow.
 import type { VoteType } from '@encke/chain';
 import { wal } from '@encke/proto';
 import type { WalRecord } from '../algorithm/effects.ts';

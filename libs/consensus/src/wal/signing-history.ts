@@ -28,8 +28,9 @@ function isOwnSignature(
 }
 
 /**
- * A precommit for a block is the lock, and none can be from before round 0. A validator with over two thirds has none
- * in a later round either, since its own precommit would have decided the height.
+ * Whether the last signature is enough to know the lock. A precommit for a block is the lock. Any other signature in
+ * round 0 means no lock, since there is no earlier round. A validator with over two thirds has no lock in a later round
+ * either, since its own precommit would have decided the height.
  */
 function tellsLock(last: LastSigned, power: bigint, validators: ValidatorSet): boolean {
   const isLock = last.type === SignedType.precommit && !isNil(last.blockId);
@@ -43,18 +44,19 @@ export function recordsFromSigner(
   validators: ValidatorSet,
   { power, lastSigned: last }: KeyFacts,
 ): WalRecord[] {
-  const stated = logged.findLast((record) => record.kind === 'history')?.complete;
+  const loggedAsComplete = logged.findLast((record) => record.kind === 'history')?.complete;
   const history = (complete: boolean): WalRecord[] =>
-    complete === (stated ?? true) ? [] : [{ kind: 'history', complete }];
+    complete === (loggedAsComplete ?? true) ? [] : [{ kind: 'history', complete }];
   // Choices with no such record come from release 0.1.0, or from an operator's `json2wal`, and are trusted.
   if (power === undefined || last === 'unknown') {
-    return history(stated ?? logged.some(({ kind }) => kind === 'choice'));
+    return history(loggedAsComplete ?? logged.some(({ kind }) => kind === 'choice'));
   }
   if (last?.height !== height) return history(true);
-  if (isOwnSignature(logged, last, stated !== false)) return [];
-  const doubt: WalRecord = { kind: 'history', complete: false };
-  if (!tellsLock(last, power, validators)) return [doubt];
+  if (isOwnSignature(logged, last, loggedAsComplete !== false)) return [];
+  const incomplete: WalRecord = { kind: 'history', complete: false };
+  if (!tellsLock(last, power, validators)) return [incomplete];
   const { round, type, blockId } = last;
   const signed: WalRecord = isVoteType(type) ? { kind: 'choice', round, type, blockId } : { kind: 'round', round };
-  return [doubt, signed, { kind: 'history', complete: true }];
+  // On replay, these discard the round's choices, restore the signer's last vote or round, and mark the lock as known.
+  return [incomplete, signed, { kind: 'history', complete: true }];
 }

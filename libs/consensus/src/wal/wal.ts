@@ -88,8 +88,8 @@ export class FileWal implements Wal {
   private durableBytes = 0;
   private firstHeight?: number;
   private highestHeight = 0;
-  /** Unknown until this process has set a file aside. */
-  private setAsideUpTo = Infinity;
+  /** No record in `wal.previous` is above this height. It is Infinity until this process has rotated the file. */
+  private previousUpTo = Infinity;
   private unwritten: Buffer[] = [];
   private unwrittenBytes = 0;
   /** After a failure the file may lack records, so no later write or sync may pass for a success. */
@@ -121,7 +121,7 @@ export class FileWal implements Wal {
     this.write();
     const previous = previousWalOf(this.file);
     // A rollback can take the node back to a height that was set aside.
-    const beginsEarlier = height <= Math.min(this.firstHeight ?? Infinity, this.setAsideUpTo) && isOwnWal(previous);
+    const beginsEarlier = height <= Math.min(this.firstHeight ?? Infinity, this.previousUpTo) && isOwnWal(previous);
     const records: WalRecord[] = [];
     const own = height <= this.highestHeight ? scan(this.file, this.fd) : [];
     for (const entries of [beginsEarlier ? readWal(previous) : [], own]) {
@@ -180,7 +180,7 @@ export class FileWal implements Wal {
     fs.renameSync(this.file, previousWalOf(this.file));
     TEST: crashPoint('WAL set aside, no new one');
     this.firstHeight = undefined;
-    this.setAsideUpTo = height;
+    this.previousUpTo = height;
     writeDurably(this.file, newHeader(), OWNER_ONLY);
     this.open();
     this.syncing = this.syncing.then(() => fs.closeSync(fd));
